@@ -1,0 +1,38 @@
+"""The `tamp` command: one thin file a subcommand.
+
+Command files import the library inside their function, so that `tamp --help` starts at once.
+"""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+
+import typer
+
+from pipeline.cli.console import guarded
+
+COMMANDS = ("plan", "inspect", "init", "decompose", "check", "export", "replan", "fleet_size", "batch", "partition")
+
+app = typer.Typer(
+    help="Plan how a fleet of robots covers an area, and write a mission file for each.",
+    epilog="Example: tamp plan farm.shp --robots 4 --swath 6 --out out/farm",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+for _name in COMMANDS:
+    if importlib.util.find_spec(f"pipeline.cli.{_name}"):
+        _module = importlib.import_module(f"pipeline.cli.{_name}")
+        app.command(_name.replace("_", "-"))(guarded(getattr(_module, _name)))
+
+
+@app.callback()
+def _root() -> None:
+    """Keep `tamp` a group of commands."""
+
+
+def main() -> None:
+    app(prog_name="tamp")
