@@ -12,7 +12,18 @@ import typer
 
 from pipeline.cli.console import guarded
 
-COMMANDS = ("plan", "inspect", "init", "decompose", "check", "export", "replan", "fleet_size", "batch", "partition")
+COMMANDS = (
+    "plan",
+    "inspect",
+    "init",
+    "decompose",
+    "check",
+    "export",
+    "replan",
+    "fleet_size",
+    "batch",
+    "partition",
+)
 
 app = typer.Typer(
     help="Plan how a fleet of robots covers an area, and write a mission file for each.",

@@ -71,7 +71,9 @@ def explain_compile_wait() -> None:
         def on_start(self, _: object) -> None:
             if not self.said:
                 self.said = True
-                typer.echo("Compiling the planner's kernels: under a minute, on the first run only.", err=True)
+                typer.echo(
+                    "Compiling the planner's kernels: under a minute, on the first run only.", err=True
+                )
 
         def on_end(self, _: object) -> None:
             """Nothing is said when a compile ends."""

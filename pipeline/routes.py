@@ -1,0 +1,50 @@
+"""The fourth stage's value: what each robot drives, leg by leg."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pipeline.fleet import Robot
+
+LegKind = Literal["work", "turn", "transit"]
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """A polyline of two or more points. It starts where the leg before it ends."""
+
+    kind: LegKind
+    points: np.ndarray
+    """(n, 2) metres in the site's frame."""
+    heights_m: np.ndarray | None = None
+    """Aircraft only: each point's height above the sortie's first point. None is the robot's `height_m`."""
+    wait_s: float = 0.0
+    """Time spent standing at the first point; on a sortie's first leg, before take-off."""
+    backwards: bool = False
+    """Driven in reverse gear."""
+
+    @property
+    def length_m(self) -> float:
+        return float(np.hypot(*np.diff(self.points, axis=0).T).sum())
+
+
+Sortie = tuple[Leg, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """One robot's day. With a start, every sortie leaves from it and comes back to it."""
+
+    robot: Robot
+    sorties: tuple[Sortie, ...]
+
+    def legs(self) -> Iterator[Leg]:
+        for sortie in self.sorties:
+            yield from sortie
+
+
+Routes = tuple[Route, ...]
