@@ -1,0 +1,1 @@
+"""Stage four: lanes, their order, and the links between them."""
