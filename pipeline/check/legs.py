@@ -1,0 +1,42 @@
+"""All legs of a plan as parallel arrays, so that shapely tests them in one call."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from pipeline.routes import Routes
+
+
+@dataclass(frozen=True, eq=False)
+class LegTable:
+    lines: np.ndarray
+    kind: np.ndarray
+    robot: np.ndarray
+    """An index into the routes."""
+    sortie: np.ndarray
+    """Counted through the whole fleet."""
+    broken: str = ""
+    """Why the legs are no lines at all; the arrays are then empty."""
+
+    @classmethod
+    def of(cls, routes: Routes) -> LegTable:
+        sorties = [(index, sortie) for index, route in enumerate(routes) for sortie in route.sorties]
+        rows = [(robot, number, leg) for number, (robot, sortie) in enumerate(sorties) for leg in sortie]
+        counts = np.array([len(leg.points) for _, _, leg in rows], int)
+        points = np.vstack([np.empty((0, 2)), *(leg.points for _, _, leg in rows)])
+        broken = ""
+        if (counts < 2).any() or not all(sortie for _, sortie in sorties):
+            broken = "A route has an empty sortie, or a leg of fewer than two points."
+        elif not np.isfinite(points).all():
+            broken = "A leg has a coordinate that is not a number."
+        if broken or not rows:
+            return cls(np.empty(0, object), np.empty(0, str), np.empty(0, int), np.empty(0, int), broken)
+        return cls(
+            shapely.linestrings(points, indices=np.repeat(np.arange(len(rows)), counts)),
+            np.array([leg.kind for _, _, leg in rows]),
+            np.array([robot for robot, _, _ in rows]),
+            np.array([number for _, number, _ in rows]),
+        )

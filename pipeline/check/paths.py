@@ -1,0 +1,133 @@
+"""Promises 3 to 5: where the legs may run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.check.legs import LegTable
+from pipeline.check.verdict import Fault
+from pipeline.plan_result import Plan
+from pipeline.shapes import lines, polygons
+from pipeline.site import Site
+
+ROUNDING_M = 0.002
+"""How far writing can move a point, and so how deep a leg may graze an obstacle or the boundary."""
+SLACK_M = 0.03
+"""How far a clearance, a joint between legs or a start may be missed by."""
+STRAY_SHARE = 0.01
+
+
+class Bounds:
+    """The obstacles and the boundary of a site, each with the clearance to keep from it."""
+
+    def __init__(self, site: Site, clearance_m: float) -> None:
+        self._keep_m = max(clearance_m - SLACK_M, 0.0)
+        self._obstacles = site.obstacles if self._keep_m else site.obstacles.buffer(-ROUNDING_M, quad_segs=1)
+        self._outline = site.outline.buffer(0 if self._keep_m else ROUNDING_M, quad_segs=1)
+        self._edge = self._outline.boundary
+        shapely.prepare([self._obstacles, self._outline, self._edge])
+
+    def hit(self, paths: np.ndarray) -> np.ndarray:
+        """Tell which paths enter an obstacle or its clearance."""
+        if self._keep_m and not self._obstacles.is_empty:
+            return shapely.dwithin(self._obstacles, paths, self._keep_m)
+        return shapely.intersects(self._obstacles, paths)
+
+    def leave(self, paths: np.ndarray) -> np.ndarray:
+        """Tell which paths leave the area or come within the clearance of its edge."""
+        outside = ~shapely.covers(self._outline, paths)
+        return outside | shapely.dwithin(self._edge, paths, self._keep_m) if self._keep_m else outside
+
+    def where_hit(self, paths: np.ndarray) -> BaseGeometry:
+        return _part_of(paths, shapely.intersection, self._obstacles.buffer(self._keep_m))
+
+    def where_left(self, paths: np.ndarray) -> BaseGeometry:
+        return _part_of(paths, shapely.difference, self._outline.buffer(-self._keep_m))
+
+
+def _part_of(paths: np.ndarray, overlay: np.ufunc, shape: BaseGeometry) -> BaseGeometry:
+    """The offending stretches, or the whole paths where they only graze."""
+    found = lines(overlay(shapely.multilinestrings(paths), shape))
+    return shapely.multilinestrings(found if len(found) else paths)
+
+
+def _by_robot(plan: Plan, legs: LegTable, bad: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    for robot in np.unique(legs.robot[bad]):
+        yield plan.routes[robot].robot.name, legs.lines[bad & (legs.robot == robot)]
+
+
+def obstacle_faults(plan: Plan, legs: LegTable) -> Iterator[Fault]:
+    bounds = Bounds(plan.site, plan.job.clearance)
+    for name, paths in _by_robot(plan, legs, bounds.hit(legs.lines)):
+        message = f"{len(paths)} leg(s) of {name!r} enter an obstacle or its clearance."
+        yield Fault(3, message, bounds.where_hit(paths))
+
+
+def area_faults(plan: Plan, legs: LegTable, drivable: BaseGeometry) -> Iterator[Fault]:
+    bounds = Bounds(plan.site, plan.job.clearance)
+    bad = bounds.leave(legs.lines)
+    if plan.job.may_leave:
+        bad &= legs.kind == "work"
+    elif (bad & (legs.kind == "transit")).any():
+        bad &= ~((legs.kind == "transit") & _has_to_leave(legs, drivable))
+    for name, paths in _by_robot(plan, legs, bad):
+        message = f"{len(paths)} leg(s) of {name!r} leave the area or the clearance inside its edge."
+        yield Fault(4, message, bounds.where_left(paths))
+
+
+def _has_to_leave(legs: LegTable, drivable: BaseGeometry) -> np.ndarray:
+    """Tell for each leg whether the journey it is part of has ends that no way inside the area joins."""
+    work = legs.kind == "work"
+    begins = np.append(True, work[1:] | work[:-1] | (np.diff(legs.sortie) != 0))
+    ends = np.append(begins[1:], True)
+    pieces = polygons(drivable)
+    shapely.prepare(pieces)
+    heads = shapely.STRtree(shapely.get_point(legs.lines[begins], 0))
+    piece, journey = heads.query(pieces, predicate="dwithin", distance=ROUNDING_M)
+    joined = np.zeros(begins.sum(), bool)
+    tails = shapely.get_point(legs.lines[ends], -1)[journey]
+    joined[journey[shapely.dwithin(pieces[piece], tails, ROUNDING_M)]] = True
+    return ~joined[np.cumsum(begins) - 1]
+
+
+def continuity_faults(plan: Plan) -> Iterator[Fault]:
+    for route in plan.routes:
+        robot = route.robot
+        joints = [(a.points[-1], b.points[0]) for sortie in route.sorties for a, b in pairwise(sortie)]
+        yield from _gap_faults(joints, f"The route of {robot.name!r} jumps")
+        if robot.start is not None:
+            # In a replan the first sortie begins where the robot stands.
+            leaving = route.sorties if plan.done.is_empty else route.sorties[1:]
+            ends = [sortie[0].points[0] for sortie in leaving]
+            ends += [sortie[-1].points[-1] for sortie in route.sorties]
+            pairs = [(end, np.array(robot.start)) for end in ends]
+            yield from _gap_faults(pairs, f"A sortie of {robot.name!r} misses its start")
+
+
+def _gap_faults(pairs: list[tuple[np.ndarray, np.ndarray]], what: str) -> Iterator[Fault]:
+    if gaps := [pair for pair in pairs if math.dist(*pair) > SLACK_M]:
+        widest_m = max(math.dist(*gap) for gap in gaps)
+        yield Fault(5, f"{what} by up to {widest_m:,.2f} m.", shapely.MultiLineString(gaps))
+
+
+def stray_faults(plan: Plan, legs: LegTable) -> Iterator[Fault]:
+    for index, region in enumerate(plan.regions):
+        work = legs.lines[(legs.robot == index) & (legs.kind == "work")]
+        allowed_m = STRAY_SHARE * shapely.length(work).sum()
+        own = shapely.make_valid(region.shape)
+        shapely.prepare(own)
+        work = work[~shapely.covers(own, work)]
+        if shapely.length(work).sum() <= allowed_m:
+            continue
+        near = shapely.union(own, plan.done).buffer(region.robot.swath_m / 2 + SLACK_M, quad_segs=6)
+        shapely.prepare(near)
+        strays = lines(shapely.difference(work[~shapely.covers(near, work)], near))
+        if (stray_m := shapely.length(strays).sum()) > allowed_m:
+            message = f"{region.robot.name!r} works {stray_m:,.1f} m outside its region."
+            yield Fault(5, message, shapely.multilinestrings(strays))

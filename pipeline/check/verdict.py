@@ -1,0 +1,54 @@
+"""What a check returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.frame import Frame
+
+PROMISES = {
+    1: "Regions are valid, do not overlap and tile the free space",
+    2: "A region is one piece in each piece of free space",
+    3: "No leg enters an obstacle or its clearance",
+    4: "No leg leaves the area without cause",
+    5: "Routes are continuous, drivable and work their own region",
+    6: "Work legs cover the ground the tool can reach",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Fault:
+    """A broken promise: its key in `PROMISES`, what is wrong, and where, in the site's metres."""
+
+    promise: int
+    message: str
+    geometry: BaseGeometry = field(default_factory=shapely.GeometryCollection)
+
+    def describe(self, frame: Frame) -> str:
+        """The message, with a position in the user's coordinates."""
+        if self.geometry.is_empty:
+            return self.message
+        parts = shapely.get_parts(self.geometry)
+        point = shapely.get_coordinates(parts[shapely.length(parts).argmax()].representative_point())
+        if frame.crs is None:
+            return "{} Look at x, y = {:.2f}, {:.2f}.".format(self.message, *point[0])
+        return "{} Look at lon, lat = {:.6f}, {:.6f}.".format(self.message, *frame.lonlat(point)[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """The outcome of checking a plan."""
+
+    faults: tuple[Fault, ...]
+    coverage: float
+    """The fraction of the ground the tool can reach that is worked, or was done before."""
+    missed: BaseGeometry
+    """The rest of that ground."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        return not self.faults

@@ -1,0 +1,1 @@
+"""What a person looks at before driving out: the picture and the web page."""
