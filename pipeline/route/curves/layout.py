@@ -1,0 +1,76 @@
+"""All the work on a site for one kind of machine: headland passes, then lanes, then patches."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from pipeline.fleet import Robot
+from pipeline.ground import Ground
+from pipeline.route.curves.fence import build_fence
+from pipeline.route.curves.headlands import lay_headlands, passes_needed, without_poles
+from pipeline.route.curves.lanes import lay_lanes
+from pipeline.route.curves.network import Network, inner_space
+from pipeline.route.curves.patches import lay_patches
+from pipeline.route.curves.strokes import Stroke, drivable_parts, swept
+from pipeline.shapes import polygonal
+from pipeline.zones import Zone
+
+AIM = 0.7
+"""The share of the allowed shortfall to aim for: cutting the work among robots loses a little more."""
+
+
+def lay_work(
+    ground: Ground, zones: Sequence[Zone], robot: Robot, network: Network, *, may_leave: bool, coverage: float
+) -> list[Stroke]:
+    """Every stroke, each of which can be entered and left. It also populates the network."""
+    swath_m, radius_m = robot.swath_m, robot.turn_radius_m
+    room = inner_space(ground.drivable, radius_m) if may_leave else network.space
+    if room.is_empty:
+        return []
+    shapely.prepare(room)
+    reach = ground.reach(swath_m)
+    edged = ground.workable
+    if may_leave and not robot.headland_passes:
+        # Only obstacles need a headland, so the edge to follow is theirs and a frame far from the area.
+        frame = shapely.box(*ground.workable.buffer(4 * (radius_m + swath_m), 1).bounds)
+        edged = polygonal(frame.difference(ground.site.obstacles))
+    passes = passes_needed(robot) if robot.headland_passes is None else robot.headland_passes
+    pole_m = 1.001 * swath_m
+    headlands, inner = lay_headlands(
+        without_poles(edged, pole_m)[0],
+        without_poles(reach, pole_m + 2 * ground.clearance_m)[0],
+        passes,
+        network,
+        swath_m,
+    )
+    network.populate(_tracks(headlands, 2 * network.machine.scale_m))
+    headlands = drivable_parts([part for stroke in headlands for part in stroke.within(room)], network)
+
+    lane_room, poles = without_poles(room, pole_m + 2 * ground.clearance_m + 0.1 + radius_m / 100)
+    lanes = [
+        part
+        for zone in zones
+        for lane in lay_lanes(zone, inner, lane_room, poles, network, swath_m)
+        for part in lane.within(room)
+    ]
+    strokes = headlands + drivable_parts(lanes, network)
+
+    fence = build_fence(room, radius_m, 0.0) if may_leave else network.fence
+    spare_m2 = AIM * (1 - coverage) * reach.area
+    missed = reach.difference(swept(strokes, swath_m * 1.0001))
+    for _ in range(4):
+        patches = lay_patches(missed, spare_m2, room, fence, network, swath_m)
+        strokes += patches
+        before_m2, missed = missed.area, missed.difference(swept(patches, swath_m))
+        if missed.area <= spare_m2 or missed.area > 0.85 * before_m2:
+            break
+    return strokes
+
+
+def _tracks(headlands: Sequence[Stroke], step_m: float) -> np.ndarray:
+    step_m = max(step_m, sum(stroke.length_m for stroke in headlands) / 2000)
+    poses = [stroke.locate(at_m)[1] for stroke in headlands for at_m in np.arange(0, stroke.length_m, step_m)]
+    return np.reshape(poses, (-1, 3))

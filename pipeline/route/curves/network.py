@@ -1,0 +1,257 @@
+"""A network of poses over one space. It answers two questions: can I get out of here, and how do I get there?
+
+Played backwards, a path from a to b is a path from b flipped to a flipped. So the network holds each pose
+beside its flip (nodes 2i and 2i + 1), and keeps only the part in which the machine can go from any node to
+any other. Two poses that can each reach that part can be linked.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.spatial import KDTree
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.route.curves.fence import ARC_STEP_RAD, build_fence
+from pipeline.route.curves.search import cheapest_chain, reaches_any, shortcut
+from pipeline.route.curves.steer import flipped, steer_pairs
+from pipeline.route.curves.words import Machine
+from pipeline.shapes import edges, polygonal, polygons
+
+MOST_EDGE_PLACES = 3000
+LATTICE_PLACES = 120
+NEIGHBOURS = 20
+GATEWAYS = 32
+LANDMARKS = 12
+FREE_HEADINGS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """A drivable way: the pose it starts from and its (side, amount) pieces."""
+
+    cost: float
+    start: np.ndarray
+    pieces: np.ndarray
+
+
+def _margin_m(radius_m: float) -> float:
+    return radius_m * (1 - math.cos(ARC_STEP_RAD / 2)) + 0.015
+
+
+def inner_space(space: BaseGeometry, radius_m: float) -> BaseGeometry:
+    """A space less the most by which two polylines along one curve can differ."""
+    return polygonal(space.buffer(-_margin_m(radius_m), join_style="mitre", mitre_limit=2).simplify(0.004))
+
+
+class Network:
+    """Links between poses within `space`, for one kind of machine."""
+
+    def __init__(self, space: BaseGeometry, machine: Machine, berth_m: float) -> None:
+        self.space = space
+        self.machine = machine
+        self.fence = build_fence(space, machine.radius_m, berth_m)
+        shapely.prepare(space)
+        self._pieces = polygons(space)
+        shapely.prepare(self._pieces)
+        self._links: dict[bytes, Link | None] = {}
+        self._escapes: dict[bytes, bool] = {}
+
+    def populate(self, tracks: np.ndarray) -> None:
+        """Lay the nodes. `tracks` are poses known to be useful: those along the headland passes."""
+        lattice = self._lattice()
+        places = np.vstack([lattice, tracks, self._edge_places()])
+        places = places[shapely.contains_xy(self.space, places[:, 0], places[:, 1])]
+        poses = np.stack([places, flipped(places)], axis=1).reshape(-1, 3)
+        graph = self._connect(poses, len(lattice))
+        _, parts = csgraph.connected_components(graph, connection="strong")
+        turns_round = np.repeat(parts[::2] == parts[1::2], 2)
+        piece_of = self.piece_of(poses)
+        core = np.zeros(len(poses), bool)
+        for piece in np.unique(piece_of[turns_round]):
+            core |= parts == np.bincount(parts[turns_round & (piece_of == piece)]).argmax()
+        self.poses = poses[core]
+        self._graph = graph[core][:, core]
+        self._tree = KDTree(self.poses[::2, :2])
+        self._lattice_tree = KDTree(self.poses[: core[: 2 * len(lattice)].sum() : 2, :2])
+
+    def piece_of(self, points: np.ndarray) -> np.ndarray:
+        """The connected piece of the space that holds each point; -1 outside."""
+        found = np.full(len(points), -1)
+        for index, piece in enumerate(self._pieces):
+            found[shapely.contains_xy(piece, points[:, 0], points[:, 1])] = index
+        return found
+
+    def escapes(self, pose: np.ndarray) -> bool:
+        """Whether a machine at this pose can drive on to anywhere in its piece of the space."""
+        key = pose.tobytes()
+        if key not in self._escapes:
+            self._escapes[key] = bool(
+                shapely.contains_xy(self.space, pose[0], pose[1])
+                and reaches_any(self.machine, self.fence, pose, self.poses, self._gateways(pose))
+            )
+        return self._escapes[key]
+
+    def nudged(self, pose: np.ndarray) -> np.ndarray | None:
+        """The pose, moved into the space if only the margin keeps it out; None if it is farther off."""
+        if shapely.contains_xy(self.space, pose[0], pose[1]):
+            return pose
+        inside, given = shapely.get_coordinates(shapely.shortest_line(self.space, shapely.Point(pose[:2])))
+        apart_m = math.dist(inside, given)
+        point = inside + (inside - given) * 1e-3 / max(apart_m, 1e-9)
+        if apart_m > 2.5 * _margin_m(self.machine.radius_m) or not shapely.contains_xy(self.space, *point):
+            return None
+        return np.append(point, pose[2])
+
+    def direct(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cost and the pieces of the best single word between each pair of poses."""
+        return steer_pairs(self.machine, self.fence, starts, ends, np.full(len(starts), np.inf))
+
+    def link(self, a: np.ndarray, b: np.ndarray) -> Link | None:
+        """The way from pose `a` to pose `b`, both within the space. A heading of NaN is any."""
+        key = a.tobytes() + b.tobytes()
+        if key not in self._links:
+            self._links[key] = self._find(a, b)
+        return self._links[key]
+
+    def bearings(self, points: np.ndarray) -> np.ndarray:
+        """Each point's distances from a few landmarks: two points are as far apart as these differ."""
+        return self._landmark_distances[self._tree.query(points[:, :2])[1]]
+
+    @cached_property
+    def _landmark_distances(self) -> np.ndarray:
+        steps = self._graph.tocoo()
+        count = len(self.poses) // 2
+        tails, heads = np.divmod(np.unique(steps.row.astype(np.int64) // 2 * count + steps.col // 2), count)
+        lengths = np.hypot(*(self.poses[2 * tails, :2] - self.poses[2 * heads, :2]).T) + 1e-6
+        graph = sparse.csr_matrix((lengths, (tails, heads)), shape=(count, count))
+        rows = [csgraph.dijkstra(graph, indices=0)]
+        for _ in range(LANDMARKS):
+            rows.append(csgraph.dijkstra(graph, indices=int(np.min(rows, axis=0).argmax())))
+        return np.where(np.isfinite(rows), rows, np.nan).T
+
+    def _find(self, a: np.ndarray, b: np.ndarray) -> Link | None:
+        bearing = math.atan2(b[1] - a[1], b[0] - a[0])
+        starts, ends = _headings(a, bearing), _headings(b, bearing)
+        pairs = np.repeat(starts, len(ends), axis=0), np.tile(ends, (len(starts), 1))
+        costs, pieces = self.direct(*pairs)
+        best = int(costs.argmin())
+        direct = Link(float(costs[best]), pairs[0][best], pieces[best]) if costs[best] < np.inf else None
+        half_turn = math.pi * (self.machine.radius_m + self.machine.turning_m)
+        if costs[best] < math.dist(a[:2], b[:2]) + 1.2 * half_turn:
+            return direct
+        entry_costs, entry_from = self._entries(starts)
+        exit_costs, exit_from = self._entries(flipped(ends))
+        graph = self._graph.indptr, self._graph.indices, self._graph.data
+        exit_costs = exit_costs.reshape(-1, 2)[:, ::-1].ravel()
+        nodes = cheapest_chain(self.poses, graph, entry_costs, exit_costs, b, costs[best])
+        if not len(nodes):
+            return direct
+        chain = np.vstack([starts[entry_from[nodes[0]]], self.poses[nodes], ends[exit_from[nodes[-1] ^ 1]]])
+        cost, kept = shortcut(self.machine, self.fence, chain)
+        if cost >= costs[best]:
+            return direct
+        return Link(cost, chain[0], self.direct(chain[kept][:-1], chain[kept][1:])[1].reshape(-1, 2))
+
+    def _gateways(self, pose: np.ndarray) -> np.ndarray:
+        """The nodes to try from a pose: those about it, those ahead, and a few in open ground."""
+        ahead = pose[:2] + 2 * self.machine.scale_m * np.array([math.cos(pose[2]), math.sin(pose[2])])
+        near = self._tree.query([ahead, pose[:2]], GATEWAYS)[1].ravel()
+        wide = self._lattice_tree.query(pose[:2], 12)[1]
+        places = np.append(near[near < self._tree.n], wide[wide < self._lattice_tree.n])
+        return (2 * np.unique(places)[:, None] + (0, 1)).ravel()
+
+    def _entries(self, options: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each node, the cost of getting to it from the best of some poses, and which that is."""
+        costs, source = np.full(len(self.poses), np.inf), np.zeros(len(self.poses), int)
+        for index, pose in enumerate(options):
+            nodes = self._gateways(pose)
+            starts = np.tile(pose, (len(nodes), 1))
+            found = steer_pairs(self.machine, self.fence, starts, self.poses[nodes], costs[nodes])[0]
+            better = found < np.inf
+            costs[nodes[better]], source[nodes[better]] = found[better], index
+        return costs, source
+
+    def _lattice(self) -> np.ndarray:
+        """Places in open ground, four poses each, for crossing it and for turning round in."""
+        spots = [np.empty((0, 2))]
+        for piece in self._pieces:
+            step_m = max(
+                math.sqrt(max(piece.area, self.space.area / 8) / LATTICE_PLACES), self.machine.scale_m
+            )
+            west, south, east, north = piece.bounds
+            grid = np.mgrid[west + step_m / 2 : east : step_m, south + step_m / 2 : north : step_m]
+            spots.append(grid[:, shapely.contains_xy(piece, *grid)].T)
+        points = np.vstack(spots)
+        return np.column_stack(
+            [np.repeat(points, 4, axis=0), np.tile(np.arange(4) * math.pi / 4, len(points))]
+        )
+
+    def _edge_places(self) -> np.ndarray:
+        """Poses along the edge at two depths; where the space is narrower, down its middle."""
+        scale_m = self.machine.scale_m
+        step_m = max(scale_m, 2 * self.space.length / MOST_EDGE_PLACES)
+        sides = edges(self.space)
+        lengths = np.hypot(*(sides[:, 2:] - sides[:, :2]).T)
+        headings = np.arctan2(sides[:, 3] - sides[:, 1], sides[:, 2] - sides[:, 0])
+        # Bends count as length, so that a gateway between two corners gets poses however short it is.
+        bends = np.abs((np.diff(headings, append=headings[0]) + math.pi) % (2 * math.pi) - math.pi)
+        weights = lengths + np.minimum(bends * scale_m, step_m) * min(
+            1, self.space.length / scale_m / bends.sum()
+        )
+        along = np.arange(step_m / 2, weights.sum(), step_m)
+        side = np.searchsorted(np.cumsum(weights), along)
+        share = np.minimum((along - (np.cumsum(weights) - weights)[side]) / lengths[side], 0.999)
+        feet = sides[side, :2] + share[:, None] * (sides[side, 2:] - sides[side, :2])
+        inward = np.column_stack([-np.sin(headings[side]), np.cos(headings[side])])
+        walls = shapely.STRtree(shapely.linestrings(sides.reshape(-1, 2, 2)))
+        near_m = max(self.fence.berth_m * 1.05, scale_m / 20)
+        far_m = near_m + 1.5 * scale_m
+        rays = shapely.linestrings(np.stack([feet + 1e-3 * inward, feet + 2 * far_m * inward], axis=1))
+        ray, wall = walls.query(rays, "intersects")
+        widths = np.full(len(feet), np.inf)
+        hits = shapely.intersection(rays[ray], walls.geometries[wall])
+        np.minimum.at(widths, ray, shapely.distance(shapely.points(feet[ray]), hits))
+        near = np.column_stack([feet + np.minimum(near_m, widths / 2)[:, None] * inward, headings[side]])
+        far = np.column_stack([feet + np.minimum(far_m, widths / 2)[:, None] * inward, headings[side]])
+        return np.vstack(
+            [near, far[(widths > 2.5 * near_m) & ((widths < np.inf) | (np.arange(len(far)) % 2 == 0))]]
+        )
+
+    def _connect(self, poses: np.ndarray, lattice_count: int) -> sparse.csr_matrix:
+        points = poses[::2, :2]
+        count = len(points)
+        near = KDTree(points).query(points, NEIGHBOURS)[1]
+        open_tree = KDTree(points[:lattice_count])
+        wide = open_tree.query(points, 8)[1]
+        wider = open_tree.query(points[:lattice_count], 36)[1]
+        tails = np.concatenate([np.repeat(np.arange(len(n)), n.shape[1]) for n in (near, wide, wider)])
+        heads = np.concatenate([near.ravel(), wide.ravel(), wider.ravel()])
+        low, high = np.minimum(tails, heads), np.maximum(tails, heads)
+        low, high = np.divmod(np.unique((low * count + high)[high < count]), max(count, 1))
+        tails = (2 * low[:, None] + (0, 0, 1, 1)).ravel()
+        heads = (2 * high[:, None] + (0, 1, 0, 1)).ravel()
+        tails, heads = tails[tails != heads], heads[tails != heads]
+        # Most nodes need only the gentle links; every third also gets those that turn right round.
+        half_turn = math.pi * (self.machine.radius_m + self.machine.turning_m)
+        slack = np.where((tails // 2 + heads // 2) % 3 == 0, 3.0, 1.0) * half_turn
+        slack += 2 * self.machine.gear_change_m * self.machine.reverse
+        limits = 5 * np.hypot(*(poses[tails, :2] - poses[heads, :2]).T) + slack
+        costs = steer_pairs(self.machine, self.fence, poses[tails], poses[heads], limits)[0]
+        found = costs < np.inf
+        tails, heads, costs = tails[found], heads[found], costs[found] + 1e-6
+        ends = np.append(tails, heads ^ 1), np.append(heads, tails ^ 1)
+        return sparse.csr_matrix((np.tile(costs, 2), ends), shape=(len(poses), len(poses)))
+
+
+def _headings(pose: np.ndarray, bearing: float) -> np.ndarray:
+    if not math.isnan(pose[2]):
+        return pose[None]
+    turns = bearing + np.arange(FREE_HEADINGS) * (2 * math.pi / FREE_HEADINGS)
+    return np.column_stack([np.tile(pose[:2], (FREE_HEADINGS, 1)), turns])

@@ -1,0 +1,169 @@
+"""The order and direction of a robot's strokes.
+
+The tour sees what each turn really costs, so it skips lanes exactly where the radius makes the next one dear.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import shapely
+from numba import njit
+from scipy.spatial import KDTree
+
+from pipeline.route.curves.network import Link, Network
+from pipeline.route.curves.steer import flipped
+from pipeline.route.curves.strokes import Stroke
+from pipeline.route.tour import order_tasks
+
+Connect = Callable[[np.ndarray, np.ndarray], Link | None]
+
+NO_WAY_M = 1e7
+ROUNDS = 5
+LAP_TRIALS = 6
+
+
+def order_strokes(
+    strokes: Sequence[Stroke],
+    home: np.ndarray | None,
+    network: Network,
+    connect: Connect,
+    swath_m: float,
+    seed: int,
+) -> list[Stroke]:
+    """The strokes as they are driven. `home` is the start's pose, with a heading of NaN."""
+    tour = _tour([s for s in strokes if not s.closed], home, network, connect, swath_m, seed)
+    # Innermost first: a headland is worked after the turns that would have driven over it.
+    for lap in reversed([s for s in strokes if s.closed]):
+        _insert_lap(tour, lap, home, network, connect)
+    return tour
+
+
+def _link_cost(connect: Connect, a: np.ndarray | None, b: np.ndarray | None) -> float:
+    if a is None or b is None:
+        return 0.0
+    link = connect(a, b)
+    return NO_WAY_M if link is None else link.cost
+
+
+def _tour(
+    strokes: list[Stroke],
+    home: np.ndarray | None,
+    network: Network,
+    connect: Connect,
+    swath_m: float,
+    seed: int,
+) -> list[Stroke]:
+    if not strokes:
+        return []
+    ports = np.array([pose for s in strokes for pose in (flipped(s.poses[0]), s.poses[-1])])
+    count = len(ports)
+    cost = _first_costs(ports, home, network, swath_m)
+    best_cost, best, order = np.inf, np.arange(0, count, 2), None
+    for _ in range(ROUNDS):
+        order = order_tasks(cost, seed=seed, initial=order, effort=1.0 if order is None else 0.3)
+        tails, heads = np.append(count, order ^ 1), np.append(order, count + 1)
+        guessed = cost[tails, heads].sum()
+        for tail, head in zip(tails, heads, strict=True):
+            a, b = (ports[tail] if tail < count else home), (flipped(ports[head]) if head < count else home)
+            cost[tail, head] = cost[head, tail] = _link_cost(connect, a, b)
+        cost[count + 1, :count] = cost[:count, count + 1] = cost[count, :count] = cost[:count, count] = (
+            np.maximum(cost[count, :count], cost[count + 1, :count])
+        )
+        real = cost[tails, heads].sum()
+        if real < best_cost:
+            best_cost, best = real, order
+        if real < 1.02 * guessed + 1e-6:
+            break
+    return [strokes[port // 2].reversed() if port & 1 else strokes[port // 2] for port in best]
+
+
+def _first_costs(ports: np.ndarray, home: np.ndarray | None, network: Network, swath_m: float) -> np.ndarray:
+    """Exact costs between ports that are near each other, and guesses for the rest."""
+    machine, count = network.machine, len(ports)
+    radian_m = machine.radius_m + machine.turning_m
+    places = np.vstack([ports, np.tile(ports[0] if home is None else home, (2, 1))])
+    cost = _guesses(places, network.bearings(places), radian_m)
+    if home is None:
+        cost[count:] = cost[:, count:] = 0
+    neighbours = min(count, 20 + int(6 * machine.radius_m / swath_m), 100)
+    heads = KDTree(ports[:, :2]).query(ports[:, :2], neighbours)[1].ravel()
+    tails = np.repeat(np.arange(count), neighbours)
+    tails, heads = np.divmod(np.unique(np.minimum(tails, heads) * count + np.maximum(tails, heads)), count)
+    direct = network.direct(ports[tails], flipped(ports[heads]))[0]
+    cost[tails, heads] = cost[heads, tails] = np.minimum(direct, cost[tails, heads] + 2 * math.pi * radian_m)
+    return cost
+
+
+@njit(cache=True)
+def _guesses(ports: np.ndarray, bearings: np.ndarray, radian_m: float) -> np.ndarray:
+    cost = np.zeros((len(ports), len(ports)))
+    for a in range(len(ports)):
+        for b in range(a):
+            dx, dy = ports[b, 0] - ports[a, 0], ports[b, 1] - ports[a, 1]
+            apart_m = math.hypot(dx, dy)
+            for landmark in range(bearings.shape[1]):
+                if abs(bearings[a, landmark] - bearings[b, landmark]) > apart_m:
+                    apart_m = abs(bearings[a, landmark] - bearings[b, landmark])
+            towards = math.atan2(dy, dx)
+            for off_course in (ports[a, 2] - towards, ports[b, 2] - towards + math.pi):
+                if not math.isnan(off_course):
+                    apart_m += radian_m * abs((off_course + math.pi) % (2 * math.pi) - math.pi)
+            cost[a, b] = cost[b, a] = apart_m
+    return cost
+
+
+def _insert_lap(
+    tour: list[Stroke], lap: Stroke, home: np.ndarray | None, network: Network, connect: Connect
+) -> None:
+    """Drive a lap once the work inside it is done; one round an obstacle, when passing it."""
+    inside = shapely.contains_xy(
+        shapely.Polygon(lap.poses[:, :2]), np.reshape([s.poses[len(s.poses) // 2, :2] for s in tour], (-1, 2))
+    )
+    exits, entries = [home, *(s.poses[-1] for s in tour)], [*(s.poses[0] for s in tour), home]
+    gaps = [int(np.flatnonzero(inside)[-1]) + 1] if inside.any() else list(range(len(tour) + 1))
+
+    def near_m(gap: int) -> float:
+        ends = [pose[:2] for pose in (exits[gap], entries[gap]) if pose is not None]
+        return float(shapely.distance(lap.line, shapely.points(ends)).mean()) if ends else 0.0
+
+    machine = network.machine
+    stations = np.arange(0, lap.length_m, max(machine.scale_m / 2, lap.length_m / 400))
+    forwards = np.array([lap.locate(at_m)[1] for at_m in stations])
+    joins = np.vstack([forwards, flipped(forwards)])
+    options: list[tuple[float, int, int]] = []
+    for gap in sorted(gaps, key=near_m)[:4]:
+        a, b = exits[gap], entries[gap]
+        extra = _join_costs(a, joins, network) + _join_costs(
+            None if b is None else flipped(b), flipped(joins), network
+        )
+        extra -= _link_cost(connect, a, b) if tour else 0.0
+        options += [(float(extra[join]), gap, int(join)) for join in np.argsort(extra, kind="stable")]
+    trials: list[tuple[float, int, int]] = []
+    for _, gap, join in sorted(options):
+        a, b, pose = exits[gap], entries[gap], joins[join]
+        if network.escapes(pose) and network.escapes(flipped(pose)):
+            extra_m = _link_cost(connect, a, pose) + _link_cost(connect, pose, b)
+            trials.append((extra_m - (_link_cost(connect, a, b) if tour else 0.0), gap, join))
+            if len(trials) == LAP_TRIALS:
+                break
+    if trials:
+        _, gap, join = min(trials)
+        at_m = lap.locate(stations[join % len(stations)])[0]
+        driven = lap.between(at_m - lap.length_m, at_m) or lap
+        tour.insert(gap, driven.reversed() if join >= len(stations) else driven)
+
+
+def _join_costs(pose: np.ndarray | None, joins: np.ndarray, network: Network) -> np.ndarray:
+    """Roughly what it costs to get from a pose to each place on a lap."""
+    if pose is None:
+        return np.zeros(len(joins))
+    apart_m = np.hypot(*(joins[:, :2] - pose[:2]).T)
+    if math.isnan(pose[2]):
+        return apart_m
+    costs = 1.5 * apart_m + 2 * math.pi * (network.machine.radius_m + network.machine.turning_m)
+    near = np.argsort(apart_m, kind="stable")[:80]
+    costs[near] = np.minimum(costs[near], network.direct(np.tile(pose, (len(near), 1)), joins[near])[0])
+    return costs
