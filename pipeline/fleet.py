@@ -37,5 +37,14 @@ class Robot:
     swap_time_s: float = 0.0
 
     @property
+    def turn_m(self) -> float:
+        """How far it could drive in the time that a half turn adds."""
+        return self.turn_time_s * self.speed_m_s + 3 * self.turn_radius_m
+
+    @property
+    def rate_m2_s(self) -> float:
+        return self.swath_m * self.speed_m_s
+
+    @property
     def flies(self) -> bool:
         return self.vehicle in AIRCRAFT

@@ -15,6 +15,7 @@ from pipeline.routes import Routes
 from pipeline.settings.job import Job
 from pipeline.site import Site
 from pipeline.timing import route_time_s
+from pipeline.zones import Zone
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Plan:
     """In a replan, the ground that was covered before. Robots may cross it, and need not work it."""
     encounters: tuple[Encounter, ...] = ()
     warnings: tuple[str, ...] = ()
+    zones: tuple[Zone, ...] = ()
+    """The lane patterns, which a replan keeps."""
 
     @cached_property
     def times_s(self) -> tuple[float, ...]:

@@ -42,6 +42,10 @@ class Route:
     robot: Robot
     sorties: tuple[Sortie, ...]
 
+    @property
+    def works(self) -> bool:
+        return any(leg.kind == "work" for leg in self.legs())
+
     def legs(self) -> Iterator[Leg]:
         for sortie in self.sorties:
             yield from sortie

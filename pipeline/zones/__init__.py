@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-from shapely.geometry.base import BaseGeometry
 
 from pipeline.ground import Ground
 from pipeline.shapes import polygons
 from pipeline.zones.arms import split_arms
 from pipeline.zones.fit import fit_lanes
+from pipeline.zones.relay import rezoned
 from pipeline.zones.zone import Zone
 
-__all__ = ["Zone", "find_zones", "fit_lanes"]
+__all__ = ["Zone", "find_zones", "fit_lanes", "rezoned"]
 
 DEFAULT_TURN_M = 12.0
 """What the default robot drives in the time of a half turn."""
@@ -24,10 +24,9 @@ def find_zones(
     turn_m: float = DEFAULT_TURN_M,
     heading_deg: float | None = None,
     arms: bool = True,
-    within: BaseGeometry | None = None,
 ) -> tuple[Zone, ...]:
-    """Tile the workable ground (or `within`) with zones: one a field, or one for each arm of a bent one."""
-    shapes = list(polygons(ground.workable if within is None else within))
+    """Tile the workable ground with zones: one a field, or one for each arm of a bent one."""
+    shapes = list(polygons(ground.workable))
     if arms and heading_deg is None:
         shapes = [arm for shape in shapes for arm in split_arms(shape, swath_m, turn_m)]
     angle_rad = None if heading_deg is None else float(np.radians(90 - heading_deg) % np.pi)

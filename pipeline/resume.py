@@ -1,0 +1,22 @@
+"""How far an earlier plan had come."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.zones import Zone
+
+
+@dataclass(frozen=True, eq=False)
+class Resume:
+    """What a replan starts from. `positions` and `shapes` have an entry for each robot of the new fleet."""
+
+    done: BaseGeometry
+    positions: tuple[tuple[float, float] | None, ...]
+    shapes: tuple[BaseGeometry | None, ...]
+    """Each robot's earlier region."""
+    headings_deg: tuple[float | None, ...] = ()
+    zones: tuple[Zone, ...] = ()
+    """The earlier plan's `zones`, so that the new lanes carry on from the old."""
