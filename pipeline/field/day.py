@@ -11,7 +11,6 @@ import shapely
 from pipeline.errors import InputError
 from pipeline.field.encounters import find_encounters
 from pipeline.field.heights import set_heights, work_excess
-from pipeline.field.places import name_place
 from pipeline.field.sorties import Linker, split_route
 from pipeline.field.waits import add_waits
 from pipeline.fleet import Robot
@@ -119,7 +118,7 @@ def _encounter_warning(encounters: Sequence[Encounter], site: Site, job: Job) ->
     times = "once" if len(encounters) == 1 else f"{len(encounters)} times"
     closest = (
         f"{worst.robots[0]!r} and {worst.robots[1]!r} are {worst.distance_m:.1f} m apart after "
-        f"{format_duration(worst.time_s)}, at {name_place(site.frame, worst.point)}"
+        f"{format_duration(worst.time_s)}, at {site.frame.describe(worst.point)}"
     )
     if job.separation is None:
         return [f"Robots come close {times}: {closest}. Set --separation METRES to make them give way."]
@@ -131,7 +130,7 @@ def _encounter_warning(encounters: Sequence[Encounter], site: Site, job: Job) ->
 
 def _base_warning(routes: Sequence[Route], site: Site) -> list[str]:
     bases = [
-        f"{route.robot.name!r} at {name_place(site.frame, route.sorties[0][0].points[0])}"
+        f"{route.robot.name!r} at {site.frame.describe(route.sorties[0][0].points[0])}"
         for route in routes
         if route.robot.start is None and len(route.sorties) > 1
     ]
@@ -149,7 +148,7 @@ def _height_warnings(routes: Sequence[Route], site: Site, job: Job, elevation: S
             if excess_m > job.terrain_tolerance:
                 warnings.append(
                     f"The ground is steeper than {route.robot.name!r} can climb, so it works up to "
-                    f"{excess_m:.0f} m too high, at {name_place(site.frame, point)}. "
+                    f"{excess_m:.0f} m too high, at {site.frame.describe(point)}. "
                     "Raise climb_rate, or set a --heading along the slope."
                 )
     return warnings

@@ -35,7 +35,7 @@ def set_heights(
     points = chain.at(at_m)
     points[corner] = chain.points
     bounds = corner[chain.bounds]
-    wanted_m = np.full(len(at_m), robot.height_m)
+    wanted_m = np.full(len(at_m), robot.height_m, float)
     if elevation is not None:
         ground_m = elevation.interpolate(points)
         wanted_m += ground_m - ground_m[0]

@@ -14,7 +14,6 @@ import numpy as np
 
 from pipeline.errors import ImpossibleJobError
 from pipeline.field.legs import SNAP_M, Chain, distances_m
-from pipeline.field.places import name_place
 from pipeline.routes import Leg, Route, Sortie
 from pipeline.settings.durations import format_duration
 from pipeline.site import Site
@@ -235,7 +234,7 @@ class _Splitter:
 
     def _beyond_range(self, at_m: float, needed_s: float | None) -> ImpossibleJobError:
         robot, point = self.robot, self.chain.at([at_m])[0]
-        place = f"{name_place(self.site.frame, point)}, {np.hypot(*(point - self.home)):.0f} m from its start"
+        place = f"{self.site.frame.describe(point)}, {np.hypot(*(point - self.home)):.0f} m from its start"
         if needed_s is None or needed_s <= self.full_s:
             return ImpossibleJobError(
                 f"{robot.name!r} has no way home for a new battery from {place}. "
