@@ -30,6 +30,17 @@ class Surface:
         row = np.clip((points[:, 1] - self.south_m) // self.step_m, 0, rows - 1).astype(np.intp)
         return self.values[row, column].astype(float)
 
+    def interpolate(self, points: np.ndarray) -> np.ndarray:
+        """The bilinear value between cell centres at each of (n, 2) points; level beyond the grid."""
+        last = np.array(self.values.shape[::-1]) - 1
+        position = np.clip((points[:, :2] - (self.west_m, self.south_m)) / self.step_m - 0.5, 0, last)
+        low = position.astype(np.intp)
+        (left, below), (right, above) = low.T, np.minimum(low + 1, last).T
+        east, north = (position - low).T
+        south_side = self.values[below, left] * (1 - east) + self.values[below, right] * east
+        north_side = self.values[above, left] * (1 - east) + self.values[above, right] * east
+        return south_side * (1 - north) + north_side * north
+
 
 @dataclass(frozen=True, eq=False)
 class Site:

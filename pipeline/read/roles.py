@@ -1,0 +1,49 @@
+"""What each feature is for: by its `role` column, or by the name of its layer."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from pipeline.errors import InputError
+from pipeline.read.layer import Layer, is_blank, objects
+from pipeline.read.text import quote, suggest
+
+AREA, OBSTACLE, START, IGNORE, UNSAID = "area", "obstacle", "start", "ignore", ""
+_WORDS = {
+    AREA: ("area", "field", "boundary", "outer", "inclusion"),
+    OBSTACLE: ("obstacle", "hole", "inner", "exclusion", "nofly", "nogo", "keepout", "nfz"),
+    START: ("start", "depot", "home"),
+    IGNORE: ("ignore",),
+}
+_ROLES = {word: role for role, words in _WORDS.items() for word in words}
+
+
+def _named_role(word: object) -> str:
+    letters = re.sub(r"[\W\d_]", "", str(word).casefold()).removesuffix("s")
+    return _ROLES.get(letters.removesuffix("zone").removesuffix("point"), UNSAID)
+
+
+def role_of(layer_name: str) -> str:
+    """The role that a layer's name gives its features. Only obstacles and starts are told by name."""
+    roles = {_named_role(step) for step in layer_name.split("/")}
+    return OBSTACLE if OBSTACLE in roles else START if START in roles else UNSAID
+
+
+def roles(layer: Layer, *, strict: bool = True) -> np.ndarray:
+    """Each feature's role. Unless `strict`, a word that is no role counts as unsaid."""
+    cells = layer.column("role")
+    default = role_of(layer.name) if layer.name_gives_role else UNSAID
+    if cells is None:
+        return np.full(len(layer), default, object)
+    found = objects(default if is_blank(cell) else _named_role(cell) or None for cell in cells)
+    unknown = np.array([role is None for role in found], bool)
+    if strict and unknown.any():
+        row = int(unknown.argmax())
+        raise InputError(
+            f"{layer.source} gives the role {quote(cells[row])} ({layer.selector(row)}). A role is area, "
+            f"obstacle, start or ignore.{suggest(str(cells[row]), _WORDS)}"
+        )
+    found[unknown] = UNSAID
+    return found
