@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from pipeline.ground import Ground
 from pipeline.mesh import Mesh
+from pipeline.settings.job import Job
 from pipeline.site import Site
 from pipeline.zones import Zone
 
@@ -30,6 +31,8 @@ class Cells:
     ground: Ground = field(repr=False)
     zones: tuple[Zone, ...] = field(repr=False)
     mesh: Mesh = field(repr=False)
+    job: Job = field(default_factory=Job, repr=False)
+    """The settings so far, which later stages build on."""
 
     def __len__(self) -> int:
         return len(self.weights)

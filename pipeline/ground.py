@@ -78,11 +78,6 @@ def _holder(shapes: np.ndarray, points: np.ndarray) -> np.ndarray:
     return found
 
 
-def _where(site: Site, start: tuple[float, float]) -> str:
-    x, y = site.frame.lonlat(np.array([start]))[0] if site.frame.crs else start
-    return f"{x:.7f},{y:.7f}" if site.frame.crs else f"{x:g},{y:g}"
-
-
 def _reached(
     site: Site, pieces: np.ndarray, clearance_m: float, starts: Sequence[tuple[float, float]], may_leave: bool
 ) -> np.ndarray:
@@ -106,16 +101,16 @@ def _reached(
             inside_obstacle = shapely.intersects_xy(site.obstacles, *start)
             cause = "inside" if inside_obstacle else f"within the {clearance_m:g} m clearance of"
             raise InputError(
-                f"The start {_where(site, start)} lies {cause} an obstacle. Move it to free ground."
+                f"The start {site.frame.describe(start)} lies {cause} an obstacle. Move it to free ground."
             )
         if in_space != space[by_size[0]]:
             raise ImpossibleJobError(
-                f"Obstacles shut the start {_where(site, start)} off from the main ground. "
+                f"Obstacles shut the start {site.frame.describe(start)} off from the main ground. "
                 "Move it, or lower the clearance."
             )
         if in_piece >= 0 and not reached[in_piece]:
             raise ImpossibleJobError(
-                f"From the start {_where(site, start)} the main ground can be reached only by leaving the area. "
+                f"From the start {site.frame.describe(start)} the main ground can be reached only by leaving the area. "
                 "Move it, or allow that with --may-leave."
             )
     return reached

@@ -82,7 +82,7 @@ def plan(
 
 
 def open_job(
-    area: Any, obstacles: Any, config: str | os.PathLike[str] | None, **settings: Any
+    area: Any, obstacles: Any = None, config: str | os.PathLike[str] | None = None, **settings: Any
 ) -> tuple[Site, Job]:
     """Check the settings, then read the site that they or the arguments name."""
     job = apply_preset(load_job(config, **settings))

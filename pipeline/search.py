@@ -24,7 +24,6 @@ from pipeline.zones import Zone, find_zones, rezoned
 
 Progress = Callable[[str, float], None]
 
-_FIRST_EPSILON = 0.003
 _FEW_ROUNDS = 12
 """With no more trials than this to spend, they all go to balancing one layout."""
 
@@ -89,7 +88,7 @@ class Search:
                 initial = before
             elif attempt in (1, 2, 4, 5):
                 initial = sharer.strips(shares, flip_u=attempt % 3 == 2, flip_v=attempt > 3)
-            yield sharer.partition(shares, seed=seed + attempt, epsilon=_FIRST_EPSILON, initial=initial)
+            yield sharer.partition(shares, seed=seed + attempt, initial=initial)
 
     def _openings(self, balancer: Balancer, count: int) -> list[Trial]:
         trials: dict[bytes, Trial] = {}
@@ -113,9 +112,7 @@ class Search:
         balancer = self.balancer(self.cells(zones))
         labels = trial.labels[cells.mesh.locate(balancer.router.cells.centres)]
         shares = trial.balancer.sharer.loads(trial.labels)
-        return balancer.measure(
-            balancer.sharer.partition(shares, seed=self.job.seed, epsilon=_FIRST_EPSILON, initial=labels)
-        )
+        return balancer.measure(balancer.sharer.partition(shares, seed=self.job.seed, initial=labels))
 
     def best(self) -> Trial:
         job = self.job

@@ -56,7 +56,7 @@ class Sharer:
         return np.bincount(labels, self.weights, len(self.fleet))
 
     def partition(
-        self, shares: np.ndarray, *, seed: int, epsilon: float, initial: np.ndarray | None = None
+        self, shares: np.ndarray, *, seed: int, epsilon: float = 0.003, initial: np.ndarray | None = None
     ) -> np.ndarray:
         """Labels with loads in proportion to `shares`; near to `initial`, if that is given."""
         labels = tamp_core.partition(

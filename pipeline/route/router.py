@@ -93,6 +93,7 @@ class Router:
                 self._zones_for(robot),
                 robot,
                 may_leave=self._job.may_leave,
+                coverage=self._job.coverage,
                 seed=self._job.seed,
             )
         return self._curved[kind]

@@ -1,0 +1,70 @@
+"""`tamp plan`."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipeline.cli.console import explain_compile_wait, print_table, progress_bar, warn
+from pipeline.cli.options import Area, Overwrite, Settings, job_flags
+
+
+def print_summary(folder: Path) -> None:
+    """Print the figures and warnings of a written plan."""
+    from pipeline.settings.durations import format_duration
+
+    summary = json.loads((folder / "summary.json").read_bytes())
+    rows = [
+        (
+            robot["robot"],
+            f"{robot['area_m2'] / 1e4:,.2f}",
+            f"{robot['work_m'] / 1000:,.2f}",
+            f"{(robot['turn_m'] + robot['transit_m']) / 1000:,.2f}",
+            robot["sorties"],
+            format_duration(robot["time_s"]),
+        )
+        for robot in summary["robots"]
+    ]
+    print_table(("Robot", "Area (ha)", "Work (km)", "Other (km)", "Sorties", "Time"), rows)
+    typer.echo(
+        f"{summary['area_m2'] / 1e4:,.2f} ha, {summary['coverage']:.2%} covered. The last robot finishes after "
+        f"{format_duration(summary['makespan_s'])}, {summary['finish_spread']:.1%} above the mean."
+    )
+    warn(summary["warnings"])
+    typer.echo(f"Written to {folder}. Look at report.html or map.png before driving out.")
+
+
+@job_flags()
+def plan(
+    area: Area = None,
+    *,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The plan folder to write.")],
+    overwrite: Overwrite = False,
+    settings: Settings,
+) -> None:
+    """Plan a site: a region, a route and mission files for each robot.
+
+    \b
+    Examples:
+      tamp plan farm.shp --robots 4 --swath 6 --out out/farm
+      tamp plan park.geojson --robots 3 --swath 2 --clearance 1 --start 8.541,47.376 --out out/park
+      tamp plan lake.gpkg --config job.toml --format kml --out out/lake
+    """
+    from pipeline.export import check_formats, check_target
+    from pipeline.planner import open_job, plan_site
+    from pipeline.settings.vehicles import build_fleet
+
+    check_target(out, overwrite)
+    explain_compile_wait()
+    with progress_bar() as progress:
+        progress("Reading", 0.0)
+        site, job = open_job(area, **settings)
+        fleet = build_fleet(job, site)
+        check_formats(job.formats, fleet, site.frame)
+        result = plan_site(site, job, fleet, progress=progress)
+        progress("Checking and writing", 0.95)
+        result.write(out, overwrite=overwrite)
+    print_summary(out)
