@@ -8,15 +8,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
 from pipeline.check import Verdict, check_plan
 from pipeline.check.legs import LegTable
 from pipeline.errors import InputError, PlanCheckError
-from pipeline.export.formats import check_formats, format_files
+from pipeline.export.formats import check_formats, write_formats
 from pipeline.export.layers import geojson_files
+from pipeline.export.load import load_written
 from pipeline.export.publish import SUMMARY, check_target, publish
 from pipeline.export.summary import checksum, json_bytes, state_files, summarise
 from pipeline.export.written import Files, Written
 from pipeline.plan_result import Plan
+from pipeline.report.page import report_html
+from pipeline.settings.mission import MissionSettings
 
 SHOWN_FAULTS = 5
 
@@ -62,14 +67,64 @@ def write_plan(
     if broken := LegTable.of(plan.routes).broken:
         raise PlanCheckError(f"The plan was not written. {broken}")
     written = Written.of(replace(plan, job=plan.job.model_copy(update={"formats": names})))
-    verdict = passed_check(written.plan)
-    files = {**geojson_files(written, verdict.missed), **state_files(written.plan)}
-    exports = {name: _record(made, notes, files) for name, made, notes in format_files(written, names)}
-    finish(folder, written, verdict, files, exports)
+    verdict = _passed_check(written.plan)
+    missions, exports = write_formats(written, names)
+    files = {**geojson_files(written, verdict.missed), **state_files(written.plan), **missions}
+    _finish(folder, written, verdict, files, exports, {})
     return Path(folder)
 
 
-def passed_check(plan: Plan) -> Verdict:
+def export_plan(folder: str | os.PathLike[str], formats: Iterable[str], **settings: Any) -> list[Path]:
+    """Add formats to a plan folder, with no replanning. The plan is checked again first.
+
+    Parameters
+    ----------
+    folder
+        A plan folder. Earlier files of these formats are replaced, and those of others kept.
+    formats
+        Names from `FORMATS`.
+    **settings
+        Mission settings, such as ``max_waypoints=300`` or ``tool="sprayer"``. They stay with the plan.
+
+    Returns
+    -------
+    list of Path
+        The files written. Warnings about them are in `summary.json`, under ``exports``.
+    """
+    folder = Path(folder)
+    written, summary = load_written(folder)
+    plan = written.plan
+    names = check_formats(formats, [route.robot for route in plan.routes], plan.site.frame) or ()
+    job = plan.job.model_copy(update=_mission_settings(settings))
+    written = replace(written, plan=replace(plan, job=job))
+    verdict = _passed_check(written.plan)
+    missions, exports = write_formats(written, names)
+    earlier = summary["exports"]
+    remade = {
+        "map.png",
+        "report.html",
+        *(f for name in names if name in earlier for f in earlier[name]["files"]),
+    }
+    kept = {
+        name: sha
+        for name, sha in summary["files"].items()
+        if name not in remade and (folder / name).is_file()
+    }
+    files = {name: (folder / name).read_bytes() for name in kept}
+    _finish(folder, written, verdict, {**files, **missions}, {**earlier, **exports}, kept)
+    return [folder / name for name in missions]
+
+
+def _mission_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    given = {key: value for key, value in settings.items() if value is not None}
+    try:
+        return MissionSettings(**given).model_dump(exclude_unset=True)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{first['loc'][0]} = {first['input']!r}: {first['msg']}.") from None
+
+
+def _passed_check(plan: Plan) -> Verdict:
     verdict = check_plan(plan)
     if not verdict.ok:
         lines = [
@@ -81,21 +136,22 @@ def passed_check(plan: Plan) -> Verdict:
     return verdict
 
 
-def _record(made: Files, notes: list[str], files: Files) -> dict[str, Any]:
-    files.update(made)
-    return {"files": list(made), "warnings": notes}
-
-
-def finish(
-    folder: str | os.PathLike[str], written: Written, verdict: Verdict, files: Files, exports: dict[str, Any]
+def _finish(
+    folder: str | os.PathLike[str],
+    written: Written,
+    verdict: Verdict,
+    files: Files,
+    exports: dict[str, Any],
+    checksums: dict[str, str],
 ) -> None:
-    """Add the picture, the page and the summary, and publish."""
+    """Add the picture, the page and the summary, and publish. Kept files keep their `checksums`."""
     from pipeline.report.draw import map_png
 
     summary = summarise(written, verdict)
     notes = [note for export in exports.values() for note in export["warnings"]]
     summary["warnings"] = list(dict.fromkeys([*summary["warnings"], *notes]))
     files["map.png"] = map_png(written.plan, verdict)
+    files["report.html"] = report_html(written.plan, verdict, summary)
     summary["exports"] = exports
-    summary["files"] = {name: checksum(files[name]) for name in sorted(files)}
+    summary["files"] = {name: checksums.get(name) or checksum(files[name]) for name in sorted(files)}
     publish(folder, {**files, SUMMARY: json_bytes(summary)})

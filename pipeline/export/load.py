@@ -122,6 +122,13 @@ def _read_documents(folder: Path) -> Documents:
     listed = summary.get("files")
     if not isinstance(listed, dict) or any(Path(n).anchor or ".." in Path(n).parts for n in listed):
         raise InputError(f"'{folder / SUMMARY}' is damaged (its list of files). Plan it again.")
+    exports = summary.get("exports")
+    if not isinstance(exports, dict) or not all(
+        isinstance(each, dict) and isinstance(each.get(key), list)
+        for each in exports.values()
+        for key in ("files", "warnings")
+    ):
+        raise InputError(f"'{folder / SUMMARY}' is damaged (its list of exports). Plan it again.")
     names = [*_REQUIRED, *(name for name in _OPTIONAL if name in listed)]
     documents = {SUMMARY: summary, **{name: _read_json(folder / name) for name in names}}
     for old in range(version, FORMAT_VERSION):

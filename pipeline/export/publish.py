@@ -175,15 +175,15 @@ def _exchange(a: Path, b: Path) -> bool:
 def _move_in(folder: Path, files: Mapping[str, bytes], ours: set[str]) -> None:
     """Rename finished files into a folder that must stay. Its summary says `incomplete` meanwhile."""
     marker = {"format_version": 1, "incomplete": True, "files": sorted({*ours, *files})}
-    with _staged(folder, folder, {**files, ".marker": json.dumps(marker).encode()}) as staging:
-        with _signals_held():
-            (staging / ".marker").replace(folder / SUMMARY)
-            for name in files.keys() - {SUMMARY}:
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (staging / name).replace(folder / name)
-            for name in ours - files.keys():
-                _remove(folder, folder / name)
-            (staging / SUMMARY).replace(folder / SUMMARY)
+    staged = {**files, ".marker": json.dumps(marker).encode()}
+    with _staged(folder, folder, staged) as staging, _signals_held():
+        (staging / ".marker").replace(folder / SUMMARY)
+        for name in files.keys() - {SUMMARY}:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (staging / name).replace(folder / name)
+        for name in ours - files.keys():
+            _remove(folder, folder / name)
+        (staging / SUMMARY).replace(folder / SUMMARY)
 
 
 def _remove(folder: Path, stale: Path) -> None:

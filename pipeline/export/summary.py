@@ -86,7 +86,7 @@ def _robot_figures(written: Written, index: int) -> dict[str, Any]:
 
 
 def state_files(plan: Plan) -> Files:
-    """The site and the fleet, unrounded and in metres, so that a check or a replan sees what the planner saw."""
+    """The site and the fleet unrounded, so that a check or a replan sees what the planner saw."""
     site, files = plan.site, {}
     cost = None
     if site.cost is not None:

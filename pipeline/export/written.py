@@ -71,6 +71,17 @@ class Written:
         )
         return cls(plan, coordinates, regions, routes, unreachable, done)
 
+    def only(self, served: list[bool]) -> Written:
+        """A copy with notes of its own, in which the robots that are not served have no sorties."""
+
+        def kept(routes: Routes) -> Routes:
+            return tuple(
+                r if keep else replace(r, sorties=()) for r, keep in zip(routes, served, strict=True)
+            )
+
+        plan = self.plan if all(served) else replace(self.plan, routes=kept(self.plan.routes))
+        return replace(self, plan=plan, routes=kept(self.routes), notes=[])
+
     @cached_property
     def stems(self) -> list[str]:
         """Each robot's name as a file name."""

@@ -12,7 +12,7 @@ class MissionSettings(Settings):
 
     formats: tuple[str, ...] | None = None
     """None is `qgc` and `waypoints`, where they can express the plan."""
-    max_waypoints: int | None = Field(None, ge=12)
+    max_waypoints: int | None = Field(None, ge=10)
     """Items in one mission file, commands included. None is each target's own limit."""
     accept_radius: float | None = Field(None, gt=0)
     fence: bool = True
@@ -27,5 +27,5 @@ class MissionSettings(Settings):
     dji_model: str = "m3e"
     export_crs: str | None = None
     """For GeoPackage and shapefile: `input`, or any CRS. None is WGS 84."""
-    basemap: str | None = None
+    basemap: str | None = Field(None, pattern=r"^(osm|none|https?://[\w.:-]+/\S*\{[xyz]\}\S*)$")
     """For the report: `osm`, or a tile address with {z}, {x} and {y}. None keeps it offline."""
