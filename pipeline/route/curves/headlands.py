@@ -18,11 +18,11 @@ OVERLAP = 0.02
 """The share of a swath by which a pass overlaps the one before, so that smoothing leaves no slivers."""
 
 
-def passes_needed(robot: Robot) -> int:
-    """Enough to turn in at a slanting edge: two radii going forwards, one with a reverse gear."""
+def passes_needed(robot: Robot, may_leave: bool = False) -> int:
+    """Enough to turn in at a slanting edge: two radii, or one with a reverse gear or only obstacles to mind."""
     if robot.turn_radius_m == 0:
         return 0
-    depth_m = robot.turn_radius_m * (1 if robot.reverse else 2) + robot.swath_m / 2
+    depth_m = robot.turn_radius_m * (1 if robot.reverse or may_leave else 2) + robot.swath_m / 2
     return math.ceil(depth_m / robot.swath_m - 0.01)
 
 
@@ -69,7 +69,7 @@ def _guides(
     centre = left.buffer(-inset_m, quad_segs=4).simplify(OVERLAP * swath_m / 2)
     if not space.covers(centre):
         room = shapely.multipolygons(polygons(space.buffer(-0.02 - radius_m / 200, join_style="mitre")))
-        centre = centre.intersection(without_poles(room, 1.5 * swath_m)[0])
+        centre = centre.intersection(without_poles(room, 1.5 * max(swath_m, 1.5 * radius_m))[0])
     lap_m = 2.1 * math.pi * radius_m
     parts = polygons(centre)
     parts = parts[shapely.length(shapely.get_exterior_ring(parts)) > lap_m + 2 * swath_m]

@@ -15,7 +15,7 @@ from pipeline.scanlines import rotated, spans
 from pipeline.shapes import edges, polygonal
 from pipeline.zones import Zone
 
-SLIVER = 0.04
+SLIVER = 0.025
 """The share of a swath at each side that is not worth a lane of its own."""
 
 

@@ -18,9 +18,6 @@ from pipeline.route.curves.strokes import Stroke, drivable_parts, swept
 from pipeline.shapes import polygonal
 from pipeline.zones import Zone
 
-AIM = 0.7
-"""The share of the allowed shortfall to aim for: cutting the work among robots loses a little more."""
-
 
 def lay_work(
     ground: Ground, zones: Sequence[Zone], robot: Robot, network: Network, *, may_leave: bool, coverage: float
@@ -37,19 +34,16 @@ def lay_work(
         # Only obstacles need a headland, so the edge to follow is theirs and a frame far from the area.
         frame = shapely.box(*ground.workable.buffer(4 * (radius_m + swath_m), 1).bounds)
         edged = polygonal(frame.difference(ground.site.obstacles))
-    passes = passes_needed(robot) if robot.headland_passes is None else robot.headland_passes
-    pole_m = 1.001 * swath_m
-    headlands, inner = lay_headlands(
-        without_poles(edged, pole_m)[0],
-        without_poles(reach, pole_m + 2 * ground.clearance_m)[0],
-        passes,
-        network,
-        swath_m,
-    )
+    passes = passes_needed(robot, may_leave) if robot.headland_passes is None else robot.headland_passes
+    # Swerving round what is smaller than a turn is quicker than lapping it, unless laps were asked for.
+    pole_m = 1.001 * (swath_m if robot.headland_passes else max(swath_m, 1.5 * radius_m))
+    kept_off_m = pole_m + 2 * ground.clearance_m + 0.1 + radius_m / 100
+    lane_room, poles = without_poles(room, kept_off_m)
+    edged, area = without_poles(edged, pole_m)[0], without_poles(reach, kept_off_m)[0]
+    headlands, inner = lay_headlands(edged, area, passes, network, swath_m)
     network.populate(_tracks(headlands, 2 * network.machine.scale_m))
     headlands = drivable_parts([part for stroke in headlands for part in stroke.within(room)], network)
 
-    lane_room, poles = without_poles(room, pole_m + 2 * ground.clearance_m + 0.1 + radius_m / 100)
     lanes = [
         part
         for zone in zones
@@ -59,15 +53,8 @@ def lay_work(
     strokes = headlands + drivable_parts(lanes, network)
 
     fence = build_fence(room, radius_m, 0.0) if may_leave else network.fence
-    spare_m2 = AIM * (1 - coverage) * reach.area
     missed = reach.difference(swept(strokes, swath_m * 1.0001))
-    for _ in range(4):
-        patches = lay_patches(missed, spare_m2, room, fence, network, swath_m)
-        strokes += patches
-        before_m2, missed = missed.area, missed.difference(swept(patches, swath_m))
-        if missed.area <= spare_m2 or missed.area > 0.85 * before_m2:
-            break
-    return strokes
+    return strokes + lay_patches(missed, (1 - coverage) * reach.area, room, fence, network, swath_m)
 
 
 def _tracks(headlands: Sequence[Stroke], step_m: float) -> np.ndarray:

@@ -8,21 +8,25 @@ from __future__ import annotations
 
 import heapq
 import math
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from numba import njit
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.route.curves.fence import Fence, run_ahead
+from pipeline.route.curves.fence import Fence, overhung_m2, run_ahead, step_overhang_m
 from pipeline.route.curves.network import Network
-from pipeline.route.curves.strokes import Stroke, drivable_part
-from pipeline.route.curves.words import pose_at
+from pipeline.route.curves.strokes import Stroke, drivable_part, swept
+from pipeline.route.curves.words import Machine, Pose, advance, pose_at
 from pipeline.shapes import edges, polygons
 
+AIM = 0.8
+"""The share of the allowed shortfall to aim for: cutting the work among robots loses a little more."""
+ROUNDS = 5
 MOST_POINTS = 6000
-MOST_SEEDS = 400
-MOST_TRIALS = 1500
+MOST_SEEDS = 300
+MOST_TRIALS = 400
 WORTHWHILE = 0.2
 """A patch that yields this share of what a lane would in the same time is driven whatever the coverage."""
 LEAST_YIELD = 0.012
@@ -30,10 +34,40 @@ OVERHANG_WEIGHT = 0.4
 """Square metres of new ground that are given up to keep the tool off one beyond the edge."""
 
 
+class _Patch(NamedTuple):
+    stroke: Stroke
+    gain_m2: float
+    score: float
+
+
 def lay_patches(
-    missed: BaseGeometry, spare_m2: float, room: BaseGeometry, fence: Fence, network: Network, swath_m: float
+    missed: BaseGeometry,
+    allowed_m2: float,
+    room: BaseGeometry,
+    fence: Fence,
+    network: Network,
+    swath_m: float,
 ) -> list[Stroke]:
-    """Strokes inside `room`, which `fence` bounds, that leave `spare_m2` of `missed` or less if they can."""
+    """Strokes inside `room`, which `fence` bounds, that leave at most `allowed_m2` of `missed` if they can."""
+    patches: list[_Patch] = []
+    for _ in range(ROUNDS):
+        found = _round(missed, AIM * allowed_m2, room, fence, network, swath_m)
+        patches += found
+        before_m2, missed = missed.area, missed.difference(swept([patch.stroke for patch in found], swath_m))
+        if missed.area <= AIM * allowed_m2 or missed.area > 0.9 * before_m2:
+            break
+    if missed.area > allowed_m2:
+        # The radius puts the figure out of reach, so the allowance is for the ground that can be worked.
+        patches.sort(key=lambda patch: -patch.score)
+        spare_m2 = AIM * allowed_m2
+        while patches and patches[-1].score < WORTHWHILE and patches[-1].gain_m2 <= spare_m2:
+            spare_m2 -= patches.pop().gain_m2
+    return [patch.stroke for patch in patches]
+
+
+def _round(
+    missed: BaseGeometry, spare_m2: float, room: BaseGeometry, fence: Fence, network: Network, swath_m: float
+) -> list[_Patch]:
     random = np.random.default_rng(0)
     left_m2 = missed.area
     points, point_m2 = _scatter(missed, swath_m, random)
@@ -41,44 +75,37 @@ def lay_patches(
         return []
     machine = network.machine
     trip_m = 2 * math.pi * (machine.radius_m + machine.turning_m) + 2 * swath_m
+    least_m2 = swath_m**2 / 8
     seeds = _seeds(points[random.permutation(len(points))[:MOST_SEEDS]], room, swath_m)
-
-    def best_run(seed: int) -> tuple[float, Stroke | None]:
+    limits = _limits(machine, fence, network.fence, seeds, 60 * swath_m)
+    heap = [(-1.0, seed) for seed in range(len(seeds))]
+    patches: list[_Patch] = []
+    trimmed: set[int] = set()
+    while heap and len(trimmed) < MOST_TRIALS:
+        promised, seed = heapq.heappop(heap)
+        if -promised < (LEAST_YIELD if left_m2 > spare_m2 else WORTHWHILE):
+            break
         pose = pose_at(seeds, seed)
         gain_m2, from_m, to_m = _best_run(fence, pose, limits[seed], points, point_m2, swath_m, trip_m)
-        if gain_m2 < swath_m**2 / 8:
-            return 0.0, None
-        ends = pose[:2] + np.outer((from_m, to_m), (math.cos(pose[2]), math.sin(pose[2])))
-        return gain_m2 / swath_m / (to_m - from_m + trip_m), Stroke.straight(ends, machine.radius_m)
-
-    limits = _limits(fence, seeds, 60 * swath_m)
-    heap = [(-1.0, seed) for seed in range(len(seeds))]
-    patches: list[Stroke] = []
-    trimmed: set[int] = set()
-    while heap and -heap[0][0] >= (LEAST_YIELD if left_m2 > spare_m2 else WORTHWHILE):
-        promised, seed = heapq.heappop(heap)
-        score, stroke = best_run(seed)
-        if stroke is None:
+        if gain_m2 < least_m2:
             continue
+        score = gain_m2 / swath_m / (to_m - from_m + trip_m)
         if score < -0.99 * promised:
             heapq.heappush(heap, (-score, seed))
             continue
-        if len(trimmed) >= MOST_TRIALS:
-            break
+        direction = np.array([math.cos(pose[2]), math.sin(pose[2])])
+        stroke = Stroke.straight(pose[:2] + np.outer((from_m, to_m), direction), machine.radius_m)
         part = drivable_part(stroke, network)
         if part is not stroke and seed not in trimmed:
             trimmed.add(seed)
             if part:
-                limits[seed] = (part.poses[:, :2] - seeds[seed, :2]) @ (
-                    np.cos(seeds[seed, 2]),
-                    np.sin(seeds[seed, 2]),
-                )
+                limits[seed] = (part.poses[:, :2] - pose[:2]) @ direction
                 heapq.heappush(heap, (-score, seed))
         elif part:
             covered = shapely.dwithin(part.line, shapely.points(points), swath_m / 2)
-            if covered.sum() * point_m2 >= swath_m**2 / 8:
-                patches.append(part)
-                points, left_m2 = points[~covered], left_m2 - covered.sum() * point_m2
+            if (gain_m2 := covered.sum() * point_m2) >= least_m2:
+                patches.append(_Patch(part, gain_m2, score))
+                points, left_m2 = points[~covered], left_m2 - gain_m2
     return patches
 
 
@@ -114,19 +141,41 @@ def _seeds(points: np.ndarray, room: BaseGeometry, swath_m: float) -> np.ndarray
 
 
 @njit(cache=True)
-def _limits(fence: Fence, seeds: np.ndarray, most_m: float) -> np.ndarray:
+def _can_drive_on(fence: Fence, pose: Pose, radius_m: float) -> bool:
+    """A quick look for any way forwards, which spares the network most of the ends that have none."""
+    word = np.zeros(7)
+    for turns in range(9):
+        for side in (1.0, -1.0):
+            word[1], word[4], word[5] = side, turns * math.pi / 8, radius_m * (2 - turns / 4)
+            if overhung_m2(fence, pose, word, radius_m) < np.inf:
+                return True
+    return False
+
+
+@njit(cache=True)
+def _limits(
+    machine: Machine, fence: Fence, turn_fence: Fence, seeds: np.ndarray, most_m: float
+) -> np.ndarray:
+    """How far behind and ahead of each seed a patch may end."""
     limits = np.empty((len(seeds), 2))
     for i in range(len(seeds)):
         x, y, heading = pose_at(seeds, i)
-        limits[i, 0] = -run_ahead(fence, (x, y, heading + math.pi), most_m)[0]
-        limits[i, 1] = run_ahead(fence, (x, y, heading), most_m)[0]
+        ways = (x, y, heading + math.pi), (x, y, heading)
+        free_m = run_ahead(fence, ways[0], most_m)[0], run_ahead(fence, ways[1], most_m)[0]
+        for end in range(2):
+            end_m = free_m[end]
+            while not machine.reverse and end_m > -free_m[1 - end]:
+                if _can_drive_on(turn_fence, advance(ways[end], 0.0, end_m, 0.0), machine.radius_m):
+                    break
+                end_m -= machine.scale_m / 6
+            limits[i, end] = end_m if end else -end_m
     return limits
 
 
 @njit(cache=True)
 def _best_run(
     fence: Fence,
-    pose: tuple[float, float, float],
+    pose: Pose,
     limits: np.ndarray,
     points: np.ndarray,
     point_m2: float,
@@ -135,7 +184,7 @@ def _best_run(
 ) -> tuple[float, float, float]:
     """The stretch of a line that yields most for its length and the trip: its gain and its two ends."""
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
-    bins = int((limits[1] - limits[0]) / (swath_m / 4)) + 1
+    bins = int(abs(limits[1] - limits[0]) / (swath_m / 4)) + 1
     bin_m = (limits[1] - limits[0]) / bins
     if bin_m < swath_m / 10:
         return 0.0, 0.0, 0.0
@@ -146,18 +195,19 @@ def _best_run(
         beyond = max(limits[0] - u, u - limits[1], 0.0)
         if beyond * beyond + v * v < swath_m * swath_m / 4:
             gains[min(max(int((u - limits[0]) / bin_m), 0), bins - 1)] += point_m2
-    best, best_gain, best_first, best_last = 0.0, 0.0, 0, 0
     filled = np.flatnonzero(gains)
+    best, run = 0.0, (0.0, 0.0, 0.0)
+    if not len(filled):
+        return run
+    total = np.zeros(bins + 1)
+    for i in range(filled[0], filled[-1] + 1):
+        u = limits[0] + (i + 0.5) * bin_m
+        x, y = pose[0] + u * cos, pose[1] + u * sin
+        total[i + 1] = total[i] + gains[i] - OVERHANG_WEIGHT * bin_m * step_overhang_m(fence, x, y, x, y)
     for first in filled:
-        gain = 0.0
         for last in filled:
-            if last >= first:
-                gain += gains[last]
-                if gain / ((last + 1 - first) * bin_m + trip_m) > best:
-                    best = gain / ((last + 1 - first) * bin_m + trip_m)
-                    best_gain, best_first, best_last = gain, first, last
-    from_m, to_m = limits[0] + best_first * bin_m, limits[0] + (best_last + 1) * bin_m
-    overhung_m2 = run_ahead(fence, (pose[0] + from_m * cos, pose[1] + from_m * sin, pose[2]), to_m - from_m)[
-        1
-    ]
-    return best_gain - OVERHANG_WEIGHT * overhung_m2, from_m, to_m
+            gain = total[last + 1] - total[first]
+            if last >= first and gain / ((last + 1 - first) * bin_m + trip_m) > best:
+                best = gain / ((last + 1 - first) * bin_m + trip_m)
+                run = gain, limits[0] + first * bin_m, limits[0] + (last + 1) * bin_m
+    return run
