@@ -73,7 +73,7 @@ def build_fleet(job: Job, site: Site) -> tuple[Robot, ...]:
 
 def machines(job: Job) -> list[Robot]:
     """The job's robots with no start or share: all that can be known without a site."""
-    fleet = [_robot(job, table, name) for name, table in _named_tables(job)]
+    fleet = [_robot(job, table, name) for name, table in robot_tables(job)]
     if job.height and fleet and not any(robot.flies or robot.trigger_distance_m for robot in fleet):
         raise InputError(
             f"height = {job.height:g} is set, but no robot flies. Add --vehicle multirotor or fixed-wing."
@@ -83,7 +83,7 @@ def machines(job: Job) -> list[Robot]:
 
 def first_charge(job: Job, name: str) -> float:
     """How full a robot's battery is when its first sortie begins."""
-    own = next((table.charge for known, table in _named_tables(job) if known == name), None)
+    own = next((table.charge for known, table in robot_tables(job) if known == name), None)
     return next(charge for charge in (own, job.charge, 1.0) if charge is not None)
 
 
@@ -93,7 +93,8 @@ def _tables(job: Job) -> list[RobotSettings]:
     return [*job.fleet[:count], *[RobotSettings()] * (count - len(job.fleet))]
 
 
-def _named_tables(job: Job) -> list[tuple[str, RobotSettings]]:
+def robot_tables(job: Job) -> list[tuple[str, RobotSettings]]:
+    """Each robot's name, and its own settings."""
     return [
         (f"robot-{number}" if table.name is None else table.name, table)
         for number, table in enumerate(_tables(job), 1)

@@ -1,0 +1,106 @@
+"""`tamp replan`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pipeline.cli.console import explain_compile_wait, progress_bar
+from pipeline.cli.options import Overwrite, Settings, job_flags, parse_point
+from pipeline.cli.plan import print_summary
+from pipeline.errors import InputError
+
+Texts = list[str] | None
+
+
+def _by_robot(texts: Texts, flag: str, *, for_all: bool = False) -> dict[Any, str]:
+    """NAME=VALUE pairs. With `for_all`, a bare value is kept under None."""
+    values: dict[Any, str] = {}
+    for text in texts or ():
+        name, equals, value = text.rpartition("=")
+        if not (equals or for_all):
+            raise InputError(f"{flag} {text!r} names no robot. Write it as NAME={text}.")
+        if (name or None) in values:
+            raise InputError(f"{flag} is given twice for {name or 'all robots'}. Keep one.")
+        values[name or None] = value
+    return values
+
+
+def _newcomers(text: str) -> list[dict[str, Any]]:
+    from pipeline.settings.files import load_job
+
+    if text.lower().endswith((".toml", ".csv")):
+        return [table.model_dump(exclude_unset=True) for table in load_job(None, fleet=text).fleet]
+    name, equals, start = text.rpartition("=")
+    return [{"name": name, "start": parse_point(start, "--join")} if equals else {"name": text}]
+
+
+@job_flags(only=("obstacles", "obstacle_radius", "dem", "formats"))
+def replan(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The plan so far. It is not changed.")],
+    *,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The new plan's folder. [default: DIR-replan]")
+    ] = None,
+    done: Annotated[
+        Texts,
+        typer.Option(
+            metavar="[NAME=]HOW_FAR",
+            help="40% for all robots; for one, also its last waypoint's number or a GPX track. Repeatable.",
+        ),
+    ] = None,
+    after: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Or how long the plan has run, such as 12min.")
+    ] = None,
+    drop: Annotated[Texts, typer.Option(metavar="NAME", help="A robot that stops. Repeatable.")] = None,
+    join: Annotated[
+        Texts, typer.Option(metavar="NAME[=LON,LAT]", help="A new robot, or a fleet file. Repeatable.")
+    ] = None,
+    position: Annotated[
+        Texts, typer.Option(metavar="NAME=LON,LAT", help="Where a robot is, if off its route. Repeatable.")
+    ] = None,
+    charge: Annotated[
+        Texts, typer.Option(metavar="NAME=60%", help="A battery's charge, if not as planned. Repeatable.")
+    ] = None,
+    overwrite: Overwrite = False,
+    settings: Settings,
+) -> None:
+    """Share out what is left of a plan, from where the robots now are.
+
+    \b
+    Examples:
+      tamp replan out/farm --done 40% --drop robot-2 --out out/farm-2
+      tamp replan out/farm --done robot-1=57 --done robot-2=track.gpx --obstacles fallen-tree.geojson
+      tamp replan out/farm --after 12min --join spare
+    """
+    from pipeline.export import check_target
+    from pipeline.field.replan import replan as plan_the_rest
+
+    if not (done or after or drop or join or settings.get("obstacles")):
+        raise InputError("Say what has changed: --done, --after, --drop, --join or --obstacles.")
+    old = folder.resolve()
+    out = out or old.with_name(f"{old.name}-replan")
+    if out.resolve().is_relative_to(old) or old.is_relative_to(out.resolve()):
+        raise InputError(
+            f"--out '{out}' would write into the old plan, which is kept. Choose a folder beside it."
+        )
+    check_target(out, overwrite)
+    formats = settings.pop("formats", None)
+    explain_compile_wait()
+    with progress_bar() as progress:
+        result = plan_the_rest(
+            folder,
+            done=_by_robot(done, "--done", for_all=True),
+            after=after,
+            drop=drop or (),
+            join=[each for text in join or () for each in _newcomers(text)],
+            positions={n: parse_point(p, "--position") for n, p in _by_robot(position, "--position").items()},
+            charges=_by_robot(charge, "--charge"),
+            progress=progress,
+            **settings,
+        )
+        progress("Checking and writing", 0.95)
+        result.write(out, formats=formats, overwrite=overwrite)
+    print_summary(out)
