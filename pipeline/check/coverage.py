@@ -7,6 +7,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.check.legs import LegTable
+from pipeline.check.tiling import CRUMB_M2
 from pipeline.plan_result import Plan
 from pipeline.shapes import polygonal
 
@@ -21,4 +22,4 @@ def measure_coverage(plan: Plan, legs: LegTable, target: BaseGeometry) -> tuple[
     strips = shapely.buffer(legs.lines[work], half_m + SEAM_M, quad_segs=8)
     swept = shapely.union_all([*strips, plan.done.buffer(SEAM_M, quad_segs=1)])
     missed = polygonal(target.difference(swept))
-    return (1.0 - missed.area / target.area if target.area else 0.0), missed
+    return (1.0 - missed.area / target.area if target.area else 0.0), polygonal(missed, CRUMB_M2)

@@ -60,8 +60,9 @@ def legs_frame(plan: Plan) -> gpd.GeoDataFrame:
     legs = [
         (route.robot.name, number, seq, leg)
         for route in plan.routes
-        for number, sortie in enumerate(route.sorties, 1)
-        for seq, leg in enumerate(sortie)
+        for seq, (number, leg) in enumerate(
+            ((number, leg) for number, sortie in enumerate(route.sorties, 1) for leg in sortie), 1
+        )
     ]
     rows = [
         {"robot": robot, "sortie": number, "seq": seq, "kind": leg.kind, "length_m": leg.length_m}

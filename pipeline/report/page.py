@@ -58,7 +58,8 @@ def report_html(plan: Plan, verdict: Verdict, summary: dict[str, Any]) -> bytes:
     images = "data:" + (" {}://{}".format(*urlsplit(tiles["address"])[:2]) if tiles else "")
     page = Template((assets / "page.html").read_text("utf-8")).substitute(
         title=html.escape(shortened(plan.site.name, 80)),
-        policy=f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'; img-src {images}",
+        policy="default-src 'none'; style-src 'unsafe-inline'; "
+        f"script-src 'sha256-{digest}'; img-src {images}",
         style=(assets / "page.css").read_text("utf-8"),
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
         script=script,
