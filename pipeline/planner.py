@@ -134,7 +134,7 @@ def finish_plan(search: Search, trial: Trial) -> Plan:
     """Dissolve the regions of the chosen trial, and keep its robots apart."""
     ground, fleet, job, router = search.ground, search.fleet, search.job, trial.balancer.router
     regions = tuple(Regions(router.cells, fleet, trial.labels, job))
-    if router.mixed and router.close_gaps(trial.routes, [region.shape for region in regions]):
+    if router.close_gaps(trial.routes, [region.shape for region in regions]):
         trial = trial.balancer.measure(trial.labels)
     done = shapely.Polygon()
     if search.resume:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pipeline.cells import Cells
-from pipeline.decompose.faces import Cutter, cut_faces
+from pipeline.decompose.faces import Cutter, cut_faces, marks
 from pipeline.decompose.graph import build_cells
 from pipeline.decompose.lattices import grid_tiles, hex_tiles, lane_tiles
 from pipeline.decompose.morse import morse_cuts
@@ -37,5 +37,5 @@ def cut_cells(
     ground: Ground, zones: Sequence[Zone], swath_m: float, *, kind: str, size_m: float, turn_m: float
 ) -> Cells:
     """Cut each zone into cells of one kind."""
-    faces = cut_faces(ground, zones, [KINDS[kind](zone, size_m) for zone in zones])
+    faces = cut_faces(ground, zones, [KINDS[kind](zone, marks(ground, zone), size_m) for zone in zones])
     return build_cells(ground, tuple(zones), faces, swath_m, turn_m)

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from pipeline.ground import Ground
-from pipeline.shapes import polygons
+from pipeline.shapes import edges, polygons
 from pipeline.zones import Zone
 
 _OVERSHOOT_M = 1e-4
@@ -30,7 +30,15 @@ class Cuts:
     """Where there are tiles, the polygons of the other ones, whose sides `segments` are."""
 
 
-Cutter = Callable[[Zone, float], Cuts]
+Cutter = Callable[[Zone, np.ndarray, float], Cuts]
+"""Takes a zone, its `marks` and a cell size."""
+
+
+def marks(ground: Ground, zone: Zone) -> np.ndarray:
+    """The segments that the overlay adds to a zone's cuts. No whole tile may touch one."""
+    if not ground.clearance_m:
+        return edges(zone.shape)
+    return np.vstack([edges(zone.shape), edges(zone.shape.intersection(ground.drivable))])
 
 
 @dataclass(frozen=True, eq=False)

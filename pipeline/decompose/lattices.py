@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 
 from pipeline.decompose.faces import Cuts
 from pipeline.scanlines import chopped, rotated
-from pipeline.shapes import edges
 from pipeline.zones import Zone
 
 # Centres and corners are whole numbers until the last step, so neighbours get the very same coordinates.
@@ -17,13 +16,15 @@ _HEXAGON = np.array([(0, -2), (1, -1), (1, 1), (0, 2), (-1, 1), (-1, -1)], np.in
 _SAMPLE = 0.5
 
 
-def _lay(zone: Zone, corners: np.ndarray, unit_m: tuple[float, float], origin_v_m: float) -> Cuts:
+def _lay(
+    zone: Zone, marks: np.ndarray, corners: np.ndarray, unit_m: tuple[float, float], origin_v_m: float
+) -> Cuts:
     unit, origin = np.array(unit_m), np.array([0.0, origin_v_m])
 
     def to_metres(points: np.ndarray) -> np.ndarray:
         return rotated(points * unit + origin, -zone.angle_rad)
 
-    boundary = (rotated(edges(zone.shape), zone.angle_rad) - np.tile(origin, 2)) / np.tile(unit, 2)
+    boundary = (rotated(marks, zone.angle_rad) - np.tile(origin, 2)) / np.tile(unit, 2)
     samples = chopped(boundary, _SAMPLE)[0][:, :2]
     hexagons = corners is _HEXAGON
     pitch = np.array([2, 3 if hexagons else 2])
@@ -47,20 +48,22 @@ def _lay(zone: Zone, corners: np.ndarray, unit_m: tuple[float, float], origin_v_
     )
 
 
-def lane_tiles(zone: Zone, length_m: float) -> Cuts:
+def lane_tiles(zone: Zone, marks: np.ndarray, length_m: float) -> Cuts:
     """Cells one lane wide, so that borders between robots fall between lanes."""
-    return _lay(zone, _SQUARE, (length_m / 2, zone.spacing_m / 2), zone.offset_m)
+    return _lay(zone, marks, _SQUARE, (length_m / 2, zone.spacing_m / 2), zone.offset_m)
 
 
-def grid_tiles(zone: Zone, side_m: float) -> Cuts:
+def grid_tiles(zone: Zone, marks: np.ndarray, side_m: float) -> Cuts:
     """Squares. A side of several lanes is rounded to whole lanes, so that none runs along a border."""
     if side_m > zone.spacing_m:
         side_m = round(side_m / zone.spacing_m) * zone.spacing_m
     lanes = max(round(side_m / zone.spacing_m), 1)
-    return _lay(zone, _SQUARE, (side_m / 2, side_m / 2), zone.offset_m + (lanes - 1) * zone.spacing_m / 2)
+    return _lay(
+        zone, marks, _SQUARE, (side_m / 2, side_m / 2), zone.offset_m + (lanes - 1) * zone.spacing_m / 2
+    )
 
 
-def hex_tiles(zone: Zone, size_m: float) -> Cuts:
+def hex_tiles(zone: Zone, marks: np.ndarray, size_m: float) -> Cuts:
     """Regular hexagons as large as a square of this side."""
     side_m = size_m / float(np.sqrt(1.5 * np.sqrt(3)))
-    return _lay(zone, _HEXAGON, (side_m * float(np.sqrt(3)) / 2, side_m / 2), zone.offset_m)
+    return _lay(zone, marks, _HEXAGON, (side_m * float(np.sqrt(3)) / 2, side_m / 2), zone.offset_m)

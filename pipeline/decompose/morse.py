@@ -60,7 +60,7 @@ def _subdivision(cell_uv: BaseGeometry, zone: Zone, largest_m2: float) -> np.nda
     return np.vstack([_chords(levels[level], first, last), across])
 
 
-def morse_cuts(zone: Zone, size_m: float) -> Cuts:
+def morse_cuts(zone: Zone, marks: np.ndarray, size_m: float) -> Cuts:
     """Cells that one back-and-forth sweep covers, cut down to about the area of a square of this side."""
     shape_uv = shapely.transform(zone.shape, lambda points: rotated(points, zone.angle_rad))
     shapely.prepare(shape_uv)

@@ -42,7 +42,7 @@ class Router:
             (resume.positions[index] if resume else None) or robot.start for index, robot in enumerate(fleet)
         ]
         self._swaths = np.array([robot.swath_m for robot in fleet])
-        self.mixed = len(set(self._swaths)) > 1
+        self._mixed = len(set(self._swaths)) > 1
         self._target = cells.ground.reach(float(self._swaths.min()))
         missed = 1 - job.coverage
         self._allowed_m2 = max(missed - _ROUNDING_SHARE, missed / 2) * self._target.area
@@ -75,8 +75,9 @@ class Router:
                 robot.swath_m,
                 turn_m=robot.turn_m,
                 # Each swath would spend the whole allowance on the spots that suit it least.
-                allowed_m2=self._allowed_m2 * (0.7 if self.mixed else 1.0),
+                allowed_m2=self._allowed_m2 * (0.7 if self._mixed else 1.0),
                 done=self._done,
+                mixed=self._mixed,
             )
         return self._work[robot.swath_m]
 
@@ -111,7 +112,7 @@ class Router:
     def _own(self, labels: np.ndarray, index: int) -> np.ndarray:
         work = self.work(self.fleet[index])
         driver = labels[work.cell]
-        if not self.mixed:
+        if not self._mixed:
             return driver == index
         # A neighbour with another swath drives other lanes, so those that reach over the border are taken too.
         reaches_in = (labels[work.side_cells] == index).all(axis=2).any(axis=0)
@@ -145,6 +146,8 @@ class Router:
 
     def close_gaps(self, routes: Sequence[Route], shapes: Sequence[BaseGeometry]) -> bool:
         """Add passes along region borders if these routes miss too much. Returns whether any were added."""
+        if all(steers(robot) for robot in self.fleet):
+            return False
         bare = self._target.difference(self._done)
         for route in routes:
             bare = bare_ground(

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.mesh import Mesh
@@ -21,6 +22,7 @@ from pipeline.scanlines import chopped, crossings, lengths, midpoints, rotated
 from pipeline.shapes import polygonal
 from pipeline.zones import Zone
 
+_TIP_SWATHS = 0.47
 _STUB_SWATHS = 0.15
 """A shorter end of a stroke is covered by the robot that drives the rest of it."""
 
@@ -47,10 +49,15 @@ class Work:
     def side_cells(self) -> np.ndarray:
         """(2, n, 2): the cells under the tool's left and right tips, near each piece's two ends."""
         along = self.pieces[:, 2:] - self.pieces[:, :2]
-        tip = along[:, ::-1] * [-1, 1] * (0.47 * self.swath_m / np.maximum(self.length_m, 1e-9))[:, None]
+        tip = (
+            along[:, ::-1] * [-1, 1] * (_TIP_SWATHS * self.swath_m / np.maximum(self.length_m, 1e-9))[:, None]
+        )
         probes = self.pieces[:, None, :2] + along[:, None] * np.array([[0.1], [0.9]])
-        tips = np.array([probes + tip[:, None], probes - tip[:, None]])
-        return self.mesh.locate(tips.reshape(-1, 2)).reshape(2, -1, 2)
+        tips = np.array([probes + tip[:, None], probes - tip[:, None]]).reshape(-1, 2)
+        on_ground = shapely.contains_xy(self.mesh.shape, tips)
+        cells = np.tile(np.repeat(self.cell, 2), 2)
+        cells[on_ground] = self.mesh.locate(tips[on_ground])
+        return cells.reshape(2, -1, 2)
 
     def strokes(self, own: np.ndarray) -> list[np.ndarray]:
         """Join the chosen pieces (a mask) into as few polylines as possible."""
@@ -74,17 +81,26 @@ class Work:
 _Pieces = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
-def _cut_lanes(lanes: Lanes, mesh: Mesh) -> _Pieces:
-    """Cut lanes at the cell borders that they cross."""
+def _breaks(lanes: Lanes, mesh: Mesh, aside_m: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Where lines this far beside the lanes cross a cell border: the lane, its u, and the cell entered."""
     borders_uv = rotated(mesh.segments, lanes.angle_rad)
-    border, level, u = crossings(borders_uv, lanes.levels)
+    border, level, u = crossings(borders_uv, lanes.levels + aside_m)
     lane = np.searchsorted(lanes.level + 1j * lanes.first_u, level + 1j * u) - 1
     on_lane = (np.append(lanes.level, -1)[lane] == level) & (u < np.append(lanes.last_u, 0)[lane] - 1e-6)
     on_lane &= u > np.append(lanes.first_u, 0)[lane] + 1e-6
-    border, lane, u = border[on_lane], lane[on_lane], u[on_lane]
+    border = border[on_lane]
     # A lane enters the cell on the right of a border that runs towards greater v.
     entered = mesh.sides[border, (borders_uv[border, 3] > borders_uv[border, 1]).astype(int)]
+    return lane[on_lane], u[on_lane], entered
 
+
+def _cut_lanes(lanes: Lanes, mesh: Mesh, tip_m: float) -> _Pieces:
+    """Cut lanes at the cell borders that they cross, and that the tool's tips cross if `tip_m` is given."""
+    lane, u, entered = _breaks(lanes, mesh, 0.0)
+    if tip_m:
+        found = [(lane, u), *(_breaks(lanes, mesh, aside_m)[:2] for aside_m in (-tip_m, tip_m))]
+        breaks = np.unique(np.concatenate([each + 1j * at.round(7) for each, at in found]))
+        lane, u, entered = breaks.real.astype(np.intp), breaks.imag, np.full(len(breaks), -1)
     at = np.searchsorted(lane, np.arange(len(lanes.level)))
     opens = np.insert(np.zeros(len(lane), bool), at, True)
     lane, first = np.insert(lane, at, np.arange(len(lanes.level))), np.insert(u, at, lanes.first_u)
@@ -100,7 +116,7 @@ def _cut_touch_ups(strokes: Sequence[np.ndarray], mesh: Mesh, swath_m: float) ->
     """Cut polylines into steps so short that each can go to the cell under its middle."""
     sides = np.vstack([np.empty((0, 4)), *(np.hstack([s[:-1], s[1:]]) for s in strokes)])
     stroke = np.repeat(np.arange(len(strokes)), [len(s) - 1 for s in strokes] or 0)
-    pieces, side = chopped(sides, swath_m / 2)
+    pieces, side = chopped(sides, swath_m / 3)
     opens, bends = np.diff(stroke[side], prepend=-1) > 0, np.diff(side, prepend=-1) > 0
     return pieces, mesh.locate(midpoints(pieces)), opens, bends
 
@@ -114,6 +130,7 @@ def lay_work(
     turn_m: float,
     allowed_m2: float,
     done: BaseGeometry,
+    mixed: bool,
 ) -> Work:
     """Lay lanes in every zone, and touch-ups until at most `allowed_m2` of the reachable ground is bare."""
     ground = roadmap.ground
@@ -130,5 +147,8 @@ def lay_work(
         target, list(np.vstack([each.segments() for each in lanes]).reshape(-1, 2, 2)), swath_m
     )
     extra = touch_ups(bare, allowed_m2, rails, roadmap.inner, swath_m, turn_m)
-    parts = [*(_cut_lanes(each, mesh) for each in lanes), _cut_touch_ups(extra, mesh, swath_m)]
+    parts = [
+        *(_cut_lanes(each, mesh, mixed * _TIP_SWATHS * swath_m) for each in lanes),
+        _cut_touch_ups(extra, mesh, swath_m),
+    ]
     return Work(mesh, swath_m, *(np.concatenate(column) for column in zip(*parts, strict=True)))

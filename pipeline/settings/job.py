@@ -18,7 +18,8 @@ class Job(SourceSettings, FleetSettings, MissionSettings):
 
     clearance: float = Field(0.0, ge=0)
     may_leave: bool = False
-    coverage: float = Field(0.995, gt=0, le=1)
+    coverage: float = Field(0.995, gt=0, le=0.9995)
+    """Never 1: the rounding of written coordinates alone can cost the last hundredths of a percent."""
     heading: float | None = None
     cells: CellKind = "lanes"
     cell_size: float | None = Field(None, gt=0)
