@@ -14,14 +14,14 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.errors import InputError
 from pipeline.frame import Frame
 from pipeline.read import place
-from pipeline.read.choose import Choice, choose_features, choose_obstacles, choose_site
+from pipeline.read.choose import Choice, choose_features, choose_obstacles, choose_site, no_column
 from pipeline.read.layer import LATLON, LOCAL, NUMBER_COLUMN, Layer, is_blank, simple_parts
 from pipeline.read.outline import outline_and_holes
 from pipeline.read.repair import blocked_by, merged
 from pipeline.read.roles import AREA, OBSTACLE
 from pipeline.read.sources import load, split_choice
 from pipeline.read.terrain import with_ground_weights
-from pipeline.read.text import listing, log_notes, quote, suggest
+from pipeline.read.text import count, log_notes
 from pipeline.read.where import Where, is_condition
 from pipeline.settings.problems import checked
 from pipeline.settings.source import SourceSettings
@@ -65,6 +65,7 @@ def _choose(area: Any, settings: SourceSettings, notes: list[str]) -> tuple[Choi
 
     choice.obstacles = [settled(layer) for layer in choice.obstacles]
     choice.starts = [settled(layer) for layer in choice.starts]
+    choice.passed_over = [settled(layer) for layer in choice.passed_over if layer.crs == as_read.crs]
     return choice, where is not None
 
 
@@ -117,7 +118,7 @@ def _obstacle_files(
             # Bare rows of a table are poles where a radius is stated, or where they trace no shape.
             poles = settings.obstacle_radius or not shapely.is_valid(layers[0].shapes).all()
             pick, other = ("points", "corners") if poles else ("corners", "points")
-            name = layers[0].source
+            name = layers[0].path
             notes.append(f'The rows of {name} were read as {pick}; "{name}#{other}" reads them as {other}.')
         choice = choose_obstacles(layers, pick)
         notes += _said(choice, layers[0].source)
@@ -137,6 +138,22 @@ def _starts(layers: list[Layer], frame: Frame) -> tuple[tuple[float, float], ...
             )
         points += shapely.get_coordinates(parts).tolist()
     return tuple((x, y) for x, y in points)
+
+
+def _note_passed_over(choice: Choice, site: Site, notes: list[str]) -> None:
+    """A polygon inside the area that the user's choice left out may be a pond that they forgot."""
+    box = shapely.box(*shapely.total_bounds(choice.areas[0].shapes))
+    for layer in choice.passed_over:
+        near = layer.take(shapely.covers(box, shapely.envelope(layer.shapes)))
+        hulls = shapely.convex_hull(place.to_frame(near, site.frame))
+        shared_m2 = shapely.area(shapely.intersection(hulls, site.free))
+        inside = (shared_m2 > 0.9 * shapely.area(hulls)) & (shared_m2 < 0.99 * site.free.area)
+        if inside.any():
+            pick = layer.name if layer.name != choice.areas[0].name else near.selector(int(inside.argmax()))
+            notes.append(
+                f"{layer.source} has {count(int(inside.sum()), 'other polygon')} inside the area, which "
+                f'robots will drive over. To avoid one, give --obstacles "{layer.path}#{pick}".'
+            )
 
 
 def _site_name(area: Any, areas: list[Layer]) -> str:
@@ -186,6 +203,7 @@ def read_site(area: Any = None, *, obstacles: Any = (), **source_settings: Any) 
     starts, name = _starts(choice.starts, frame), _site_name(area, choice.areas)
     site = Site(outline, merged([holes, *blocked]), starts, frame, name=name)
     site = with_ground_weights(site, settings, notes)
+    _note_passed_over(choice, site, notes)
     site = replace(site, warnings=tuple(dict.fromkeys(notes)))
     if site.free.area < 1e-4:
         raise InputError(
@@ -264,8 +282,7 @@ def read_parcels(
     for layer in choice.areas:
         cells = layer.column(by or NUMBER_COLUMN)
         if cells is None:
-            hint = f"{suggest(str(by), layer.columns)} It has {listing(layer.columns, 20)}."
-            raise InputError(f"{layer.source} has no column {quote(by)}.{hint}")
+            raise no_column(layer.source, str(by), layer.columns)
         for row, cell in enumerate(cells):
             whole = isinstance(cell, float) and cell.is_integer()
             name = stem = f"parcel-{row + 1}" if is_blank(cell) else str(int(cell) if whole else cell).strip()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,6 +21,8 @@ class Choice:
     obstacles: list[Layer] = field(default_factory=list)
     starts: list[Layer] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    passed_over: list[Layer] = field(default_factory=list)
+    """Polygons with no role that were not chosen."""
 
 
 def enclosing_rank(layer: Layer) -> np.ndarray:
@@ -47,23 +50,24 @@ def named_layers(layers: list[Layer], name: str | None) -> list[Layer]:
     return found or usual
 
 
+def no_column(source: str, column: str, known: Collection[str]) -> InputError:
+    hint = suggest(column, known)
+    return InputError(f"{source} has no column {quote(column)}.{hint} It has {listing(known, 20)}.")
+
+
 def matching(layers: list[Layer], where: Where) -> list[Layer]:
     """The features that meet the condition. It is an error if there are none."""
     source = layers[0].source
     for column in where.columns:
         if all(layer.column(column) is None for layer in layers):
             known = list(dict.fromkeys(key for layer in layers for key in layer.columns))
-            raise InputError(
-                f"{source} has no column {quote(column)}.{suggest(column, known)} It has {listing(known, 20)}."
-            )
+            raise no_column(source, column, known)
     found = [part for layer in layers if len(part := layer.take(where.matches(layer)))]
     if not found:
         column = (where.columns or ["feature"])[0]
         columns = [cells for layer in layers if (cells := layer.column(column)) is not None]
         values = dict.fromkeys(str(cell) for cells in columns for cell in cells if not is_blank(cell))
-        raise InputError(
-            f"Nothing in {source} meets {quote(where.text)}. Its {column} has {listing(values)}."
-        )
+        raise InputError(f"Nothing in {source} meets {quote(where.text)}. {column} has {listing(values)}.")
     return found
 
 
@@ -111,6 +115,7 @@ def choose_site(layers: list[Layer], name: str | None, where: Where | None) -> C
     """`name` and `where` choose the area. They never drop an obstacle."""
     choice = Choice(areas=_areas(layers, name, where))
     used = {layer.name for layer in choice.areas}
+    taken = {id(shape) for layer in choice.areas for shape in layer.shapes}
     left_out = 0
     for layer in layers:
         if layer.spare and layer.name not in used:
@@ -121,6 +126,8 @@ def choose_site(layers: list[Layer], name: str | None, where: Where | None) -> C
         another_site = layer.name not in used and (role == AREA).any()
         if not another_site and len(starts := _starts(layer, where)):
             choice.starts.append(starts)
+        unused = np.array([id(shape) not in taken for shape in layer.shapes], bool)
+        choice.passed_over.append(layer.take(unused & (role == UNSAID) & (enclosing_rank(layer) > 1)))
         if layer.name in used or obstacles.any():
             choice.notes += layer.notes
         if layer.name in used or name is None:
@@ -151,6 +158,8 @@ def choose_obstacles(layers: list[Layer], pick: str | None) -> Choice:
         kept = ~np.isin(role, [AREA, START, IGNORE] if whole_site else [IGNORE])
         if kept.any():
             choice.obstacles.append(layer.take(kept))
+    if whole_site and any((role == AREA).any() for role in said):
+        choice.notes.append("marks both areas and obstacles; only its obstacles were taken.")
     if not choice.obstacles:
         choice.notes.append("holds no obstacles.")
     return choice

@@ -69,7 +69,7 @@ def _declared_crs(document: dict[str, Any]) -> str | None:
 
 
 def read(document: Any, name: str) -> list[Layer]:
-    top = {"type": "FeatureCollection", "features": document} if isinstance(document, list) else document
+    top: Any = {"type": "FeatureCollection", "features": document} if isinstance(document, list) else document
     items = top["features"] if top["type"] == "FeatureCollection" else [top]
     shapes = _Shapes(name)
     features: list[Feature] = []

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -40,11 +42,16 @@ class Layer:
     """Anything pyproj reads, `LOCAL` or `LATLON`; None where the file does not say."""
     crs_assumed: bool = False
     """The CRS is the format's habit, not the file's word."""
+    axes_unsaid: bool = False
+    """Nothing says which number of a pair comes first."""
     spare: bool = False
     """Another view of the file, read only where it is asked for by name."""
     notes: list[str] = field(default_factory=list)
     """What was repaired or left out, each worded to follow the file's name."""
     source: str = ""
+    """The file's name, for messages."""
+    path: str = ""
+    """The file as the user gave it."""
     name_gives_role: bool = False
     """It is one layer of several, so a name such as `obstacles` says what it holds."""
 
@@ -71,16 +78,19 @@ class Layer:
                 return values
         return None
 
+    def selectors(self) -> list[str]:
+        """For each feature, a `--where` condition that picks it: by name where that is its own."""
+        cells, numbers = self.column("name"), self.column(NUMBER_COLUMN)
+        found = [f"{NUMBER_COLUMN} = {n}" for n in (range(1, len(self) + 1) if numbers is None else numbers)]
+        names = ["" if is_blank(cell) else str(cell).strip() for cell in ([] if cells is None else cells)]
+        uses = Counter(name.casefold() for name in names)
+        for row, name in enumerate(names):
+            if uses[name.casefold()] == 1 and re.fullmatch(r"[\w #.-]{1,16}", name):
+                found[row] = f"name = '{name}'" if " " in name else f"name = {name}"
+        return found
+
     def selector(self, row: int) -> str:
-        """A `--where` condition that picks this feature: by name where that is its own."""
-        names = self.column("name")
-        if names is not None and not is_blank(names[row]):
-            name = str(names[row]).strip()
-            plain = len(name) < 50 and all(letter.isalnum() or letter in " -_.#" for letter in name)
-            if plain and sum(str(other).strip().casefold() == name.casefold() for other in names) == 1:
-                return f"name = '{name}'" if " " in name else f"name = {name}"
-        numbers = self.column(NUMBER_COLUMN)
-        return f"{NUMBER_COLUMN} = {row + 1 if numbers is None else numbers[row]}"
+        return self.selectors()[row]
 
 
 def coordinates(points: Any) -> np.ndarray:

@@ -14,7 +14,7 @@ import shapely
 
 from pipeline import limits
 from pipeline.errors import InputError
-from pipeline.read.layer import LOCAL, NUMBER_COLUMN, Layer, objects
+from pipeline.read.layer import LOCAL, NUMBER_COLUMN, Layer, is_blank, objects
 from pipeline.read.roles import role_of
 from pipeline.read.where import Where
 
@@ -25,6 +25,8 @@ OFFLINE = {
     "GDAL_HTTPS_PROXY": "offline://none",
 }
 _OPTIONS = OFFLINE | {
+    "OGR_XLSX_HEADERS": "DISABLE",
+    "OGR_ODS_HEADERS": "DISABLE",
     "GML_DOWNLOAD_SCHEMA": "NO",
     "GML_SKIP_RESOLVE_ELEMS": "ALL",
     "OGR_SQLITE_STATIC_VIRTUAL_OGR": "NO",
@@ -33,24 +35,14 @@ _POINTERS = re.compile(rb"<OGRVRTDataSource|<OGRWFSDataSource|WFS_Capabilities|g
 _FILTER_FIRST_ABOVE = 5_000
 
 
-@contextmanager
-def _offline() -> Iterator[None]:
-    import pyogrio
-
-    before = {key: pyogrio.get_gdal_config_option(key) for key in _OPTIONS}
-    pyogrio.set_gdal_config_options(_OPTIONS)
-    try:
-        yield
-    finally:
-        pyogrio.set_gdal_config_options(before)
-
-
 def sidecar(path: Path, suffix: str) -> Path | None:
     found = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
     return next((other for other in found if other.is_file()), None)
 
 
 def _check(path: Path) -> None:
+    if "!" in str(path):
+        raise InputError(f"GDAL takes the '!' in {path} for an archive. Rename the file or its folder.")
     if path.is_dir():
         return
     with path.open("rb") as file:
@@ -111,20 +103,19 @@ def _layer(path: Path, name: str, where: Where | None) -> Layer:
     return layer
 
 
-def read(path: Path, where: Where | None = None) -> list[Layer]:
-    """Every layer that has shapes. `where` lets a large layer be read in part."""
+@contextmanager
+def _reading(path: Path) -> Iterator[list[warnings.WarningMessage]]:
+    """Call GDAL offline, gather its warnings, and put its errors in our words."""
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
     _check(path)
-    path = path.absolute()
-    if "!" in str(path):
-        raise InputError(f"GDAL takes the '!' in {path} for an archive. Rename the file or its folder.")
+    before = {key: pyogrio.get_gdal_config_option(key) for key in _OPTIONS}
+    pyogrio.set_gdal_config_options(_OPTIONS)
     try:
-        with _offline(), warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            names = [name for name, kind in pyogrio.list_layers(path) if kind]
-            layers = [_layer(path, name, None if role_of(name) else where) for name in names]
+            yield caught
     except (DataSourceError, DataLayerError, UnicodeError, shapely.errors.ShapelyError) as error:
         if "not recognized as" in str(error):
             raise InputError(
@@ -133,10 +124,39 @@ def read(path: Path, where: Where | None = None) -> list[Layer]:
             ) from None
         reason = str(error).replace(str(path), path.name).rstrip(".")
         raise InputError(f"{path.name} cannot be read: {reason}. Export it again.") from None
+    finally:
+        pyogrio.set_gdal_config_options(before)
+
+
+def read(path: Path, where: Where | None = None) -> list[Layer]:
+    """Every layer that has shapes. `where` lets a large layer be read in part."""
+    from pyogrio import list_layers
+
+    path = path.absolute()
+    with _reading(path) as caught:
+        names = [name for name, kind in list_layers(path) if kind]
+        layers = [_layer(path, name, None if role_of(name) else where) for name in names]
     said = " ".join(str(warning.message) for warning in caught)
-    for layer in layers[:1]:
+    for layer in layers:
         if "Non closed ring" in said:
             layer.notes.append("had open rings, now closed.")
         if "Measured (M)" in said:
             layer.notes.append("has Z or M values, which are not used.")
     return layers
+
+
+def sheet_rows(path: Path) -> dict[str, list[tuple[int, list[str]]]]:
+    """Each sheet of a workbook as numbered rows of text."""
+    from pyogrio import list_layers, raw
+
+    path = path.absolute()
+    with _reading(path):
+        sheets = {name: raw.read(path, layer=name, read_geometry=False)[3] for name, _ in list_layers(path)}
+    found = {}
+    for name, columns in sheets.items():
+        rows = [
+            ["" if is_blank(cell) else str(cell).strip() for cell in row]
+            for row in zip(*columns, strict=True)
+        ]
+        found[name] = [(line, cells) for line, cells in enumerate(rows, 1) if any(cells)]
+    return found

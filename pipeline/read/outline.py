@@ -30,7 +30,7 @@ def _check_near(areas: list[Layer], shapes: np.ndarray) -> None:
         first = areas[0]
         example = first.selector(int(shapely.area(shapes[: len(first)]).argmax()))
         raise InputError(
-            f"{first.source} holds {len(shapes):,} features, some more than {FAR_APART_M // 1000} km from the "
+            f"{first.source} holds {len(shapes):,} features, some over {FAR_APART_M // 1000} km from the "
             f'rest. Choose one, as in --where "{example}", or plan them as one site with --where all. '
             "`tamp inspect` lists them, and `tamp batch` plans each on its own."
         )
@@ -47,7 +47,7 @@ def _check_not_nested(areas: list[Layer], ground: np.ndarray) -> None:
         within = inner_layer.selector(inner_row)
         raise InputError(
             f"{layer.source} has one polygon ({within}) inside another, and no role says what it is. If it "
-            f'is an obstacle, give --where "{layer.selector(row)}" --obstacles "{layer.source}#{within}". '
+            f'is an obstacle, give --where "{layer.selector(row)}" --obstacles "{layer.path}#{within}". '
             "If it is more ground, give --where all."
         )
 

@@ -70,6 +70,11 @@ def _looks_like_degrees(layer: Layer) -> bool:
 
 
 def _no_crs(layer: Layer) -> InputError:
+    if layer.axes_unsaid:
+        return InputError(
+            f"{layer.source} has no header, so the order of its numbers is unknown. Add one, or give --crs "
+            "latlon for latitude first, --crs EPSG:4326 for longitude first, or --crs local for metres."
+        )
     shapefile = layer.source.lower().endswith((".shp", ".zip"))
     cause = "has no CRS: its .prj file is missing or unreadable" if shapefile else "has no CRS"
     degrees = "Its coordinates look like longitude and latitude; if so, give --crs EPSG:4326."
@@ -96,9 +101,12 @@ def _check_units(layer: Layer, *, guess_by_size: bool) -> None:
                 f"{layer.source} has a latitude of {y:g}: its axes are swapped. "
                 f"Put longitude first, or give --crs {LONLAT if layer.crs == LATLON else LATLON}."
             )
+        fix = (
+            _NAME_IT if np.abs(points).max() > 1e4 else "Give --crs local for plain metres, or name its CRS."
+        )
         raise InputError(
             f"{layer.source} is labelled as degrees, but {x:.10g},{y:.10g} is no longitude and latitude: "
-            f"these look like metres or feet. {_NAME_IT}"
+            f"these look like metres or feet. {fix}"
         )
     if guess_by_size and (widest > 15 or (widest > 2 and np.array_equal(points, points.round(2)))):
         raise InputError(
@@ -179,6 +187,15 @@ def frame_for(areas: list[Layer], origin: tuple[float, float] | None, notes: lis
     lon, lat = np.vstack([lonlat_points(area, shapely.get_coordinates(area.shapes)) for area in areas]).T
     centre_lon = (lon[0] + ((lon - lon[0] + 180) % 360 - 180).mean() + 180) % 360 - 180
     centre_lat = lat.mean()
+    if (
+        first.crs.upper().startswith("EPSG:")
+        and parse_crs(first.crs).is_projected
+        and np.abs(shapely.total_bounds(first.shapes)).max() < 2000
+    ):
+        notes.append(
+            f"{first.source} lies at the very 0,0 of {crs_name(first.crs)}. "
+            "If it is in plain metres, give --crs local."
+        )
     use = parse_crs(first.crs).area_of_use
     if use and use.west < use.east:
         beyond = max(

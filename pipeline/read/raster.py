@@ -82,9 +82,7 @@ def traced(mask: np.ndarray, source: str) -> np.ndarray:
     corners = padded[1:, 1:] ^ padded[1:, :-1] ^ padded[:-1, 1:] ^ padded[:-1, :-1]
     crossings = (padded[1:, 1:] == padded[:-1, :-1]) & (padded[1:, :-1] == padded[:-1, 1:])
     crossings &= padded[1:, 1:] != padded[1:, :-1]
-    limits.check_vertices(
-        np.count_nonzero(corners) + 2 * np.count_nonzero(crossings), f"The outline of {source}"
-    )
+    limits.check_vertices(int(corners.sum() + 2 * crossings.sum()), f"The outline of {source}")
     found = shapes(mask.view(np.uint8), mask=mask, connectivity=4)
     return shapely.make_valid(objects(shapely.geometry.shape(shape) for shape, _ in found))
 
@@ -153,7 +151,8 @@ class Patch:
             high = np.minimum(np.ceil(rim.max(axis=0)) + 3, size).astype(int)
             check_pixels(float(np.prod(high - low)), self.name)
             self.values = band(dataset, Window(*low.tolist(), *(high - low).tolist()))
-            self._matrix = dataset.transform * Affine.translation(*low.tolist())
+            matrix, (x, y) = dataset.transform, affine(dataset.transform, low)
+            self._matrix = Affine(matrix.a, matrix.b, x, matrix.d, matrix.e, y)
         middle = np.array(self.values.shape[::-1]) / 2
         corner, *steps = self.metres(middle + np.array([[0, 0], [1, 0], [0, 1]]))
         self.pixel_m = tuple(float(np.hypot(*(step - corner))) for step in steps)

@@ -246,4 +246,5 @@ def load(source: Any, *, as_obstacles: bool = False, where: Where | None = None)
     if not layers:
         raise InputError(f"{label} holds no shapes. Draw the boundary as a polygon and export it again.")
     several = sum(not layer.spare for layer in layers) > 1
-    return [_tidy(replace(layer, name_gives_role=several), label) for layer in layers]
+    given = os.fspath(source) if isinstance(source, str | os.PathLike) else "FILE"
+    return [_tidy(replace(layer, name_gives_role=several, path=given), label) for layer in layers]

@@ -135,8 +135,9 @@ class _Weights:
         if within.area > 0:
             spot = merged(within).point_on_surface().coords[0]
             column, row = patch.pixels(np.array([spot]))[0].astype(int)
+            cost = patch.values[row, column]
             raise InputError(
-                f"{patch.name} has the cost {patch.values[row, column]:g} at {self.site.frame.describe(spot)}. "
+                f"{patch.name} has the cost {cost:g} at {self.site.frame.describe(spot)}. "
                 f"A cost multiplies the time, from {MIN_COST:g} to {MAX_COST:g}, and 1 is ordinary ground. "
                 "Rescale it, or mark that value as nodata."
             )

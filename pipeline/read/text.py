@@ -104,6 +104,7 @@ def too_deep(source: str) -> InputError:
 
 
 def parse_json(text: str, source: str) -> Any:
+    limits.check_vertices(text.count("["), source)
     try:
         return json.loads(text, strict=False)
     except RecursionError:
@@ -123,6 +124,7 @@ def parse_xml(text: str, source: str) -> Element:
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import iterparse
 
+    limits.check_vertices(text.count("<") / 4, source)
     body = re.sub(r"^\s*<\?xml[^>]*\?>", "", text)
     # Google Earth and others use prefixes that they never declare, so tags lose theirs before parsing.
     body = re.sub(r"(</?)[A-Za-z_][\w.-]{0,40}:(?=\w)", r"\1", body)

@@ -43,7 +43,7 @@ def _describe(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
     if problem["type"] == "extra_forbidden":
         nearest = difflib.get_close_matches(key[:100], owner.model_fields, 1)
         hint = f"Did you mean {nearest[0]!r}?" if nearest else "docs/job-file.md lists the settings."
-        if owner is not model and key in model.model_fields and not nearest:
+        if owner is not model and key in model.model_fields:
             hint = "It is a setting of the whole job: put it above the first table."
         return f"There is no setting {key[:60]!r}{place}. {hint}"
     reason = problem["msg"].removeprefix("Value error, ").rstrip(".")

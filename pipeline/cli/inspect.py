@@ -1,0 +1,83 @@
+"""`tamp inspect`: what a map file holds."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pipeline.cli.console import print_table
+
+if TYPE_CHECKING:
+    from pipeline.read.overview import LayerView
+    from pipeline.site import Site
+
+
+def _say(text: str = "") -> None:
+    typer.echo(_plain(text))
+
+
+def _plain(text: str) -> str:
+    """Names come from the file, so they may not steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _print_layer(layer: LayerView) -> None:
+    _say(f'Layer "{layer.name}": {layer.count:,} feature{"" if layer.count == 1 else "s"}, CRS {layer.crs}')
+    if layer.columns:
+        _say(f"Columns: {', '.join(layer.columns)}")
+    rows = [
+        (
+            _plain(feature.selector),
+            _plain(feature.name[:40]),
+            feature.role,
+            feature.kind,
+            f"{feature.vertices:,}",
+            "" if feature.hectares is None else f"{feature.hectares:,.3f}",
+        )
+        for feature in layer.features
+    ]
+    print_table(("--where", "name", "role", "shape", "vertices", "hectares"), rows)
+    if layer.count > len(rows):
+        _say(f"{layer.count - len(rows):,} more; --all lists every one.")
+        _say()
+
+
+def _print_site(site: Site) -> None:
+    from pipeline.shapes import polygons
+
+    centre = site.frame.describe(site.outline.centroid.coords[0])
+    _say(f"Ready to plan: {site.free.area / 1e4:,.3f} ha to cover, of {site.outline.area / 1e4:,.3f} ha.")
+    _say(
+        f"Fields: {len(polygons(site.outline)):,}. Obstacles: {len(polygons(site.obstacles)):,}. "
+        f"Starts: {len(site.starts):,}. Centre: {centre} ({'metres' if site.frame.local else 'lon,lat'})."
+    )
+
+
+def inspect(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A map in any format that `tamp plan` reads.")],
+    layer: Annotated[str | None, typer.Option(metavar="NAME", help="Look at this layer only.")] = None,
+    where: Annotated[
+        str | None, typer.Option(metavar='"COLUMN = VALUE"', help="Look at these features only.")
+    ] = None,
+    crs: Annotated[
+        str | None, typer.Option("--crs", metavar="CRS", help="The file's CRS: EPSG:CODE, local or latlon.")
+    ] = None,
+    everything: Annotated[bool, typer.Option("--all", help="List every feature, not the first 20.")] = False,
+) -> None:
+    """List a map's layers, features, CRS, hectares and problems, and the flags that choose among them.
+
+    Example: tamp inspect sample_maps/farm.shp
+    """
+    from pipeline.limits import MAX_FEATURES
+    from pipeline.read.overview import overview
+
+    found = overview(file, most=MAX_FEATURES if everything else 20, layer=layer, where=where, crs=crs)
+    for view in found.layers:
+        _print_layer(view)
+    for note in found.notes:
+        _say(f"Note: {note}")
+    if found.site is None:
+        _say(f"Not ready to plan: {found.problem}")
+    else:
+        _print_site(found.site)
