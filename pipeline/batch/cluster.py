@@ -42,7 +42,8 @@ def work_through(
         return
     with ExitStack() as stack:
         client = _connect(scheduler, stack) if scheduler else _start(workers, stack)
-        waiting, tags = distributed.as_completed(loop=client.loop), {}
+        waiting = distributed.as_completed(loop=client.loop)
+        tags: dict[distributed.Future, Tag] = {}
         supply = chain([first], orders)
 
         def top_up() -> None:

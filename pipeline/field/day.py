@@ -10,7 +10,7 @@ import shapely
 
 from pipeline.errors import InputError
 from pipeline.field.encounters import find_encounters
-from pipeline.field.heights import set_heights, work_excess
+from pipeline.field.heights import least_tolerance_m, set_heights, work_excess
 from pipeline.field.sorties import Linker, split_route
 from pipeline.field.waits import add_waits
 from pipeline.fleet import Robot
@@ -141,6 +141,13 @@ def _base_warning(routes: Sequence[Route], site: Site) -> list[str]:
 
 def _height_warnings(routes: Sequence[Route], site: Site, job: Job, elevation: Surface) -> list[str]:
     warnings = []
+    flights = [sortie for route in routes if route.robot.flies for sortie in route.sorties]
+    least_m = max((least_tolerance_m(sortie, elevation) for sortie in flights), default=0.0)
+    if least_m > job.terrain_tolerance:
+        warnings.append(
+            f"The terrain file is too coarse for terrain_tolerance = {job.terrain_tolerance:g} on ground this "
+            f"rough: heights may be off by {least_m:.1f} m. Give a finer one, or raise the tolerance."
+        )
     for route in routes:
         if route.robot.vehicle == "fixed-wing":
             excesses = [work_excess(sortie, route.robot, elevation) for sortie in route.sorties]

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numba
 import numpy as np
+from scipy.ndimage import maximum_filter
 
 from pipeline.field.legs import Chain, subdivide
 from pipeline.fleet import Robot
 from pipeline.routes import Sortie
 from pipeline.site import Surface
 
-SPENT_TOLERANCE = 0.85
-"""The share of the tolerance spent on saving waypoints. The rest is for the ground between samples."""
+SPENT_TOLERANCE = 0.05, 0.9
+"""The least and the most of the tolerance that is spent on saving waypoints."""
 SAMPLE_M = 1.0
 MOST_SAMPLES = 200_000
 """Of one sortie. Beyond it samples thin out, but never to fewer than four a terrain cell."""
@@ -36,9 +38,12 @@ def set_heights(
     points[corner] = chain.points
     bounds = corner[chain.bounds]
     wanted_m = np.full(len(at_m), robot.height_m, float)
+    least_m, most_m = np.multiply(SPENT_TOLERANCE, tolerance_m)
+    slack_m = np.full(len(at_m), most_m)
     if elevation is not None:
-        ground_m = elevation.interpolate(points)
+        ground_m, doubt_m = elevation.interpolate(points), _doubt(elevation).at(points)
         wanted_m += ground_m - ground_m[0]
+        slack_m = np.maximum(most_m - doubt_m - doubt_m[0], least_m)
     lifts_m = lift_m * _commutes(chain, lift_m)
     if robot.vehicle == "fixed-wing":
         gradient = robot.climb_m_s / max(robot.speed_m_s, robot.transit_speed_m_s)
@@ -48,7 +53,7 @@ def set_heights(
         lifts_m[:] = 0.0
     keep = np.zeros(len(at_m), np.bool_)
     keep[corner] = True
-    _keep_within(at_m, wanted_m, SPENT_TOLERANCE * tolerance_m, keep)
+    _keep_within(at_m, wanted_m, slack_m, keep)
     legs = []
     for leg, first, last, raised_m in zip(sortie, bounds[:-1], bounds[1:], lifts_m, strict=True):
         kept = first + np.flatnonzero(keep[first : last + 1])
@@ -70,6 +75,21 @@ def work_excess(sortie: Sortie, robot: Robot, elevation: Surface) -> tuple[float
             if excess_m.max() > worst[0]:
                 worst = float(excess_m.max()), points[excess_m.argmax()]
     return worst
+
+
+def least_tolerance_m(sortie: Sortie, elevation: Surface) -> float:
+    """The tightest tolerance that the terrain's grid can vouch for along a sortie."""
+    chain = Chain(sortie)
+    doubt_m = _doubt(elevation).at(chain.at(_samples(chain, elevation)[0]))
+    return float(doubt_m.max() + doubt_m[0]) / (1 - SPENT_TOLERANCE[0])
+
+
+@lru_cache(maxsize=1)
+def _doubt(elevation: Surface) -> Surface:
+    """How far the terrain file's own ground may lie from the grid's: a fold between two nodes is shaved."""
+    heights_m = np.pad(elevation.values, 1, mode="reflect", reflect_type="odd")
+    folds_m = np.abs(np.diff(heights_m[1:-1], 2, axis=1)) + np.abs(np.diff(heights_m[:, 1:-1], 2, axis=0))
+    return replace(elevation, values=maximum_filter(folds_m, 3) / 4)
 
 
 def _samples(chain: Chain, elevation: Surface | None) -> tuple[np.ndarray, np.ndarray]:
@@ -104,8 +124,8 @@ def _above(floor_m: np.ndarray, at_m: np.ndarray, gradient: float) -> np.ndarray
 
 
 @numba.njit(cache=True)
-def _keep_within(at_m: np.ndarray, wanted_m: np.ndarray, tolerance_m: float, keep: np.ndarray) -> None:
-    """From each kept sample, keep the farthest one whose chord passes within tolerance of all between."""
+def _keep_within(at_m: np.ndarray, wanted_m: np.ndarray, slack_m: np.ndarray, keep: np.ndarray) -> None:
+    """From each kept sample, keep the farthest one whose chord passes within the slack of all between."""
     anchor = 0
     while anchor < len(at_m) - 1:
         lowest, highest = -np.inf, np.inf
@@ -115,8 +135,8 @@ def _keep_within(at_m: np.ndarray, wanted_m: np.ndarray, tolerance_m: float, kee
             rise_m = wanted_m[index] - wanted_m[anchor]
             if lowest <= rise_m / run_m <= highest:
                 farthest = index
-            lowest = max(lowest, (rise_m - tolerance_m) / run_m)
-            highest = min(highest, (rise_m + tolerance_m) / run_m)
+            lowest = max(lowest, (rise_m - slack_m[index]) / run_m)
+            highest = min(highest, (rise_m + slack_m[index]) / run_m)
             if keep[index] or lowest > highest:
                 break
         keep[farthest] = True

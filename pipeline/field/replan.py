@@ -25,13 +25,14 @@ from pipeline.settings.files import load_job
 from pipeline.settings.job import Job
 from pipeline.settings.machine import RobotSettings
 from pipeline.settings.vehicles import build_fleet, first_charge, robot_tables
-from pipeline.shapes import polygonal
+from pipeline.shapes import polygonal, polygons
 from pipeline.site import Site
 
 __all__ = ["replan"]
 
 GPS_ERROR_M = 3.0
 """A position this near the drivable ground is taken to be on it."""
+CRUMB_M2 = 0.02
 
 Point = tuple[float, float]
 Newcomer = str | Mapping[str, Any]
@@ -124,7 +125,7 @@ def replan(
         tuple(regions[robot.name].heading_deg if robot.name in regions else None for robot in fleet),
         old.zones,
     )
-    new = plan_site(site, job, fleet, resume=resume, progress=progress)
+    new = _without_crumbs(plan_site(site, job, fleet, resume=resume, progress=progress))
     notes += _left_standing(old, {name: statuses[name] for name in dropped}, site)
     notes += _in_the_air(new, begins)
     return replace(new, warnings=(*notes, *new.warnings))
@@ -141,7 +142,7 @@ def _known(name: str, names: list[str]) -> str:
 def _statuses(
     plan: Plan, done: Report | Mapping[str | None, Report] | None, after: str | float | None, notes: list[str]
 ) -> dict[str, Status]:
-    reports = dict(done) if isinstance(done, Mapping) else {None: done}
+    reports: dict[str | None, Report | None] = dict(done) if isinstance(done, Mapping) else {None: done}
     names = [route.robot.name for route in plan.routes]
     for name in reports.keys() - {None}:
         _known(str(name), names)
@@ -256,6 +257,14 @@ def _standing(ground: Ground, robot: Robot, position: Point | None) -> Point | N
             "by one or far from the site. Say where it is with --position NAME=LON,LAT, or --drop it."
         )
     return position
+
+
+def _without_crumbs(plan: Plan) -> Plan:
+    """Count the specks between the ends of finished lanes as done: they are too small to write as regions."""
+    parts = polygons([region.shape for region in plan.regions])
+    done = polygonal(shapely.union_all([plan.done, *parts[shapely.area(parts) <= CRUMB_M2]]))
+    regions = tuple(replace(region, shape=polygonal(region.shape, CRUMB_M2)) for region in plan.regions)
+    return replace(plan, regions=regions, done=done)
 
 
 def _left_standing(old: Plan, dropped: Mapping[str, Status], site: Site) -> list[str]:

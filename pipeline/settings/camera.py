@@ -14,7 +14,7 @@ class Camera(Settings):
     sensor_height: float = Field(gt=0)
     focal_length: float = Field(gt=0)
     """The real focal length, not its 35 mm equivalent."""
-    image_width: int | None = Field(None, gt=0)
+    image_width: int | None = Field(default=None, gt=0)
     """In pixels. Needed only to turn a ground resolution into a height."""
 
     def footprint_m(self, height_m: float) -> tuple[float, float]:

@@ -32,27 +32,27 @@ class MachineSettings(Settings):
     """Set for the whole fleet at the top of a job, or for one robot in a `[[fleet]]` table."""
 
     vehicle: Vehicle | None = None
-    swath: float | None = Field(None, gt=0)
-    speed: float | None = Field(None, gt=0)
-    transit_speed: float | None = Field(None, gt=0)
-    turn_time: Duration | None = Field(None, ge=0)
-    turn_radius: float | None = Field(None, ge=0)
+    swath: float | None = Field(default=None, gt=0)
+    speed: float | None = Field(default=None, gt=0)
+    transit_speed: float | None = Field(default=None, gt=0)
+    turn_time: Duration | None = Field(default=None, ge=0)
+    turn_radius: float | None = Field(default=None, ge=0)
     reverse: bool | None = None
-    headland_passes: int | None = Field(None, ge=0)
+    headland_passes: int | None = Field(default=None, ge=0)
 
-    height: float | None = Field(None, gt=0)
-    climb_rate: float | None = Field(None, gt=0)
+    height: float | None = Field(default=None, gt=0)
+    climb_rate: float | None = Field(default=None, gt=0)
     camera: Camera | None = None
-    gsd: float | None = Field(None, gt=0)
+    gsd: float | None = Field(default=None, gt=0)
     """Ground resolution in centimetres a pixel."""
-    side_overlap: Fraction | None = Field(None, ge=0, lt=1)
-    front_overlap: Fraction | None = Field(None, ge=0, lt=1)
-    trigger_distance: float | None = Field(None, gt=0)
+    side_overlap: Fraction | None = Field(default=None, ge=0, lt=1)
+    front_overlap: Fraction | None = Field(default=None, ge=0, lt=1)
+    trigger_distance: float | None = Field(default=None, gt=0)
 
-    endurance: Duration | None = Field(None, gt=0)
-    reserve: Fraction | None = Field(None, ge=0, lt=1)
-    swap_time: Duration | None = Field(None, ge=0)
-    charge: Fraction | None = Field(None, ge=0, le=1)
+    endurance: Duration | None = Field(default=None, gt=0)
+    reserve: Fraction | None = Field(default=None, ge=0, lt=1)
+    swap_time: Duration | None = Field(default=None, ge=0)
+    charge: Fraction | None = Field(default=None, ge=0, le=1)
     """How full the battery is when the first sortie begins."""
 
     @field_validator("camera", mode="before")
@@ -69,17 +69,17 @@ class MachineSettings(Settings):
 class RobotSettings(MachineSettings):
     name: str | None = None
     start: tuple[float, float] | None = None
-    share: Fraction | None = Field(None, gt=0, lt=1)
+    share: Fraction | None = Field(default=None, gt=0, lt=1)
 
 
 class FleetSettings(MachineSettings):
-    robots: int | None = Field(None, ge=1)
+    robots: int | None = Field(default=None, ge=1)
     fleet: tuple[RobotSettings, ...] = ()
     starts: tuple[tuple[float, float], ...] = ()
 
-    separation: float | None = Field(None, gt=0)
-    ceiling: float = Field(120.0, gt=0)
+    separation: float | None = Field(default=None, gt=0)
+    ceiling: float = Field(default=120.0, gt=0)
     """No transit height is put higher above the ground than this."""
     follow_terrain: bool | None = None
     """None follows the terrain whenever there is a `dem` and an aircraft."""
-    terrain_tolerance: float = Field(3.0, ge=0.1)
+    terrain_tolerance: float = Field(default=3.0, ge=0.1)

@@ -119,7 +119,9 @@ def _robot(job: Job, table: RobotSettings, name: str) -> Robot:
     displaced = {other for key in own for other in _DISPLACES.get(key, ())}
     chosen = {key: value for key, value in _given(job).items() if key not in displaced} | own
     vehicle = chosen.get("vehicle")
-    keys = DEFAULTS | _given(_preset(vehicle)) | _from_camera(DEFAULTS | chosen, name) | chosen
+    keys: dict[str, Any] = (
+        DEFAULTS | _given(_preset(vehicle)) | _from_camera(DEFAULTS | chosen, name) | chosen
+    )
     if "swath" not in keys:
         raise InputError(
             f"The swath of {name!r} is missing. Give --swath METRES, a --vehicle, or a camera and a height."

@@ -4,6 +4,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 import shapely
+from shapely.ops import substring
 
 from pipeline.ground import survey
 from pipeline.route.roadmap import Roadmap
@@ -79,3 +80,15 @@ def closest_by_stepping(routes, step_s=0.1):
     return min(
         np.nanmin(np.append(np.linalg.norm(a - b, axis=1), np.inf)) for a, b in combinations(tracks, 2)
     )
+
+
+def swept(routes, share=1.0):
+    """The ground under the tools in the first share of each route's work."""
+    strips = []
+    for route in routes:
+        left_m = share * work_lines(route).length
+        for line in work_lines(route).geoms:
+            if left_m > 0:
+                strips.append(substring(line, 0, left_m).buffer(route.robot.swath_m / 2))
+            left_m -= line.length
+    return shapely.union_all(strips)
