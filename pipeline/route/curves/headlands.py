@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.fleet import Robot
 from pipeline.route.curves.follow import follow_ring
 from pipeline.route.curves.network import Network
-from pipeline.route.curves.strokes import Stroke
+from pipeline.route.curves.strokes import Stroke, swept
 from pipeline.shapes import polygonal, polygons
 
 OVERLAP = 0.02
@@ -26,25 +26,26 @@ def passes_needed(robot: Robot, may_leave: bool = False) -> int:
     return math.ceil(depth_m / robot.swath_m - 0.01)
 
 
-def without_poles(shape: BaseGeometry, size_m: float) -> tuple[BaseGeometry, BaseGeometry]:
-    """A shape with its holes no more than `size_m` across filled in, and those holes."""
-    holes = shapely.polygons(
-        [ring for part in polygons(shape) for ring in part.interiors] or np.empty(0, object)
-    )
-    poles = polygonal(holes[2 * shapely.minimum_bounding_radius(holes) <= size_m])
-    return (shape if poles.is_empty else polygonal(shape.union(poles))), poles
-
-
 def lay_headlands(
-    ground: BaseGeometry, area: BaseGeometry, passes: int, network: Network, swath_m: float
+    ground: BaseGeometry,
+    rail: BaseGeometry,
+    area: BaseGeometry,
+    passes: int,
+    network: Network,
+    swath_m: float,
 ) -> tuple[list[Stroke], BaseGeometry]:
-    """Passes along the edge of `ground`, outermost first, and the part of `area` that they leave for lanes."""
+    """Passes along the edge of `ground`, outermost first, and the part of `area` that they leave for lanes.
+
+    `rail` is where the middle of a pass may lie.
+    """
     radius_m = network.machine.radius_m
     strokes: list[Stroke] = []
     left, inner = ground, ground
+    # A curve needs a little play between its guide and the limit.
+    rail = rail.buffer(-0.005 - radius_m / 200, join_style="mitre", mitre_limit=2)
     for number in range(passes):
         inset_m = swath_m * (0.5 - OVERLAP * (number > 0))
-        guides = _guides(left, inset_m, swath_m, radius_m, network.space)
+        guides = _guides(left, inset_m, swath_m, radius_m, rail)
         laid = [
             Stroke(poses, radius_m, closed=math.dist(poses[0, :2], poses[-1, :2]) < 1e-3)
             for guide in guides
@@ -55,21 +56,19 @@ def lay_headlands(
         if not laid:
             break
         strokes += laid
-        tool = shapely.buffer([stroke.line for stroke in laid], swath_m / 2, quad_segs=4)
-        left = polygonal(left.difference(shapely.union_all(tool)), swath_m**2 / 4)
+        left = polygonal(left.difference(swept(laid, swath_m)), swath_m**2 / 4)
         inner = ground.buffer(-number * swath_m * (1 - OVERLAP) - swath_m / 2)
     # What a pass leaves outside itself in a corner is no place for lanes.
     return strokes, polygonal(left.intersection(inner).intersection(area))
 
 
 def _guides(
-    left: BaseGeometry, inset_m: float, swath_m: float, radius_m: float, space: BaseGeometry
+    left: BaseGeometry, inset_m: float, swath_m: float, radius_m: float, rail: BaseGeometry
 ) -> np.ndarray:
     """The rings on which the tool's edge meets the edge of the ground that is left."""
     centre = left.buffer(-inset_m, quad_segs=4).simplify(OVERLAP * swath_m / 2)
-    if not space.covers(centre):
-        room = shapely.multipolygons(polygons(space.buffer(-0.02 - radius_m / 200, join_style="mitre")))
-        centre = centre.intersection(without_poles(room, 1.5 * max(swath_m, 1.5 * radius_m))[0])
+    if not rail.covers(centre):
+        centre = centre.intersection(rail)
     lap_m = 2.1 * math.pi * radius_m
     parts = polygons(centre)
     parts = parts[shapely.length(shapely.get_exterior_ring(parts)) > lap_m + 2 * swath_m]

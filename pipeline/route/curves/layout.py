@@ -8,14 +8,14 @@ import numpy as np
 import shapely
 
 from pipeline.fleet import Robot
-from pipeline.ground import Ground
+from pipeline.ground import Ground, offset
 from pipeline.route.curves.fence import build_fence
-from pipeline.route.curves.headlands import lay_headlands, passes_needed, without_poles
+from pipeline.route.curves.headlands import lay_headlands, passes_needed
 from pipeline.route.curves.lanes import lay_lanes
 from pipeline.route.curves.network import Network, inner_space
 from pipeline.route.curves.patches import lay_patches
 from pipeline.route.curves.strokes import Stroke, drivable_parts, swept
-from pipeline.shapes import polygonal
+from pipeline.shapes import polygonal, polygons
 from pipeline.zones import Zone
 
 
@@ -29,32 +29,43 @@ def lay_work(
         return []
     shapely.prepare(room)
     reach = ground.reach(swath_m)
-    edged = ground.workable
+    # With a clearance of more than half a swath, the first pass runs as near the edge as it may.
+    edged, rail = reach if ground.clearance_m > swath_m / 2 else ground.workable, room
     if may_leave and not robot.headland_passes:
         # Only obstacles need a headland, so the edge to follow is theirs and a frame far from the area.
         frame = shapely.box(*ground.workable.buffer(4 * (radius_m + swath_m), 1).bounds)
-        edged = polygonal(frame.difference(ground.site.obstacles))
+        kept_off = offset(ground.site.obstacles, max(ground.clearance_m - swath_m / 2, 0))
+        edged, rail = polygonal(frame.difference(kept_off)), network.space
     passes = passes_needed(robot, may_leave) if robot.headland_passes is None else robot.headland_passes
     # Swerving round what is smaller than a turn is quicker than lapping it, unless laps were asked for.
     pole_m = 1.001 * (swath_m if robot.headland_passes else max(swath_m, 1.5 * radius_m))
-    kept_off_m = pole_m + 2 * ground.clearance_m + 0.1 + radius_m / 100
-    lane_room, poles = without_poles(room, kept_off_m)
-    edged, area = without_poles(edged, pole_m)[0], without_poles(reach, kept_off_m)[0]
-    headlands, inner = lay_headlands(edged, area, passes, network, swath_m)
+    poles = _small_holes(room, pole_m + 2 * ground.clearance_m + 0.1 + radius_m / 100)
+    edged, rail, area, lane_room = (_filled(shape, poles) for shape in (edged, rail, reach, room))
+    headlands, inner = lay_headlands(edged, rail, area, passes, network, swath_m)
     network.populate(_tracks(headlands, 2 * network.machine.scale_m))
-    headlands = drivable_parts([part for stroke in headlands for part in stroke.within(room)], network)
+    headlands = drivable_parts([part for stroke in headlands for part in stroke.clipped(room)], network)
 
     lanes = [
         part
         for zone in zones
         for lane in lay_lanes(zone, inner, lane_room, poles, network, swath_m)
-        for part in lane.within(room)
+        for part in lane.clipped(room)
     ]
     strokes = headlands + drivable_parts(lanes, network)
 
     fence = build_fence(room, radius_m, 0.0) if may_leave else network.fence
-    missed = reach.difference(swept(strokes, swath_m * 1.0001))
+    missed = reach.difference(swept(strokes, swath_m))
     return strokes + lay_patches(missed, (1 - coverage) * reach.area, room, fence, network, swath_m)
+
+
+def _small_holes(shape: BaseGeometry, size_m: float) -> BaseGeometry:
+    holes = [shapely.Polygon(ring) for part in polygons(shape) for ring in part.interiors]
+    small = [hole for hole in holes if 2 * shapely.minimum_bounding_radius(hole) <= size_m]
+    return polygonal(shapely.union_all(small))
+
+
+def _filled(shape: BaseGeometry, poles: BaseGeometry) -> BaseGeometry:
+    return shape if poles.is_empty else polygonal(shape.union(poles))
 
 
 def _tracks(headlands: Sequence[Stroke], step_m: float) -> np.ndarray:

@@ -19,29 +19,46 @@ from pipeline.route.curves.strokes import Stroke
 from pipeline.route.tour import order_tasks
 
 Connect = Callable[[np.ndarray, np.ndarray], Link | None]
+End = np.ndarray | None
+"""A pose, whose heading may be NaN for any; None is wherever suits."""
 
 NO_WAY_M = 1e7
+BATCH = 800
 ROUNDS = 5
 LAP_TRIALS = 6
 
 
 def order_strokes(
     strokes: Sequence[Stroke],
-    home: np.ndarray | None,
+    begin: End,
+    end: End,
     network: Network,
     connect: Connect,
     swath_m: float,
     seed: int,
 ) -> list[Stroke]:
-    """The strokes as they are driven. `home` is the start's pose, with a heading of NaN."""
-    tour = _tour([s for s in strokes if not s.closed], home, network, connect, swath_m, seed)
+    """The strokes as they are driven between two poses."""
+    batches = _batches([stroke for stroke in strokes if not stroke.closed])
+    tour: list[Stroke] = []
+    for batch in batches:
+        ends = tour[-1].poses[-1] if tour else begin, end if batch is batches[-1] else None
+        tour += _tour(batch, ends, network, connect, swath_m, seed)
     # Innermost first: a headland is worked after the turns that would have driven over it.
-    for lap in reversed([s for s in strokes if s.closed]):
-        _insert_lap(tour, lap, home, network, connect)
+    for lap in reversed([stroke for stroke in strokes if stroke.closed]):
+        _insert_lap(tour, lap, (begin, end), network, connect)
     return tour
 
 
-def _link_cost(connect: Connect, a: np.ndarray | None, b: np.ndarray | None) -> float:
+def _batches(strokes: list[Stroke]) -> list[list[Stroke]]:
+    """Halve the strokes until a table of all their links is small."""
+    if len(strokes) <= BATCH:
+        return [strokes] if strokes else []
+    middles = np.array([stroke.poses[[0, -1], :2].mean(axis=0) for stroke in strokes])
+    order = np.argsort(middles[:, np.ptp(middles, axis=0).argmax()], kind="stable")
+    return [batch for half in np.array_split(order, 2) for batch in _batches([strokes[i] for i in half])]
+
+
+def _link_cost(connect: Connect, a: End, b: End) -> float:
     if a is None or b is None:
         return 0.0
     link = connect(a, b)
@@ -50,28 +67,25 @@ def _link_cost(connect: Connect, a: np.ndarray | None, b: np.ndarray | None) -> 
 
 def _tour(
     strokes: list[Stroke],
-    home: np.ndarray | None,
+    ends: tuple[End, End],
     network: Network,
     connect: Connect,
     swath_m: float,
     seed: int,
 ) -> list[Stroke]:
-    if not strokes:
-        return []
+    # A port faces out of its stroke. The two after them are the route's beginning and end.
     ports = np.array([pose for s in strokes for pose in (flipped(s.poses[0]), s.poses[-1])])
     count = len(ports)
-    cost = _first_costs(ports, home, network, swath_m)
+    cost = _first_costs(ports, ends, network, swath_m)
     best_cost, best, order = np.inf, np.arange(0, count, 2), None
     for _ in range(ROUNDS):
         order = order_tasks(cost, seed=seed, initial=order, effort=1.0 if order is None else 0.3)
         tails, heads = np.append(count, order ^ 1), np.append(order, count + 1)
         guessed = cost[tails, heads].sum()
         for tail, head in zip(tails, heads, strict=True):
-            a, b = (ports[tail] if tail < count else home), (flipped(ports[head]) if head < count else home)
+            a = ports[tail] if tail < count else ends[0]
+            b = flipped(ports[head]) if head < count else ends[1]
             cost[tail, head] = cost[head, tail] = _link_cost(connect, a, b)
-        cost[count + 1, :count] = cost[:count, count + 1] = cost[count, :count] = cost[:count, count] = (
-            np.maximum(cost[count, :count], cost[count + 1, :count])
-        )
         real = cost[tails, heads].sum()
         if real < best_cost:
             best_cost, best = real, order
@@ -80,14 +94,16 @@ def _tour(
     return [strokes[port // 2].reversed() if port & 1 else strokes[port // 2] for port in best]
 
 
-def _first_costs(ports: np.ndarray, home: np.ndarray | None, network: Network, swath_m: float) -> np.ndarray:
+def _first_costs(ports: np.ndarray, ends: tuple[End, End], network: Network, swath_m: float) -> np.ndarray:
     """Exact costs between ports that are near each other, and guesses for the rest."""
     machine, count = network.machine, len(ports)
     radian_m = machine.radius_m + machine.turning_m
-    places = np.vstack([ports, np.tile(ports[0] if home is None else home, (2, 1))])
+    begin, end = (ports[0] if pose is None else pose for pose in ends)
+    places = np.vstack([ports, begin, flipped(end)])
     cost = _guesses(places, network.bearings(places), radian_m)
-    if home is None:
-        cost[count:] = cost[:, count:] = 0
+    for port, pose in enumerate(ends, count):
+        if pose is None:
+            cost[port] = cost[:, port] = 0
     neighbours = min(count, 20 + int(6 * machine.radius_m / swath_m), 100)
     heads = KDTree(ports[:, :2]).query(ports[:, :2], neighbours)[1].ravel()
     tails = np.repeat(np.arange(count), neighbours)
@@ -116,18 +132,18 @@ def _guesses(ports: np.ndarray, bearings: np.ndarray, radian_m: float) -> np.nda
 
 
 def _insert_lap(
-    tour: list[Stroke], lap: Stroke, home: np.ndarray | None, network: Network, connect: Connect
+    tour: list[Stroke], lap: Stroke, ends: tuple[End, End], network: Network, connect: Connect
 ) -> None:
     """Drive a lap once the work inside it is done; one round an obstacle, when passing it."""
     inside = shapely.contains_xy(
         shapely.Polygon(lap.poses[:, :2]), np.reshape([s.poses[len(s.poses) // 2, :2] for s in tour], (-1, 2))
     )
-    exits, entries = [home, *(s.poses[-1] for s in tour)], [*(s.poses[0] for s in tour), home]
+    exits, entries = [ends[0], *(s.poses[-1] for s in tour)], [*(s.poses[0] for s in tour), ends[1]]
     gaps = [int(np.flatnonzero(inside)[-1]) + 1] if inside.any() else list(range(len(tour) + 1))
 
     def near_m(gap: int) -> float:
-        ends = [pose[:2] for pose in (exits[gap], entries[gap]) if pose is not None]
-        return float(shapely.distance(lap.line, shapely.points(ends)).mean()) if ends else 0.0
+        points = [pose[:2] for pose in (exits[gap], entries[gap]) if pose is not None]
+        return float(shapely.distance(lap.line, shapely.points(points)).mean()) if points else 0.0
 
     machine = network.machine
     stations = np.arange(0, lap.length_m, max(machine.scale_m / 2, lap.length_m / 400))
@@ -156,7 +172,7 @@ def _insert_lap(
         tour.insert(gap, driven.reversed() if join >= len(stations) else driven)
 
 
-def _join_costs(pose: np.ndarray | None, joins: np.ndarray, network: Network) -> np.ndarray:
+def _join_costs(pose: End, joins: np.ndarray, network: Network) -> np.ndarray:
     """Roughly what it costs to get from a pose to each place on a lap."""
     if pose is None:
         return np.zeros(len(joins))

@@ -60,15 +60,17 @@ class CurvedRouter:
         seed: int = 0,
     ) -> None:
         self._ground, self._may_leave, self._seed = ground, may_leave, seed
+        # The kernels are compiled for floats.
+        robot = replace(robot, swath_m=float(robot.swath_m), turn_radius_m=float(robot.turn_radius_m))
         self._swath_m, self._radius_m = robot.swath_m, robot.turn_radius_m
         scale_m = max(self._radius_m, self._swath_m / 2)
         turning_m = robot.turn_time_s * robot.speed_m_s / math.pi
         self._machine = Machine(
-            float(self._radius_m),
+            self._radius_m,
             bool(robot.reverse and self._radius_m),
             turning_m,
             1.5 * scale_m,
-            float(scale_m),
+            scale_m,
         )
         self._berth_m = max(0.45 * self._swath_m - ground.clearance_m, 0.0)
         self._fields = polygons(ground.drivable)
@@ -89,29 +91,37 @@ class CurvedRouter:
         if may_leave:
             self._outside = self._network
 
-    def route(self, region_shape: BaseGeometry, robot: Robot, todo: BaseGeometry | None = None) -> Route:
+    def route(
+        self,
+        region_shape: BaseGeometry,
+        robot: Robot,
+        todo: BaseGeometry | None = None,
+        *,
+        begin: tuple[float, float] | None = None,
+        heading_rad: float | None = None,
+    ) -> Route:
         """One sortie over the work in a region, or over that part of it which overlaps `todo`.
 
-        It runs from the robot's start and back if there is one. A region with no work gets no sortie.
+        It runs from the robot's start and back if there is one. In a replan it runs from `begin` instead,
+        facing `heading_rad` if that is known. A robot with no work and nowhere to go gets no sortie.
         """
-        home = None if robot.start is None else np.array([*robot.start, math.nan])
+        home = None if robot.start is None else _pose(robot.start, None)
+        here = home if begin is None else _pose(begin, heading_rad)
         strokes = self._work_in(region_shape, todo)
-        tour = order_strokes(strokes, home, self._network, self._connect, self._swath_m, self._seed)
+        tour = order_strokes(strokes, here, home, self._network, self._connect, self._swath_m, self._seed)
         legs: list[Leg] = []
-        here = home
         for stroke in tour:
             way = () if here is None else self._way(here, stroke.poses[0], None if legs else "transit")
             if way is not None:
                 legs += [*way, Leg("work", stroke.poses[:, :2].copy())]
                 here = stroke.poses[-1]
-        if home is not None and here is not None and tour:
-            way = self._way(here, home, "transit") if legs else None
-            if way is None:
-                raise ImpossibleJobError(
-                    f"With a turning radius of {self._radius_m:g} m, {robot.name!r} cannot drive between its start "
-                    "and its work. Move the start to more open ground, or lower the turn_radius."
-                )
-            legs += way
+        way = () if here is None or home is None else self._way(here, home, "transit")
+        if way is None or (tour and not legs):
+            raise ImpossibleJobError(
+                f"With a turning radius of {self._radius_m:g} m, {robot.name!r} cannot drive between "
+                "its start and its work. Move the start to more open ground, or lower the turn_radius."
+            )
+        legs += way
         return Route(robot, (_joined(legs),) if legs else ())
 
     def link(
@@ -121,9 +131,7 @@ class CurvedRouter:
 
         Headings are radians anticlockwise from east, and None is any.
         """
-        a = np.append(np.asarray(point_a, float), math.nan if heading_a is None else heading_a)
-        b = np.append(np.asarray(point_b, float), math.nan if heading_b is None else heading_b)
-        return self._way(a, b, "transit")
+        return self._way(_pose(point_a, heading_a), _pose(point_b, heading_b), "transit")
 
     def _work_in(self, region: BaseGeometry, todo: BaseGeometry | None) -> list[Stroke]:
         strokes = self._strokes
@@ -164,6 +172,8 @@ class CurvedRouter:
 
     def _way(self, a: np.ndarray, b: np.ndarray, kind: LegKind | None) -> tuple[Leg, ...] | None:
         """A leg for each gear of the link. With no kind, it is a turn if short and within the area."""
+        if math.dist(a[:2], b[:2]) < 1e-6 and math.isnan(a[2] + b[2]):
+            return ()
         link = self._connect(a, b)
         if link is None:
             return None
@@ -182,6 +192,10 @@ class CurvedRouter:
             short = line.length < 12 * self._radius_m + 4 * self._swath_m
             kind = "turn" if short and shapely.covers(self._fields, line).any() else "transit"
         return tuple(Leg(kind, points, backwards=backwards) for points, backwards in runs)
+
+
+def _pose(point: ArrayLike, heading_rad: float | None) -> np.ndarray:
+    return np.append(np.asarray(point, float), math.nan if heading_rad is None else heading_rad)
 
 
 def _joined(legs: list[Leg]) -> tuple[Leg, ...]:

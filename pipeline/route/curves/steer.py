@@ -14,6 +14,7 @@ MOST_TRIES = 12
 OVERHANG_COST = 4.0
 """Extra metres for each metre driven right on the edge."""
 SHORTEST_STEP_M = 0.1
+MOST_STEP_RAD = math.radians(10)
 
 
 @njit(cache=True)
@@ -67,7 +68,8 @@ def trace(start: np.ndarray, pieces: np.ndarray, radius_m: float) -> np.ndarray:
 @njit(cache=True)
 def _trace(pose: Pose, pieces: np.ndarray, radius_m: float) -> np.ndarray:
     # Leaving out a vertex of a curve never tightens it, so a tiny piece joins the step after it.
-    shortest_m = max(min(SHORTEST_STEP_M, radius_m * math.radians(1)), 1e-3)
+    shortest_m = max(min(SHORTEST_STEP_M, radius_m * math.radians(3)), 1e-3)
+    step_rad = min(ARC_STEP_RAD, MOST_STEP_RAD - shortest_m / max(radius_m, 0.02))
     vertices = [pose]
     pending_m = 0.0
     index = 0
@@ -77,7 +79,7 @@ def _trace(pose: Pose, pieces: np.ndarray, radius_m: float) -> np.ndarray:
         while index < len(pieces) and (pieces[index, 0] == side or pieces[index, 1] == 0):
             amount += pieces[index, 1]
             index += 1
-        steps = max(math.ceil(abs(amount) / ARC_STEP_RAD - 1e-6), 1) if side and radius_m else 1
+        steps = max(math.ceil(abs(amount) / step_rad - 1e-6), 1) if side and radius_m else 1
         for step in range(1, steps + 1):
             pending_m += abs(amount) * (radius_m if side else 1.0) / steps
             if pending_m >= shortest_m:

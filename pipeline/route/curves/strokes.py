@@ -75,7 +75,7 @@ class Stroke:
         inner = self.poses[(self.along_m > from_m) & (self.along_m < to_m)]
         return Stroke(np.vstack([first, inner, last]), self.radius_m)
 
-    def within(self, shape: BaseGeometry, bridge_m: float = 0.0) -> list[Stroke]:
+    def within(self, shape: BaseGeometry, bridge_m: float) -> list[Stroke]:
         """The parts in a prepared shape.
 
         A gap or a tail shorter than `bridge_m` is kept, and so a scrap that short can be left to the
@@ -98,6 +98,22 @@ class Stroke:
             spans[0] = (0.0 if head_m < bridge_m / 2 else head_m, spans[0][1])
             spans[-1] = (spans[-1][0], self.length_m if tail_m < bridge_m / 2 else spans[-1][1])
         return [part for a, b in spans if (part := self.between(a, b))]
+
+    def clipped(self, space: BaseGeometry) -> list[Stroke]:
+        """The parts in a prepared space, with no end rounded outwards to the next vertex of an arc."""
+        if space.covers(self.line):
+            return [self]
+        inset_m = self.radius_m * ARC_STEP_RAD * 0.6 + SNAP_M
+        parts = []
+        for from_m, to_m in merged(self._spans(space), 0.0):
+            from_m += (
+                inset_m if from_m > 0 and self.locate(from_m + 0.01)[0] < from_m else 0.01 * (from_m > 0)
+            )
+            cut = to_m < self.length_m - 1e-6
+            to_m -= inset_m if cut and self.locate(to_m - 0.01)[0] > to_m else 0.01 * cut
+            if part := self.between(from_m, to_m):
+                parts.append(part)
+        return parts
 
     def _spans(self, shape: BaseGeometry) -> np.ndarray:
         # Step by step, because a lap may touch or cross itself.
@@ -154,4 +170,6 @@ def _least_cut(frees: Callable[[float], bool], most_m: float, step_m: float) -> 
 
 def swept(strokes: Sequence[Stroke], swath_m: float) -> BaseGeometry:
     """The ground under the tool."""
-    return shapely.union_all(shapely.buffer([stroke.line for stroke in strokes], swath_m / 2, quad_segs=4))
+    # Strips that abut exactly can make the union lose one of them.
+    strips = shapely.buffer([stroke.line for stroke in strokes], swath_m / 2 + 0.001, quad_segs=4)
+    return shapely.union_all(strips)
