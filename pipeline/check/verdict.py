@@ -32,10 +32,8 @@ class Fault:
         if self.geometry.is_empty:
             return self.message
         parts = shapely.get_parts(self.geometry)
-        point = shapely.get_coordinates(parts[shapely.length(parts).argmax()].representative_point())
-        if frame.crs is None:
-            return "{} Look at x, y = {:.2f}, {:.2f}.".format(self.message, *point[0])
-        return "{} Look at lon, lat = {:.6f}, {:.6f}.".format(self.message, *frame.lonlat(point)[0])
+        point = parts[shapely.length(parts).argmax()].representative_point()
+        return f"{self.message} Look at {frame.describe(point.coords[0])}."
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,18 @@ def feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> str:
     return _encode({"type": "Feature", "properties": properties, "geometry": geometry})
 
 
+def polygon_coordinates(shape: BaseGeometry) -> list[Any]:
+    """Each polygon's rings as nested lists, taken from shapely in one call: a city has thousands."""
+    if not len(parts := polygons(shape)):
+        return []
+    _, points, (ring_ends, part_ends) = shapely.to_ragged_array(parts)
+    rows = np.round(points, DECIMALS).tolist()
+    closed = [rows[first:last] for first, last in pairwise(ring_ends)]
+    return [closed[first:last] for first, last in pairwise(part_ends)]
+
+
 def area_feature(shape: BaseGeometry, properties: dict[str, Any]) -> str:
-    parts = [[np.round(ring, DECIMALS).tolist() for ring in rings(part)] for part in polygons(shape)]
+    parts = polygon_coordinates(shape)
     if len(parts) == 1:
         return feature("Polygon", parts[0], properties)
     return feature("MultiPolygon", parts, properties)

@@ -9,9 +9,8 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.check import Verdict
 from pipeline.check.tiling import CRUMB_M2
-from pipeline.export.geojson import area_feature, collection, feature, leg_features
+from pipeline.export.geojson import area_feature, collection, feature, leg_features, polygon_coordinates
 from pipeline.export.written import Files, Written
-from pipeline.shapes import polygons
 
 
 def region_properties(written: Written, robot: int) -> dict[str, Any]:
@@ -33,8 +32,11 @@ def geojson_files(written: Written, missed: BaseGeometry) -> Files:
         "regions.geojson": regions,
         "paths.geojson": [leg for path in paths for leg in path],
         "site.geojson": [
-            *(area_feature(part, {"role": "area"}) for part in polygons(written.outline)),
-            *(area_feature(part, {"role": "obstacle"}) for part in polygons(written.obstacles)),
+            *(feature("Polygon", part, {"role": "area"}) for part in polygon_coordinates(written.outline)),
+            *(
+                feature("Polygon", part, {"role": "obstacle"})
+                for part in polygon_coordinates(written.obstacles)
+            ),
             *(feature("Point", start, {"role": "start"}) for start in written.starts.tolist()),
         ],
     }

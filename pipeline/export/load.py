@@ -28,6 +28,7 @@ from pipeline.routes import Leg, Route
 from pipeline.settings.job import Job
 from pipeline.shapes import polygonal
 from pipeline.site import Site, Surface
+from pipeline.zones import Zone
 
 Documents = dict[str, Any]
 """The parsed JSON files of a folder, by name."""
@@ -168,6 +169,7 @@ def _assemble(folder: Path, documents: Documents) -> Written:
         routes=(),
         encounters=pydantic.TypeAdapter(tuple[Encounter, ...]).validate_python(state["encounters"]),
         warnings=tuple(state["plan_warnings"]),
+        zones=tuple(Zone(**{**zone, "shape": shapely.from_wkb(zone["shape"])}) for zone in state["zones"]),
     )
     legs = _by_robot(documents["paths.geojson"], fleet)
     unreachable, done = (_area(documents[n]["features"] if n in documents else []) for n in _OPTIONAL)

@@ -136,9 +136,9 @@ def split(
         first = last
     if len(parts) > 1:
         written.notes.append(
-            f"Missions over {limit} items are split into parts. Each part begins where the one before "
-            "ends, so load it there and never from the start. If the controller holds more, raise "
-            "--max-waypoints."
+            f"Missions over {limit} items are split into parts. Load each where the one before it ends, "
+            f"never at the start{'; an aircraft waits there in the air' * mission.robot.flies}. "
+            "If the controller holds more, use tamp export --max-waypoints."
         )
     return [replace(p, path=p.path + numbered("part", n, len(parts))) for n, p in enumerate(parts, 1)]
 

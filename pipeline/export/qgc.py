@@ -77,15 +77,16 @@ def _fences(written: Written, autopilot: Autopilot) -> dict[str, list[dict[str, 
             *(polygon(ring, False) for ring in fence.exclusions),
         ]
         unbounded += [repr(route.robot.name)] * (fence.inclusion is None)
-        left_out += [f"{fence.left_out} for {route.robot.name!r}"] * (fence.left_out > 0)
+        left_out.append(fence.left_out)
     if unbounded:
         written.notes.append(
             f"The geofence has no outer boundary for {', '.join(unbounded)}: none with few enough points "
-            "fits between the path and the edge. Give --fence-margin, --clearance or --max-fence-points."
+            "fits between the path and the edge. Plan with --clearance, or use tamp export --fence-margin."
         )
-    if left_out:
+    if any(left_out):
         written.notes.append(
-            f"The geofence has too few points for some obstacles ({', '.join(left_out)}). The path avoids "
-            "them, but a failsafe return may not. If the controller holds more, raise --max-fence-points."
+            f"Up to {max(left_out)} obstacle(s) a robot do not fit in the geofence. The path avoids "
+            "them, but a failsafe return may not. If the controller holds more, use tamp export "
+            "--max-fence-points."
         )
     return fences

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from pipeline.check import Verdict
 from pipeline.export.layers import region_properties
@@ -102,7 +103,16 @@ def state_files(plan: Plan) -> Files:
         "plan_warnings": plan.warnings,
         "fleet": [dataclasses.asdict(route.robot) for route in plan.routes],
         "encounters": [dataclasses.asdict(each) for each in plan.encounters],
-        "outline_wkb": shapely.to_wkb(site.outline, hex=True, byte_order=1),
-        "obstacles_wkb": shapely.to_wkb(site.obstacles, hex=True, byte_order=1),
+        "outline_wkb": _wkb(site.outline),
+        "obstacles_wkb": _wkb(site.obstacles),
+        "zones": [
+            {field.name: getattr(zone, field.name) for field in dataclasses.fields(zone)}
+            | {"shape": _wkb(zone.shape)}
+            for zone in plan.zones
+        ],
     }
     return {**files, "state.json": json_bytes(state)}
+
+
+def _wkb(shape: BaseGeometry) -> str:
+    return shapely.to_wkb(shape, hex=True, byte_order=1)

@@ -15,7 +15,7 @@ def write_waypoints(written: Written) -> Files:
         home = Item(Command.WAYPOINT, 0, (0, 0, 0, 0, lat, lon, 0))
         rows = ["QGC WPL 110"]
         for index, item in enumerate([home, *items]):
-            params = "\t".join(fixed(value) if value else "0" for value in item.params)
+            params = "\t".join([fixed(value) if value else "0" for value in item.params])
             rows.append(f"{index}\t{int(index == 0)}\t{item.frame}\t{item.command:d}\t{params}\t1")
         files[f"{mission.path}.waypoints"] = "\n".join([*rows, ""]).encode()
     return files

@@ -7,6 +7,7 @@ import hashlib
 import html
 import json
 from importlib.resources import files
+from itertools import pairwise
 from string import Template
 from typing import Any
 from urllib.parse import urlsplit
@@ -91,7 +92,13 @@ def _centimetres(points: Any) -> list[int]:
 
 def _rings(shape: BaseGeometry) -> list[list[int]]:
     rings = shapely.get_rings(polygons(shape, 0.01))
-    return [_centimetres(shapely.get_coordinates(ring)) for ring in shapely.simplify(rings, 0.005)]
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    whole = np.rint(points * 100).astype(np.int64)
+    firsts = np.flatnonzero(np.diff(ring, prepend=-1))
+    deltas = np.diff(whole, axis=0, prepend=0)
+    deltas[firsts] = whole[firsts]
+    flat = deltas.ravel().tolist()
+    return [flat[first:last] for first, last in pairwise([*(2 * firsts), len(flat)])]
 
 
 def _robot(plan: Plan, index: int, figures: dict[str, Any]) -> dict[str, Any]:

@@ -66,7 +66,7 @@ def test_a_leg_one_centimetre_into_an_obstacle_is_found():
     fault = only_fault(with_detour(small_plan(), (24.01, 30)), 3)
     assert fault.geometry.distance(shapely.Point(24.005, 30)) < 0.01
     assert fault.geometry.length < 0.1
-    assert "lon, lat = 24.94" in fault.describe(small_plan().site.frame)
+    assert "Look at 24.94" in fault.describe(small_plan().site.frame)
 
 
 def test_the_clearance_counts_at_obstacles_and_at_the_edge():

@@ -23,6 +23,7 @@ from pipeline.plan_result import Encounter
 from pipeline.routes import Route
 from pipeline.shapes import polygons
 from pipeline.site import Surface
+from pipeline.zones import Zone
 from tests.export.plans import (
     HELSINKI,
     contents,
@@ -78,6 +79,7 @@ def test_a_plan_loads_back_whole(tmp_path):
         done=plan.regions[1].shape,
         encounters=(Encounter(("ada", "bo"), 3.0, (1.0, 2.0), 0.5),),
         warnings=("close",),
+        zones=(Zone(plan.site.free, 0.3, 1.5, 6.0),),
     )
     back = load_plan(
         write_plan(plan, tmp_path / "plan", formats=["kml", "gpkg", "shapefile", "fields2cover"])
@@ -86,6 +88,7 @@ def test_a_plan_loads_back_whole(tmp_path):
     assert [route.robot for route in back.routes] == [route.robot for route in plan.routes]
     assert (back.encounters, back.warnings) == (plan.encounters, plan.warnings)
     assert (back.site.frame, back.site.starts, back.site.warnings) == (HELSINKI, ((1, 1),), ("repaired",))
+    assert vars(back.zones[0]) == vars(plan.zones[0])
     assert back.site.free.equals(plan.site.free)
     assert back.done.area == pytest.approx(3600, abs=0.2)
     assert back.times_s == pytest.approx(plan.times_s, abs=0.05)
@@ -106,7 +109,7 @@ def test_the_same_plan_gives_the_same_bytes_in_every_format(tmp_path):
 
 
 def test_a_failing_plan_is_never_written(tmp_path):
-    with pytest.raises(PlanCheckError, match=r"Promise 6.*Look at lon"):
+    with pytest.raises(PlanCheckError, match=r"Promise 6.*Look at 24"):
         write_plan(with_leg(small_plan(), 3, kind="transit"), tmp_path / "plan")
     assert not list(tmp_path.iterdir())
 
