@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from pipeline.cli.console import warn
+from pipeline.cli.options import parse_point
 
 SHOWN_FILES = 20
 
@@ -55,6 +56,9 @@ def export(
     export_crs: Annotated[
         str | None, typer.Option(metavar="CRS", help="For gpkg and shapefile: 'input', or any CRS.")
     ] = None,
+    origin: Annotated[
+        str | None, typer.Option(metavar="LON,LAT", help="Where 0,0 of a plan in local metres lies.")
+    ] = None,
     basemap: Annotated[
         str | None, typer.Option(metavar="TILES", help="For report.html: osm, a {z}/{x}/{y} address or none.")
     ] = None,
@@ -74,6 +78,7 @@ def export(
     files = export_plan(
         folder,
         formats or (),
+        origin=None if origin is None else parse_point(origin, "--origin"),
         max_waypoints=max_waypoints,
         accept_radius=accept_radius,
         tool=tool,

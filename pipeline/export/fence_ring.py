@@ -64,7 +64,9 @@ class Ring:
         near = ((self._low <= corners.max(axis=0)) & (self._high >= corners.min(axis=0))).all(axis=1)
         changed = {self.before[vertex], vertex, *([self.after[vertex]] if cut.moved_to else [])}
         others = [
-            (self.points[i], self.points[self.after[i]]) for i in np.flatnonzero(near) if i not in changed
+            (self.points[i], self.points[self.after[i]])
+            for i in np.flatnonzero(near).tolist()
+            if i not in changed
         ]
         new = shapely.linestrings(corners if cut.moved_to else corners[::2])
         return not (others and shapely.crosses(new, shapely.linestrings(others)).any())

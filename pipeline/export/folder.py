@@ -19,6 +19,7 @@ from pipeline.export.load import load_written
 from pipeline.export.publish import SUMMARY, check_target, publish
 from pipeline.export.summary import checksum, json_bytes, state_files, summarise
 from pipeline.export.written import Files, Written
+from pipeline.frame import Frame
 from pipeline.plan_result import Plan
 from pipeline.report.page import report_html
 from pipeline.settings.mission import MissionSettings
@@ -74,7 +75,13 @@ def write_plan(
     return Path(folder)
 
 
-def export_plan(folder: str | os.PathLike[str], formats: Iterable[str], **settings: Any) -> list[Path]:
+def export_plan(
+    folder: str | os.PathLike[str],
+    formats: Iterable[str],
+    *,
+    origin: tuple[float, float] | None = None,
+    **settings: Any,
+) -> list[Path]:
     """Add formats to a plan folder, with no replanning. The plan is checked again first.
 
     Parameters
@@ -83,6 +90,8 @@ def export_plan(folder: str | os.PathLike[str], formats: Iterable[str], **settin
         A plan folder. Earlier files of these formats are replaced, and those of others kept.
     formats
         Names from `FORMATS`.
+    origin
+        For a plan in local metres: the longitude and latitude of its 0,0, for formats that need them.
     **settings
         Mission settings, such as ``max_waypoints=300`` or ``tool="sprayer"``. They stay with the plan.
 
@@ -94,11 +103,18 @@ def export_plan(folder: str | os.PathLike[str], formats: Iterable[str], **settin
     folder = Path(folder)
     written, summary = load_written(folder)
     plan = written.plan
-    names = check_formats(formats, [route.robot for route in plan.routes], plan.site.frame) or ()
+    if origin is not None and not written.coordinates.local:
+        raise InputError(f"The plan in '{folder}' has its latitude already. Leave out --origin.")
+    frame = plan.site.frame if origin is None else Frame.own_metres(origin)
+    names = check_formats(formats, [route.robot for route in plan.routes], frame) or ()
     job = plan.job.model_copy(update=_mission_settings(settings))
     written = replace(written, plan=replace(plan, job=job))
     verdict = _passed_check(written.plan)
-    missions, exports = write_formats(written, names)
+    placed = written
+    if origin is not None:
+        placed = Written.of(replace(written.plan, site=replace(plan.site, frame=frame)))
+        _passed_check(placed.plan)
+    missions, exports = write_formats(placed, names)
     earlier = summary["exports"]
     remade = {
         "map.png",

@@ -81,7 +81,7 @@ def check_formats(
             metric = ", ".join(key for key, each in FORMATS.items() if not each.needs_latitude)
             raise InputError(
                 f"Format {name!r} needs latitude, and this site is in local metres. "
-                f"Plan with --origin LON,LAT, or choose from {metric}."
+                f"Give --origin LON,LAT, or choose from {metric}."
             )
         if fleet and not any(_suits(name, robot) for robot in fleet):
             vehicles = " or ".join(filter(None, FORMATS[name].vehicles or ()))

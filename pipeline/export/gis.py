@@ -70,9 +70,7 @@ def _target_crs(written: Written) -> pyproj.CRS | None:
     if frame.crs is None:
         if asked is None or as_input:
             return None
-        raise InexpressibleError(
-            f"a site in local metres has no place in {asked}. Plan with --origin LON,LAT"
-        )
+        raise InexpressibleError(f"a site in local metres has no place in {asked}. Give --origin LON,LAT")
     try:
         crs = pyproj.CRS((frame.source_crs or frame.crs) if as_input else asked or 4326).to_2d()
     except pyproj.exceptions.CRSError:

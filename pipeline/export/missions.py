@@ -115,7 +115,8 @@ def split(
     size: Callable[[Mission], int] = lambda m: len(m.waypoints),
 ) -> list[Mission]:
     """Cut a mission into parts of at most `limit` items. Each begins at the point where the last ended."""
-    points, parts, first = mission.waypoints, [], 0
+    points, first = mission.waypoints, 0
+    parts: list[Mission] = []
     final = len(points) - 1
 
     def part(last: int) -> Mission:

@@ -146,7 +146,11 @@ def _swap_in(folder: Path, files: Mapping[str, bytes], ours: set[str]) -> bool:
             _carry_over(folder, staging, ours, "")
         except OSError:
             return False
-        return _exchange(staging, folder)
+        if not _exchange(staging, folder):
+            return False
+        with contextlib.suppress(OSError):  # For a file that another program made meanwhile.
+            _carry_over(staging, folder, ours, "")
+        return True
 
 
 def _carry_over(old: Path, new: Path, ours: set[str], prefix: str) -> None:
@@ -158,7 +162,7 @@ def _carry_over(old: Path, new: Path, ours: set[str], prefix: str) -> None:
             _carry_over(entry, new / entry.name, ours, name + "/")
             if any(own.startswith(name + "/") for own in ours) and not any((new / entry.name).iterdir()):
                 (new / entry.name).rmdir()
-        elif name not in ours:
+        elif name not in ours and not os.path.lexists(new / entry.name):
             os.link(entry, new / entry.name, follow_symlinks=False)
     shutil.copymode(old, new)
 

@@ -24,7 +24,7 @@ def basemap_tiles(site: Site, basemap: str | None) -> dict[str, Any] | None:
     lat = np.radians(np.clip(lonlat[1:, 1], -MERCATOR_LIMIT_DEG, MERCATOR_LIMIT_DEG))
     # Tile coordinates at zoom 0: u runs east and v south, both from 0 to 1.
     u, v = lon / 360 + 0.5, 0.5 - np.arcsinh(np.tan(lat)) / (2 * np.pi)
-    across, down = np.meshgrid(np.linspace(*u, GRID), np.linspace(*v, GRID))
+    across, down = np.meshgrid(np.linspace(u[0], u[1], GRID), np.linspace(v[0], v[1], GRID))
     nodes = np.column_stack(
         [(across.ravel() - 0.5) * 360, np.degrees(np.arctan(np.sinh((0.5 - down.ravel()) * 2 * np.pi)))]
     )

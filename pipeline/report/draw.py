@@ -69,12 +69,12 @@ def draw_plan(plan: Plan, ax: Axes | None = None) -> Axes:
     for index, route in enumerate(plan.routes):
         # Lines stay thinner than the gaps between them, so that dense lanes do not become a blot.
         width = float(np.clip(200 * route.robot.swath_m / max(east - west, north - south), 0.15, 1.3))
-        styles = {"work": (width, "-"), "turn": (width * 0.6, "-"), "transit": (max(width * 0.7, 0.5), "--")}
-        for kind, (line_width, dashes) in styles.items():
+        widths = {"work": width, "turn": width * 0.6, "transit": max(width * 0.7, 0.5)}
+        for kind, line_width in widths.items():
             if paths := [leg.points for leg in route.legs() if leg.kind == kind]:
                 joined = np.vstack([part for path in paths for part in (path, [(np.nan, np.nan)])])
                 lines = LineCollection([joined], colors=colour(index), linewidths=line_width, zorder=4)
-                lines.set_linestyle(dashes)
+                lines.set_linestyle("--" if kind == "transit" else "-")
                 ax.add_collection(lines, autolim=False)
                 ax.update_datalim([np.nanmin(joined, axis=0), np.nanmax(joined, axis=0)])
     _mark_starts(ax, [route.robot.start for route in plan.routes if route.robot.start is not None])

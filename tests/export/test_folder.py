@@ -34,6 +34,7 @@ from tests.export.plans import (
     with_leg,
     with_shapes,
 )
+from tests.export.readers import follow, read_waypoints
 
 
 def edit(path, change):
@@ -238,3 +239,13 @@ def test_the_export_command_adds_files_and_leaves_the_plan_alone(folder):
         result = export(*flags)
         assert result.exit_code == 2 and message in result.output
     assert contents(folder) == after
+
+
+def test_an_origin_at_export_places_a_local_plan_on_the_earth(tmp_path):
+    write_plan(small_plan(Frame()), tmp_path)
+    command = ["export", str(tmp_path), "--format", "waypoints"]
+    assert "--origin" in CliRunner().invoke(app, command).output
+    assert CliRunner().invoke(app, [*command, "--origin", "24.94,60.17"]).exit_code == 0
+    steps = follow(read_waypoints(tmp_path / "robots/bo/bo.waypoints"))
+    assert steps[1].end == pytest.approx((63, 59.95), abs=0.012)
+    assert load_plan(tmp_path).site.frame.crs is None
