@@ -13,6 +13,9 @@ from pipeline.routes import Route
 from pipeline.settings.job import Job
 from pipeline.timing import route_time_s
 
+_LONG_BORDERS = 0.3
+_BENT_BORDERS = 0.012
+"""How much long and stepped borders count against a trial. Together they rarely cost half a percent of time."""
 _AGREED = 0.005
 """Finish times this close together are left alone."""
 
@@ -46,6 +49,7 @@ class Balancer:
         self.sharer = Sharer(cells, fleet, weights, pin=not resumed)
         self.shares = first_shares(fleet, job.balance)
         self._fixed = np.array([robot.share is not None and not resumed for robot in fleet])
+        self._driving_m = cells.area_m2.sum() / cells.swath_m
         self._measured: dict[tuple[int, bytes], tuple[Route, float]] = {}
 
     def _timed_route(self, labels: np.ndarray, index: int) -> tuple[Route, float]:
@@ -70,8 +74,10 @@ class Balancer:
             loads = self.sharer.loads(labels)
             off_share, apart = float((loads / loads.sum() / self.shares).max() - 1), 0.0
         idle = 0 if self._resumed else sum(not route.works for route in routes)
-        score = times_s.max() * (1 + 0.3 * apart + 10 * max(off_share - _AGREED, 0) + 10 * idle)
-        promise = (0.85 * mean_s + 0.15 * score) if self._by_time else score
+        untidy = _LONG_BORDERS * self.sharer.parting_m(labels) / self._driving_m
+        untidy += _BENT_BORDERS * np.log1p(self.sharer.corners(labels) / len(routes) / 5)
+        score = times_s.max() * (1 + untidy + 0.3 * apart + 10 * max(off_share - _AGREED, 0) + 10 * idle)
+        promise = (0.85 * mean_s * (1 + untidy) + 0.15 * score) if self._by_time else score
         return Trial(self, labels, routes, times_s, max(apart, off_share), float(score), float(promise))
 
     def corrected(self, trial: Trial, gain: float, seed: int) -> np.ndarray:
@@ -123,7 +129,7 @@ class Balancer:
             router.fleet
         )
         most = 10 if any(steers(robot) for robot in router.fleet) else 72
-        return max(round(self._job.effort * float(np.clip(70_000 / size, 5, most))), 1)
+        return max(round(self._job.effort * float(np.clip(50_000 / size, 5, most))), 1)
 
 
 def _commute_s(route: Route) -> float:

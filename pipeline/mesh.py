@@ -12,6 +12,8 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.shapes import lines, polygonal, polygons
 
+_HAIR_M2 = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
@@ -58,7 +60,7 @@ class Mesh:
             shapely.linestrings(self.segments[left != right].reshape(-1, 2, 2))
         )
         straightened = shapely.simplify(lines(shapely.line_merge(borders)), 1e-7, preserve_topology=False)
-        faces = polygons(shapely.polygonize(straightened))
+        faces = polygons(shapely.polygonize(shapely.get_parts(shapely.union_all(straightened))), _HAIR_M2)
         inside = shapely.get_coordinates(shapely.point_on_surface(faces))
         ground = shapely.contains_xy(self.shape, inside)
         label = labels[self.locate(inside[ground])]

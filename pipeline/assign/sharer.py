@@ -14,7 +14,7 @@ from pipeline.assign.bridges import bridged
 from pipeline.cells import Cells
 from pipeline.errors import TooLittleWorkError
 from pipeline.fleet import Robot
-from pipeline.scanlines import rotated
+from pipeline.scanlines import lengths, rotated
 
 
 def first_shares(fleet: Sequence[Robot], balance: str) -> np.ndarray:
@@ -54,6 +54,22 @@ class Sharer:
 
     def loads(self, labels: np.ndarray) -> np.ndarray:
         return np.bincount(labels, self.weights, len(self.fleet))
+
+    def parting_m(self, labels: np.ndarray) -> float:
+        """The weight of the edges between regions."""
+        graph = self._graph
+        return float(graph.data[np.repeat(labels, np.diff(graph.indptr)) != labels[graph.indices]].sum() / 2)
+
+    def corners(self, labels: np.ndarray) -> int:
+        """How often the borders between regions bend."""
+        mesh = self.cells.mesh
+        left, right = np.append(labels, -1)[mesh.sides].T
+        borders = mesh.segments[(left != right) & (left >= 0) & (right >= 0)]
+        along = (borders[:, 2:] - borders[:, :2]) / lengths(borders)[:, None]
+        _, point = np.unique(borders.view(complex).ravel(), return_inverse=True)
+        pulls = np.stack([along, -along], axis=1).reshape(-1, 2)
+        bent = np.hypot(np.bincount(point, pulls[:, 0]), np.bincount(point, pulls[:, 1])) > 0.1
+        return int((bent & (np.bincount(point) == 2)).sum())
 
     def partition(
         self, shares: np.ndarray, *, seed: int, epsilon: float = 0.003, initial: np.ndarray | None = None

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from pipeline.ground import Ground
-from pipeline.shapes import edges, polygons
+from pipeline.shapes import edges
 from pipeline.zones import Zone
 
 _OVERSHOOT_M = 1e-4
@@ -63,7 +63,8 @@ def _overlay(ground: Ground, zones: Sequence[Zone], cuts: Sequence[Cuts]) -> np.
         if len(cut.segments):
             within = zone.shape.buffer(_OVERSHOOT_M, join_style="bevel")
             linework.append(shapely.multilinestrings(cut.segments.reshape(-1, 2, 2)).intersection(within))
-    return polygons(shapely.polygonize(shapely.get_parts(shapely.union_all(linework))))
+    # Faces of no area are kept too: without them the cells on their two sides would not be neighbours.
+    return shapely.get_parts(shapely.polygonize(shapely.get_parts(shapely.union_all(linework))))
 
 
 def _borders(cut: np.ndarray, tiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -17,8 +17,8 @@ from pipeline.zones import Zone
 
 _DOOR_M = 0.1
 """A shorter border is a corner, and no way through."""
-_TIDINESS = 0.08
-"""What a metre of border costs where it cuts no lane, in metres of driving."""
+_TIDINESS = 0.45
+"""What a border between two lanes costs, beside one as long that cuts through lanes."""
 
 
 def _symmetric(pairs: np.ndarray, values: np.ndarray, count: int) -> csr_array:
@@ -72,8 +72,8 @@ def build_cells(
     """Each piece of drivable ground becomes one connected component of the graph."""
     shared = faces.sides[:, 1] >= 0
     pairs, border_m = faces.sides[shared], lengths(faces.segments)[shared]
-    parting_m = _TIDINESS * border_m
-    parting_m += (turn_m + swath_m) * _lanes_cut(faces.segments[shared], faces.zone[pairs], zones)
+    lanes_cut = _lanes_cut(faces.segments[shared], faces.zone[pairs], zones)
+    parting_m = (turn_m + swath_m) * (lanes_cut + _TIDINESS * border_m / swath_m)
     drivable = np.ones(len(faces.area_m2), bool)
     if ground.clearance_m:
         drivable = shapely.contains_xy(ground.drivable, faces.centres)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import shapely
 import shapely.ops
@@ -45,8 +48,8 @@ def _rays(ring: np.ndarray, swath_m: float) -> tuple[np.ndarray, np.ndarray]:
     return vertex[inside], np.column_stack([np.cos(angle[inside]), np.sin(angle[inside])])
 
 
-def _chords(ring: np.ndarray, swath_m: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Each ray's vertex, the edge that it hits first, how far along that edge, and the chord itself."""
+def _chords(ring: np.ndarray, swath_m: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each ray's vertex, the edge that it hits first, and the chord itself."""
     vertex, direction = _rays(ring, swath_m)
     along, apart = ring[:, 2:] - ring[:, :2], ring[None, :, :2] - ring[vertex, None, :2]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -57,27 +60,36 @@ def _chords(ring: np.ndarray, swath_m: float) -> tuple[np.ndarray, np.ndarray, n
     ray = np.flatnonzero(np.isfinite(distance.min(axis=1)))
     start = ring[vertex[ray], :2]
     chords = np.hstack([start, start + direction[ray] * distance[ray, hit[ray], None]])
-    return vertex[ray], hit[ray], share[ray, hit[ray]], chords
+    return vertex[ray], hit[ray], chords
+
+
+def _east_of(points: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """1 where a side passes due east of a point. Round a ring, these add up to an odd number for points in it."""
+    tail, head = sides[:, None, :2] - points, sides[:, None, 2:] - points
+    rises = head[..., 1] > 0
+    return (((tail[..., 1] > 0) != rises) & ((_cross(tail, head) > 0) == rises)).astype(np.float32)
 
 
 def _best_cut(shape: Polygon, swath_m: float, turn_m: float) -> tuple[float, np.ndarray]:
     """The metres that the best chord saves, and that chord."""
     ring = edges(Polygon(shapely.remove_repeated_points(shape.exterior)))
-    vertex, hit, share, chords = _chords(ring, swath_m)
+    vertex, hit, chords = _chords(ring, swath_m)
     if not len(chords):
         return 0.0, np.zeros(4)
-    width = widths(ring, _ANGLES)
-    before = np.vstack([np.zeros(len(_ANGLES)), np.cumsum(width, axis=0)])
-    whole = before[-1]
-    one_side = before[hit] + share[:, None] * width[hit] - before[vertex] + (hit < vertex)[:, None] * whole
+    start = ring[hit, :2]
+
+    def round_one_side(of: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Add a figure up over the ring's edges from each chord's vertex on to its far end."""
+        before = np.cumsum(of(np.vstack([np.zeros(4), ring])), axis=0)
+        last = of(np.hstack([start, chords[:, 2:]]))
+        return before[hit] + last - before[vertex] + (hit < vertex)[:, None] * before[-1]
+
+    whole, one_side = widths(ring, _ANGLES).sum(axis=0), round_one_side(lambda sides: widths(sides, _ANGLES))
     holes = shapely.polygons(shapely.get_rings(shape)[1:])
     if len(holes):
         hole_width = np.array([widths(edges(hole), _ANGLES).sum(axis=0) for hole in holes])
-        centres = shapely.get_coordinates(shapely.centroid(holes))
-        for cut, chord in enumerate(chords):
-            arc = (vertex[cut] + np.arange((hit[cut] - vertex[cut]) % len(ring) + 1)) % len(ring)
-            side = Polygon(np.vstack([ring[arc, :2], chord[2:], chord[:2]]))
-            one_side[cut] += shapely.contains_xy(side, centres) @ hole_width
+        passed = partial(_east_of, shapely.get_coordinates(shapely.centroid(holes)))
+        one_side += (round_one_side(passed) + passed(chords)) % 2 @ hole_width
         whole = whole + hole_width.sum(axis=0)
     seam = widths(chords, _ANGLES)
     split = (one_side + seam).min(axis=1) + (whole - one_side + seam).min(axis=1)

@@ -1,0 +1,93 @@
+"""How early and how evenly robots finish, beside equal strips and the partitioner as published."""
+
+from __future__ import annotations
+
+import argparse
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+import pipeline
+from benchmarks.judged import held_out, judged, require_shared, score, selection, warm_up
+from pipeline.planner import open_job, survey_for
+from pipeline.search import Search
+from pipeline.settings.vehicles import build_fleet
+
+JOB = {"robots": 4, "swath": 4.0}
+MIXED = [
+    {"speed": 1.0, "swath": 3.0},
+    {"speed": 3.0, "swath": 6.0},
+    {"speed": 2.0, "swath": 4.0},
+    {"speed": 3.0, "swath": 3.0},
+]
+
+
+def equal_strips_s(path: Path) -> np.ndarray:
+    """Finish times of equal-area strips at the best single heading, under our router. They may be in pieces."""
+    site, job = open_job(path, balance="area", **JOB)
+    fleet = build_fleet(job, site)
+    search = Search(survey_for(site, job, fleet), fleet, job)
+    balancer = search.balancer(search.cells(search.zones(arms=False)))
+    return balancer.measure(balancer.sharer.strips(balancer.shares)).times_s
+
+
+def quantiles(values: Iterable[float], form: str) -> str:
+    return " / ".join(format(value, form) for value in np.percentile(list(values), [50, 90, 100]))
+
+
+def compare(title: str, fields: Iterable[tuple[str, Path]]) -> None:
+    rows, seconds = defaultdict(list), []
+    for name, path in fields:
+        ours = judged(path, **JOB)
+        paper = judged(path, method="paper", **JOB)
+        seconds.append(ours["seconds"])
+        for label, found in (("default", ours), ('`method="paper"`', paper)):
+            rows[label].append((found["makespan_over_estimate"], found["finish_spread"]))
+            if found["faults"]:
+                print(f"FAULT in {name}, {label}: {found['faults']}")
+        strips_s, estimate_s = equal_strips_s(path), ours["makespan_s"] / ours["makespan_over_estimate"]
+        rows["equal strips"].append((strips_s.max() / estimate_s, strips_s.max() / strips_s.mean() - 1))
+    print(f"\n{title}: {len(seconds)} fields. Median / 90th percentile / worst.")
+    for label, found in rows.items():
+        over, spread = zip(*found, strict=True)
+        print(f"| {label} | {quantiles(over, '.3f')} | {quantiles(spread, '.2%')} |")
+    print(f"Seconds to plan: {quantiles(seconds, '.2f')}", flush=True)
+
+
+def fleets(fields: Iterable[tuple[str, Path]]) -> None:
+    apart = defaultdict(list)
+    for name, path in fields:
+        site = pipeline.read_site(path)
+        gate = shapely.get_coordinates(site.free.buffer(-1))[:1]
+        depot = pipeline.plan(site, robots=5, swath=4.0, starts=site.frame.lonlat(gate).tolist())
+        mixed = pipeline.plan(site, fleet=MIXED)
+        if faults := [*score(depot, path)["faults"], *pipeline.check_plan(mixed).faults]:
+            print(f"FAULT in {name}: {faults}")
+        for label, plan in (("5 robots, one depot", depot), ("mixed fleet", mixed)):
+            apart[label].append(max(plan.times_s) / min(plan.times_s) - 1)
+    print("\nLast finish over first. Median / 90th percentile / worst.")
+    for label, found in apart.items():
+        print(f"| {label} | {quantiles(found, '.2%')} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["selection", "held-out", "fleets"])
+    parser.add_argument("--every", type=int, default=1, help="take every n-th field")
+    given = parser.parse_args()
+    require_shared()
+    warm_up()
+    if given.only in (None, "selection"):
+        compare("The selection", islice(selection(), 0, None, given.every))
+    if given.only in (None, "held-out"):
+        compare("Held out", islice(held_out(), 0, None, given.every))
+    if given.only in (None, "fleets"):
+        fleets(islice(selection(), 0, None, given.every))
+
+
+if __name__ == "__main__":
+    main()
