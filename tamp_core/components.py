@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tamp_core.levels import pieces_of, unset
+from tamp_core.levels import outward_order, pieces_of, unset
 from tamp_core.problem import Problem, Run
 from tamp_core.result import Answer
 from tamp_core.state import Graph
@@ -22,7 +22,10 @@ def _subgraph(graph: Graph, members: np.ndarray, local: np.ndarray) -> Graph:
     edges = np.repeat(graph.start[members] - start[:-1], degree) + np.arange(start[-1])
     weight = graph.weight[members]
     return Graph(
-        start, local[graph.neighbour[edges]], graph.cost[edges], weight if weight.any() else weight + 1
+        start,
+        local[graph.neighbour[edges]].view(np.uint32),
+        graph.cost[edges],
+        weight if weight.any() else weight + 1,
     )
 
 
@@ -127,21 +130,12 @@ class _Sharing:
         for idle in np.flatnonzero(np.bincount(labels, minlength=problem.parts) == 0):
             sizes = np.bincount(labels, minlength=problem.parts)
             giver = int(np.where(sizes > 1, problem.loads(labels) / problem.ideal, -1).argmax())
-            labels[_loose_vertex(problem, labels, giver)] = idle
-
-
-def _loose_vertex(problem: Problem, labels: np.ndarray, part: int) -> int:
-    """A vertex that a part of several vertices can lose: the last that a search of it meets."""
-    graph, pin = problem.graph, int(problem.pins[part])
-    seen: dict[int, None] = {}
-    for source in [pin] * (pin >= 0) + np.flatnonzero(labels == part).tolist():
-        stack = [source]
-        while stack:
-            v = stack.pop()
-            if v not in seen and labels[v] == part:
-                seen[v] = None
-                stack += graph.neighbour[graph.start[v] : graph.start[v + 1]].tolist()
-    return next(reversed(seen))
+            members = np.flatnonzero(labels == giver)
+            source = problem.pins[giver] if problem.pins[giver] >= 0 else members[0]
+            piece = outward_order(problem.graph, labels, source)
+            if len(piece) == 1:  # its first piece is a lone vertex, so it has another
+                piece = outward_order(problem.graph, labels, members[members != source][0])
+            labels[piece[-1]] = idle
 
 
 def share_out(problem: Problem, run: Run, solver: Solver) -> Answer:

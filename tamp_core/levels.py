@@ -8,7 +8,7 @@ import numpy as np
 
 from tamp_core.kernels.borders import find_borders
 from tamp_core.kernels.coarsen import contract, match_heavy
-from tamp_core.kernels.connectivity import find_pieces
+from tamp_core.kernels.connectivity import find_pieces, flood
 from tamp_core.result import Step
 from tamp_core.state import Graph, Search, Split, integers
 
@@ -17,17 +17,30 @@ def unset(size: int) -> np.ndarray:
     return np.full(size, -1, np.int32)
 
 
+def _new_search(size: int) -> Search:
+    unused = integers(0)
+    return Search(integers(size), integers(size), unused, unused, unused, integers(1))
+
+
 def pieces_of(graph: Graph, labels: np.ndarray | None = None) -> tuple[int, np.ndarray]:
     """Count and number the connected pieces of equal label; with no labels, the components."""
-    size, unused = len(graph.weight), integers(0)
-    search, piece = Search(integers(size), integers(size), unused, unused, unused, integers(1)), unset(size)
+    size = len(graph.weight)
+    search, piece = _new_search(size), unset(size)
     return find_pieces(graph, integers(size) if labels is None else labels, search, piece), piece
+
+
+def outward_order(graph: Graph, labels: np.ndarray, source: int) -> np.ndarray:
+    """The piece that holds `source`, breadth-first. It stays connected when any tail of this is removed."""
+    search = _new_search(len(labels))
+    return search.queue[: flood(graph, labels, search, int(source))]
 
 
 def blank_split(labels: np.ndarray, pins: np.ndarray) -> Split:
     """A split whose loads and rings are still to be filled."""
     size = len(labels) + len(pins)
-    return Split(labels, np.zeros(len(pins)), pins, np.empty(size, np.int32), np.empty(size, np.int32))
+    return Split(
+        labels, np.zeros(len(pins)), pins, np.empty(size, np.int32), np.empty(size, np.int32), labels, 0.0
+    )
 
 
 def new_split(graph: Graph, labels: np.ndarray, pins: np.ndarray, suspect: np.ndarray | None = None) -> Split:
@@ -51,8 +64,8 @@ class Ladder:
     def add(self, parent: np.ndarray, weight: np.ndarray) -> None:
         """Put on top the graph whose vertices are the clusters that `parent` names."""
         graph, pins, size = self.graphs[-1], self.pins[-1], len(weight)
-        room = len(graph.neighbour)
-        coarse = Graph(unset(size + 1), np.empty(room, np.int32), np.empty(room, np.float32), weight)
+        room = len(graph.neighbour) + 1
+        coarse = Graph(unset(size + 1), np.empty(room, np.uint32), np.empty(room, np.float32), weight)
         edges = contract(graph, parent, coarse, np.empty(len(parent), np.int32), unset(size))
         self.graphs.append(coarse._replace(neighbour=coarse.neighbour[:edges], cost=coarse.cost[:edges]))
         self.pins.append(np.where(pins >= 0, parent[pins], pins))
@@ -69,7 +82,8 @@ class Ladder:
         """Carry a split down to `level` from the one above."""
         parent = self.parents[level]
         suspect = (split.after[: len(split.labels)] >= 0).take(parent)
-        return new_split(self.graphs[level], split.labels.take(parent), self.pins[level], suspect)
+        finer = new_split(self.graphs[level], split.labels.take(parent), self.pins[level], suspect)
+        return finer._replace(home=split.home.take(parent), toll=split.toll) if split.toll else finer
 
     def step(self, stage: str, level: int, labels: np.ndarray, fill: float) -> Step:
         return Step(stage, level, max(fill - 1, 0.0), labels.copy(), tuple(self.parents[:level]))

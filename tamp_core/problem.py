@@ -77,6 +77,10 @@ class Problem:
     def fill(self, loads: np.ndarray) -> float:
         return float((loads / self.ideal).max())
 
+    def overfill(self, loads: np.ndarray) -> float:
+        """The fill, or 1 for all loads that are good enough."""
+        return 1.0 if (loads <= self.cap).all() else self.fill(loads)
+
     def loads(self, labels: np.ndarray) -> np.ndarray:
         return np.bincount(labels, self.graph.weight, self.parts)
 
@@ -146,7 +150,7 @@ def _as_graph(matrix: sparse.csr_array, weight: np.ndarray) -> Graph:
     if 0 < mean < math.inf:
         np.divide(matrix.data, np.float64(mean), out=cost, casting="unsafe")
     start, neighbour = (np.require(array, np.int32, ["C", "W"]) for array in (matrix.indptr, matrix.indices))
-    return Graph(start, neighbour, cost, weight)
+    return Graph(start, neighbour.view(np.uint32), cost, weight)
 
 
 def _without_loops(matrix: sparse.csr_array) -> sparse.csr_array:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from tamp_core.kernels.borders import find_borders
 from tamp_core.kernels.exchange import Order
 from tamp_core.kernels.grow import bisect, spread
-from tamp_core.levels import blank_split, new_split, pieces_of, unset
+from tamp_core.levels import blank_split, new_split, outward_order, pieces_of, unset
 from tamp_core.refine import Refiner
 from tamp_core.state import Graph, Split, integers
 
@@ -17,7 +18,7 @@ def _carve(
     """Give an empty part a share of another's load; return its seed, or -1."""
     load, grain = split.loads[pair[0]] * share, refiner.problem.total / len(graph.weight)
     margin = min(max(grain, 0.01 * load), 0.25 * load)
-    order = Order(int(pair[0]), int(pair[1]), float(load - margin), float(load + margin), grain, 10, 0.0)
+    order = Order(int(pair[0]), int(pair[1]), float(load - margin), float(load + margin), grain, 6, 0.25, 0.0)
     return bisect(graph, split, refiner.work, order, tries)
 
 
@@ -25,7 +26,15 @@ def _fill_empty(refiner: Refiner, graph: Graph, split: Split, seeds: np.ndarray)
     shares = refiner.problem.shares
     sizes = np.bincount(split.labels, minlength=len(shares))
     fill = np.where(sizes > 1, split.loads / shares, -1.0)
-    for part in np.flatnonzero(sizes == 0):
+    empty = np.flatnonzero(sizes == 0)
+    if len(empty) * sizes.max() > 2e7 and sizes.max() > len(empty):
+        # Each carving searches the whole giver; so many start as single vertices from its rim instead.
+        giver = int(sizes.argmax())
+        source = split.pins[giver] if split.pins[giver] >= 0 else np.argmax(split.labels == giver)
+        seeds[empty] = outward_order(graph, split.labels, source)[-len(empty) :]
+        split.labels[seeds[empty]] = empty
+        find_borders(graph, split, np.ones(len(split.labels), bool))
+    for part in empty:
         while seeds[part] < 0:
             giver = int(fill.argmax())
             share = shares[part] / (shares[part] + shares[giver])

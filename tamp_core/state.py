@@ -6,14 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tamp_core.kernels.jit import MODULUS
-
 
 class Graph(NamedTuple):
     """A symmetric graph without loops, in compressed rows."""
 
     start: np.ndarray  # int32, vertices + 1
-    neighbour: np.ndarray  # int32
+    neighbour: np.ndarray  # uint32
     cost: np.ndarray  # float32: the price of cutting each edge, 1 on average in the input graph
     weight: np.ndarray  # float64
 
@@ -26,6 +24,8 @@ class Split(NamedTuple):
     pins: np.ndarray  # int32: the vertex that each part must keep, or -1
     after: np.ndarray  # int32: next on the ring, or -1; entry vertices + p is the head of part p's ring
     before: np.ndarray
+    home: np.ndarray  # int32: the labels to stay near; read only if there is a toll
+    toll: float  # the price, in cut, of each unit of weight that is away from home
 
 
 class Band(NamedTuple):
@@ -74,6 +74,7 @@ class Work(NamedTuple):
     gain: np.ndarray
     status: np.ndarray  # clock[0] where `gain` is current, one more where the vertex has moved
     clock: np.ndarray
+    scanned: np.ndarray  # border edges read so far
     dice: np.ndarray
 
 
@@ -95,18 +96,24 @@ def integers(size: int) -> np.ndarray:
     return np.zeros(size, np.int32)
 
 
+def scratch(size: int, kind: type = np.int32) -> np.ndarray:
+    """Room that is always written before it is read."""
+    return np.empty(size, kind)
+
+
 def new_work(vertices: int, rng: np.random.Generator) -> Work:
     size = vertices + 1
     slot = integers(size)
     return Work(
-        Heap(np.zeros(size), integers(size), slot),
-        Heap(np.zeros(size), integers(size), slot),
-        Search(*(integers(size) for _ in range(5)), integers(1)),  # type: ignore[call-arg]
-        Journal(integers(4 * size), integers(4 * size), integers(1)),
-        np.zeros(size),
+        Heap(scratch(size, float), integers(size), slot),
+        Heap(scratch(size, float), integers(size), slot),
+        Search(scratch(size), integers(size), scratch(size), scratch(size), scratch(size), integers(1)),
+        Journal(scratch(4 * size), scratch(4 * size), integers(1)),
+        scratch(size, float),
         integers(size),
         integers(1),
-        rng.integers(1, MODULUS, size=1, dtype=np.int64),
+        np.zeros(1, np.int64),
+        rng.integers(2**62, size=1, dtype=np.int64),
     )
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from tamp_core.kernels.jit import inner, kernel, wide
+from tamp_core.kernels.jit import inlined, inner, kernel, row, wide
 from tamp_core.state import Contacts, Graph, Journal, Split
 
 
-@inner
+@inlined
 def enlist(split: Split, v: int) -> None:
     if split.after[v] < 0:
         head = len(split.labels) + split.labels[v]
@@ -17,7 +17,7 @@ def enlist(split: Split, v: int) -> None:
         split.after[head] = split.before[first] = v
 
 
-@inner
+@inlined
 def delist(split: Split, v: int) -> None:
     if split.after[v] >= 0:
         split.after[split.before[v]] = split.after[v]
@@ -30,11 +30,11 @@ def relist(graph: Graph, split: Split, v: int) -> None:
     """Mend the rings after `v` has changed part."""
     delist(split, v)
     enlist(split, v)
-    for edge in range(graph.start[v], graph.start[v + 1]):
+    for edge in row(graph.start, v):
         enlist(split, wide(graph.neighbour[edge]))
 
 
-@inner
+@inlined
 def relabel(graph: Graph, split: Split, v: int, part: int) -> None:
     split.loads[split.labels[v]] -= graph.weight[v]
     split.loads[part] += graph.weight[v]
@@ -63,7 +63,7 @@ def find_borders(graph: Graph, split: Split, suspect: np.ndarray) -> None:
         split.after[v] = -1
         split.loads[labels[v]] += graph.weight[v]
         if suspect[v]:
-            for edge in range(graph.start[v], graph.start[v + 1]):
+            for edge in row(graph.start, v):
                 if labels[graph.neighbour[edge]] != labels[v]:
                     enlist(split, v)
                     break
@@ -79,7 +79,7 @@ def find_contacts(graph: Graph, split: Split, contacts: Contacts) -> float:
         contacts.start[part] = arcs
         v = split.after[len(labels) + part]
         while v < len(labels):
-            for edge in range(graph.start[v], graph.start[v + 1]):
+            for edge in row(graph.start, v):
                 other = labels[graph.neighbour[edge]]
                 if other != part:
                     cut += graph.cost[edge]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tamp_core.kernels.jit import draw, kernel
+from tamp_core.kernels.jit import draw, kernel, row, wide
 from tamp_core.state import Graph
 
 # Near ties go to the first neighbour, which keeps the blocks of a regular mesh regular.
@@ -26,7 +26,7 @@ def match_heavy(graph: Graph, group: np.ndarray, limit: float, parent: np.ndarra
         mate, mate_cost, host, host_cost = -1, -1.0, -1, -1.0
         own, room = group[v], limit - weight[v]
         if own >= 0:
-            for edge in range(start[v], start[v + 1]):
+            for edge in row(start, v):
                 u = neighbour[edge]
                 cluster = parent[u]
                 if cluster < 0:
@@ -48,12 +48,12 @@ def match_heavy(graph: Graph, group: np.ndarray, limit: float, parent: np.ndarra
 
 
 @kernel
-def match_random(graph: Graph, order: np.ndarray, dice: np.ndarray, mate: np.ndarray) -> None:
+def match_random(graph: Graph, dice: np.ndarray, mate: np.ndarray) -> None:
     """A random maximal matching. `mate` comes in as -1; a vertex left single is its own mate."""
-    for v in order:
+    for v in range(len(mate)):
         if mate[v] < 0:
             chosen, free = v, 0
-            for edge in range(graph.start[v], graph.start[v + 1]):
+            for edge in row(graph.start, v):
                 if mate[graph.neighbour[edge]] < 0:
                     free += 1
                     if draw(dice) * free < 1.0:
@@ -69,22 +69,22 @@ def contract(graph: Graph, parent: np.ndarray, coarse: Graph, chain: np.ndarray,
     for v in range(len(parent) - 1, -1, -1):
         chain[v] = coarse.start[parent[v]]
         coarse.start[parent[v]] = v
-    edges = 0
+    edges, spare = 0, len(coarse.cost) - 1
     for cluster in range(len(coarse.weight)):
         v, first = coarse.start[cluster], edges
         coarse.start[cluster] = first
+        # Inner edges land in a spare last place, so that the loop has no branch to mispredict.
+        place[cluster], coarse.cost[spare] = spare, 0.0
         while v >= 0:
-            for edge in range(start[v], start[v + 1]):
-                other = parent[neighbour[edge]]
-                if other == cluster:
-                    continue
-                if place[other] >= first:
-                    coarse.cost[place[other]] += cost[edge]
-                else:
-                    place[other] = edges
-                    coarse.neighbour[edges] = other
-                    coarse.cost[edges] = cost[edge]
-                    edges += 1
+            for edge in row(start, v):
+                other = np.uint32(parent[neighbour[edge]])
+                coarse.cost[np.uint32(edges)] = 0.0
+                fresh = wide(place[other] < first)
+                at = np.uint32(place[other] + fresh * (edges - place[other]))
+                place[other], coarse.neighbour[at] = at, other
+                coarse.cost[at] += cost[edge]
+                edges += fresh
             v = chain[v]
+        place[cluster] = -1
     coarse.start[len(coarse.weight)] = edges
     return edges

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tamp_core.kernels.jit import inner, kernel, wide
+from tamp_core.kernels.jit import inlined, inner, kernel, row, wide
 from tamp_core.state import Graph, Search
 
 
@@ -16,7 +16,7 @@ def _find(root: np.ndarray, front: int) -> int:
     return front
 
 
-@inner
+@inlined
 def branch(graph: Graph, labels: np.ndarray, search: Search, v: int, budget: int) -> int:
     """Count what must leave with `v` for its part to stay connected; the queue lists it, `v` first.
 
@@ -29,7 +29,7 @@ def branch(graph: Graph, labels: np.ndarray, search: Search, v: int, budget: int
     clock[0] += 1
     now, part = clock[0], labels[v]
     seen[v], queue[0], size = now, v, 1
-    for edge in range(graph.start[v], graph.start[v + 1]):
+    for edge in row(graph.start, v):
         u = graph.neighbour[edge]
         if labels[u] == part and seen[u] != now:
             seen[u], owner[u], queue[size] = now, size, u
@@ -39,13 +39,17 @@ def branch(graph: Graph, labels: np.ndarray, search: Search, v: int, budget: int
     if fronts == 0:
         return 0
     while fronts > 1:
+        if head == size or budget <= 0:
+            return 0
         x = queue[head]
         head += 1
-        budget -= graph.start[x + 1] - graph.start[x]
-        if budget < 0:
-            return 0
+        degree = graph.start[x + 1] - graph.start[x]
+        if degree > budget:  # a hub stays open, for the other fronts to reach
+            budget -= 1
+            continue
+        budget -= degree
         front = _find(root, wide(owner[x]))
-        for edge in range(graph.start[x], graph.start[x + 1]):
+        for edge in row(graph.start, x):
             u = graph.neighbour[edge]
             if labels[u] != part or u == v:
                 continue
@@ -74,7 +78,7 @@ def branch(graph: Graph, labels: np.ndarray, search: Search, v: int, budget: int
     return count
 
 
-@inner
+@kernel
 def flood(graph: Graph, labels: np.ndarray, search: Search, source: int) -> int:
     """Queue the piece of a part that holds `source`, nearest first; return its size."""
     queue, seen = search.queue, search.seen
@@ -84,7 +88,7 @@ def flood(graph: Graph, labels: np.ndarray, search: Search, source: int) -> int:
     while head < size:
         v = queue[head]
         head += 1
-        for edge in range(graph.start[v], graph.start[v + 1]):
+        for edge in row(graph.start, v):
             u = graph.neighbour[edge]
             if seen[u] != now and labels[u] == labels[source]:
                 seen[u], queue[size] = now, u

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from tamp_core.kernels.borders import delist, relabel, relist
 from tamp_core.kernels.connectivity import branch
 from tamp_core.kernels.heap import clear, put, take
-from tamp_core.kernels.jit import inner, wide
+from tamp_core.kernels.jit import inlined, inner, row, wide
 from tamp_core.state import Graph, Split, Work
 
 SEARCH_EDGES = 1500
@@ -23,23 +23,22 @@ class Order(NamedTuple):
     low: float
     high: float
     slack: float  # how far outside that range the search may stray
-    patience: int  # moves without progress before it gives up, besides a share of the border's length
+    patience: int  # moves without progress before it gives up,
+    reach: float  # and so many more for each vertex on the border
     drift: float  # breaks ties: positive runs along a row, negative spreads evenly
 
 
-@inner
+@inlined
 def _gain(graph: Graph, split: Split, v: int, other: int) -> tuple[float, bool, bool]:
     """The cut saved by moving `v` to `other`; whether it touches that part; whether it touches any."""
-    gain, touches, border = 0.0, False, False
-    for edge in range(graph.start[v], graph.start[v + 1]):
+    own, gain, touches, border = split.labels[v], 0.0, False, False
+    for edge in row(graph.start, v):
         part = split.labels[graph.neighbour[edge]]
-        if part == split.labels[v]:
-            gain -= graph.cost[edge]
-        else:
-            border = True
-            if part == other:
-                gain += graph.cost[edge]
-                touches = True
+        gain += graph.cost[edge] * (wide(part == other) - wide(part == own))
+        touches |= part == other
+        border |= part != own
+    if split.toll:
+        gain += split.toll * graph.weight[v] * (wide(split.home[v] == other) - wide(split.home[v] == own))
     return gain, touches, border
 
 
@@ -50,7 +49,7 @@ def exchange(graph: Graph, split: Split, work: Work, order: Order) -> tuple[floa
     Best is nearest to the ordered range, then shortest in cut. Both parts stay connected: a vertex takes
     along whatever hangs from it. Kept moves join the journal. Returns the weight missed and the cut saved.
     """
-    giver, taker, low, high, slack, patience, drift = order
+    giver, taker, low, high, slack, patience, reach, drift = order
     labels, journal, status, queue = split.labels, work.journal, work.status, work.search.queue
     work.clock[0] += 2
     now, top, nudge = work.clock[0], wide(1), 0.0
@@ -59,13 +58,14 @@ def exchange(graph: Graph, split: Split, work: Work, order: Order) -> tuple[floa
         while v < len(labels):
             following = wide(split.after[v])
             gain, touches, border = _gain(graph, split, v, giver if side else taker)
+            work.scanned[0] += graph.start[v + 1] - graph.start[v]
             if touches:
                 work.gain[v], status[v] = gain, now
                 put(work.inward if side else work.outward, v, gain)
             elif not border:
                 delist(split, v)
             v = following
-    patience += (work.inward.items[0] + work.outward.items[0]) // 2
+    patience += int(reach * (work.inward.items[0] + work.outward.items[0]))
 
     first = size = kept = wide(journal.size[0])
     rounding = 1e-12 * (split.loads[giver] + split.loads[taker])
@@ -103,7 +103,7 @@ def exchange(graph: Graph, split: Split, work: Work, order: Order) -> tuple[floa
             relabel(graph, split, v, sink)
             journal.vertex[size], journal.source[size], status[v] = v, source, now + 1
             size += 1
-            for edge in range(graph.start[v], graph.start[v + 1]):
+            for edge in row(graph.start, v):
                 u = wide(graph.neighbour[edge])
                 behind = labels[u] == source
                 if status[u] > now or not (behind or (labels[u] == sink and status[u] == now)):

@@ -8,7 +8,7 @@ from tamp_core.kernels.borders import relabel, relist, undo
 from tamp_core.kernels.connectivity import flood
 from tamp_core.kernels.exchange import NEWEST_FIRST, Order, exchange
 from tamp_core.kernels.heap import put, take
-from tamp_core.kernels.jit import draw, kernel, wide
+from tamp_core.kernels.jit import draw, kernel, row, wide
 from tamp_core.state import Graph, Split, Work
 
 
@@ -18,7 +18,7 @@ def bisect(graph: Graph, split: Split, work: Work, order: Order, tries: int) -> 
 
     Returns the seed, or -1 if the giver is a single vertex.
     """
-    giver, taker, low, high, slack, patience, _ = order
+    giver, taker, low, high, slack, patience, reach, _ = order
     labels, queue, journal = split.labels, work.search.queue, work.journal
     member = wide(split.after[len(labels) + giver])
     if member >= len(labels):  # a part with no border is the whole graph
@@ -38,7 +38,7 @@ def bisect(graph: Graph, split: Split, work: Work, order: Order, tries: int) -> 
             seed, member = wide(queue[size - 1]), wide(queue[int(draw(work.dice) * size)])
             drift = NEWEST_FIRST if draw(work.dice) < 0.5 else -NEWEST_FIRST
         cut = 0.0
-        for edge in range(graph.start[seed], graph.start[seed + 1]):
+        for edge in row(graph.start, seed):
             if labels[graph.neighbour[edge]] == giver:
                 cut += graph.cost[edge]
         relabel(graph, split, seed, taker)
@@ -47,7 +47,7 @@ def bisect(graph: Graph, split: Split, work: Work, order: Order, tries: int) -> 
         miss = 0.0
         for _ in range(4):
             grown = split.loads[taker]
-            step = Order(giver, taker, low - grown, high - grown, slack, patience, drift)
+            step = Order(giver, taker, low - grown, high - grown, slack, patience, reach, drift)
             miss, saved = exchange(graph, split, work, step)
             cut -= saved
             if saved == 0:

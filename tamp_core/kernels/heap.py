@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from tamp_core.kernels.jit import inner, wide
+import numpy as np
+
+from tamp_core.kernels.jit import inlined, inner, wide
 from tamp_core.state import Heap
 
 
 @inner
-def _settle(heap: Heap, at: int, vertex: int, key: float) -> None:
-    keys, items, slot = heap
+def _settle(keys: np.ndarray, items: np.ndarray, slot: np.ndarray, at: int, vertex: int, key: float) -> None:
     while at > 1 and keys[at >> 1] < key:
         keys[at] = keys[at >> 1]
         items[at] = items[at >> 1]
@@ -30,23 +31,23 @@ def _settle(heap: Heap, at: int, vertex: int, key: float) -> None:
     slot[vertex] = at
 
 
-@inner
+@inlined
 def put(heap: Heap, vertex: int, key: float) -> None:
     """Add a vertex, or change its key."""
     at = wide(heap.slot[vertex])
     if at == 0:
         heap.items[0] += 1
         at = wide(heap.items[0])
-    _settle(heap, at, vertex, key)
+    _settle(heap.keys, heap.items, heap.slot, at, vertex, key)
 
 
-@inner
+@inlined
 def take(heap: Heap, at: int) -> int:
     """Remove and return the vertex at a place; the greatest key is at 1."""
     vertex, last = wide(heap.items[at]), heap.items[0]
     heap.items[0] -= 1
     if at < last:
-        _settle(heap, at, wide(heap.items[last]), heap.keys[last])
+        _settle(heap.keys, heap.items, heap.slot, at, wide(heap.items[last]), heap.keys[last])
     heap.slot[vertex] = 0
     return vertex
 

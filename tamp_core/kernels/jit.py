@@ -13,8 +13,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Numba compiles a function again for each integer width and each literal that it is called with.
 wide = cast(Callable[[Any], int], np.int64)
 
-MODULUS = 2**31 - 1
-
 # Reference counts on a tuple of arrays cost more than the work of a move, and double the compile time.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
@@ -32,8 +30,19 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
-@inner
+def inlined(function: Function) -> Function:
+    """Compile a small helper into its callers: passing tuples of arrays would cost more than its work."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+@inlined
+def row(start: np.ndarray, v: int) -> range:
+    """The edges of a vertex. Unsigned indices spare every look-up the test for counting from the end."""
+    return range(np.uint64(start[v]), np.uint64(start[v + 1]))
+
+
+@inlined
 def draw(dice: np.ndarray) -> float:
-    """A number strictly between 0 and 1, from the Lehmer generator whose state is `dice[0]`."""
-    dice[0] = dice[0] * 48271 % MODULUS
-    return dice[0] / MODULUS
+    """A number strictly between 0 and 1, from the congruential generator whose state is `dice[0]`."""
+    dice[0] = dice[0] * 0x5851F42D4C957F2D + 0x14057B7EF767814F
+    return ((dice[0] >> 32) + 2**31 + 0.5) * 2.0**-32

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tamp_core.kernels.borders import relabel, relist
-from tamp_core.kernels.jit import draw, inner, kernel, wide
+from tamp_core.kernels.borders import delist, relabel, relist
+from tamp_core.kernels.jit import draw, inlined, inner, kernel, row, wide
 from tamp_core.state import Band, Graph, Split, Work
+
+MOST_LEAVES = 9
 
 
 class Tree(NamedTuple):
@@ -20,9 +22,11 @@ class Tree(NamedTuple):
     below: np.ndarray  # the weight of each subtree
     side: np.ndarray
     frontier: np.ndarray
+    loose: np.ndarray  # 1 on a leaf that may change sides, 2 once it is listed to
+    sums: np.ndarray
 
 
-@inner
+@inlined
 def _strain(load: float, cap: float) -> float:
     over = max(load - cap, 0.0)
     return over * over / cap
@@ -32,17 +36,16 @@ def _strain(load: float, cap: float) -> float:
 def _across(graph: Graph, split: Split, dice: np.ndarray, part: int) -> tuple[int, int]:
     """A random edge out of a part, as its two ends."""
     labels, inside, outside, edges = split.labels, -1, -1, 0
-    v = split.after[len(labels) + part]
+    v = wide(split.after[len(labels) + part])
     while v < len(labels):
-        following, known = split.after[v], edges
-        for edge in range(graph.start[v], graph.start[v + 1]):
+        following, known = wide(split.after[v]), edges
+        for edge in row(graph.start, v):
             if labels[graph.neighbour[edge]] != part:
                 edges += 1
                 if draw(dice) * edges < 1.0:
                     inside, outside = v, graph.neighbour[edge]
         if edges == known:
-            split.after[split.before[v]], split.before[following] = following, split.before[v]
-            split.after[v] = -1
+            delist(split, v)
         v = following
     return inside, outside
 
@@ -63,7 +66,7 @@ def _draw_tree(graph: Graph, split: Split, work: Work, tree: Tree, root: int, ot
         frontier[at] = frontier[waiting]
         tree.order[size], tree.below[v], tree.side[v] = v, graph.weight[v], 0
         size += 1
-        for edge in range(graph.start[v], graph.start[v + 1]):
+        for edge in row(graph.start, v):
             u = graph.neighbour[edge]
             if seen[u] != now:
                 if labels[u] == own or labels[u] == other:
@@ -75,6 +78,60 @@ def _draw_tree(graph: Graph, split: Split, work: Work, tree: Tree, root: int, ot
             elif tree.side[u] and draw(work.dice) < 0.5:
                 tree.parent[u] = v
     return size
+
+
+@inner
+def _cut_tree(split: Split, tree: Tree, size: int, a: int, b: int, wanted: float) -> tuple[int, float]:
+    """Set `side` to 1 on what goes to b, cutting nearest to the load wanted; return the cut and that load."""
+    total, chosen, flipped, load = split.loads[a] + split.loads[b], -1, False, np.inf
+    if split.pins[b] >= 0:
+        tree.side[split.pins[b]] = 1
+    for at in range(size - 1, 0, -1):
+        v = tree.order[at]
+        below = tree.below[v]
+        tree.below[tree.parent[v]] += below
+        tree.side[tree.parent[v]] |= tree.side[v]
+        # The subtree goes to b, or, flipped, to a: whichever the pins allow.
+        if abs(below - wanted) < abs(load - wanted) and (split.pins[b] < 0 or tree.side[v]):
+            chosen, flipped, load = v, False, below
+        if abs(total - below - wanted) < abs(load - wanted) and split.pins[a] < 0 and not tree.side[v]:
+            chosen, flipped, load = v, True, total - below
+    tree.side[tree.order[0]], tree.loose[tree.order[0]] = flipped, 0
+    for at in range(1, size):
+        v = tree.order[at]
+        tree.side[v] = tree.side[tree.parent[v]] ^ wide(v == chosen)
+        tree.loose[v], tree.loose[tree.parent[v]] = v != chosen and v != split.pins[b], 0
+    return chosen, load
+
+
+@inner
+def _trade_leaves(graph: Graph, work: Work, tree: Tree, size: int, lack: float, most: int) -> float:
+    """Swap across the cut the set of leaves that best makes up what b lacks; return what b gains.
+
+    Each leaf has a fixed neighbour on the far side, so that every set keeps both sides connected.
+    """
+    leaves, change, count = tree.frontier, work.gain, 0
+    for at in range(size - 1, 0, -1):
+        v = tree.order[at]
+        if count < most and tree.loose[v] == 1:
+            for edge in row(graph.start, v):
+                u = graph.neighbour[edge]
+                if work.search.seen[u] == work.search.clock[0] and tree.side[u] != tree.side[v]:
+                    if tree.loose[u] < 2:
+                        tree.loose[u], tree.loose[v], leaves[count] = 0, 2, v
+                        change[count] = -graph.weight[v] if tree.side[v] else graph.weight[v]
+                        count += 1
+                        break
+    sums, best, error = tree.sums, 0, abs(lack)
+    sums[0] = 0.0
+    for leaf in range(count):
+        for chosen in range(1 << leaf, 2 << leaf):
+            sums[chosen] = sums[chosen - (1 << leaf)] + change[leaf]
+            if abs(sums[chosen] - lack) < error:
+                best, error = chosen, abs(sums[chosen] - lack)
+    for leaf in range(count):
+        tree.side[leaves[leaf]] ^= best >> leaf & 1
+    return sums[best]
 
 
 @kernel
@@ -113,31 +170,21 @@ def recombine(
             root = wide(split.pins[a])
         size = _draw_tree(graph, split, work, tree, root, b)
         spent += size + 4 + parts // 16
-        if split.pins[b] >= 0:
-            tree.side[split.pins[b]] = 1
-        warmth = heat * (1.0 - spent / steps) ** 2
-        total, chosen, flipped = loads[a] + loads[b], -1, False
-        lowest = _strain(loads[a], cap[a]) + _strain(loads[b], cap[b]) - warmth * math.log(draw(dice))
-        for at in range(size - 1, 0, -1):
-            v = tree.order[at]
-            tree.below[tree.parent[v]] += tree.below[v]
-            tree.side[tree.parent[v]] |= tree.side[v]
-            # The subtree goes to b, or, flipped, to a: whichever the pins allow.
-            if split.pins[b] < 0 or tree.side[v]:
-                strain = _strain(tree.below[v], cap[b]) + _strain(total - tree.below[v], cap[a])
-                if strain < lowest or (strain == lowest and draw(dice) < 0.5):
-                    lowest, chosen, flipped = strain, v, False
-            if split.pins[a] < 0 and not tree.side[v] and cap[a] != cap[b]:
-                strain = _strain(tree.below[v], cap[a]) + _strain(total - tree.below[v], cap[b])
-                if strain < lowest:
-                    lowest, chosen, flipped = strain, v, True
+        total = loads[a] + loads[b]
+        wanted = total * cap[b] / (cap[a] + cap[b]) + 1e-9 * total * (draw(dice) - 0.5)
+        chosen, load = _cut_tree(split, tree, size, a, b, wanted)
         if chosen < 0:
             continue
-        for at in range(size):
-            v = wide(tree.order[at])
-            tree.side[v] = v == chosen or (at > 0 and tree.side[tree.parent[v]] != 0)
-            part = b if (tree.side[v] != 0) != flipped else a
-            if labels[v] != part:
-                relabel(graph, split, v, part)
-                relist(graph, split, v)
+        load += _trade_leaves(
+            graph, work, tree, size, wanted - load, int(draw(dice) ** 0.5 * (MOST_LEAVES + 1))
+        )
+        rise = _strain(load, cap[b]) + _strain(total - load, cap[a])
+        rise -= _strain(loads[b], cap[b]) + _strain(loads[a], cap[a])
+        if rise < -heat * (1.0 - spent / steps) ** 2 * math.log(draw(dice)):
+            for at in range(size):
+                v = wide(tree.order[at])
+                part = b if tree.side[v] else a
+                if labels[v] != part:
+                    relabel(graph, split, v, part)
+                    relist(graph, split, v)
     return record
