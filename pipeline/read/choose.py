@@ -11,7 +11,7 @@ import shapely
 from pipeline.errors import InputError
 from pipeline.read.layer import Layer, is_blank, simple_parts
 from pipeline.read.roles import AREA, IGNORE, OBSTACLE, START, UNSAID, roles
-from pipeline.read.text import count, listing, quote, suggest
+from pipeline.read.text import count, folded, listing, quote, suggest
 from pipeline.read.where import ALL, Where, is_condition
 
 
@@ -40,9 +40,9 @@ def named_layers(layers: list[Layer], name: str | None) -> list[Layer]:
     usual = [layer for layer in layers if not layer.spare]
     if name is None:
         return usual
-    wanted = name.strip().casefold()
+    wanted = folded(name)
     found = [layer for layer in layers if layer.name == name] or [
-        layer for layer in layers if f"/{wanted}/" in f"/{layer.name.casefold()}/"
+        layer for layer in layers if f"/{wanted}/" in f"/{folded(layer.name)}/"
     ]
     if not found and wanted != ALL:
         names = [layer.name for layer in layers]

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from itertools import groupby
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from difflib import SequenceMatcher
 from pathlib import Path
 
 from pipeline.errors import InputError
 from pipeline.read import wkt
 from pipeline.read.layer import LONLAT, Feature, Layer, path_shape, ring_shape
-from pipeline.read.roles import START, named_role
+from pipeline.read.roles import AREA, START, named_role
 from pipeline.read.table import SEPARATORS, Table, read_table, split_rows, split_unit
-from pipeline.read.text import listing, number, quote
+from pipeline.read.text import folded, listing, number, quote
 
 _LON, _LAT = ("lon", "lng", "long", "longitude", "lon_dd"), ("lat", "latitude", "lat_dd")
 _X, _Y = (
@@ -20,6 +21,17 @@ _X, _Y = (
 )
 _SHAPE = ("wkt", "geometry", "geom", "the_geom", "wkt_geom")
 _GROUPS = ("name", "id", "polygon", "field", "part", "ring", "shape")
+
+
+@dataclass
+class _Run:
+    """Consecutive rows with one name and role."""
+
+    line: int
+    label: str
+    role: str
+    points: list[tuple[float, float]] = field(default_factory=list)
+    rows: list[dict[str, str]] = field(default_factory=list)
 
 
 def is_header(key: str) -> bool:
@@ -50,17 +62,33 @@ def _position(line: int, cells: dict[str, str], axes: tuple[str, str], source: s
 
 
 def _grouping(table: Table) -> list[str]:
-    """The columns that tell shapes apart. One that differs on every row only labels the corners."""
-    found = [header for header in table.headers if split_unit(header)[0] in _GROUPS]
-    repeats = [
-        header
-        for header in found
-        if any(
-            len({cells[header] for _, cells in table.rows[row : row + 3]}) == 1 and table.rows[row][1][header]
-            for row in range(len(table.rows) - 2)
+    """The columns that tell shapes apart. One with no value on three rows only labels the corners."""
+    found = []
+    for header in table.headers:
+        uses = Counter(folded(cells[header]) for _, cells in table.rows if cells[header])
+        only_first_rows = len(uses) > 1 and 3 * uses.total() <= len(table.rows)
+        if split_unit(header)[0] in _GROUPS and (only_first_rows or max(uses.values(), default=0) >= 3):
+            found.append(header)
+    return found
+
+
+def _check_runs(runs: list[_Run], source: str) -> None:
+    """One mistyped or missing name would cut a corner off its shape."""
+    for index, run in enumerate(runs):
+        if len(run.points) >= 3:
+            continue
+        neighbours = [other for other in runs[max(index - 1, 0) : index + 2] if other is not run]
+        labels = [other.label for other in neighbours if other.role == run.role]
+        alike = any(
+            other.label in run.label or SequenceMatcher(None, other.label[:99], run.label[:99]).ratio() > 0.8
+            for other in neighbours
+            if other.role == run.role and len(other.points) >= 2
         )
-    ]
-    return repeats + [header for header in table.headers if split_unit(header)[0] == "role"]
+        if alike or run.role == AREA or (len(labels) == 2 and labels[0] == labels[1]):
+            raise InputError(
+                f"Line {run.line} of {source} starts {quote(run.label)}, which has too few rows for a shape. "
+                "Give every corner of a shape the same name, in order; give a lone point a radius."
+            )
 
 
 def _rings(points: list[tuple[float, float]]) -> list[list[tuple[float, float]]]:
@@ -77,25 +105,35 @@ def _rings(points: list[tuple[float, float]]) -> list[list[tuple[float, float]]]
 
 def _from_corners(table: Table, axes: tuple[str, str], source: str) -> tuple[list[Feature], list[Feature]]:
     """The rows as shapes; and as single points too, where nothing in the table says which they are."""
-    rows = [(_position(line, cells, axes, source), cells) for line, cells in table.rows]
-    grouping, radius, role = (
-        _grouping(table),
-        _header(table, ("radius", "radius_m")),
-        _header(table, ("role",)),
-    )
+    grouping, radius = _grouping(table), _header(table, ("radius", "radius_m"))
+    role_header = _header(table, ("role",))
+    runs: list[_Run] = []
+    lone: list[Feature] = []
+    for line, cells in table.rows:
+        point = _position(line, cells, axes, source)
+        role = named_role(cells[role_header]) or cells[role_header] if role_header else ""
+        label = " ".join(folded(cells[header]) for header in grouping)
+        if (radius and cells[radius]) or role == START:
+            lone.append((path_shape([point]), cells))
+            continue
+        if not runs or (runs[-1].label, runs[-1].role) != (label, role):
+            runs.append(_Run(line, label, role))
+        runs[-1].points.append(point)
+        runs[-1].rows.append(cells)
+    _check_runs(runs, source)
     features: list[Feature] = []
-    for _, run in groupby(rows, lambda row: [row[1][header] for header in grouping]):
-        group = list(run)
-        first, points = group[0][1], [point for point, _ in group]
-        if (radius and first[radius]) or (role and named_role(first[role]) == START):
-            features += [(path_shape([point]), cells) for point, cells in group]
-        else:
-            shared = {
-                key: value for key, value in first.items() if all(row[key] == value for _, row in group)
-            }
-            features += [(ring_shape(ring), shared) for ring in _rings(points)]
-    unsaid = not grouping and len(features) == 1 and len(rows) > 1 and rows[0][0] != rows[-1][0]
-    return features, [(path_shape([point]), cells) for point, cells in rows] if unsaid else []
+    for run in runs:
+        # What differs from row to row describes a corner, not the shape.
+        shared = {
+            key: value
+            for key, value in run.rows[0].items()
+            if key == role_header or all(folded(row[key]) == folded(value) for row in run.rows)
+        }
+        features += [(ring_shape(ring), shared) for ring in _rings(run.points)]
+    if len(features) != 1 or runs[0].points[0] == runs[0].points[-1]:
+        return features + lone, []
+    points = [(path_shape([point]), cells) for point, cells in zip(runs[0].points, runs[0].rows, strict=True)]
+    return features + lone, points + lone
 
 
 def from_table(table: Table, name: str, path: Path) -> list[Layer]:

@@ -74,7 +74,7 @@ def read(document: Any, name: str) -> list[Layer]:
     shapes = _Shapes(name)
     features: list[Feature] = []
     for item in items:
-        if item is None or item.get("type", "Feature") != "Feature":
+        if item is None or "coordinates" in item or "geometries" in item:
             features.append((shapes.build(item), {}))
         else:
             identity = {"id": item["id"]} if "id" in item else {}

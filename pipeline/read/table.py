@@ -37,7 +37,9 @@ def split_rows(text: str, separator: str, source: str, most: int | None = None) 
     usual_limit = csv.field_size_limit(limits.MAX_TEXT_BYTES)
     try:
         rows = ((reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
-        return list(islice((row for row in rows if any(row[1]) and not row[1][0].startswith("# ")), most))
+        return list(
+            islice((row for row in rows if any(row[1]) and not row[1][0].startswith(("# ", "```"))), most)
+        )
     except csv.Error as error:
         raise InputError(f"{source} is not a table at line {reader.line_num}: {error}.") from None
     finally:

@@ -102,7 +102,7 @@ class _Weights:
             return
         said = f"{patch.name} has no data for {_where(gaps, self.site.frame)}"
         if rule == "error":
-            raise InputError(f"{said}. Fill it, or say what that ground is with --nodata free or obstacle.")
+            raise InputError(f"{said}. Fill it, or give --set nodata=free or --set nodata=obstacle.")
         if rule == "obstacle":
             self.blocked.append(gaps)
         self.notes.append(f"{said}; it counts as {'ordinary ground' if rule == 'free' else 'an obstacle'}.")
@@ -170,7 +170,7 @@ class _Weights:
             known = dict.fromkeys(key for layer in layers for key in layer.columns)
             raise InputError(
                 f"{label} has no costs in a column {quote(column)}. It has {listing(known)}; "
-                "name one with --cost-column."
+                "name one with --set cost_column=NAME."
             )
         valid = valid_polygons(np.array(shapes, object), label, self.notes, as_obstacle=True)
         if not shapely.intersects(valid, self.site.outline).any():
@@ -200,7 +200,7 @@ def with_ground_weights(site: Site, settings: SourceSettings, notes: list[str]) 
     """The site with the costs and the obstacles that its rasters and zones add."""
     by_slope = bool(settings.max_slope or settings.slope_cost)
     if by_slope and not settings.dem:
-        raise InputError("--max-slope and --slope-cost need heights. Give a DEM with --dem FILE.")
+        raise InputError("max_slope and slope_cost need heights. Give a DEM with --dem FILE.")
     if not (by_slope or settings.no_go or settings.cost_raster or settings.zones):
         return site
     weights = _Weights(site, settings, notes)

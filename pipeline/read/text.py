@@ -9,6 +9,7 @@ import json
 import logging
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -50,9 +51,14 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {quote(by_folded[nearest[0]])}?" if nearest else ""
 
 
+def folded(text: str) -> str:
+    """Text as it is compared: letter case, kinds of space and ways to write an accent do not count."""
+    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
+
+
 def as_key(header: str) -> str:
     """`Turn time`, `turn-time` and `TURN_TIME` are one key."""
-    return re.sub(r"[\s_-]+", "_", header.strip()).casefold()
+    return re.sub(r"[\s_-]+", "_", folded(header))
 
 
 def number(value: object) -> float | None:
@@ -91,8 +97,12 @@ def read_text(path: Path, notes: list[str], max_bytes: int | None = None) -> str
     else:
         if marked:
             raise InputError(f"{path.name} starts as {marked} text but is damaged. Save it again as UTF-8.")
-        text = data.decode("cp1252", errors="replace")
-        notes.append("is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
+        text = data.decode(errors="replace")
+        if len(re.findall("[^\x00-\x7f]", text)) > 2 * text.count("\ufffd"):
+            notes.append("has a few bytes that are not UTF-8; they were replaced.")
+        else:
+            text = data.decode("cp1252", errors="replace")
+            notes.append("is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{path.name} is not a text file. Save it again as UTF-8 text.")
@@ -113,7 +123,7 @@ def parse_json(text: str, source: str) -> Any:
         near = quote(text[max(error.pos - 20, 0) : error.pos + 20])
         raise InputError(
             f"{source} is not valid JSON at line {error.lineno}, near {near}: {error.msg}. "
-            "Mend that line, or export the file again."
+            "Mend that line, or export the file again as UTF-8."
         ) from None
     except ValueError:
         raise InputError(f"{source} holds a number that is too long to read. Export it again.") from None

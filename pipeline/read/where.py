@@ -12,7 +12,7 @@ import numpy as np
 
 from pipeline.errors import InputError
 from pipeline.read.layer import Layer, is_blank
-from pipeline.read.text import number, quote
+from pipeline.read.text import folded, number, quote
 
 ALL = "all"
 _ORDERINGS: dict[str, Callable[[float, float], bool]] = {
@@ -41,7 +41,7 @@ def _unquoted(text: str) -> str:
 
 
 def _folded(value: Any) -> str:
-    return "" if is_blank(value) else str(value).strip().casefold()
+    return "" if is_blank(value) else folded(str(value))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 import tomllib
@@ -14,7 +15,7 @@ from pydantic import BaseModel
 from pipeline import limits
 from pipeline.errors import InputError
 from pipeline.read.sources import existing
-from pipeline.read.table import read_table, split_unit
+from pipeline.read.table import Table, read_table, split_unit
 from pipeline.read.text import as_key, log_notes, number, quote, read_text, suggest, too_deep
 from pipeline.settings.job import Job
 from pipeline.settings.machine import RobotSettings
@@ -31,7 +32,7 @@ _START_COLUMNS = {
     for axis, names in enumerate((("lon", "lng", "long", "longitude", "x"), ("lat", "latitude", "y")))
     for name in names
 }
-_REMARK_COLUMNS = ("note", "notes", "comment", "comments")
+_REMARK_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _UNITS = {"speed": ("m/s",), "climb": ("m/s",), "time": ("s", "sec", "seconds"), "share": (), "reserve": ()}
 _PATH_FIX = "Write a path with forward slashes, or in single quotes."
 _METRES = ("m", "metres", "meters")
@@ -155,6 +156,21 @@ def _check_unit(header: str, source: str) -> None:
         raise InputError(f"{source} has the column {quote(header)}, and units are not converted. {fix}.")
 
 
+def _check_not_a_total(table: Table, source: str) -> None:
+    """A spreadsheet's last row may add up the others, and would become one more robot."""
+    if len(table.rows) < 3:
+        return
+    *rest, (line, last) = table.rows
+    sums = [
+        math.isclose(value, sum(number(cells[header]) or 0 for _, cells in rest))
+        for header in table.headers
+        if (value := number(last[header]))
+    ]
+    words = [as_key(cell).rstrip(":") for cell in last.values() if cell and number(cell) is None]
+    if {"total", "totals", "sum"} & set(words) or (len(sums) > 1 and all(sums) and not words):
+        raise InputError(f"Line {line} of {source} looks like a total. Delete it, or give that robot a name.")
+
+
 def _csv_fleet(path: Path, text: str) -> list[dict[str, Any]]:
     known = {*RobotSettings.model_fields, *_START_COLUMNS, "robot"}
     table = read_table(text, path.name, known.__contains__)
@@ -168,6 +184,7 @@ def _csv_fleet(path: Path, text: str) -> list[dict[str, Any]]:
             raise InputError(f"{path.name} has the unknown column {quote(header)}.{hint}")
         _check_unit(header, path.name)
     limits.check_count(len(table.rows), limits.MAX_ROBOTS, "robots", path.name, "Split the fleet.")
+    _check_not_a_total(table, path.name)
     robots = []
     for line, cells in table.rows:
         source = f"{path.name}, line {line}"

@@ -140,6 +140,22 @@ def test_a_csv_describes_a_whole_site_by_name_and_role(tmp_path):
     assert site.free.area == LESS_POND and len(site.starts) == 1
 
 
+@pytest.mark.parametrize("form", ["Pond.,obstacle,{x},{y}", "Pond,area,{x},{y}"])
+def test_a_mistyped_name_never_cuts_a_corner_off_its_shape(tmp_path, form):
+    text = "name,role,lon,lat\n" + sites.rows(FIELD, "a,area,{x},{y}") + sites.rows(POND, form)
+    assert (
+        read_site(put(tmp_path / "a.csv", text.replace("Pond", "POND ", 1).replace(" .", "."))).free.area > 0
+    )
+    with pytest.raises(InputError, match=r"Line 8.*too few rows"):
+        read_site(put(tmp_path / "a.csv", text.replace("Pond", "Ponds", 1)))
+
+
+def test_shapes_named_on_their_first_row_only_are_not_run_together(tmp_path):
+    text = "".join(name + sites.rows(shape, ",{x},{y}") for name, shape in {"a": FIELD, "b": POND}.items())
+    with pytest.raises(InputError, match="same name"):
+        read_site(put(tmp_path / "a.csv", "name,lon,lat\n" + text))
+
+
 def test_bare_rows_are_poles_once_a_radius_is_stated(tmp_path):
     path = put(tmp_path / "a.csv", "lon,lat\n" + sites.rows(POND, "{x},{y}"))
     poles = read_site(FIELD, obstacles=path, obstacle_radius=2)
