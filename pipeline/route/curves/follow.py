@@ -20,7 +20,7 @@ from pipeline.route.curves.steer import trace
 from pipeline.route.curves.words import MAX_WORDS, Machine, Pose, advance, list_words, pose_at
 from pipeline.shapes import polygons
 
-OVERHANG_WEIGHT = 3.0
+OVERHANG_WEIGHT = 30.0
 """A square metre swept beyond the edge is this much worse than one missed."""
 LONGEST_SKIP = 300
 SKETCH_STEP_RAD = math.radians(30)
@@ -51,7 +51,7 @@ def follow_lane(lane: np.ndarray, poles: BaseGeometry, network: Network, swath_m
     """Strokes along a straight lane that swerve round the small obstacles on it."""
     stations, weights_m, _ = _stations(lane, max(network.machine.scale_m, swath_m), poles)
     near = polygons(poles)[shapely.dwithin(polygons(poles), shapely.LineString(lane), swath_m)]
-    widest_m = shapely.minimum_bounding_radius(near).max() + 0.6 * swath_m
+    widest_m = shapely.minimum_bounding_radius(near).max() + network.fence.berth_m + 0.1 * swath_m
     shifts = widest_m * np.array([0, 0.125, -0.125, 0.25, -0.25, 0.5, -0.5, 0.75, -0.75, 1, -1])
     options = np.stack([_beside(stations, shift) for shift in shifts], axis=1)
     return _follow(stations, weights_m, options, network, swath_m)

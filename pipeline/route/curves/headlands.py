@@ -19,7 +19,7 @@ OVERLAP = 0.02
 
 
 def passes_needed(robot: Robot, may_leave: bool = False) -> int:
-    """Enough to turn in at a slanting edge: two radii, or one with a reverse gear or only obstacles to mind."""
+    """Enough to turn in at a slanting edge: two radii, or one if it reverses or minds only obstacles."""
     if robot.turn_radius_m == 0:
         return 0
     depth_m = robot.turn_radius_m * (1 if robot.reverse or may_leave else 2) + robot.swath_m / 2
@@ -42,7 +42,7 @@ def lay_headlands(
     strokes: list[Stroke] = []
     left, inner = ground, ground
     # A curve needs a little play between its guide and the limit.
-    rail = rail.buffer(-0.005 - radius_m / 200, join_style="mitre", mitre_limit=2)
+    rail = rail.buffer(-0.002 - radius_m / 200, join_style="mitre", mitre_limit=2)
     for number in range(passes):
         inset_m = swath_m * (0.5 - OVERLAP * (number > 0))
         guides = _guides(left, inset_m, swath_m, radius_m, rail)

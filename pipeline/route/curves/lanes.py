@@ -42,7 +42,7 @@ def lay_lanes(
                     continue
                 ends = rotated(np.column_stack([span, (v, v)]), -zone.angle_rad)
                 lane = Stroke.straight(ends, radius_m)
-                if poles.is_empty or not shapely.dwithin(poles, lane.line, 0.4 * swath_m):
+                if poles.is_empty or not shapely.dwithin(poles, lane.line, network.fence.berth_m + 0.01):
                     strokes.append(lane)
                 else:
                     strokes += [

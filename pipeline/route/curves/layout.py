@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from pipeline.fleet import Robot
 from pipeline.ground import Ground, offset

@@ -42,12 +42,14 @@ class Link:
 
 
 def _margin_m(radius_m: float) -> float:
-    return radius_m * (1 - math.cos(ARC_STEP_RAD / 2)) + 0.015
+    """A chord's sag, a vertex left out, and the simplifying of the space."""
+    sag_m = radius_m * (1 - math.cos(ARC_STEP_RAD / 2))
+    return sag_m + min(radius_m / 100, 0.015) + 0.003
 
 
 def inner_space(space: BaseGeometry, radius_m: float) -> BaseGeometry:
     """A space less the most by which two polylines along one curve can differ."""
-    return polygonal(space.buffer(-_margin_m(radius_m), join_style="mitre", mitre_limit=2).simplify(0.004))
+    return polygonal(space.buffer(-_margin_m(radius_m), join_style="mitre", mitre_limit=2).simplify(0.002))
 
 
 class Network:
@@ -78,6 +80,7 @@ class Network:
             core |= parts == np.bincount(parts[turns_round & (piece_of == piece)]).argmax()
         self.poses = poses[core]
         self._graph = graph[core][:, core]
+        self._heads = self._graph.indices.astype(np.int64)
         self._tree = KDTree(self.poses[::2, :2])
         self._lattice_tree = KDTree(self.poses[: core[: 2 * len(lattice)].sum() : 2, :2])
 
@@ -148,7 +151,7 @@ class Network:
             return direct
         entry_costs, entry_from = self._entries(starts)
         exit_costs, exit_from = self._entries(flipped(ends))
-        graph = self._graph.indptr, self._graph.indices, self._graph.data
+        graph = self._graph.indptr, self._heads, self._graph.data
         exit_costs = exit_costs.reshape(-1, 2)[:, ::-1].ravel()
         nodes = cheapest_chain(self.poses, graph, entry_costs, exit_costs, b, costs[best])
         if not len(nodes):

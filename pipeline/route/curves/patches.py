@@ -19,6 +19,7 @@ from pipeline.route.curves.fence import Fence, overhung_m2, run_ahead, step_over
 from pipeline.route.curves.network import Network
 from pipeline.route.curves.strokes import Stroke, drivable_part, swept
 from pipeline.route.curves.words import Machine, Pose, advance, pose_at
+from pipeline.scanlines import rotated
 from pipeline.shapes import edges, polygons
 
 AIM = 0.8
@@ -27,6 +28,7 @@ ROUNDS = 5
 MOST_POINTS = 6000
 MOST_SEEDS = 300
 MOST_TRIALS = 400
+MOST_FAILURES = 16
 WORTHWHILE = 0.2
 """A patch that yields this share of what a lane would in the same time is driven whatever the coverage."""
 LEAST_YIELD = 0.012
@@ -48,7 +50,7 @@ def lay_patches(
     network: Network,
     swath_m: float,
 ) -> list[Stroke]:
-    """Strokes inside `room`, which `fence` bounds, that leave at most `allowed_m2` of `missed` if they can."""
+    """Strokes in `room`, which `fence` bounds, that leave at most `allowed_m2` of `missed` if they can."""
     patches: list[_Patch] = []
     for _ in range(ROUNDS):
         found = _round(missed, AIM * allowed_m2, room, fence, network, swath_m)
@@ -56,7 +58,7 @@ def lay_patches(
         before_m2, missed = missed.area, missed.difference(swept([patch.stroke for patch in found], swath_m))
         if missed.area <= AIM * allowed_m2 or missed.area > 0.9 * before_m2:
             break
-    if missed.area > allowed_m2:
+    if missed.area > allowed_m2 and network.machine.radius_m:
         # The radius puts the figure out of reach, so the allowance is for the ground that can be worked.
         patches.sort(key=lambda patch: -patch.score)
         spare_m2 = AIM * allowed_m2
@@ -75,15 +77,18 @@ def _round(
         return []
     machine = network.machine
     trip_m = 2 * math.pi * (machine.radius_m + machine.turning_m) + 2 * swath_m
-    least_m2 = swath_m**2 / 8
+    # A machine that turns on the spot has no excuse for missing the figure, so it goes for smaller scraps.
+    care = 1 if machine.radius_m else 10
+    least_m2 = swath_m**2 / 8 / care
     seeds = _seeds(points[random.permutation(len(points))[:MOST_SEEDS]], room, swath_m)
     limits = _limits(machine, fence, network.fence, seeds, 60 * swath_m)
     heap = [(-1.0, seed) for seed in range(len(seeds))]
     patches: list[_Patch] = []
     trimmed: set[int] = set()
+    failures = np.zeros(len(points), int)
     while heap and len(trimmed) < MOST_TRIALS:
         promised, seed = heapq.heappop(heap)
-        if -promised < (LEAST_YIELD if left_m2 > spare_m2 else WORTHWHILE):
+        if -promised < (LEAST_YIELD / care if left_m2 > spare_m2 else WORTHWHILE):
             break
         pose = pose_at(seeds, seed)
         gain_m2, from_m, to_m = _best_run(fence, pose, limits[seed], points, point_m2, swath_m, trip_m)
@@ -96,17 +101,27 @@ def _round(
         direction = np.array([math.cos(pose[2]), math.sin(pose[2])])
         stroke = Stroke.straight(pose[:2] + np.outer((from_m, to_m), direction), machine.radius_m)
         part = drivable_part(stroke, network)
+        covered = _under(part, points, swath_m)
         if part is not stroke and seed not in trimmed:
             trimmed.add(seed)
+            # Ground that line after line fails to get to is a dead end: the other seeds need not try.
+            failures += _under(stroke, points, swath_m) & ~covered
+            points, failures = points[failures < MOST_FAILURES], failures[failures < MOST_FAILURES]
             if part:
                 limits[seed] = (part.poses[:, :2] - pose[:2]) @ direction
                 heapq.heappush(heap, (-score, seed))
-        elif part:
-            covered = shapely.dwithin(part.line, shapely.points(points), swath_m / 2)
-            if (gain_m2 := covered.sum() * point_m2) >= least_m2:
-                patches.append(_Patch(part, gain_m2, score))
-                points, left_m2 = points[~covered], left_m2 - gain_m2
+        elif part and (gain_m2 := covered.sum() * point_m2) >= least_m2:
+            patches.append(_Patch(part, gain_m2, score))
+            points, failures, left_m2 = points[~covered], failures[~covered], left_m2 - gain_m2
     return patches
+
+
+def _under(stroke: Stroke | None, points: np.ndarray, swath_m: float) -> np.ndarray:
+    """Which points a straight stroke sweeps."""
+    if stroke is None:
+        return np.zeros(len(points), bool)
+    u, v = rotated(points - stroke.poses[0, :2], stroke.poses[0, 2]).T
+    return np.hypot(u - u.clip(0, stroke.length_m), v) < swath_m / 2
 
 
 def _scatter(missed: BaseGeometry, swath_m: float, random: np.random.Generator) -> tuple[np.ndarray, float]:

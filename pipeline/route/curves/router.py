@@ -72,7 +72,8 @@ class CurvedRouter:
             1.5 * scale_m,
             scale_m,
         )
-        self._berth_m = max(0.45 * self._swath_m - ground.clearance_m, 0.0)
+        # An implement should stay off the edge; what an aircraft sees or sprays may spill over it.
+        self._berth_m = max((0.1 if robot.flies else 0.45) * self._swath_m - ground.clearance_m, 0.0)
         self._fields = polygons(ground.drivable)
         shapely.prepare(self._fields)
         self._outside: Network | None = None
@@ -85,8 +86,8 @@ class CurvedRouter:
             )
         if not self._strokes:
             raise ImpossibleJobError(
-                f"With a turning radius of {self._radius_m:g} m, {robot.name!r} has no room to turn round here. "
-                "Lower the turn_radius, let it reverse, or allow turns outside the area with --may-leave."
+                f"With a turning radius of {self._radius_m:g} m, {robot.name!r} has no room to turn "
+                "round here. Lower the turn_radius, let it reverse, or allow turns outside with --may-leave."
             )
         if may_leave:
             self._outside = self._network

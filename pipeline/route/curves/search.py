@@ -44,7 +44,7 @@ def cheapest_chain(
         if costs[node] + exit_costs[node] < limit:
             limit, last = costs[node] + exit_costs[node], node
         for edge in range(first[node], first[node + 1]):
-            head = np.int64(heads[edge])
+            head = int(heads[edge])
             cost = costs[node] + weights[edge]
             if cost < costs[head] and not settled[head]:
                 costs[head], parents[head] = cost, node

@@ -1,4 +1,4 @@
-"""A stroke is one stretch of work, drivable either way. Here it is cut to a region and to what can be driven."""
+"""A stroke is one stretch of work, drivable either way. It is cut to a region and to what can be driven."""
 
 from __future__ import annotations
 
