@@ -17,7 +17,7 @@ import shapely
 from pipeline.errors import TampError, TooLittleWorkError
 from pipeline.field import load_elevation
 from pipeline.planner import plan_site
-from pipeline.read.raster import band, opened
+from pipeline.read.raster import affine, band, opened
 from pipeline.settings.job import Job
 from pipeline.settings.vehicles import build_fleet
 from pipeline.site import Site
@@ -107,9 +107,9 @@ def _clipped(path: str, site: Site, bounds: tuple[float, ...]) -> bytes:
         x, y = shapely.get_coordinates(box.segmentize(box.length / 64)).T
         if source.crs and site.frame.crs and not (crs := pyproj.CRS(source.crs.to_wkt())).is_engineering:
             x, y = pyproj.Transformer.from_crs(site.frame.crs, crs.to_2d(), always_xy=True).transform(x, y)
-        pixels = np.array(~source.transform * (x, y))
-        low = np.maximum(pixels.min(axis=1) - _SPARE_PIXELS, 0).astype(int)
-        high = np.minimum(pixels.max(axis=1) + _SPARE_PIXELS, (source.width, source.height)).astype(int)
+        pixels = affine(~source.transform, np.column_stack([x, y]))
+        low = np.maximum(pixels.min(axis=0) - _SPARE_PIXELS, 0).astype(int)
+        high = np.minimum(pixels.max(axis=0) + _SPARE_PIXELS, (source.width, source.height)).astype(int)
         width, height = (high - low).tolist()
         window = Window(*low.tolist(), width, height)
         place = {"crs": source.crs, "transform": source.window_transform(window), "nodata": np.nan}

@@ -78,7 +78,9 @@ def plan_batch(
     # What is wrong for every parcel is said once, before any is planned.
     build_fleet(job, Site(shapely.Polygon()))
     source = {key: getattr(job, key) for key in SourceSettings.model_fields if key in job.model_fields_set}
-    source |= {"area": None} | ({} if obstacles is None else {"obstacles": obstacles})
+    source.pop("area", None)
+    if obstacles is not None:
+        source["obstacles"] = obstacles
     for named in (source.get(key) for key in FILE_KEYS):
         for file in named if isinstance(named, list | tuple) else [named]:
             if isinstance(file, str | os.PathLike):

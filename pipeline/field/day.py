@@ -11,7 +11,8 @@ import shapely
 from pipeline.errors import InputError
 from pipeline.field.encounters import find_encounters
 from pipeline.field.heights import least_tolerance_m, set_heights, work_excess
-from pipeline.field.sorties import Linker, split_route
+from pipeline.field.parking import park_apart
+from pipeline.field.sorties import Linker, Splitter
 from pipeline.field.waits import add_waits
 from pipeline.fleet import Robot
 from pipeline.plan_result import Encounter
@@ -64,7 +65,9 @@ def prepare(route: Route, site: Site, job: Job, roadmap: Linker, elevation: Surf
         return Route(robot, tuple(map(finish, route.sorties))) if robot.flies else route
     first_s, full_s = _budgets_s(robot, job)
     kept_s = KEPT_FOR_WAITS * full_s if job.separation else 0.0
-    return split_route(route, site, roadmap, finish, first_s - kept_s, full_s - kept_s)
+    if not route.works:
+        return Route(robot, tuple(map(finish, route.sorties)))
+    return Splitter(route, site, roadmap, finish, lift_m, first_s - kept_s, full_s - kept_s).split()
 
 
 def separate(
@@ -77,14 +80,29 @@ def separate(
     moving = [route for route in routes if route.sorties]
     encounters = find_encounters(moving, site.cost, elevation, job.separation) if len(moving) > 1 else ()
     if encounters and job.separation:
-        budgets_s = [_budgets_s(route.robot, job) for route in moving]
-        moving = add_waits(moving, site.cost, elevation, job.separation, budgets_s)
-        encounters = find_encounters(moving, site.cost, elevation, job.separation)
+        moving, encounters = _give_way(moving, site, job, job.separation, elevation)
     warnings = [*_encounter_warning(encounters, site, job), *_base_warning(moving, site)]
     if elevation is not None:
         warnings += _height_warnings(moving, site, job, elevation)
     timed = iter(moving)
     return tuple(next(timed) if route.sorties else route for route in routes), encounters, tuple(warnings)
+
+
+def _give_way(
+    routes: Sequence[Route], site: Site, job: Job, separation_m: float, elevation: Surface | None
+) -> tuple[list[Route], tuple[Encounter, ...]]:
+    budgets_s = [_budgets_s(route.robot, job) for route in routes]
+
+    def attempt(in_the_way: set[str]) -> tuple[list[Route], tuple[Encounter, ...]]:
+        parked = park_apart(routes, separation_m, in_the_way)
+        timed = add_waits(parked, site.cost, elevation, separation_m, budgets_s)
+        return timed, find_encounters(timed, site.cost, elevation, separation_m)
+
+    first = attempt(set())
+    unbased = {route.robot.name for route in routes if route.robot.start is None}
+    if in_the_way := unbased.intersection(name for encounter in first[1] for name in encounter.robots):
+        return min(first, attempt(in_the_way), key=lambda each: len(each[1]))
+    return first
 
 
 def _budgets_s(robot: Robot, job: Job) -> tuple[float, float]:
@@ -145,8 +163,8 @@ def _height_warnings(routes: Sequence[Route], site: Site, job: Job, elevation: S
     least_m = max((least_tolerance_m(sortie, elevation) for sortie in flights), default=0.0)
     if least_m > job.terrain_tolerance:
         warnings.append(
-            f"The terrain file is too coarse for terrain_tolerance = {job.terrain_tolerance:g} on ground this "
-            f"rough: heights may be off by {least_m:.1f} m. Give a finer one, or raise the tolerance."
+            f"The terrain file is too coarse for terrain_tolerance = {job.terrain_tolerance:g} on ground "
+            f"this rough: heights may be off by {least_m:.1f} m. Give a finer one, or raise the tolerance."
         )
     for route in routes:
         if route.robot.vehicle == "fixed-wing":

@@ -33,6 +33,12 @@ def set_heights(
     if not robot.flies or (elevation is None and not lift_m):
         return sortie
     chain = Chain(sortie)
+    lifts_m = lift_m * _commutes(chain, lift_m)
+    if elevation is None and robot.vehicle != "fixed-wing":
+        return tuple(
+            replace(leg, heights_m=np.full(len(leg.points), robot.height_m + raised_m))
+            for leg, raised_m in zip(sortie, lifts_m, strict=True)
+        )
     at_m, corner = _samples(chain, elevation)
     points = chain.at(at_m)
     points[corner] = chain.points
@@ -44,7 +50,6 @@ def set_heights(
         ground_m, doubt_m = elevation.interpolate(points), _doubt(elevation).at(points)
         wanted_m += ground_m - ground_m[0]
         slack_m = np.maximum(most_m - doubt_m - doubt_m[0], least_m)
-    lifts_m = lift_m * _commutes(chain, lift_m)
     if robot.vehicle == "fixed-wing":
         gradient = robot.climb_m_s / max(robot.speed_m_s, robot.transit_speed_m_s)
         lifted_m = np.append(np.repeat(lifts_m, np.diff(bounds)), lifts_m[-1])

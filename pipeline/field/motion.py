@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline.routes import Route
 from pipeline.site import Surface
-from pipeline.timing import schedules
+from pipeline.timing import STANDING_M, schedules
 
 FOREVER_S = 1e9
 
@@ -37,20 +37,16 @@ def trace(
     routes: Sequence[Route], cost: Surface | None, elevation: Surface | None, depot_m: float
 ) -> list[Motion]:
     """Each route's motion. Robots that begin or are based within `depot_m` of each other share a depot."""
-    bases = np.array([_bases(route) for route in routes])
+    bases = np.array([route.robot.start or route.sorties[0][0].points[0] for route in routes], float)
+    shared = (np.linalg.norm(bases[:, None] - bases, axis=2) < depot_m).sum(axis=1) > 1
     return [
-        _motion(route, cost, elevation, np.delete(bases, index, axis=0).reshape(-1, 2), depot_m)
-        for index, route in enumerate(routes)
+        _motion(route, cost, elevation, base if in_depot else None)
+        for route, base, in_depot in zip(routes, bases, shared, strict=True)
     ]
 
 
-def _bases(route: Route) -> np.ndarray:
-    first = route.sorties[0][0].points[0]
-    return np.array([first if route.robot.start is None else route.robot.start])
-
-
 def _motion(
-    route: Route, cost: Surface | None, elevation: Surface | None, other_bases: np.ndarray, depot_m: float
+    route: Route, cost: Surface | None, elevation: Surface | None, depot: np.ndarray | None
 ) -> Motion:
     robot = route.robot
     times, places, stages, parked = [], [], [], []
@@ -82,7 +78,8 @@ def _motion(
         places.append(np.column_stack([point, up_m]))
         stages.append(np.append(stage[used], [stage[-1], stage[-1]]))
         standing = np.zeros(len(point), bool)
-        standing[[0, -1]] = [(np.hypot(*(other_bases - end).T) < depot_m).any() for end in point[[0, -1]]]
+        if depot is not None:
+            standing[[0, -1]] = np.hypot(*(point[[0, -1]] - depot).T) < STANDING_M
         parked.append(standing)
         legs_before += len(sortie)
     return Motion(

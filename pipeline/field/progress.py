@@ -37,6 +37,8 @@ class Status:
     position: tuple[float, float] | None = None
     """None for a robot that has not set out."""
     charge: float = 1.0
+    heading_deg: float | None = None
+    """The compass bearing that it faces."""
     finished: bool = False
 
 
@@ -129,14 +131,25 @@ class Logbook:
         driven[last:] = driven[: score[: last + 1].argmin()] = False
         runs_m = at_m[np.flatnonzero(np.diff(driven, prepend=False, append=False))].reshape(-1, 2)
         east, north = tracks[-1][-1].tolist()
-        return Status(self._swept(runs_m), (east, north), self._charge(at_m[last]))
+        on_route = np.hypot(*(chain.at(at_m[last : last + 1])[0] - (east, north))) < swath_m
+        heading_deg = self._heading_deg(at_m[last]) if on_route else None
+        return Status(self._swept(runs_m), (east, north), self._charge(at_m[last]), heading_deg)
 
     def _status(self, at_m: float) -> Status:
         if at_m <= SNAP_M:
             return Status(charge=self._charge(0.0))
         east, north = self.chain.at([at_m])[0].tolist()
         finished = not (self.chain.bounds_m[1:][self.chain.works] > at_m + SNAP_M).any()
-        return Status(self._swept(np.array([[0.0, at_m]])), (east, north), self._charge(at_m), finished)
+        return Status(
+            self._swept(np.array([[0.0, at_m]])),
+            (east, north),
+            self._charge(at_m),
+            self._heading_deg(at_m),
+            finished,
+        )
+
+    def _heading_deg(self, at_m: float) -> float:
+        return float(90 - np.degrees(self.chain.heading(at_m, arriving=True))) % 360
 
     def _swept(self, runs_m: np.ndarray) -> BaseGeometry:
         legs = [leg for from_m, to_m in runs_m for leg in self.chain.cut(from_m, to_m)]

@@ -27,6 +27,7 @@ from pipeline.settings.machine import RobotSettings
 from pipeline.settings.vehicles import build_fleet, first_charge, robot_tables
 from pipeline.shapes import polygonal, polygons
 from pipeline.site import Site
+from pipeline.zones import Zone, fit_lanes
 
 __all__ = ["replan"]
 
@@ -118,12 +119,13 @@ def replan(
         where[_known(name, [robot.name for robot in fleet])] = east, north
     begins = tuple(None if covered.is_empty else _standing(ground, r, where.get(r.name)) for r in fleet)
     regions = {region.robot.name: region for region in old.regions if region.robot.name not in dropped}
+    facing = {r.name: statuses[r.name].heading_deg for r in kept if r.name not in (positions or {})}
     resume = Resume(
         covered,
         begins,
         tuple(regions[robot.name].shape if robot.name in regions else None for robot in fleet),
-        tuple(regions[robot.name].heading_deg if robot.name in regions else None for robot in fleet),
-        old.zones,
+        tuple(facing.get(robot.name) if begin else None for robot, begin in zip(fleet, begins, strict=True)),
+        _zones(old, ground, fleet),
     )
     new = _without_crumbs(plan_site(site, job, fleet, resume=resume, progress=progress))
     notes += _left_standing(old, {name: statuses[name] for name in dropped}, site)
@@ -257,6 +259,17 @@ def _standing(ground: Ground, robot: Robot, position: Point | None) -> Point | N
             "by one or far from the site. Say where it is with --position NAME=LON,LAT, or --drop it."
         )
     return position
+
+
+def _zones(old: Plan, ground: Ground, fleet: list[Robot]) -> tuple[Zone, ...]:
+    """The old lanes; or, if the widest tool has changed, new ones for it at the old headings."""
+    widest = max(fleet, key=lambda robot: robot.swath_m)
+    zones = list(old.zones)
+    if ground.site is not old.site:
+        zones = [replace(zone, shape=polygonal(zone.shape.intersection(ground.workable))) for zone in zones]
+    if widest.swath_m != max(route.robot.swath_m for route in old.routes):
+        zones = [fit_lanes(ground, z.shape, widest.swath_m, widest.turn_m, z.angle_rad) for z in zones]
+    return tuple(zone for zone in zones if not zone.shape.is_empty)
 
 
 def _without_crumbs(plan: Plan) -> Plan:

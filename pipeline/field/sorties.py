@@ -45,35 +45,25 @@ class _Breaks:
     """On the same clock, when it would have to leave home to resume here."""
 
 
-def split_route(
-    route: Route,
-    site: Site,
-    linker: Linker,
-    finish: Callable[[Sortie], Sortie],
-    first_s: float,
-    full_s: float,
-) -> Route:
-    """Split a route so that its first sortie takes at most `first_s` and every other `full_s`.
+class Splitter:
+    """Splits a route so that its first sortie takes at most `first_s` and every other `full_s`.
 
-    Home is the robot's start, or else the route's first point. `finish` gives a sortie its heights.
+    Home is the robot's start, or else the route's first point. `finish` gives a sortie its heights,
+    with the ways out and home `lift_m` above the work.
     """
-    if not any(leg.kind == "work" for leg in route.legs()):
-        return Route(route.robot, tuple(finish(sortie) for sortie in route.sorties))
-    return _Splitter(route, site, linker, finish, first_s, full_s).split()
 
-
-class _Splitter:
     def __init__(
         self,
         route: Route,
         site: Site,
         linker: Linker,
         finish: Callable[[Sortie], Sortie],
+        lift_m: float,
         first_s: float,
         full_s: float,
     ) -> None:
         self.robot, self.site, self.linker, self.finish = route.robot, site, linker, finish
-        self.first_s, self.full_s = first_s, full_s
+        self.lift_m, self.first_s, self.full_s = lift_m, first_s, full_s
         self.chain = Chain(list(route.legs()))
         self.home = self.chain.points[0] if self.robot.start is None else np.array(self.robot.start)
         self.ways: dict[tuple[float, bool], Sortie | None] = {}
@@ -123,7 +113,8 @@ class _Splitter:
         robot, points = self.robot, self.chain.at(at_m)
         cost = mean_cost(self.site.cost, points, np.broadcast_to(self.home, points.shape))
         length_m = np.hypot(*(points - self.home).T) + np.pi / 2 * robot.turn_radius_m
-        climb_s = robot.height_m / robot.climb_m_s
+        lifted = (length_m > self.lift_m) & (robot.vehicle == "multirotor")
+        climb_s = (robot.height_m + 2 * self.lift_m * lifted) / robot.climb_m_s
         return length_m * cost / robot.transit_speed_m_s + robot.turn_time_s / 2 + climb_s
 
     def _breaks(self) -> _Breaks:

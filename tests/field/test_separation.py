@@ -91,11 +91,22 @@ def test_a_fixed_wing_waits_only_on_the_ground_and_never_climbs_on_the_spot():
     assert max(each.heights_m.max() for route in routes for each in route.legs()) > 62
 
 
-def test_what_no_wait_can_resolve_is_reported():
-    routes = [
-        Route(Robot("a", 4), ((leg("work", (0, 0), (50, 0)),),)),
-        Route(Robot("b", 4), ((leg("work", (100, 0), (53, 0)),),)),
+def nose_to_nose(turn_radius_m):
+    return [
+        Route(Robot("a", 4, turn_radius_m=turn_radius_m), ((leg("work", (0, 0), (50, 0)),),)),
+        Route(Robot("b", 4, turn_radius_m=turn_radius_m), ((leg("work", (100, 0), (53, 0)),),)),
     ]
+
+
+def test_of_two_robots_that_would_finish_on_one_spot_one_backs_away():
+    (a, b), encounters, _ = separate(nose_to_nose(0), open_site(100, 100)[0], Job(separation=5), None)
+    assert encounters == () and closest_by_stepping([a, b]) >= 5
+    assert [each.kind for each in a.legs()] == ["work", "transit"]
+    assert 40 < a.sorties[0][-1].points[-1][0] <= 48
+
+
+def test_what_cannot_be_resolved_is_reported():
+    routes = nose_to_nose(6)
     _, (encounter,), (warning,) = separate(routes, open_site(100, 100)[0], Job(separation=5), None)
     assert encounter.distance_m == pytest.approx(3)
     assert "5 m apart" in warning
