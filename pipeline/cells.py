@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,12 +11,17 @@ from scipy.sparse import csr_array
 from pipeline.ground import Ground
 from pipeline.mesh import Mesh
 from pipeline.settings.job import Job
+from pipeline.shown import Shown
 from pipeline.site import Site
 from pipeline.zones import Zone
 
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from matplotlib.axes import Axes
 
-@dataclass(frozen=True, eq=False)
-class Cells:
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cells(Shown):
     """Cells that tile the ground the fleet can get to."""
 
     centres: np.ndarray
@@ -28,10 +34,10 @@ class Cells:
     zone: np.ndarray
     """Each cell's index into `zones`."""
     swath_m: float
-    ground: Ground = field(repr=False)
-    zones: tuple[Zone, ...] = field(repr=False)
-    mesh: Mesh = field(repr=False)
-    job: Job = field(default_factory=Job, repr=False)
+    ground: Ground
+    zones: tuple[Zone, ...]
+    mesh: Mesh
+    job: Job = field(default_factory=Job)
     """The settings so far, which later stages build on."""
 
     def __len__(self) -> int:
@@ -44,3 +50,25 @@ class Cells:
     @property
     def site(self) -> Site:
         return self.ground.site
+
+    def __repr__(self) -> str:
+        return (
+            f"<Cells: {len(self):,} of kind {self.job.cells!r}, {self.adjacency.nnz // 2:,} edges, "
+            f"{len(self.zones)} zone(s)>"
+        )
+
+    def to_geodataframe(self) -> GeoDataFrame:
+        """One row a cell, in the site's metric CRS."""
+        from pipeline.report.frames import cells_frame
+
+        return cells_frame(self)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the cells' borders over the site."""
+        from matplotlib.collections import LineCollection
+
+        ax = self.site.plot(ax)
+        ax.add_collection(
+            LineCollection(list(self.mesh.segments.reshape(-1, 2, 2)), colors="#0072b2", linewidths=0.3)
+        )
+        return ax

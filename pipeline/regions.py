@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from shapely.geometry.base import BaseGeometry
@@ -12,6 +13,11 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.cells import Cells
 from pipeline.fleet import Robot
 from pipeline.settings.job import Job
+from pipeline.shown import Shown
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +32,15 @@ class Region:
     """The compass bearing, 0 to 180, of most of its lanes."""
 
 
-@dataclass(frozen=True, eq=False)
-class Regions:
+@dataclass(frozen=True, eq=False, repr=False)
+class Regions(Shown):
     """Cells shared out among a fleet. Iterating gives each robot's `Region`."""
 
-    cells: Cells = field(repr=False)
+    cells: Cells
     fleet: tuple[Robot, ...]
     labels: np.ndarray
     """Each cell's robot, as an index into `fleet`."""
-    job: Job = field(repr=False)
+    job: Job
 
     @cached_property
     def _regions(self) -> tuple[Region, ...]:
@@ -55,3 +61,19 @@ class Regions:
 
     def __getitem__(self, robot: int) -> Region:
         return self._regions[robot]
+
+    def __repr__(self) -> str:
+        areas = ", ".join(f"{region.robot.name!r} {region.shape.area / 1e4:,.2f} ha" for region in self)
+        return f"<Regions: {areas}>"
+
+    def to_geodataframe(self) -> GeoDataFrame:
+        """One row a robot, in the site's metric CRS."""
+        from pipeline.report.frames import regions_frame
+
+        return regions_frame(self, self.cells.site)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each robot's ground over the site."""
+        from pipeline.report.draw import draw_regions
+
+        return draw_regions(self, self.cells.site, ax)

@@ -4,13 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.frame import Frame
-from pipeline.shapes import polygonal
+from pipeline.shapes import polygonal, polygons
+from pipeline.shown import Shown
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +48,8 @@ class Surface:
         return south_side * (1 - north) + north_side * north
 
 
-@dataclass(frozen=True, eq=False)
-class Site:
+@dataclass(frozen=True, eq=False, repr=False)
+class Site(Shown):
     """An area, its obstacles and its starts, in metres."""
 
     outline: BaseGeometry
@@ -61,3 +67,21 @@ class Site:
     def free(self) -> BaseGeometry:
         """The ground to cover: the outline less the obstacles."""
         return polygonal(self.outline.difference(self.obstacles))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Site {self.name!r}: {self.free.area / 1e4:,.2f} ha free, {len(polygons(self.obstacles)):,} obstacle(s), "
+            f"{len(self.starts)} start(s)>"
+        )
+
+    def to_geodataframe(self) -> GeoDataFrame:
+        """The fields, obstacles and starts with a `role` column, in the site's metric CRS."""
+        from pipeline.report.frames import site_frame
+
+        return site_frame(self)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the area, its obstacles and its starts."""
+        from pipeline.report.draw import draw_site
+
+        return draw_site(self, ax)

@@ -44,13 +44,20 @@ def _patterns(reach_v: np.ndarray, drivable_v: np.ndarray, swath_m: float) -> li
     return [spread, (high, swath_m), *((low - swath_m * k / _PHASES, swath_m) for k in range(_PHASES))]
 
 
-def _touch_up_m(rim_uv: np.ndarray, offset_m: float, spacing_m: float, swath_m: float) -> float:
-    """Roughly how far a robot drives to cover what the lanes leave along slanting and parallel edges."""
+def _touch_up_m(
+    rim_uv: np.ndarray, pattern: tuple[float, float], spare_m: float, swath_m: float, turn_m: float
+) -> float:
+    """Roughly what it costs to cover the ground that lanes leave along slanting and parallel edges.
+
+    `rim_uv` is the drivable ground's edge. A lane leaves nothing while it is within `spare_m` of that.
+    """
     du, dv = rim_uv[:, 2] - rim_uv[:, 0], rim_uv[:, 3] - rim_uv[:, 1]
     # The inside is on an edge's left, so this is the way to the next lane inwards.
-    inwards_m = (np.sign(du) * (offset_m - (rim_uv[:, 1] + rim_uv[:, 3]) / 2)) % spacing_m
-    bare = np.clip((inwards_m - swath_m / 2) / (0.2 * swath_m), 0, 1)
-    return float(1.3 * bare @ np.maximum(np.abs(du) - 1.2 * np.abs(dv), 0))
+    inwards_m = (np.sign(du) * (pattern[0] - (rim_uv[:, 1] + rim_uv[:, 3]) / 2)) % pattern[1]
+    bare = np.clip((inwards_m - spare_m) / (0.2 * swath_m), 0, 1)
+    along_m = np.maximum(np.abs(du) - 1.2 * np.abs(dv), 0)
+    passes = np.maximum(np.diff(bare * along_m / np.maximum(np.abs(du), 1e-9), prepend=0), 0).sum()
+    return float(1.2 * bare @ along_m + 0.75 * passes * (turn_m + swath_m))
 
 
 def fit_lanes(
@@ -64,16 +71,17 @@ def fit_lanes(
         shape if ground.clearance_m < swath_m / 2 else polygonal(shape.intersection(ground.reach(swath_m)))
     )
     boundary = edges(reach)
-    rim, _ = chopped(boundary, max(swath_m, float(shapely.length(reach)) / _MOST_SAMPLES))
+    rim, _ = chopped(drivable, max(swath_m, float(shapely.length(reach)) / _MOST_SAMPLES))
+    spare_m = max(swath_m / 2 - ground.clearance_m, MARGIN_M)
     best_m, best = np.inf, (0.0, 0.0, swath_m)
     for angle in _headings(boundary, reach, swath_m) if angle_rad is None else [angle_rad]:
         drivable_uv, rim_uv = rotated(drivable, angle), rotated(rim, angle)
         low, high = drivable_uv[:, 1].min(), drivable_uv[:, 1].max()
-        for offset_m, spacing_m in _patterns(rim_uv[:, 1], drivable_uv[:, 1], swath_m):
+        for offset_m, spacing_m in _patterns(rotated(boundary, angle)[:, 1], drivable_uv[:, 1], swath_m):
             lane = np.arange((low - offset_m) // spacing_m, (high - offset_m) // spacing_m + 1)
             _, first, last = spans(drivable_uv, offset_m + spacing_m * lane)
             cost_m = (last - first).sum() + len(first) * (turn_m + swath_m)
-            cost_m += _touch_up_m(rim_uv, offset_m, spacing_m, swath_m)
+            cost_m += _touch_up_m(rim_uv, (offset_m, spacing_m), spare_m, swath_m, turn_m)
             if cost_m < best_m * (1 - 1e-4):
                 best_m, best = cost_m, (float(angle), float(offset_m), float(spacing_m))
     return Zone(shape, *best)

@@ -1,0 +1,91 @@
+import json
+import subprocess
+import sys
+
+import geopandas as gpd
+import pytest
+from typer.testing import CliRunner
+
+from pipeline.cli import COMMANDS, app
+from tests.conftest import ROOT
+
+FARM = str(ROOT / "sample_maps" / "farm.shp")
+QUICK = ("--robots", "2", "--swath", "15", "--effort", "0.1")
+
+
+def tamp(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments])
+
+
+def test_help_loads_no_heavy_library():
+    script = "import sys, pipeline.cli; print({'numpy', 'pydantic', 'shapely', 'numba'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True, cwd=ROOT).strip() == "set()"
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_shows_an_example(command):
+    name = command.replace("_", "-")
+    assert f"tamp {name} " in tamp(name, "--help").output.partition("Example")[2]
+
+
+def test_flags_beat_the_job_file_which_beats_the_defaults(tmp_path):
+    (tmp_path / "job.toml").write_text("robots = 5\nswath = 15\nspeed = 3\n")
+    out = tmp_path / "plan"
+    result = tamp(
+        "plan", FARM, "--config", tmp_path / "job.toml", "--robots", 2, "--set", "seed=4", "--out", out
+    )
+    assert result.exit_code == 0, result.output
+    settings = json.loads((out / "summary.json").read_text())["settings"]
+    assert [settings[key] for key in ("robots", "speed", "seed", "clearance")] == [2, 3, 4, 0]
+    assert "robot-2" in result.output
+    assert tamp("check", out).exit_code == 0
+
+
+def test_a_plan_is_replaced_only_on_request_and_survives_a_failed_run(tmp_path):
+    out = tmp_path / "plan"
+    assert tamp("plan", FARM, *QUICK, "--out", out).exit_code == 0
+    before = (out / "paths.geojson").read_bytes()
+    assert "--overwrite" in tamp("plan", FARM, *QUICK, "--out", out).output
+    assert tamp("plan", FARM, *QUICK, "--clearance", 900, "--out", out, "--overwrite").exit_code == 2
+    assert (out / "paths.geojson").read_bytes() == before
+    assert tamp("plan", FARM, *QUICK, "--heading", 40, "--out", out, "--overwrite").exit_code == 0
+    assert (out / "paths.geojson").read_bytes() != before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("nowhere.shp", *QUICK), "nowhere.shp"),
+        (QUICK, "area is missing"),
+        ((FARM, "--robots", 2), "--swath"),
+        ((FARM, "--robots", 2, "--swath", 0), "swath"),
+        ((FARM, "--robots", 900, "--swath", 30), "too little work"),
+        ((FARM, *QUICK, "--start", "north"), "LON,LAT"),
+        ((FARM, *QUICK, "--cells", "triangles"), "morse"),
+        ((FARM, *QUICK, "--format", "qgx"), "qgc"),
+        ((FARM, *QUICK, "--set", "clearence=2"), "clearance"),
+        ((FARM, *QUICK, "--set", "clearance"), "KEY=VALUE"),
+    ],
+)
+def test_bad_input_exits_2_with_its_cause_and_writes_nothing(tmp_path, arguments, words):
+    result = tamp("plan", *arguments, "--out", tmp_path / "plan")
+    assert result.exit_code == 2
+    assert words in result.output
+    assert not list(tmp_path.iterdir())
+
+
+def test_decompose_writes_cells_and_their_graph(tmp_path):
+    out = tmp_path / "cells.gpkg"
+    arguments = ("decompose", FARM, "--swath", 10, "--cells", "hex", "--cell-size", 30, "--out", out)
+    assert tamp(*arguments).exit_code == 0
+    cells, graph = (gpd.read_file(out, layer=layer) for layer in ("cells", "graph"))
+    assert cells.area.to_numpy() == pytest.approx(cells["area_m2"].to_numpy())
+    assert {*graph["source"], *graph["target"]} == set(cells["cell"])
+    assert tamp(*arguments).exit_code == 2
+
+
+def test_fleet_size_prints_a_table_and_draws_a_plot(tmp_path):
+    plot = tmp_path / "size.png"
+    result = tamp("fleet-size", FARM, "--swath", 15, "--effort", 0.1, "--deadline", "45min", "--plot", plot)
+    assert "within 45.0 min: 2." in result.output
+    assert plot.read_bytes().startswith(b"\x89PNG")
