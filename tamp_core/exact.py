@@ -111,6 +111,7 @@ def _constraints(
     def each(block: Any) -> Any:
         return sparse.kron(sparse.eye_array(parts), block)
 
+    lightest = problem.total - caps.sum() + caps
     load = sparse.kron(sparse.diags_array(unit / problem.ideal), weight[None, :])
     rows: list[tuple[list[Any], Any, Any]] = [
         ([sparse.kron(np.ones((1, parts)), same), None, None, None, None], 1, 1),
@@ -125,11 +126,12 @@ def _constraints(
         ([load, None, None, None, -np.ones((parts, 1))], -np.inf, 0),
         (
             [load, None, None, None, None],
-            *(unit * end / problem.ideal for end in (problem.total - caps.sum() + caps, caps)),
+            lightest * unit / problem.ideal,
+            caps * unit / problem.ideal,
         ),
     ]
     if connected and problem.even and problem.pins.max() < 0:
-        # Like parts can swap names; numbering them in the order of their roots leaves one answer of each kind.
+        # Like parts can swap names; numbering them by their roots leaves one answer of each kind.
         this, following = sparse.eye_array(parts - 1, parts), sparse.eye_array(parts - 1, parts, k=1)
         rows.append(
             ([None, None, sparse.kron(following, same) - sparse.kron(this, earlier), None, None], -np.inf, 0)

@@ -81,7 +81,7 @@ class Partition:
     optimal : bool
         Whether the balance is proven to be the best possible. It says nothing of the cut.
     seeds : ndarray
-        For each part, an input vertex where its growth began, or -1 if it was not grown.
+        For each part, an input vertex from which it started, or -1 if it was not grown.
     trace : tuple of Step
         The parts level by level, from the coarsest graph to the result.
     """

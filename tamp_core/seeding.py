@@ -31,10 +31,10 @@ def _fill_empty(refiner: Refiner, graph: Graph, split: Split, seeds: np.ndarray)
         # Each carving searches the whole giver; so many start as single vertices from its rim instead.
         giver = int(sizes.argmax())
         source = split.pins[giver] if split.pins[giver] >= 0 else np.argmax(split.labels == giver)
-        seeds[empty] = outward_order(graph, split.labels, source)[-len(empty) :]
+        seeds[empty] = outward_order(graph, split.labels, int(source))[-len(empty) :]
         split.labels[seeds[empty]] = empty
         find_borders(graph, split, np.ones(len(split.labels), bool))
-    for part in empty:
+    for part in empty.tolist():
         while seeds[part] < 0:
             giver = int(fill.argmax())
             share = shares[part] / (shares[part] + shares[giver])
@@ -65,7 +65,9 @@ def by_bisection(refiner: Refiner, graph: Graph, tries: int) -> tuple[Split, np.
         if seeds[parts[middle]] >= 0:
             spans += [(first, middle), (middle, last)]
     _fill_empty(refiner, graph, split, seeds)
-    seeds[parts[0]] = np.argmax(split.labels == parts[0])
+    # One part is what the others left, and a later halving may have given a seed away.
+    strayed = (seeds < 0) | (split.labels[seeds] != np.arange(len(parts)))
+    seeds[strayed] = np.unique(split.labels, return_index=True)[1][strayed]
     return split, seeds
 
 

@@ -15,6 +15,7 @@ wide = cast(Callable[[Any], int], np.int64)
 
 # Reference counts on a tuple of arrays cost more than the work of a move, and double the compile time.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_UNWRAPPED: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -27,12 +28,12 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call; it is cached as part of them."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_UNWRAPPED)(function))
 
 
 def inlined(function: Function) -> Function:
     """Compile a small helper into its callers: passing tuples of arrays would cost more than its work."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_UNWRAPPED)(function))
 
 
 @inlined

@@ -65,7 +65,7 @@ def carry(
 
 @inner
 def _path_to_room(split: Split, contacts: Contacts, band: Band, source: int, least: float) -> int:
-    """Leave in `contacts.queue` the fewest parts that lead to one `least` under its target, that one first."""
+    """Queue the shortest path, from its far end, to a part more than `least` under its target."""
     queue, previous = contacts.queue, contacts.previous
     queue[0], previous[source] = source, source
     size, head, sink = 1, 0, -1

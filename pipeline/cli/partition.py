@@ -1,0 +1,104 @@
+"""`tamp partition`: split cells that the user already has."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipeline.cli.console import explain_compile_wait, print_table, progress_bar, warn
+from pipeline.cli.options import Overwrite
+from pipeline.errors import InputError
+
+TABLE_PARTS = 40
+
+
+def _option(metavar: str, text: str) -> object:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def partition(
+    graph: Annotated[
+        Path,
+        typer.Argument(
+            metavar="GRAPH", help="A .in or METIS graph, a CSV edge list, or a layer of polygons or lines."
+        ),
+    ],
+    parts: Annotated[int, _option("Q", "How many parts.")],
+    out: Annotated[Path, _option("FILE", "One label a line; for a layer, a .gpkg, .geojson or .shp.")],
+    weight: Annotated[str | None, _option("COLUMN", "A layer's weights. [default: area or length]")] = None,
+    weights: Annotated[
+        Path | None, _option("FILE", "An edge list's vertex,weight table. [default: all 1]")
+    ] = None,
+    layer: Annotated[str | None, _option("NAME", "Choose a layer of the file.")] = None,
+    crs: Annotated[
+        str | None,
+        typer.Option(
+            "--crs", metavar="CRS", help="A layer's CRS, if it has none or a wrong one; 'local' for metres."
+        ),
+    ] = None,
+    snap: Annotated[float | None, _option("METRES", "Features this close touch. [default: 0.1]")] = None,
+    share: Annotated[
+        list[float] | None, _option("X", "A part's relative load. Give one for each part.")
+    ] = None,
+    pin: Annotated[
+        list[str] | None, _option("VERTEX", "A vertex, or feature number, for part 0, then 1... Repeatable.")
+    ] = None,
+    method: Annotated[str, _option("NAME", "tamp, paper (as published) or exact (small graphs).")] = "tamp",
+    epsilon: Annotated[float, _option("FRACTION", "Imbalance to allow, for shorter borders.")] = 0.0,
+    effort: Annotated[float, _option("X", "Scales the number of search steps.")] = 1.0,
+    time_limit: Annotated[float | None, _option("S", "Stop searching after this long.")] = None,
+    seed: Annotated[int, _option("N", "The same input and seed give the same parts.")] = 0,
+    picture: Annotated[
+        Path | None, _option("FILE", "Draw the parts. [default for a layer: beside --out]")
+    ] = None,
+    names: Annotated[
+        bool, typer.Option("--names", help="Write a graph's labels as rows of vertex,part.")
+    ] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Split a graph or a GIS layer into connected parts of equal weight.
+
+    \b
+    Examples:
+      tamp partition streets.gpkg --parts 5 --weight calls --out beats.gpkg
+      tamp partition mesh.graph --parts 20 --out labels.txt
+    """
+    import tamp_core
+    from pipeline.graphs import check_targets, read_graph, write_parts
+
+    network = read_graph(graph, weight=weight, weights=weights, layer=layer, crs=crs, snap_m=snap)
+    check_targets(network, out, picture=picture, overwrite=overwrite)
+    if share and len(share) != parts:
+        raise InputError(f"There are {len(share)} of --share for {parts} parts. Give one for each part.")
+    if pin and len(pin) > parts:
+        raise InputError(f"There are {len(pin)} of --pin for {parts} parts. Give at most one for each part.")
+    pinned = None
+    if pin and parts <= len(network.weights):
+        pinned = [network.vertex(name) for name in pin] + [-1] * (parts - len(pin))
+    warn(network.warnings)
+    explain_compile_wait()
+    with progress_bar() as progress:
+        result = tamp_core.partition(
+            network.adjacency,
+            network.weights,
+            parts,
+            seed=seed,
+            shares=share or None,
+            pinned=pinned,
+            epsilon=epsilon,
+            effort=effort,
+            method=method,
+            time_limit_s=time_limit,
+            progress=progress,
+        )
+    written = write_parts(network, result, out, picture=picture, names=names, overwrite=overwrite)
+    if parts <= TABLE_PARTS:
+        rows = [
+            (part, f"{(result.labels == part).sum():,}", f"{load:,.10g}", f"{ideal:,.10g}")
+            for part, (load, ideal) in enumerate(zip(result.loads, result.ideal, strict=True))
+        ]
+        print_table(("part", "vertices", "load", "ideal"), rows)
+    typer.echo(result.summary())
+    typer.echo(f"Wrote {' and '.join(map(str, written))}")
