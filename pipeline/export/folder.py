@@ -93,7 +93,8 @@ def export_plan(
     origin
         For a plan in local metres: the longitude and latitude of its 0,0, for formats that need them.
     **settings
-        Mission settings, such as ``max_waypoints=300`` or ``tool="sprayer"``. They stay with the plan.
+        Mission settings, such as ``max_waypoints=300`` or ``tool="sprayer"``. They beat the job's,
+        for this export only.
 
     Returns
     -------
@@ -127,6 +128,8 @@ def export_plan(
         if name not in remade and (folder / name).is_file()
     }
     files = {name: (folder / name).read_bytes() for name in kept}
+    # A limit or a tool given for one controller must not carry over to the next export.
+    written = replace(written, plan=replace(plan, job=plan.job.model_copy(update={"basemap": job.basemap})))
     _finish(folder, written, verdict, {**files, **missions}, {**earlier, **exports}, kept)
     return [folder / name for name in missions]
 

@@ -139,7 +139,7 @@ def split(
         written.notes.append(
             f"Missions over {limit} items are split into parts. Load each where the one before it ends, "
             f"never at the start{'; an aircraft waits there in the air' * mission.robot.flies}. "
-            "If the controller holds more, use tamp export --max-waypoints."
+            "See max_waypoints in docs/formats.md."
         )
     return [replace(p, path=p.path + numbered("part", n, len(parts))) for n, p in enumerate(parts, 1)]
 

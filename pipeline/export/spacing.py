@@ -49,7 +49,9 @@ def dji_missions(written: Written, limit: int) -> Iterator[Mission]:
             )
         note_delay(mission, written)
         waypoints = _shorten_steps(_merge_close(mission, bounds, written), written)
-        yield from split(replace(mission, waypoints=waypoints), job.max_waypoints or limit, written)
+        yield from split(
+            replace(mission, waypoints=waypoints), min(job.max_waypoints or limit, limit), written
+        )
 
 
 def _moved(waypoint: Waypoint, point: np.ndarray, written: Written) -> Waypoint:

@@ -224,7 +224,7 @@ def test_the_export_command_adds_files_and_leaves_the_plan_alone(folder):
 
     before = contents(folder)
     assert "split into parts" in export("--format", "px4", "--max-waypoints", "15").output
-    assert export("--format", "px4", "--format", "gpx", "--max-waypoints", "500").exit_code == 0
+    assert export("--format", "px4", "--format", "gpx").exit_code == 0
     after = contents(folder)
     assert {name.partition("/bo/")[2] for name in after.keys() - before} == {"", "bo-px4.plan", "bo.gpx"}
     assert {name for name in before if before[name] != after[name]} == {"summary.json"}
