@@ -17,22 +17,26 @@ from pipeline.shapes import polygonal, polygons
 
 FAR_APART_M = 5_000
 """Fields with more than this between them are one job only where the user says so."""
+MANY_FEATURES = 500
 SEAM_M = 0.04
 WARN_SCALE_ERROR = 1e-4
 EARTH_RADIUS_M = 6_371_000
 
 
-def _check_near(areas: list[Layer], shapes: np.ndarray) -> None:
+def _check_one_job(areas: list[Layer], shapes: np.ndarray) -> None:
+    """A register of parcels is seldom meant as one site."""
     west, south, east, north = shapely.bounds(shapes).T
     reach_m = FAR_APART_M / 2
     boxes = shapely.box(west - reach_m, south - reach_m, east + reach_m, north + reach_m)
-    if len(shapes) > 1 and len(polygons(shapely.union_all(boxes))) > 1:
+    many = len(shapes) > MANY_FEATURES
+    if many or len(polygons(shapely.union_all(boxes))) > 1:
         first = areas[0]
         example = first.selector(int(shapely.area(shapes[: len(first)]).argmax()))
+        apart = "" if many else f", some over {FAR_APART_M // 1000} km from the rest"
         raise InputError(
-            f"{first.source} holds {len(shapes):,} features, some over {FAR_APART_M // 1000} km from the "
-            f'rest. Choose one, as in --where "{example}", or plan them as one site with --where all. '
-            "`tamp inspect` lists them, and `tamp batch` plans each on its own."
+            f'{first.source} holds {len(shapes):,} features{apart}. Choose one, as in --where "{example}", '
+            "or plan them as one site with --where all. `tamp inspect` lists them, and `tamp batch` plans "
+            "each on its own."
         )
 
 
@@ -91,7 +95,7 @@ def outline_and_holes(
     source = areas[0].source
     placed = [to_frame(layer, frame) for layer in areas]
     if not chosen:
-        _check_near(areas, np.concatenate(placed))
+        _check_one_job(areas, np.concatenate(placed))
     ground = np.concatenate(
         [ground_of(layer, shapes, notes, chosen=chosen) for layer, shapes in zip(areas, placed, strict=True)]
     )

@@ -18,7 +18,11 @@ MAX_GAP_SHARE = 0.25
 
 def merged(shapes: object) -> BaseGeometry:
     """One valid polygon or multipolygon from valid shapes that may overlap."""
-    return polygonal(shapely.union_all(polygons(shapes)))
+    parts = polygons(shapes)
+    # Most buildings or parcels touch no other, and a union of those is slow for nothing.
+    one, other = shapely.STRtree(parts).query(parts, predicate="intersects")
+    touching = np.isin(np.arange(len(parts)), one[one != other])
+    return polygonal(np.append(parts[~touching], shapely.union_all(parts[touching])))
 
 
 def _enclosed(line: BaseGeometry) -> BaseGeometry:
