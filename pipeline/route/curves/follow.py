@@ -12,6 +12,7 @@ import math
 import numpy as np
 import shapely
 from numba import njit
+from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.route.curves.fence import Fence, overhung_m2, squared_gap
@@ -35,7 +36,7 @@ def follow_ring(ring: np.ndarray, network: Network, swath_m: float) -> list[np.n
     if machine.radius_m == 0:
         steps = np.diff(guide, axis=0)
         return [np.column_stack([guide, np.arctan2(steps[:, 1], steps[:, 0])[[*range(len(steps)), 0]]])]
-    stations, weights_m, smooth = _stations(guide, machine.scale_m, shapely.MultiPoint(ring))
+    stations, weights_m, smooth = _stations(guide, machine.scale_m, ring)
     smooth[[0, -1]] = stations[-1, 2] = stations[0, 2]
     rounded = np.column_stack([stations[:, :2], smooth])
     options = np.stack([stations, rounded, _beside(rounded, 0.2 * machine.radius_m)], axis=1)
@@ -49,8 +50,9 @@ def follow_ring(ring: np.ndarray, network: Network, swath_m: float) -> list[np.n
 
 def follow_lane(lane: np.ndarray, poles: BaseGeometry, network: Network, swath_m: float) -> list[np.ndarray]:
     """Strokes along a straight lane that swerve round the small obstacles on it."""
-    stations, weights_m, _ = _stations(lane, max(network.machine.scale_m, swath_m), poles)
     near = polygons(poles)[shapely.dwithin(polygons(poles), shapely.LineString(lane), swath_m)]
+    scale_m = max(network.machine.scale_m, swath_m)
+    stations, weights_m, _ = _stations(lane, scale_m, shapely.get_coordinates(near))
     widest_m = shapely.minimum_bounding_radius(near).max() + network.fence.berth_m + 0.1 * swath_m
     shifts = widest_m * np.array([0, 0.125, -0.125, 0.25, -0.25, 0.5, -0.5, 0.75, -0.75, 1, -1])
     options = np.stack([_beside(stations, shift) for shift in shifts], axis=1)
@@ -61,8 +63,8 @@ def _beside(poses: np.ndarray, left_m: float) -> np.ndarray:
     return poses + left_m * np.column_stack([-np.sin(poses[:, 2]), np.cos(poses[:, 2]), np.zeros(len(poses))])
 
 
-def _stations(guide: np.ndarray, scale_m: float, events: BaseGeometry) -> tuple[np.ndarray, ...]:
-    """Poses on the guide near `events`, the length each stands for, and a smoothed heading for each."""
+def _stations(guide: np.ndarray, scale_m: float, events: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Poses on the guide near the points `events`, the length each stands for, and a smoothed heading for each."""
     steps = np.diff(guide, axis=0)
     distances = np.append(0, np.cumsum(np.hypot(*steps.T)))
 
@@ -70,8 +72,7 @@ def _stations(guide: np.ndarray, scale_m: float, events: BaseGeometry) -> tuple[
         return np.column_stack([np.interp(along, distances, axis) for axis in guide.T])
 
     along = np.linspace(0, distances[-1], math.ceil(distances[-1] / (0.4 * scale_m)) + 1)
-    shapely.prepare(events)
-    busy = shapely.dwithin(events, shapely.points(at(along)), 3 * scale_m)
+    busy = KDTree(events).query(at(along), distance_upper_bound=3 * scale_m)[0] < np.inf
     busy[[0, -1]] = True
     along = along[busy]
     step = steps[np.minimum(np.searchsorted(distances, along, "right") - 1, len(steps) - 1)]

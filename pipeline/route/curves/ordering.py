@@ -139,18 +139,13 @@ def _insert_lap(
         shapely.Polygon(lap.poses[:, :2]), np.reshape([s.poses[len(s.poses) // 2, :2] for s in tour], (-1, 2))
     )
     exits, entries = [ends[0], *(s.poses[-1] for s in tour)], [*(s.poses[0] for s in tour), ends[1]]
-    gaps = [int(np.flatnonzero(inside)[-1]) + 1] if inside.any() else list(range(len(tour) + 1))
-
-    def near_m(gap: int) -> float:
-        points = [pose[:2] for pose in (exits[gap], entries[gap]) if pose is not None]
-        return float(shapely.distance(lap.line, shapely.points(points)).mean()) if points else 0.0
-
+    gaps = [int(np.flatnonzero(inside)[-1]) + 1] if inside.any() else _nearest_gaps(lap, exits, entries)
     machine = network.machine
     stations = np.arange(0, lap.length_m, max(machine.scale_m / 2, lap.length_m / 400))
     forwards = np.array([lap.locate(at_m)[1] for at_m in stations])
     joins = np.vstack([forwards, flipped(forwards)])
     options: list[tuple[float, int, int]] = []
-    for gap in sorted(gaps, key=near_m)[:4]:
+    for gap in gaps:
         a, b = exits[gap], entries[gap]
         extra = _join_costs(a, joins, network) + _join_costs(
             None if b is None else flipped(b), flipped(joins), network
@@ -170,6 +165,16 @@ def _insert_lap(
         at_m = lap.locate(stations[join % len(stations)])[0]
         driven = lap.between(at_m - lap.length_m, at_m) or lap
         tour.insert(gap, driven.reversed() if join >= len(stations) else driven)
+
+
+def _nearest_gaps(lap: Stroke, exits: list[End], entries: list[End]) -> list[int]:
+    """The few links of a tour whose two ends are nearest a lap. An end that is free counts as near."""
+    apart_m = np.zeros(len(exits))
+    for poses in (exits, entries):
+        gaps = [gap for gap, pose in enumerate(poses) if pose is not None]
+        points = np.reshape([pose for pose in poses if pose is not None], (-1, 3))[:, :2]
+        apart_m[gaps] += shapely.distance(lap.line.simplify(lap.length_m / 100), shapely.points(points))
+    return np.argsort(apart_m, kind="stable")[:4].tolist()
 
 
 def _join_costs(pose: End, joins: np.ndarray, network: Network) -> np.ndarray:
