@@ -11,7 +11,7 @@ import shapely
 from pipeline.errors import InputError
 from pipeline.field.encounters import find_encounters
 from pipeline.field.heights import least_tolerance_m, set_heights, work_excess
-from pipeline.field.parking import park_apart
+from pipeline.field.parking import park_aside
 from pipeline.field.sorties import Linker, Splitter
 from pipeline.field.waits import add_waits
 from pipeline.fleet import Robot
@@ -80,29 +80,15 @@ def separate(
     moving = [route for route in routes if route.sorties]
     encounters = find_encounters(moving, site.cost, elevation, job.separation) if len(moving) > 1 else ()
     if encounters and job.separation:
-        moving, encounters = _give_way(moving, site, job, job.separation, elevation)
+        budgets_s = [_budgets_s(route.robot, job) for route in moving]
+        moving = park_aside(moving, site, job, job.separation, elevation)
+        moving = add_waits(moving, site.cost, elevation, job.separation, budgets_s)
+        encounters = find_encounters(moving, site.cost, elevation, job.separation)
     warnings = [*_encounter_warning(encounters, site, job), *_base_warning(moving, site)]
     if elevation is not None:
         warnings += _height_warnings(moving, site, job, elevation)
     timed = iter(moving)
     return tuple(next(timed) if route.sorties else route for route in routes), encounters, tuple(warnings)
-
-
-def _give_way(
-    routes: Sequence[Route], site: Site, job: Job, separation_m: float, elevation: Surface | None
-) -> tuple[list[Route], tuple[Encounter, ...]]:
-    budgets_s = [_budgets_s(route.robot, job) for route in routes]
-
-    def attempt(in_the_way: set[str]) -> tuple[list[Route], tuple[Encounter, ...]]:
-        parked = park_apart(routes, separation_m, in_the_way)
-        timed = add_waits(parked, site.cost, elevation, separation_m, budgets_s)
-        return timed, find_encounters(timed, site.cost, elevation, separation_m)
-
-    first = attempt(set())
-    unbased = {route.robot.name for route in routes if route.robot.start is None}
-    if in_the_way := unbased.intersection(name for encounter in first[1] for name in encounter.robots):
-        return min(first, attempt(in_the_way), key=lambda each: len(each[1]))
-    return first
 
 
 def _budgets_s(robot: Robot, job: Job) -> tuple[float, float]:

@@ -1,54 +1,50 @@
-"""A robot with no start stays where its work ends. Back it away if another stays or works there too."""
+"""A robot with no start stays where its work ends. Move it aside if that is by another robot's path."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import shapely
 
-from pipeline.field.legs import Chain, distances_m
+from pipeline.field.heights import set_heights
+from pipeline.field.legs import Chain
+from pipeline.ground import MARGIN_M
 from pipeline.routes import Leg, Route
+from pipeline.settings.job import Job
+from pipeline.site import Site, Surface
 
-SEARCHED_SEPARATIONS = 40
 ROOM = 1.05
+# Spots round a point, nearest first, in separations.
+_SPOTS = np.outer(np.arange(0.25, 6, 0.25), np.exp(2j * np.pi * np.arange(24) / 24)).ravel()
 
 
-def park_apart(routes: Sequence[Route], separation_m: float, in_the_way: Collection[str]) -> list[Route]:
-    """End routes a separation apart, by retracing them: a robot's own path is known to be clear.
-
-    The robots named `in_the_way` also back off the others' paths.
-    """
-    parked = list(routes)
+def park_aside(
+    routes: Sequence[Route], site: Site, job: Job, separation_m: float, elevation: Surface | None
+) -> list[Route]:
+    """End each such route with a short straight move, where the robot can turn on the spot and has room."""
+    parked, distance_m = list(routes), ROOM * separation_m
+    paths = [shapely.LineString(Chain(list(route.legs())).points) for route in routes]
     for index, route in enumerate(routes):
-        robot = route.robot
-        if robot.start is None and robot.endurance_s is None and not robot.turn_radius_m:
-            others = parked[:index] + parked[index + 1 :]
-            parked[index] = _parked(route, others, ROOM * separation_m, robot.name in in_the_way)
+        robot, last = route.robot, route.sorties[-1]
+        if robot.start is not None or robot.endurance_s is not None or robot.turn_radius_m:
+            continue
+        end, others = last[-1].points[-1], shapely.multilinestrings(paths[:index] + paths[index + 1 :])
+        shapely.prepare(others)
+        if not others.dwithin(shapely.Point(end), distance_m):
+            continue
+        spots = end + distance_m * np.column_stack([_SPOTS.real, _SPOTS.imag])
+        spots = spots[~shapely.dwithin(others, shapely.points(spots), distance_m)]
+        ways = shapely.linestrings(np.stack([np.broadcast_to(end, spots.shape), spots], axis=1))
+        grazes = shapely.dwithin(site.free.boundary, ways, job.clearance + MARGIN_M / 2)
+        clear = np.flatnonzero(shapely.covers(site.free, ways) & ~grazes)
+        if not len(clear):
+            continue
+        way = Leg("transit", np.array([end, spots[clear[0]]]))
+        (way,) = set_heights((way,), robot, elevation, job.terrain_tolerance)
+        if way.heights_m is not None and last[-1].heights_m is not None:
+            way = replace(way, heights_m=way.heights_m - way.heights_m[0] + last[-1].heights_m[-1])
+        parked[index] = Route(robot, (*route.sorties[:-1], (*last, way)))
+        paths[index] = shapely.LineString([*paths[index].coords, spots[clear[0]]])
     return parked
-
-
-def _parked(route: Route, others: Sequence[Route], distance_m: float, in_the_way: bool) -> Route:
-    legs = route.sorties[-1]
-    ends = shapely.multipoints([other.sorties[-1][-1].points[-1] for other in others])
-    paths = shapely.MultiLineString([Chain(list(other.legs())).points for other in others])
-    shapely.prepare(paths)
-    end = shapely.Point(legs[-1].points[-1])
-    if not (paths if in_the_way else ends).dwithin(end, distance_m):
-        return route
-    points = np.vstack([leg.points for leg in legs])[::-1]
-    along_m = distances_m(points)
-    back_m = np.arange(0, min(along_m[-1], SEARCHED_SEPARATIONS * distance_m), distance_m / 4)
-    spots = shapely.line_interpolate_point(shapely.LineString(points), back_m)
-    # Best is a spot that nobody passes at all.
-    for avoided in (paths, ends) if ends.dwithin(end, distance_m) else (paths,):
-        if (clear := ~shapely.dwithin(avoided, spots, distance_m)).any():
-            stop_m = back_m[clear.argmax()]
-            passed = (along_m < stop_m) & (np.diff(along_m, prepend=-1) > 0)
-            heights_m = None
-            if legs[-1].heights_m is not None:
-                flown_m = np.concatenate([np.asarray(leg.heights_m) for leg in legs])[::-1]
-                heights_m = np.append(flown_m[passed], np.interp(stop_m, along_m, flown_m))
-            way = Leg("transit", np.vstack([points[passed], *spots[clear.argmax()].coords]), heights_m)
-            return Route(route.robot, (*route.sorties[:-1], (*legs, way)))
-    return route

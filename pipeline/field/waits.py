@@ -145,11 +145,15 @@ class _Day:
         counts = [len(sortie) for sortie in route.sorties]
         launches = np.zeros(len(legs), bool)
         launches[np.cumsum(counts) - counts] = True
-        level = [
-            before.heights_m is None or leg.heights_m is None or before.heights_m[-1] == leg.heights_m[0]
+        # An autopilot switches the tool off only after a waypoint's hold, so nobody waits at the end of work.
+        calm = [
+            before.kind != "work"
+            and (
+                before.heights_m is None or leg.heights_m is None or before.heights_m[-1] == leg.heights_m[0]
+            )
             for before, leg in zip([legs[0], *legs], legs, strict=False)
         ]
-        may_wait = launches | (np.array(level) & (route.robot.vehicle != "fixed-wing"))
+        may_wait = launches | (np.array(calm) & (route.robot.vehicle != "fixed-wing"))
         spare_s = [
             max(0.0, (full_s if index else first_s) - (timed.end_s - timed.begin_s))
             for index, timed in enumerate(schedules(route, cost))

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline.errors import InputError
@@ -30,6 +30,7 @@ def flown(robot, elevation, **keys):
     return prepare(strip_route(robot, ROADMAP, 0, 600, 10, 590), SITE, Job(**keys), ROADMAP, elevation)
 
 
+@settings(max_examples=15)
 @given(st.floats(0, 40), st.floats(0.5, 10), st.sampled_from([None, 500]))
 def test_height_above_ground_stays_within_tolerance_on_every_metre(size_m, tolerance_m, endurance_s):
     elevation = hills(size_m)

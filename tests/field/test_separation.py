@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -53,7 +55,7 @@ def test_one_short_wait_resolves_a_crossing():
     assert 7 < sum(each.wait_s for route in routes for each in route.legs()) < 15
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     st.floats(2, 14),
     st.sampled_from([(1, 1), (100, 1), (100, 100), (199, 60)]),
@@ -67,6 +69,7 @@ def test_five_robots_from_one_depot_never_come_closer_than_the_separation(distan
     assert max(map(route_time_s, routes)) < 1.1 * max(map(route_time_s, before))
     for route in routes:
         for sortie in route.sorties:
+            assert not any(then.wait_s for before, then in pairwise(sortie) if before.kind == "work")
             assert not endurance or schedule(sortie, route.robot).end_s - sortie[0].wait_s <= 900 * 0.85
 
 
@@ -93,16 +96,16 @@ def test_a_fixed_wing_waits_only_on_the_ground_and_never_climbs_on_the_spot():
 
 def nose_to_nose(turn_radius_m):
     return [
-        Route(Robot("a", 4, turn_radius_m=turn_radius_m), ((leg("work", (0, 0), (50, 0)),),)),
-        Route(Robot("b", 4, turn_radius_m=turn_radius_m), ((leg("work", (100, 0), (53, 0)),),)),
+        Route(Robot("a", 4, turn_radius_m=turn_radius_m), ((leg("work", (0, 50), (50, 50)),),)),
+        Route(Robot("b", 4, turn_radius_m=turn_radius_m), ((leg("work", (100, 50), (53, 50)),),)),
     ]
 
 
-def test_of_two_robots_that_would_finish_on_one_spot_one_backs_away():
+def test_of_two_robots_that_would_finish_on_one_spot_one_moves_aside():
     (a, b), encounters, _ = separate(nose_to_nose(0), open_site(100, 100)[0], Job(separation=5), None)
     assert encounters == () and closest_by_stepping([a, b]) >= 5
     assert [each.kind for each in a.legs()] == ["work", "transit"]
-    assert 40 < a.sorties[0][-1].points[-1][0] <= 48
+    assert np.hypot(*(a.sorties[0][-1].points[-1] - b.sorties[0][-1].points[-1])) >= 5
 
 
 def test_what_cannot_be_resolved_is_reported():

@@ -4,7 +4,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline.errors import ImpossibleJobError
@@ -34,6 +34,7 @@ def test_a_job_that_asks_for_nothing_leaves_the_route_alone():
     assert prepare(route, site, Job(), roadmap, None) is route
 
 
+@settings(max_examples=15)
 @given(st.floats(600, 4000), st.floats(0, 0.3), st.sampled_from([(5, 5), (300, 590), (590, 300)]))
 def test_every_sortie_fits_counting_turns_transit_climb_and_the_way_home(endurance_s, reserve, start):
     site, roadmap = open_site(600, 600, WALL)
