@@ -132,7 +132,9 @@ class CornerMap:
         self, points: np.ndarray, outward: np.ndarray, pairs: np.ndarray, limits_m: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Metres and radians turned between pairs of points sorted by the first; infinite past its limit."""
-        found = self._search(points, pairs, outward, limits_m, np.empty(0, np.int64))
+        used, pairs = np.unique(pairs, return_inverse=True)
+        no_trail = np.empty(0, np.int64)
+        found = self._search(points[used], pairs.reshape(-1, 2), outward[used], limits_m[used], no_trail)
         return found[:, 0], found[:, 1]
 
     def paths(self, segments: np.ndarray) -> list[np.ndarray | None]:

@@ -49,7 +49,7 @@ class _Links:
         )
         self._known = np.zeros(apart_m.shape, bool)
 
-        near = KDTree(self._points[:ports]).query(self._points[:ports], min(_MEASURED, ports))[1]
+        near_m, near = KDTree(self._points[:ports]).query(self._points[:ports], min(_MEASURED, ports))
         wanted = np.zeros_like(self._known)
         wanted[np.arange(ports)[:, None], near] = True
         # A stroke's own far end is where its neighbours' far ends are: these links turn a block round.
@@ -60,23 +60,26 @@ class _Links:
                 self._known[port] = self._known[:, port] = True
             else:
                 wanted[port, :ports] = True
-        self._measure(np.argwhere(np.tril(wanted | wanted.T, -1)), 8 * robot.swath_m)
+        # Searches stay local, which is what keeps a town as cheap as a field for each lane.
+        limits_m = np.append(1.5 * near_m[:, -1] + 3 * robot.swath_m, [np.inf, np.inf])
+        self._measure(np.argwhere(np.tril(wanted | wanted.T, -1)), limits_m)
 
-    def _measure(self, pairs: np.ndarray, slack_m: float) -> None:
-        robot, (a, b) = self._robot, pairs.T
-        inside = (self._piece[a] == self._piece[b]) & (self._piece[a] >= 0)
-        a, b = a[inside], b[inside]
-        limits_m = np.zeros(len(self._points))
-        np.maximum.at(limits_m, a, 2 * lengths(np.hstack([self._points[a], self._points[b]])) + slack_m)
-        metres, turned = self._roadmap.inner.measure(self._points, self._outward, pairs[inside], limits_m)
+    def _measure(self, pairs: np.ndarray, limits_m: np.ndarray) -> None:
+        """Replace guesses by real times, searching from each pair's first port as far as its limit."""
+        robot, (first, second) = self._robot, self._piece[pairs].T
+        pairs = pairs[(first == second) & (first >= 0)]
+        metres, turned = self._roadmap.inner.measure(self._points, self._outward, pairs, limits_m)
         found = np.isfinite(metres)
-        metres = np.where(found, metres, np.minimum(limits_m[a], 1e7))
+        a, b = pairs[~found].T
+        beyond_s = np.minimum(limits_m[a], 1e7) / robot.transit_speed_m_s + robot.turn_time_s
+        self.seconds[a, b] = self.seconds[b, a] = np.maximum(self.seconds[a, b], beyond_s)
+        (a, b), metres, turned = pairs[found].T, metres[found], turned[found]
         seconds = metres / np.where(
             metres > _TURN_SWATHS * robot.swath_m, robot.transit_speed_m_s, robot.speed_m_s
         )
         seconds *= mean_cost(self._roadmap.ground.site.cost, self._points[a], self._points[b])
         self.seconds[a, b] = self.seconds[b, a] = seconds + turned * (robot.turn_time_s / np.pi)
-        self._known[a, b] = self._known[b, a] = found
+        self._known[a, b] = self._known[b, a] = True
 
     def correct(self, order: np.ndarray) -> bool:
         """Measure the guessed links that a tour uses. Returns whether that changed its time."""
@@ -86,7 +89,9 @@ class _Links:
         a, b = a[guessed], b[guessed]
         before = self.seconds[a, b]
         if len(a):
-            self._measure(np.column_stack([a, b])[np.argsort(a)], 200 * self._robot.swath_m)
+            limits_m = np.zeros(len(self._points))
+            limits_m[a] = 2 * before * self._robot.transit_speed_m_s + 20 * self._robot.swath_m
+            self._measure(np.column_stack([a, b])[np.argsort(a)], limits_m)
         return bool((self.seconds[a, b] > before * 1.02).any())
 
 

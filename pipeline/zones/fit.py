@@ -82,6 +82,7 @@ def fit_lanes(
             _, first, last = spans(drivable_uv, offset_m + spacing_m * lane)
             cost_m = (last - first).sum() + len(first) * (turn_m + swath_m)
             cost_m += _touch_up_m(rim_uv, (offset_m, spacing_m), spare_m, swath_m, turn_m)
-            if cost_m < best_m * (1 - 1e-4):
+            # Headings come with the fewest lanes first, and a later one must save more than a turn.
+            if cost_m < best_m * (1 - 1e-4) - (angle != best[0]) * (turn_m + swath_m):
                 best_m, best = cost_m, (float(angle), float(offset_m), float(spacing_m))
     return Zone(shape, *best)
