@@ -17,11 +17,11 @@ from tamp_core.result import Answer
 from tamp_core.state import Graph, new_work
 
 
-def _coarsen(problem: Problem, dice: np.ndarray) -> Ladder:
+def _coarsen(problem: Problem, run: Run, dice: np.ndarray) -> Ladder:
     ladder = Ladder([problem.graph], [problem.pins])
     while (size := len(ladder.graphs[-1].weight)) > 3 * problem.parts:
         mate, own = unset(size), np.arange(size)
-        match_random(ladder.graphs[-1], dice, mate)
+        match_random(ladder.graphs[-1], run.rng.permutation(size), dice, mate)
         number = np.cumsum(mate >= own, dtype=np.int32) - 1
         if number[-1] + 1 > 0.99 * size:  # a star gives up one leaf a level
             break
@@ -52,7 +52,7 @@ def solve(problem: Problem, run: Run) -> Answer:
         raise GraphError("method 'paper' has no pinned vertices or initial labels; use method 'tamp'.")
     run.report("Coarsening", 0.0)
     parts, work = problem.parts, new_work(problem.vertices, run.rng)
-    ladder = _coarsen(problem, work.dice)
+    ladder = _coarsen(problem, run, work.dice)
     top = ladder.graphs[-1]
     if pieces_of(top)[0] > 1:
         return share_out(problem, run, solve)

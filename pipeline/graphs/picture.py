@@ -25,10 +25,11 @@ def draw_parts(network: Network, result: Partition, ax: Axes) -> None:
     colours = np.array([colour(part) for part in range(len(result.loads))])[result.labels]
     if network.shapes is not None:
         shapes = geopandas.GeoSeries(network.shapes)
-        if shapes.area.any():
+        # White outlines would hide parcels that are specks at this scale.
+        if shapes.area.sum() > 0.05 * np.prod(np.ptp(shapes.total_bounds.reshape(2, 2), axis=0)):
             shapes.plot(ax=ax, color=colours, edgecolor="white", linewidth=min(0.6, 15 / len(shapes) ** 0.5))
         else:
-            shapes.plot(ax=ax, color=colours, linewidth=1.3)
+            shapes.plot(ax=ax, color=colours, edgecolor=colours, linewidth=1.3)
         ax.set(xlabel="east (m)", ylabel="north (m)")
     elif network.points is not None:
         first, second = sparse.triu(network.adjacency).tocoo().coords
@@ -37,7 +38,8 @@ def draw_parts(network: Network, result: Partition, ax: Axes) -> None:
         ax.add_collection(
             LineCollection(segments, colors=np.where(inside, colours[first], "#cccccc").tolist())
         )
-        ax.scatter(*network.points.T, c=colours, s=min(30, 5000 / len(colours)), linewidths=0, zorder=3)
+        x, y = network.points.T
+        ax.scatter(x, y, c=colours, s=min(30, 5000 / len(colours)), linewidths=0, zorder=3)
     ax.set_aspect("equal")
     ax.set_title(result.summary(), loc="left", fontsize=8)
     keys = [Patch(color=colour(part), label=f"{part}: {load:,.7g}") for part, load in enumerate(result.loads)]

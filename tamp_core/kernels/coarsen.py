@@ -48,9 +48,9 @@ def match_heavy(graph: Graph, group: np.ndarray, limit: float, parent: np.ndarra
 
 
 @kernel
-def match_random(graph: Graph, dice: np.ndarray, mate: np.ndarray) -> None:
+def match_random(graph: Graph, order: np.ndarray, dice: np.ndarray, mate: np.ndarray) -> None:
     """A random maximal matching. `mate` comes in as -1; a vertex left single is its own mate."""
-    for v in range(len(mate)):
+    for v in order:
         if mate[v] < 0:
             chosen, free = v, 0
             for edge in row(graph.start, v):
