@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import shutil
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -46,12 +48,16 @@ def _check(path: Path) -> None:
     if path.is_dir():
         return
     with path.open("rb") as file:
-        if _POINTERS.search(file.read(65536)):
+        head = file.read(65536)
+        if _POINTERS.search(head):
             raise InputError(
                 f"{path.name} only points to other files or to a server, and such links are never followed. "
                 "Give the data file itself."
             )
     if path.suffix.lower() == ".shp":
+        # GDAL reads the shapes beyond a cut as empty rows, which would lose obstacles.
+        if 2 * int.from_bytes(head[24:28], "big") > path.stat().st_size:
+            raise InputError(f"{path.name} is damaged or cut short. Copy or export it again.")
         # Without its .dbf a shapefile opens, but its obstacles have lost their role and read as ground.
         for suffix in (".shx", ".dbf"):
             if not sidecar(path, suffix):
@@ -110,8 +116,10 @@ def _reading(path: Path) -> Iterator[list[warnings.WarningMessage]]:
     from pyogrio.errors import DataLayerError, DataSourceError
 
     _check(path)
-    before = {key: pyogrio.get_gdal_config_option(key) for key in _OPTIONS}
-    pyogrio.set_gdal_config_options(_OPTIONS)
+    # Left alone, GDAL puts its scratch files in the working folder.
+    options = _OPTIONS | {"CPL_TMPDIR": tempfile.gettempdir()}
+    before = {key: pyogrio.get_gdal_config_option(key) for key in options}
+    pyogrio.set_gdal_config_options(options)
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -128,12 +136,27 @@ def _reading(path: Path) -> Iterator[list[warnings.WarningMessage]]:
         pyogrio.set_gdal_config_options(before)
 
 
+@contextmanager
+def _unshared(path: Path) -> Iterator[Path]:
+    """A copy of a database in write-ahead mode, as QGIS leaves one: even a reader writes beside those."""
+    head = b""
+    if path.is_file():
+        with path.open("rb") as file:
+            head = file.read(20)
+    if not (head.startswith(b"SQLite format 3") and head.endswith(b"\2\2")):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="tamp-") as folder:
+        for part in filter(Path.is_file, (path, path.with_name(path.name + "-wal"))):
+            shutil.copyfile(part, Path(folder, part.name))
+        yield Path(folder, path.name)
+
+
 def read(path: Path, where: Where | None = None) -> list[Layer]:
     """Every layer that has shapes. `where` lets a large layer be read in part."""
     from pyogrio import list_layers
 
-    path = path.absolute()
-    with _reading(path) as caught:
+    with _unshared(path.absolute()) as path, _reading(path) as caught:
         names = [name for name, kind in list_layers(path) if kind]
         layers = [_layer(path, name, None if role_of(name) else where) for name in names]
     said = " ".join(str(warning.message) for warning in caught)

@@ -139,7 +139,11 @@ def _text(text: str, path: Path, request: Request) -> list[Layer]:
         if re.match(r"\{[^\n]*\}[ \t]*\n\s*\{", text.lstrip()):
             text = "[" + ",".join(filter(str.strip, text.split("\n"))) + "]"
         document = parse_json(text, path.name)
-        if isinstance(document, dict) and document.get("fileType") == "Plan":
+        if (
+            isinstance(document, dict)
+            and document.keys() & {"mission", "geoFence"}
+            and "features" not in document
+        ):
             return _reader("qgc")(document, path)
         if geojson.is_geojson(document):
             return geojson.read(document, path.stem)

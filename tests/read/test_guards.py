@@ -4,6 +4,7 @@ import contextlib
 import http.server
 import io
 import json
+import sqlite3
 import threading
 
 import numpy as np
@@ -66,6 +67,25 @@ def test_links_in_files_are_never_followed(tmp_path, server):
 def test_xml_entities_are_refused(tmp_path, name):
     with pytest.raises(InputError, match="entities"):
         read_site(put(tmp_path / name, '<!DOCTYPE kml [<!ENTITY a "b">]><kml>&a;</kml>'))
+
+
+@pytest.mark.parametrize("suffix", [".shp", ".shx", ".dbf"])
+def test_a_shapefile_cut_short_never_loses_an_obstacle(tmp_path, suffix):
+    table(FIELD, POND, role=["area", "obstacle"]).to_file(tmp_path / "a.shp")
+    part = tmp_path / f"a{suffix}"
+    put(part, part.read_bytes()[: -85 if suffix == ".dbf" else -8])
+    with pytest.raises(InputError):
+        read_site(tmp_path / "a.shp")
+
+
+def test_a_geopackage_open_in_an_editor_is_read_with_its_edits_and_left_alone(tmp_path):
+    table(FIELD, POND, role=["area", "area"]).to_file(tmp_path / "a.gpkg", SPATIAL_INDEX="NO")
+    with contextlib.closing(sqlite3.connect(tmp_path / "a.gpkg", isolation_level=None)) as editor:
+        editor.executescript("PRAGMA journal_mode = WAL; UPDATE a SET role = 'obstacle' WHERE fid = 2")
+        assert read_site(tmp_path / "a.gpkg").obstacles.area == pytest.approx(1600)
+    before = tmp_path.stat().st_mtime_ns
+    assert read_site(tmp_path / "a.gpkg").obstacles.area == pytest.approx(1600)
+    assert tmp_path.stat().st_mtime_ns == before
 
 
 def test_an_archive_cannot_write_outside_its_temporary_folder(tmp_path, monkeypatch):
