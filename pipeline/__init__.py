@@ -9,10 +9,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pipeline.batch import plan_batch
     from pipeline.cells import Cells
     from pipeline.check import Verdict, check_plan
     from pipeline.errors import ImpossibleJobError, InputError, PlanCheckError, TampError
-    from pipeline.export import load_plan
+    from pipeline.export import export_plan, load_plan
+    from pipeline.field.replan import replan
     from pipeline.fleet import Robot
     from pipeline.plan_result import Plan
     from pipeline.planner import plan
@@ -25,10 +27,12 @@ if TYPE_CHECKING:
 
 # Names are imported on first use, so that `tamp --help` need not wait for the GIS libraries.
 _HOMES = {
+    "batch": ("plan_batch",),
     "cells": ("Cells",),
     "check": ("Verdict", "check_plan"),
     "errors": ("ImpossibleJobError", "InputError", "PlanCheckError", "TampError"),
-    "export": ("load_plan",),
+    "export": ("export_plan", "load_plan"),
+    "field.replan": ("replan",),
     "fleet": ("Robot",),
     "plan_result": ("Plan",),
     "planner": ("plan",),
@@ -58,10 +62,13 @@ __all__ = [
     "assign_regions",
     "check_plan",
     "decompose_site",
+    "export_plan",
     "fleet_size",
     "load_plan",
     "plan",
+    "plan_batch",
     "read_site",
+    "replan",
     "route_regions",
 ]
 

@@ -1,0 +1,85 @@
+"""The manual is run: every `sh` and `python` block, the notebooks, and the examples in docstrings."""
+
+import doctest
+import importlib
+import os
+import re
+import shlex
+import shutil
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from typer.testing import CliRunner
+
+import pipeline
+from pipeline.cli import COMMANDS, app
+from pipeline.settings.job import Job
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+SET_UP = ("make ", "pip ", "git ", "cd ", "python -m benchmarks")
+"""Commands that `.ci/run`, the install test or a person at a quiet machine runs."""
+
+
+def name_of(path):
+    return path.stem
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    for folder in ("sample_maps", "configs"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=name_of)
+def test_the_commands_and_examples_of_a_page_run(page, scratch):
+    names = {"__name__": "page"}
+    for language, text in BLOCK.findall(page.read_text()):
+        if language == "python":
+            exec(compile(text, page.name, "exec"), names)
+            continue
+        for line in text.replace("\\\n", " ").splitlines():
+            if (words := shlex.split(line, comments=True)) and not line.startswith(SET_UP):
+                assert words[0] == "tamp", line
+                result = CliRunner().invoke(app, words[1:], catch_exceptions=False)
+                assert result.exit_code == 0, f"{line}\n{result.output}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_manual_names_every_page_command_key_and_public_name():
+    def missing(words, page, form):
+        return [word for word in words if form.format(word) not in (ROOT / page).read_text()]
+
+    assert missing([page.name for page in PAGES[1:]], "README.md", "docs/{}") == []
+    assert missing([name.replace("_", "-") for name in COMMANDS], "docs/commands.md", "tamp {}") == []
+    assert missing(Job.model_fields, "docs/job-file.md", "`{}`") == []
+    assert missing(pipeline.__all__, "docs/python.md", "`{}") == []
+    assert all(getattr(pipeline, name).__doc__ for name in pipeline.__all__)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=name_of)
+def test_a_notebook_runs_and_draws(path, scratch, monkeypatch):
+    monkeypatch.delitem(os.environ, "MPLBACKEND", raising=False)
+    (scratch / "notebooks").mkdir()
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": scratch / "notebooks"}}).execute()
+    assert nbformat.writes(notebook).count("image/png") >= 3
+
+
+SOURCES = [path for package in ("pipeline", "tamp_core") for path in sorted((ROOT / package).rglob("*.py"))]
+
+
+@pytest.mark.parametrize("path", [path for path in SOURCES if ">>> " in path.read_text()], ids=name_of)
+def test_docstring_examples_hold(path, scratch):
+    name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    failed, tried = doctest.testmod(importlib.import_module(name))
+    assert tried and not failed
