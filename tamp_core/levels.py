@@ -90,8 +90,8 @@ class Ladder:
 
     def members(self, vertices: np.ndarray) -> np.ndarray:
         """An input vertex inside each of these top vertices; -1 stays -1."""
-        for parent, coarse in zip(self.parents[::-1], self.graphs[:0:-1], strict=True):
-            child = unset(len(coarse.weight) + 1)
+        for parent in reversed(self.parents):
+            child = unset(int(parent.max()) + 2)
             child[parent] = np.arange(len(parent), dtype=np.int32)
             vertices = child[vertices]
         return vertices

@@ -114,7 +114,9 @@ def _descend(refiner: Refiner, ladder: Ladder, starts: list[tuple[Split, np.ndar
         _Candidate(split, seeds, [ladder.step("seed", ladder.top, split.labels, problem.fill(split.loads))])
         for split, seeds in starts
     ]
+    starts.clear()
     for level in range(ladder.top, -1, -1):
+        del ladder.graphs[level + 1 :]  # their memory is wanted for the finer splits
         refiner.run.report("Refining", 0.5 + 0.4 * (ladder.top - level) / (ladder.top + 1))
         for one in field:
             if level < ladder.top:
@@ -123,7 +125,7 @@ def _descend(refiner: Refiner, ladder: Ladder, starts: list[tuple[Split, np.ndar
                 continue  # the next level makes the same moves, and finer ones
             one.rank = refiner.improve(ladder.graphs[level], one.split)
             one.trace.append(ladder.step("refine", level, one.split.labels, problem.fill(one.split.loads)))
-        finalists = round(refiner.care) if refiner.run.seconds_left > 0 else 1
+        finalists = round(refiner.breadth) if refiner.run.seconds_left > 0 else 1
         field = sorted(field, key=lambda one: one.rank)[: max((len(field) + 1) // 2, finalists)]
     best = min(field, key=lambda one: refiner.finish(one.split))
     return Answer(refiner.anneal(best.split).labels, tuple(best.trace), ladder.members(best.seeds))

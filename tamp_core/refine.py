@@ -36,7 +36,14 @@ class Refiner:
 
     @property
     def care(self) -> float:
-        """The effort, raised on graphs so small that it costs only milliseconds."""
+        """The effort, raised where it is cheap: on small graphs, and where borders are few."""
+        roomy = math.sqrt(self.problem.vertices / self.problem.parts) / 120
+        small = min(SMALL_GRAPH / self.problem.vertices, 4.0)
+        return self.run.effort * max(small, min(roomy, 3.0), 0.5)
+
+    @property
+    def breadth(self) -> float:
+        """How many starts are worth carrying down to the input graph."""
         return self.run.effort * min(max(SMALL_GRAPH / self.problem.vertices, 1.0), 4.0)
 
     def band(self, graph: Graph, grains: float) -> Band:
@@ -80,9 +87,13 @@ class Refiner:
         rounds, reach = min(math.ceil(1 + care), 8), min(0.25 * math.sqrt(care), 1.0)
         return self.cut(graph, split) - shorten(graph, split, self.work, self.contacts, band, rounds, reach)
 
-    def improve(self, graph: Graph, split: Split, grains: float = 2.0) -> tuple[float, float]:
+    def improve(
+        self,
+        graph: Graph,
+        split: Split,
+    ) -> tuple[float, float]:
         """Refine within a band; return the surplus left and the cut, by which splits are ranked."""
-        band = self.band(graph, grains)
+        band = self.band(graph, 2.0 if len(graph.weight) < self.problem.vertices else 1.0)
         self.balance(graph, split, band, 8)
         cut = self.shorten(graph, split, band, self.care)
         return max(float((split.loads / band.cap).max()), 1.0), cut
