@@ -23,11 +23,11 @@ import pipeline
 from benchmarks.judged import MAPS, require_shared, selection, warm_up
 from pipeline.export import load_plan
 from pipeline.field import separate
-from pipeline.field.replan import replan
 from pipeline.fleet import Robot
 from pipeline.ground import survey
 from pipeline.plan_result import Plan
 from pipeline.read import read_site
+from pipeline.replanning import replan
 from pipeline.settings.job import Job
 from pipeline.timing import schedule
 from tests.field.handmade import (

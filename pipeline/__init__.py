@@ -14,12 +14,12 @@ if TYPE_CHECKING:
     from pipeline.check import Verdict, check_plan
     from pipeline.errors import ImpossibleJobError, InputError, PlanCheckError, TampError
     from pipeline.export import export_plan, load_plan
-    from pipeline.field.replan import replan
     from pipeline.fleet import Robot
     from pipeline.plan_result import Plan
     from pipeline.planner import plan
     from pipeline.read import read_site
     from pipeline.regions import Region, Regions
+    from pipeline.replanning import replan
     from pipeline.routes import Leg, Route
     from pipeline.site import Site
     from pipeline.sizing import FleetSize, fleet_size
@@ -32,7 +32,7 @@ _HOMES = {
     "check": ("Verdict", "check_plan"),
     "errors": ("ImpossibleJobError", "InputError", "PlanCheckError", "TampError"),
     "export": ("export_plan", "load_plan"),
-    "field.replan": ("replan",),
+    "replanning": ("replan",),
     "fleet": ("Robot",),
     "plan_result": ("Plan",),
     "planner": ("plan",),

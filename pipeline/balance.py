@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.assign import Sharer, first_shares
+from pipeline.errors import ImpossibleJobError
 from pipeline.route.router import Router, steers
 from pipeline.routes import Route
 from pipeline.settings.job import Job
@@ -15,9 +16,11 @@ from pipeline.timing import route_time_s
 
 _LONG_BORDERS = 0.3
 _BENT_BORDERS = 0.012
-"""How much long and stepped borders count against a trial. Together they rarely cost half a percent of time."""
+"""How much long and stepped borders count against a trial. They cost about 0.3% of finish time."""
 _AGREED = 0.005
 """Finish times this close together are left alone."""
+
+_Timed = tuple[Route, float, ImpossibleJobError | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,8 @@ class Trial:
     """Lower is better: the last finish, with a price on imbalance."""
     promise: float
     """Roughly the score that balancing would bring it to."""
+    refusals: tuple[ImpossibleJobError, ...]
+    """Why some robots cannot drive their routes."""
 
 
 class Balancer:
@@ -50,13 +55,19 @@ class Balancer:
         self.shares = first_shares(fleet, job.balance)
         self._fixed = np.array([robot.share is not None and not resumed for robot in fleet])
         self._driving_m = cells.area_m2.sum() / cells.swath_m
-        self._measured: dict[tuple[int, bytes], tuple[Route, float]] = {}
+        self._measured: dict[tuple[int, bytes], _Timed] = {}
 
-    def _timed_route(self, labels: np.ndarray, index: int) -> tuple[Route, float]:
+    def _timed_route(self, labels: np.ndarray, index: int) -> _Timed:
         key = index, self.router.signature(labels, index)
         if key not in self._measured:
-            route = self._finish(self.router.route(labels, index), self.router)
-            self._measured[key] = route, route_time_s(route, self.router.cells.site.cost)
+            route, refusal = self.router.route(labels, index), None
+            try:
+                route = self._finish(route, self.router)
+            except ImpossibleJobError as error:
+                # Ground beyond this robot's range may be within another's. A longer time moves it there.
+                refusal = error
+            time_s = route_time_s(route, self.router.cells.site.cost)
+            self._measured[key] = route, time_s * (2 if refusal else 1), refusal
         return self._measured[key]
 
     def _area_shares(self, labels: np.ndarray) -> np.ndarray:
@@ -65,7 +76,8 @@ class Balancer:
 
     def measure(self, labels: np.ndarray) -> Trial:
         timed = [self._timed_route(labels, index) for index in range(len(self.shares))]
-        routes, times_s = tuple(route for route, _ in timed), np.array([time_s for _, time_s in timed])
+        routes, times_s = tuple(each[0] for each in timed), np.array([each[1] for each in timed])
+        refusals = tuple(each[2] for each in timed if each[2])
         mean_s = float(times_s @ self.shares)
         if self._by_time:
             off_share = float(np.abs(self._area_shares(labels) / self.shares - 1)[self._fixed].max(initial=0))
@@ -73,12 +85,14 @@ class Balancer:
         else:
             loads = self.sharer.loads(labels)
             off_share, apart = float((loads / loads.sum() / self.shares).max() - 1), 0.0
-        idle = 0 if self._resumed else sum(not route.works for route in routes)
+        unusable = len(refusals) + (0 if self._resumed else sum(not route.works for route in routes))
         untidy = _LONG_BORDERS * self.sharer.parting_m(labels) / self._driving_m
         untidy += _BENT_BORDERS * np.log1p(self.sharer.corners(labels) / len(routes) / 5)
-        score = times_s.max() * (1 + untidy + 0.3 * apart + 10 * max(off_share - _AGREED, 0) + 10 * idle)
+        score = times_s.max() * (1 + untidy + 0.3 * apart + 10 * max(off_share - _AGREED, 0) + 10 * unusable)
         promise = (0.85 * mean_s * (1 + untidy) + 0.15 * score) if self._by_time else score
-        return Trial(self, labels, routes, times_s, max(apart, off_share), float(score), float(promise))
+        return Trial(
+            self, labels, routes, times_s, max(apart, off_share), float(score), float(promise), refusals
+        )
 
     def corrected(self, trial: Trial, gain: float, seed: int) -> np.ndarray:
         """Move `gain` times the load that would make the measured times agree."""
@@ -109,7 +123,7 @@ class Balancer:
         random = np.random.default_rng(self._job.seed)
         best, failures = trial, 0
         for _ in range(rounds):
-            if best.imbalance < _AGREED or not go_on():
+            if (best.imbalance < _AGREED and not best.refusals) or not go_on():
                 break
             # A route's time jumps when its pattern changes, so a full correction can swing to and fro.
             gain = random.uniform(0.3, 1.1) if failures else 1.0

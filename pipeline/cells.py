@@ -30,14 +30,14 @@ class Cells(Shown):
     weights: np.ndarray
     """Square metres, each counted at its cost."""
     adjacency: csr_array
-    """Joins cells between which a robot can pass. An entry is the metres of driving that parting them costs."""
+    """Joins cells between which a robot can pass. An entry is the price of parting them, in metres."""
     zone: np.ndarray
     """Each cell's index into `zones`."""
     swath_m: float
     ground: Ground
     zones: tuple[Zone, ...]
     mesh: Mesh
-    job: Job = field(default_factory=Job)
+    job: Job = field(default_factory=Job.model_construct)
     """The settings so far, which later stages build on."""
 
     def __len__(self) -> int:

@@ -110,8 +110,8 @@ def _reached(
             )
         if in_piece >= 0 and not reached[in_piece]:
             raise ImpossibleJobError(
-                f"From the start {site.frame.describe(start)} the main ground can be reached only by leaving the area. "
-                "Move it, or allow that with --may-leave."
+                f"From the start {site.frame.describe(start)} the main ground can be reached only by "
+                "leaving the area. Move it, or allow that with --may-leave."
             )
     return reached
 
@@ -125,7 +125,7 @@ def survey(
     pieces = polygons(_shrunk(site.free, clearance_m))
     if not len(pieces):
         raise ImpossibleJobError(
-            f"A clearance of {clearance_m:g} m leaves no ground to drive on. Lower it, or choose a larger area."
+            f"A clearance of {clearance_m:g} m leaves no ground to drive on. Lower it, or enlarge the area."
         )
     starts = tuple(dict.fromkeys(starts))
     reached = _reached(site, pieces, clearance_m, starts, may_leave)

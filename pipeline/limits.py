@@ -42,7 +42,9 @@ def _round_up(value: float) -> float:
     return next(step * power for step in (1, 2, 5, 10) if step * power >= value)
 
 
-def check_size(site: Site, swath_m: float, robots: int, cell_size_m: float | None = None) -> None:
+def check_size(
+    site: Site, swath_m: float, robots: int, cell_size_m: float | None = None, *, lane_cells: bool = False
+) -> None:
     """Refuse a job that is too large to plan, and say what would fit.
 
     Parameters
@@ -53,6 +55,8 @@ def check_size(site: Site, swath_m: float, robots: int, cell_size_m: float | Non
     robots : int
     cell_size_m : float, optional
         The side of a cell, where the user chose one.
+    lane_cells : bool
+        Cells are that long, and a swath wide.
 
     Raises
     ------
@@ -71,7 +75,7 @@ def check_size(site: Site, swath_m: float, robots: int, cell_size_m: float | Non
             f"lanes and {area_m2 / swath_m / 1000:,.0f} km of path; the limits are {MAX_LANES:,} lanes and "
             f"{MAX_PATH_M / 1000:,.0f} km. --swath {_round_up(least_swath_m):g} would fit, or plan a part."
         )
-    least_cell_m = math.sqrt(area_m2 / MAX_CELLS)
+    least_cell_m = area_m2 / MAX_CELLS / swath_m if lane_cells else math.sqrt(area_m2 / MAX_CELLS)
     if cell_size_m is not None and cell_size_m < least_cell_m:
         raise InputError(
             f"Cells of {cell_size_m:g} m on {area_m2 / 1e4:,.1f} ha are more than the limit of "

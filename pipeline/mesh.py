@@ -7,12 +7,22 @@ from functools import cached_property
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.shapes import lines, polygonal, polygons
 
-_HAIR_M2 = 1e-6
+GRID_M = 2.0**-20
+"""Vertices lie on this grid of about a micrometre, so lines that nearly coincide become one."""
+_HAIR_M2 = 1e-4
+
+
+def faces_between(linework: ArrayLike) -> np.ndarray:
+    """The polygons that lines enclose."""
+    return shapely.get_parts(
+        shapely.polygonize(shapely.get_parts(shapely.union_all(linework, grid_size=GRID_M)))
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +69,10 @@ class Mesh:
         borders = shapely.multilinestrings(
             shapely.linestrings(self.segments[left != right].reshape(-1, 2, 2))
         )
-        straightened = shapely.simplify(lines(shapely.line_merge(borders)), 1e-7, preserve_topology=False)
-        faces = polygons(shapely.polygonize(shapely.get_parts(shapely.union_all(straightened))), _HAIR_M2)
+        straightened = shapely.simplify(
+            lines(shapely.line_merge(borders)), 2 * GRID_M, preserve_topology=False
+        )
+        faces = polygons(faces_between(straightened), _HAIR_M2)
         inside = shapely.get_coordinates(shapely.point_on_surface(faces))
         ground = shapely.contains_xy(self.shape, inside)
         label = labels[self.locate(inside[ground])]

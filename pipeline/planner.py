@@ -101,14 +101,20 @@ def open_job(
 
 def survey_for(site: Site, job: Job, fleet: Sequence[Robot]) -> Ground:
     """The ground as this fleet sees it. Refuses a job that is too large before any memory is taken."""
-    check_size(site, min(robot.swath_m for robot in fleet), len(fleet), job.cell_size)
+    check_size(
+        site,
+        min(robot.swath_m for robot in fleet),
+        len(fleet),
+        job.cell_size,
+        lane_cells=job.cells == "lanes",
+    )
     return survey(site, job.clearance, [robot.start for robot in fleet if robot.start], job.may_leave)
 
 
 def _too_little_work(ground: Ground, fleet: Sequence[Robot], most: int) -> TooLittleWorkError:
     return TooLittleWorkError(
-        f"{ground.workable.area:,.0f} m² at a swath of {max(robot.swath_m for robot in fleet):g} m is too little "
-        f"work for {len(fleet)} robots. Use at most {max(most, 1)}, or a narrower swath."
+        f"{ground.workable.area:,.0f} m² at a swath of {max(robot.swath_m for robot in fleet):g} m "
+        f"is too little work for {len(fleet)} robots. Use at most {max(most, 1)}, or a narrower swath."
     )
 
 
@@ -136,6 +142,8 @@ def finish_plan(search: Search, trial: Trial) -> Plan:
     regions = tuple(Regions(router.cells, fleet, trial.labels, job))
     if router.close_gaps(trial.routes, [region.shape for region in regions]):
         trial = trial.balancer.measure(trial.labels)
+    if trial.refusals:
+        raise trial.refusals[0]
     done = shapely.Polygon()
     if search.resume:
         done = polygonal(search.resume.done.intersection(ground.workable))

@@ -24,8 +24,8 @@ def expand(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def crossings(edges_uv: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The edge, level and u of every crossing with the sorted `levels` of v, by level and then u."""
     u0, v0, u1, v1 = edges_uv.T
-    first = np.searchsorted(levels, np.minimum(v0, v1))
-    edge, rank = expand(np.searchsorted(levels, np.maximum(v0, v1)) - first)
+    first, last = np.searchsorted(levels, np.array([np.minimum(v0, v1), np.maximum(v0, v1)]))
+    edge, rank = expand(last - first)
     level = first[edge] + rank
     u = u0[edge] + (levels[level] - v0[edge]) / (v1[edge] - v0[edge]) * (u1[edge] - u0[edge])
     order = np.lexsort((u, level))

@@ -70,8 +70,8 @@ class Site(Shown):
 
     def __repr__(self) -> str:
         return (
-            f"<Site {self.name!r}: {self.free.area / 1e4:,.2f} ha free, {len(polygons(self.obstacles)):,} obstacle(s), "
-            f"{len(self.starts)} start(s)>"
+            f"<Site {self.name!r}: {self.free.area / 1e4:,.2f} ha free, "
+            f"{len(polygons(self.obstacles)):,} obstacle(s), {len(self.starts)} start(s)>"
         )
 
     def to_geodataframe(self) -> GeoDataFrame:

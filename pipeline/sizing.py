@@ -85,7 +85,7 @@ def fleet_size(
     deadline
         Seconds, or text such as ``"45min"``.
     max_robots
-        The largest fleet to consider. From a listed fleet, or one with a start each, robots are taken in order.
+        The largest fleet to consider. Listed robots or starts are taken in order.
     **settings
         As for `plan`, without ``robots``.
 
@@ -123,8 +123,8 @@ def fleet_size(
     if fewest is None:
         robots = min(plans, key=lambda size: plans[size].makespan_s)
         raise ImpossibleJobError(
-            f"No fleet of up to {len(pool)} finishes within {format_duration(deadline_s)}; the best found, of "
-            f"{robots}, takes {format_duration(plans[robots].makespan_s)}. Allow more time or more robots."
+            f"No fleet of up to {len(pool)} finishes within {format_duration(deadline_s)}; the best found, "
+            f"of {robots}, takes {format_duration(plans[robots].makespan_s)}. Allow more time or robots."
         )
     # The neighbours show what a robot more or less would change.
     for robots in range(max(fewest - 2, 1), min(fewest + 2, len(pool)) + 1):

@@ -18,7 +18,7 @@ from pipeline.scanlines import lengths, rotated
 
 
 def first_shares(fleet: Sequence[Robot], balance: str) -> np.ndarray:
-    """Each robot's fraction: its fixed share, or else an equal part of the rest, or by time one to suit its pace."""
+    """Each robot's fraction: its fixed share, or a part of the rest, which by time suits its pace."""
     fixed = np.array([robot.share or 0.0 for robot in fleet])
     pace = np.array([robot.rate_m2_s if balance == "time" else 1.0 for robot in fleet]) * (fixed == 0)
     shares = fixed + (1 - fixed.sum()) * pace / (pace.sum() or 1)
@@ -33,7 +33,8 @@ class Sharer:
     ) -> None:
         if len(cells) < len(fleet):
             raise TooLittleWorkError(
-                f"{len(fleet)} robots cannot share {len(cells)} cells. Use fewer robots, or a smaller --cell-size."
+                f"{len(fleet)} robots cannot share {len(cells)} cells. "
+                "Use fewer robots, or a smaller --cell-size."
             )
         self.cells, self.fleet, self.weights = cells, fleet, weights
         self._graph = bridged(cells)

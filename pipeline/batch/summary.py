@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import json
 import tempfile
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +16,7 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.batch.ledger import Ledger, Record, write_whole
 from pipeline.batch.order import FIGURES, PLANNED
+from pipeline.export.gdal import repeatably
 from pipeline.shapes import polygonal
 from pipeline.site import Site
 
@@ -74,20 +73,8 @@ def _as_text(value: Any) -> Any:
 
 
 def _geopackage(layers: Mapping[str, geopandas.GeoDataFrame]) -> bytes:
-    with tempfile.TemporaryDirectory(prefix="tamp-") as scratch, warnings.catch_warnings(), _fixed_date():
-        warnings.filterwarnings("ignore", "'crs' was not provided")
+    with tempfile.TemporaryDirectory(prefix="tamp-") as scratch, repeatably():
         path = Path(scratch, "parcels.gpkg")
         for name, layer in layers.items():
             pyogrio.write_dataframe(layer, path, name, geometry_type="MultiPolygon", promote_to_multi=True)
         return path.read_bytes()
-
-
-@contextmanager
-def _fixed_date() -> Iterator[None]:
-    """A GeoPackage stores when it was written, which would make equal batches differ."""
-    before = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
-    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
-    try:
-        yield
-    finally:
-        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": before})

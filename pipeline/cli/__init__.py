@@ -6,7 +6,8 @@ Command files import the library inside their function, so that `tamp --help` st
 from __future__ import annotations
 
 import importlib
-import importlib.util
+import io
+import sys
 
 import typer
 
@@ -35,9 +36,8 @@ app = typer.Typer(
 )
 
 for _name in COMMANDS:
-    if importlib.util.find_spec(f"pipeline.cli.{_name}"):
-        _module = importlib.import_module(f"pipeline.cli.{_name}")
-        app.command(_name.replace("_", "-"))(guarded(getattr(_module, _name)))
+    _module = importlib.import_module(f"pipeline.cli.{_name}")
+    app.command(_name.replace("_", "-"))(guarded(getattr(_module, _name)))
 
 
 @app.callback()
@@ -46,4 +46,7 @@ def _root() -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show must not fail a run that has written its files.
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="tamp")

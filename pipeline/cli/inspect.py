@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -19,10 +18,8 @@ def _say(text: str = "") -> None:
 
 
 def _plain(text: str) -> str:
-    """Names come from the file, so they may neither steer the terminal nor be beyond its encoding."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in text)
-    encoding = sys.stdout.encoding or "utf-8"
-    return shown.encode(encoding, "backslashreplace").decode(encoding)
+    """Names come from the file, so they may not steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _print_layer(layer: LayerView) -> None:

@@ -41,6 +41,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "headland_passes": (int, "N", "Passes round the boundary and obstacles."),
     "height": (float, "METRES", "An aircraft's height above the ground."),
     "camera": (str, "NAME", "A camera, which sets the swath and trigger distance."),
+    "gsd": (float, "CM", "A camera's ground resolution, which sets the height."),
     "endurance": (str, "TIME", "Time on one battery, such as 20min."),
     "separation": (float, "METRES", "Keep robots this far apart."),
     "may_leave": (bool, "", "Let transit, and turns with a radius, leave the area."),

@@ -30,8 +30,9 @@ def print_summary(folder: Path) -> None:
     ]
     print_table(("Robot", "Area (ha)", "Work (km)", "Other (km)", "Sorties", "Time"), rows)
     typer.echo(
-        f"{summary['area_m2'] / 1e4:,.2f} ha, {summary['coverage']:.2%} covered. The last robot finishes after "
-        f"{format_duration(summary['makespan_s'])}, {summary['finish_spread']:.1%} above the mean."
+        f"{summary['area_m2'] / 1e4:,.2f} ha, {summary['coverage']:.2%} covered. "
+        f"The last robot finishes after {format_duration(summary['makespan_s'])}, "
+        f"{summary['finish_spread']:.1%} above the mean."
     )
     warn(summary["warnings"])
     typer.echo(f"Written to {folder}. Look at report.html or map.png before driving out.")

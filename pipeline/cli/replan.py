@@ -76,7 +76,7 @@ def replan(
       tamp replan out/farm --after 12min --join spare
     """
     from pipeline.export import check_target
-    from pipeline.field.replan import replan as plan_the_rest
+    from pipeline.replanning import replan as plan_the_rest
 
     if not (done or after or drop or join or settings.get("obstacles")):
         raise InputError("Say what has changed: --done, --after, --drop, --join or --obstacles.")

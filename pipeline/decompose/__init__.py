@@ -30,7 +30,7 @@ def default_size_m(kind: str, area_m2: float, fleet: Sequence[Robot]) -> float:
     cell_m2 = area_m2 * max(least_share, 0.2 / len(fleet)) / _CELLS_PER_ROBOT[kind]
     swaths_m = [robot.swath_m for robot in fleet]
     size_m = cell_m2 / max(swaths_m) if kind == "lanes" else float(np.sqrt(cell_m2))
-    return max(size_m, min(swaths_m) / 2)
+    return max(min(size_m, float(np.sqrt(area_m2)) / 4), min(swaths_m) / 2)
 
 
 def cut_cells(

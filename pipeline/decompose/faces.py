@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from pipeline.ground import Ground
+from pipeline.mesh import faces_between
 from pipeline.shapes import edges
 from pipeline.zones import Zone
 
@@ -22,8 +23,8 @@ class Cuts:
 
     segments: np.ndarray
     """(m, 4) cut lines. They may run beyond the zone."""
-    sliver_m2: float
-    """A smaller face joins a neighbour."""
+    sliver_m: float
+    """A face with less area than this for each metre of its outline joins a neighbour."""
     tiles: np.ndarray = field(default_factory=lambda: np.empty((0, 4, 2)))
     """(n, corners, 2), anticlockwise: tiles that no edge of the ground comes near. They need no overlay."""
     rim: np.ndarray | None = None
@@ -63,8 +64,7 @@ def _overlay(ground: Ground, zones: Sequence[Zone], cuts: Sequence[Cuts]) -> np.
         if len(cut.segments):
             within = zone.shape.buffer(_OVERSHOOT_M, join_style="bevel")
             linework.append(shapely.multilinestrings(cut.segments.reshape(-1, 2, 2)).intersection(within))
-    # Faces of no area are kept too: without them the cells on their two sides would not be neighbours.
-    return shapely.get_parts(shapely.polygonize(shapely.get_parts(shapely.union_all(linework))))
+    return faces_between(linework)
 
 
 def _borders(cut: np.ndarray, tiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -110,5 +110,6 @@ def cut_faces(ground: Ground, zones: Sequence[Zone], cuts: Sequence[Cuts]) -> Fa
     area_m2 = np.append(shapely.area(faces[keep]), np.repeat(tile_m2, counts))
     zone_of = np.append(zone_of[keep], np.repeat(np.arange(len(zones)), counts))
     centres = np.vstack([shapely.get_coordinates(inside[keep]), tiles.mean(axis=1)])
-    sliver = area_m2 < np.array([cut.sliver_m2 for cut in cuts])[zone_of]
+    outline_m = np.append(shapely.length(faces[keep]), np.zeros(len(tiles)))
+    sliver = area_m2 <= outline_m * np.array([cut.sliver_m for cut in cuts])[zone_of]
     return Faces(faces[keep], centres, area_m2, zone_of, sliver, *_borders(faces[keep], tiles))

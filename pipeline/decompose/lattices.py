@@ -7,6 +7,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from pipeline.decompose.faces import Cuts
+from pipeline.mesh import GRID_M
 from pipeline.scanlines import chopped, rotated
 from pipeline.zones import Zone
 
@@ -22,7 +23,7 @@ def _lay(
     unit, origin = np.array(unit_m), np.array([0.0, origin_v_m])
 
     def to_metres(points: np.ndarray) -> np.ndarray:
-        return rotated(points * unit + origin, -zone.angle_rad)
+        return np.round(rotated(points * unit + origin, -zone.angle_rad) / GRID_M) * GRID_M
 
     boundary = (rotated(marks, zone.angle_rad) - np.tile(origin, 2)) / np.tile(unit, 2)
     samples = chopped(boundary, _SAMPLE)[0][:, :2]
@@ -39,10 +40,10 @@ def _lay(
     rim = centres[near, None] + corners
     sides = np.concatenate([rim, np.roll(rim, -1, axis=1)], axis=2).reshape(-1, 2, 2)
     _, once = np.unique(sides.sum(axis=1).astype(float).view(complex), return_index=True)
-    tile_m2 = float(pitch.prod() * unit.prod())
+    tile = shapely.Polygon(corners * unit)
     return Cuts(
         to_metres(sides[once]).reshape(-1, 4),
-        0.55 * tile_m2,
+        0.7 * tile.area / tile.length,
         to_metres(centres[whole, None] + corners),
         shapely.polygons(to_metres(rim)),
     )

@@ -7,6 +7,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.decompose.faces import Cuts
+from pipeline.mesh import faces_between
 from pipeline.scanlines import rotated, spans
 from pipeline.shapes import edges, polygons
 from pipeline.zones import Zone
@@ -65,8 +66,8 @@ def morse_cuts(zone: Zone, marks: np.ndarray, size_m: float) -> Cuts:
     shape_uv = shapely.transform(zone.shape, lambda points: rotated(points, zone.angle_rad))
     shapely.prepare(shape_uv)
     cuts = [_critical_cuts(shape_uv)]
-    linework = shapely.union_all([shape_uv.boundary, *shapely.linestrings(cuts[0].reshape(-1, 2, 2))])
-    cells = polygons(shapely.polygonize(shapely.get_parts(linework)), size_m**2)
+    linework = [shape_uv.boundary, *shapely.linestrings(cuts[0].reshape(-1, 2, 2))]
+    cells = polygons(faces_between(linework), size_m**2)
     cells = cells[shapely.contains(shape_uv, shapely.point_on_surface(cells))]
     cuts += [_subdivision(cell, zone, size_m**2) for cell in cells]
-    return Cuts(rotated(np.vstack(cuts), -zone.angle_rad), 0.05 * size_m**2)
+    return Cuts(rotated(np.vstack(cuts), -zone.angle_rad), 0.1 * min(size_m, zone.spacing_m))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import tempfile
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +16,6 @@ from pipeline.export.missions import InexpressibleError
 from pipeline.export.written import Files, Written
 from pipeline.shapes import polygonal, polygons
 
-# Both formats store the day they were written, which would make equal plans differ.
-_DATE = "2000-01-01"
 _SHAPEFILE_COLUMNS = {"heading_deg": "heading"}
 
 Layer = tuple[str, list[Any], list[dict[str, Any]]]
@@ -30,12 +27,11 @@ def write_gis(written: Written, *, shapefile: bool) -> Files:
     import pyogrio.errors
     import pyogrio.raw
 
+    from pipeline.export.gdal import DATE, repeatably
+
     crs = _target_crs(written)
-    previous_date = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
-    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": f"{_DATE}T00:00:00.000Z"})
     try:
-        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "'crs' was not provided")
+        with tempfile.TemporaryDirectory() as scratch, repeatably():
             folder = Path(scratch)
             for name, (kind, shapes, rows) in _layers(written).items():
                 if not rows:
@@ -50,14 +46,12 @@ def write_gis(written: Written, *, shapefile: bool) -> Files:
                     promote_to_multi=kind.startswith("Multi"),
                     crs=crs and crs.to_wkt(),
                     encoding="UTF-8",
-                    layer_options={"DBF_DATE_LAST_UPDATE": _DATE} if shapefile else None,
+                    layer_options={"DBF_DATE_LAST_UPDATE": DATE} if shapefile else None,
                 )
             prefix = "shapefile/" if shapefile else ""
             return {prefix + path.name: path.read_bytes() for path in sorted(folder.iterdir())}
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise InputError(f"Could not build the file in the temporary folder: {error}") from error
-    finally:
-        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": previous_date})
 
 
 def _column(values: list[Any]) -> np.ndarray:

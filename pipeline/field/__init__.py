@@ -1,4 +1,4 @@
-"""A real day in the field: terrain, batteries, other robots, and plans that change."""
+"""A real day in the field: terrain, batteries and other robots."""
 
 from pipeline.field.day import load_elevation, prepare, separate
 

@@ -12,6 +12,7 @@ from pipeline.read.text import count, number, quote
 from pipeline.shapes import polygonal, polygons
 
 DEFAULT_RADIUS_M = 1.0
+WALL_RADIUS_M = 0.05
 MAX_GAP_SHARE = 0.25
 """An open line is a boundary where its ends are no farther apart than this share of its length."""
 
@@ -125,7 +126,11 @@ def blocked_by(layer: Layer, shapes: np.ndarray, radius_m: float | None, notes: 
     thin = parts[~areal]
     if not len(thin):
         return solid
-    radii = _radii_m(layer)[rows[~areal]]
+    radii = _radii_m(layer)[rows]
+    radii[flat] = np.nan_to_num(radii[flat], nan=radius_m or WALL_RADIUS_M)
+    radii = radii[~areal]
+    if len(flat):
+        notes.append(f"{layer.source} has {count(len(flat), 'polygon')} with no inside, read as a thin wall.")
     if unsaid := int(np.isnan(radii).sum()):
         fix = "" if radius_m else " --obstacle-radius or a radius column sets another."
         radius_m = radius_m or DEFAULT_RADIUS_M

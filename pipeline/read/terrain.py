@@ -67,8 +67,8 @@ def read_elevation(path: str | os.PathLike[str], frame: Frame, shape: BaseGeomet
             f"{patch.name} has no heights for {_where(gaps, frame)}. "
             "Fill its gaps, or give a DEM that covers the site and the way to it."
         )
-    # Half a pixel, so that resampling does not shave the peaks.
-    grid = Grid.over(shape.buffer(0.01), min(patch.pixel_m) / 2)
+    # An eighth of a pixel, so that resampling does not shave the peaks.
+    grid = Grid.over(shape.buffer(0.01), min(patch.pixel_m) / 8)
     return Surface(
         patch.sample(_filled(patch.values), grid, smooth=True), grid.west_m, grid.south_m, grid.step_m
     )

@@ -41,6 +41,7 @@ class Router:
         self._begins = [
             (resume.positions[index] if resume else None) or robot.start for index, robot in enumerate(fleet)
         ]
+        self._facing_deg = resume.headings_deg if resume else (None,) * len(fleet)
         self._swaths = np.array([robot.swath_m for robot in fleet])
         self._mixed = len(set(self._swaths)) > 1
         self._target = cells.ground.reach(float(self._swaths.min()))
@@ -100,7 +101,7 @@ class Router:
         return self._curved[kind]
 
     def driving_m(self) -> np.ndarray:
-        """What each cell adds to a route of the widest robot, in metres: its lanes, and the turns at their ends."""
+        """The metres that each cell adds to the widest robot's route: its lanes and their turns."""
         robot = self.fleet[int(self._swaths.argmax())]
         work, cost = self.work(robot), self.cells.site.cost
         metres = work.length_m * (1.0 if cost is None else cost.at(midpoints(work.pieces)))
@@ -114,7 +115,7 @@ class Router:
         driver = labels[work.cell]
         if not self._mixed:
             return driver == index
-        # A neighbour with another swath drives other lanes, so those that reach over the border are taken too.
+        # A neighbour with another swath drives other lanes, so those that reach over the border count too.
         reaches_in = (labels[work.side_cells] == index).all(axis=2).any(axis=0)
         return (driver == index) | (reaches_in & (self._swaths[driver] != work.swath_m))
 
@@ -142,7 +143,11 @@ class Router:
         robot = self.fleet[index]
         shape = self.cells.mesh.dissolve((labels == index).astype(np.intp), 2)[1]
         to_do = None if self._done.is_empty else self._target.difference(self._done)
-        return self.linker(robot).route(shape, robot, to_do)
+        facing_deg = self._facing_deg[index]
+        heading_rad = None if facing_deg is None else np.radians(90 - facing_deg)
+        return self.linker(robot).route(
+            shape, robot, to_do, begin=self._begins[index], heading_rad=heading_rad
+        )
 
     def close_gaps(self, routes: Sequence[Route], shapes: Sequence[BaseGeometry]) -> bool:
         """Add passes along region borders if these routes miss too much. Returns whether any were added."""

@@ -67,8 +67,12 @@ def in_sight(walls: Walls, ax: float, ay: float, bx: float, by: float) -> bool:
 
 @njit(cache=True, inline="always")
 def _grazes(sides: np.ndarray, i: int, dx: float, dy: float) -> bool:
-    """Whether a line in this direction passes corner i without pointing into its obstacle."""
-    return (dx * sides[i, 1] - dy * sides[i, 0]) * (dx * sides[i, 3] - dy * sides[i, 2]) >= -1e-9
+    """Whether a line in this direction passes corner i without pointing into its obstacle.
+
+    It may come from a point between an edge and its wall, a centimetre on the wrong side.
+    """
+    across = (dx * sides[i, 1] - dy * sides[i, 0]) * (dx * sides[i, 3] - dy * sides[i, 2])
+    return across >= -0.011 * (abs(dx) + abs(dy))
 
 
 @njit(cache=True)

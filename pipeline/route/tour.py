@@ -26,8 +26,8 @@ class _State(NamedTuple):
 
 
 @njit(cache=True)
-def _index(state: _State, first: int, last: int) -> None:
-    for i in range(first, last + 1):
+def _index(state: _State) -> None:
+    for i in range(len(state.tour) - 1):
         state.link[state.tour[i] ^ 1] = i
         state.link[state.tour[i + 1]] = i
 
@@ -73,7 +73,7 @@ def _improve_at(state: _State, port: int) -> bool:
         a, b, c, d = tour[i] ^ 1, tour[i + 1], tour[j] ^ 1, tour[j + 1]
         if i < j and cost[a, b] + cost[c, d] - cost[a, c] - cost[b, d] > _GAIN:
             _reverse(tour, i, j)
-            _index(state, i, j)
+            _index(state)
             return True
         freed = _other(state, second_port)
         gain += cost[second_port, freed]
@@ -97,7 +97,7 @@ def _improve_at(state: _State, port: int) -> bool:
             for way in range(4):
                 if ways[way] < now:
                     _reconnect(tour, low, middle, high, way)
-                    _index(state, low, high)
+                    _index(state)
                     return True
     return False
 
@@ -127,7 +127,7 @@ def _descend(state: _State, spent: np.ndarray) -> float:
     tour = state.tour
     while True:
         total = _orient(state, spent)
-        _index(state, np.int64(0), len(tour) - 2)
+        _index(state)
         moved = False
         for i in range(len(tour) - 1):
             for port in (tour[i] ^ 1, tour[i + 1]):
@@ -185,7 +185,7 @@ def _search(state: _State, first_ports: np.ndarray, kicks: np.ndarray) -> np.nda
                 tour[i] = best[i]
             for i in range(links):
                 state.partner[tour[i] ^ 1], state.partner[tour[i + 1]] = tour[i + 1], tour[i] ^ 1
-            _index(state, np.int64(0), links - 1)
+            _index(state)
     return best
 
 

@@ -64,7 +64,7 @@ def _chords(ring: np.ndarray, swath_m: float) -> tuple[np.ndarray, np.ndarray, n
 
 
 def _east_of(points: np.ndarray, sides: np.ndarray) -> np.ndarray:
-    """1 where a side passes due east of a point. Round a ring, these add up to an odd number for points in it."""
+    """1 where a side passes due east of a point. Round a ring, the sum is odd for points in it."""
     tail, head = sides[:, None, :2] - points, sides[:, None, 2:] - points
     rises = head[..., 1] > 0
     return (((tail[..., 1] > 0) != rises) & ((_cross(tail, head) > 0) == rises)).astype(np.float32)

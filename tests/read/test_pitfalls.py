@@ -63,5 +63,6 @@ def test_terrain_following_over_a_gap_is_never_a_flat_plan(tmp_path):
 def test_a_robot_on_dear_ground_gets_less_of_it(tmp_path):
     cost = raster(tmp_path / "a.tif", lambda x, y: np.where(x > 150, 4, 1))
     starts = [on_earth(shapely.Point(x, 30)).coords[0] for x in (10, 290)]
-    west, east = pipeline.plan(FIELD, robots=2, swath=10, cost_raster=cost, starts=starts).regions
+    # Lanes run north, since lanes that run east would give both robots some of each ground.
+    west, east = pipeline.plan(FIELD, robots=2, swath=10, cost_raster=cost, starts=starts, heading=0).regions
     assert west.shape.area > 1.5 * east.shape.area

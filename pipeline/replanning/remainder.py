@@ -13,12 +13,12 @@ import shapely
 
 from pipeline.errors import ImpossibleJobError, InputError
 from pipeline.export import load_plan
-from pipeline.field.progress import Logbook, Report, Status
 from pipeline.fleet import Robot
 from pipeline.ground import Ground, survey
 from pipeline.plan_result import Plan
 from pipeline.planner import plan_site
 from pipeline.read import read_obstacles
+from pipeline.replanning.progress import Logbook, Report, Status
 from pipeline.resume import Resume
 from pipeline.settings.durations import parse_duration
 from pipeline.settings.files import load_job

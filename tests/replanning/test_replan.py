@@ -9,8 +9,8 @@ import pipeline
 from pipeline.cli import app
 from pipeline.errors import ImpossibleJobError, InputError
 from pipeline.export import load_plan
-from pipeline.field.progress import Logbook
-from pipeline.field.replan import replan
+from pipeline.replanning import replan
+from pipeline.replanning.progress import Logbook
 from pipeline.timing import schedule
 from tests.field.handmade import swept, work_lines
 from tests.sites import FRAME, faults, site_of
