@@ -64,7 +64,7 @@ def _beside(poses: np.ndarray, left_m: float) -> np.ndarray:
 
 
 def _stations(guide: np.ndarray, scale_m: float, events: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Poses on the guide near the points `events`, the length each stands for, and a smoothed heading for each."""
+    """Poses on the guide near the points `events`, the length each stands for, and smoothed headings."""
     steps = np.diff(guide, axis=0)
     distances = np.append(0, np.cumsum(np.hypot(*steps.T)))
 

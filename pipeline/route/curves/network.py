@@ -19,13 +19,12 @@ from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.route.curves.fence import ARC_STEP_RAD, build_fence
+from pipeline.route.curves.places import edge_places, lattice_places, neck_places
 from pipeline.route.curves.search import cheapest_chain, reaches_any, shortcut
 from pipeline.route.curves.steer import flipped, steer_pairs
 from pipeline.route.curves.words import Machine
-from pipeline.shapes import edges, polygonal, polygons
+from pipeline.shapes import polygonal, polygons
 
-MOST_EDGE_PLACES = 3000
-LATTICE_PLACES = 120
 NEIGHBOURS = 20
 GATEWAYS = 32
 LANDMARKS = 12
@@ -67,24 +66,23 @@ class Network:
 
     def populate(self, tracks: np.ndarray) -> None:
         """Lay the nodes. `tracks` are poses known to be useful: those along the headland passes."""
-        lattice = self._lattice()
-        places = np.vstack([lattice, tracks, self._edge_places()])
+        scale_m = self.machine.scale_m
+        lattice = lattice_places(self.space, scale_m)
+        places = np.vstack([lattice, tracks, edge_places(self.space, scale_m, self.fence.berth_m)])
         places = places[shapely.contains_xy(self.space, places[:, 0], places[:, 1])]
-        poses = np.stack([places, flipped(places)], axis=1).reshape(-1, 3)
-        graph = self._connect(poses, len(lattice))
-        _, parts = csgraph.connected_components(graph, connection="strong")
-        turns_round = np.repeat(parts[::2] == parts[1::2], 2)
-        piece_of = self.piece_of(poses)
-        core = np.zeros(len(poses), bool)
-        for piece in np.unique(piece_of[turns_round]):
-            core |= parts == np.bincount(parts[turns_round & (piece_of == piece)]).argmax()
+        usual = len(places)
+        poses, graph, core, cut_off = self._survey(places, len(lattice), usual)
+        if cut_off.any():
+            # There is room to turn beyond some neck, so it is worth a closer look for a way through.
+            places = np.vstack([places, neck_places(self.space, scale_m, poses[cut_off, :2])])
+            poses, graph, core, _ = self._survey(places, len(lattice), usual)
         self.poses = poses[core]
         self._graph = graph[core][:, core]
         self._heads = self._graph.indices.astype(np.int64)
         self._tree = KDTree(self.poses[::2, :2])
         self._lattice_tree = KDTree(self.poses[: core[: 2 * len(lattice)].sum() : 2, :2])
 
-    def piece_of(self, points: np.ndarray) -> np.ndarray:
+    def _piece_of(self, points: np.ndarray) -> np.ndarray:
         """The connected piece of the space that holds each point; -1 outside."""
         found = np.full(len(points), -1)
         for index, piece in enumerate(self._pieces):
@@ -181,63 +179,42 @@ class Network:
             costs[nodes[better]], source[nodes[better]] = found[better], index
         return costs, source
 
-    def _lattice(self) -> np.ndarray:
-        """Places in open ground, four poses each, for crossing it and for turning round in."""
-        spots = [np.empty((0, 2))]
-        for piece in self._pieces:
-            step_m = max(
-                math.sqrt(max(piece.area, self.space.area / 8) / LATTICE_PLACES), self.machine.scale_m
-            )
-            west, south, east, north = piece.bounds
-            grid = np.mgrid[west + step_m / 2 : east : step_m, south + step_m / 2 : north : step_m]
-            spots.append(grid[:, shapely.contains_xy(piece, *grid)].T)
-        points = np.vstack(spots)
-        return np.column_stack(
-            [np.repeat(points, 4, axis=0), np.tile(np.arange(4) * math.pi / 4, len(points))]
-        )
+    def _survey(
+        self, places: np.ndarray, lattice_count: int, usual: int
+    ) -> tuple[np.ndarray, sparse.csr_matrix, np.ndarray, np.ndarray]:
+        """The nodes, their links, each piece's main part, and its other parts with room to turn round."""
+        poses = np.stack([places, flipped(places)], axis=1).reshape(-1, 3)
+        graph = self._connect(poses, lattice_count, usual)
+        _, parts = csgraph.connected_components(graph, connection="strong")
+        turns_round = np.repeat(parts[::2] == parts[1::2], 2)
+        piece_of = self._piece_of(poses)
+        core = np.zeros(len(poses), bool)
+        for piece in np.unique(piece_of[turns_round]):
+            votes = (turns_round & (piece_of == piece))[: 2 * usual]
+            if votes.any():
+                core |= parts == np.bincount(parts[: 2 * usual][votes]).argmax()
+        return poses, graph, core, turns_round & ~core
 
-    def _edge_places(self) -> np.ndarray:
-        """Poses along the edge at two depths; where the space is narrower, down its middle."""
-        scale_m = self.machine.scale_m
-        step_m = max(scale_m, 2 * self.space.length / MOST_EDGE_PLACES)
-        sides = edges(self.space)
-        lengths = np.hypot(*(sides[:, 2:] - sides[:, :2]).T)
-        headings = np.arctan2(sides[:, 3] - sides[:, 1], sides[:, 2] - sides[:, 0])
-        # Bends count as length, so that a gateway between two corners gets poses however short it is.
-        bends = np.abs((np.diff(headings, append=headings[0]) + math.pi) % (2 * math.pi) - math.pi)
-        weights = lengths + np.minimum(bends * scale_m, step_m) * min(
-            1, self.space.length / scale_m / bends.sum()
-        )
-        along = np.arange(step_m / 2, weights.sum(), step_m)
-        side = np.searchsorted(np.cumsum(weights), along)
-        share = np.minimum((along - (np.cumsum(weights) - weights)[side]) / lengths[side], 0.999)
-        feet = sides[side, :2] + share[:, None] * (sides[side, 2:] - sides[side, :2])
-        inward = np.column_stack([-np.sin(headings[side]), np.cos(headings[side])])
-        walls = shapely.STRtree(shapely.linestrings(sides.reshape(-1, 2, 2)))
-        near_m = max(self.fence.berth_m * 1.05, scale_m / 20)
-        far_m = near_m + 1.5 * scale_m
-        rays = shapely.linestrings(np.stack([feet + 1e-3 * inward, feet + 2 * far_m * inward], axis=1))
-        ray, wall = walls.query(rays, "intersects")
-        widths = np.full(len(feet), np.inf)
-        hits = shapely.intersection(rays[ray], walls.geometries[wall])
-        np.minimum.at(widths, ray, shapely.distance(shapely.points(feet[ray]), hits))
-        near = np.column_stack([feet + np.minimum(near_m, widths / 2)[:, None] * inward, headings[side]])
-        far = np.column_stack([feet + np.minimum(far_m, widths / 2)[:, None] * inward, headings[side]])
-        return np.vstack(
-            [near, far[(widths > 2.5 * near_m) & ((widths < np.inf) | (np.arange(len(far)) % 2 == 0))]]
-        )
-
-    def _connect(self, poses: np.ndarray, lattice_count: int) -> sparse.csr_matrix:
+    def _connect(self, poses: np.ndarray, lattice_count: int, usual: int) -> sparse.csr_matrix:
+        """Links to near places and into open ground. The places after the `usual` ones crowd in necks."""
         points = poses[::2, :2]
         count = len(points)
-        near = KDTree(points).query(points, NEIGHBOURS)[1]
-        open_tree = KDTree(points[:lattice_count])
-        wide = open_tree.query(points, 8)[1]
-        wider = open_tree.query(points[:lattice_count], 36)[1]
-        tails = np.concatenate([np.repeat(np.arange(len(n)), n.shape[1]) for n in (near, wide, wider)])
-        heads = np.concatenate([near.ravel(), wide.ravel(), wider.ravel()])
+        every = np.arange(count)
+        tails_of, heads_of = [], []
+        for these, those, nearest in (
+            (every, every[:usual], NEIGHBOURS),
+            (every, every[:lattice_count], 8),
+            (every[:lattice_count], every[:lattice_count], 36),
+            (every[usual:], every[:usual], 2 * NEIGHBOURS),
+            (every[usual:], every[usual::7], NEIGHBOURS),
+        ):
+            if len(these) and len(those):
+                ranks = range(1, min(nearest, len(those)) + 1)
+                tails_of.append(np.repeat(these, len(ranks)))
+                heads_of.append(those[KDTree(points[those]).query(points[these], ranks)[1].ravel()])
+        tails, heads = np.concatenate([every, *tails_of]), np.concatenate([every, *heads_of])
         low, high = np.minimum(tails, heads), np.maximum(tails, heads)
-        low, high = np.divmod(np.unique((low * count + high)[high < count]), max(count, 1))
+        low, high = np.divmod(np.unique(low * count + high), max(count, 1))
         tails = (2 * low[:, None] + (0, 0, 1, 1)).ravel()
         heads = (2 * high[:, None] + (0, 1, 0, 1)).ravel()
         tails, heads = tails[tails != heads], heads[tails != heads]

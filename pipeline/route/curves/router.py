@@ -14,6 +14,7 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.errors import ImpossibleJobError
 from pipeline.fleet import Robot
 from pipeline.ground import Ground
+from pipeline.route.curves.fence import ARC_STEP_RAD
 from pipeline.route.curves.layout import lay_work
 from pipeline.route.curves.network import Link, Network, inner_space
 from pipeline.route.curves.ordering import order_strokes
@@ -107,7 +108,7 @@ class CurvedRouter:
         facing `heading_rad` if that is known. A robot with no work and nowhere to go gets no sortie.
         """
         home = None if robot.start is None else _pose(robot.start, None)
-        here = home if begin is None else _pose(begin, heading_rad)
+        here = home if begin is None else self._standing(begin, heading_rad)
         strokes = self._work_in(region_shape, todo)
         tour = order_strokes(strokes, here, home, self._network, self._connect, self._swath_m, self._seed)
         legs: list[Leg] = []
@@ -133,6 +134,13 @@ class CurvedRouter:
         Headings are radians anticlockwise from east, and None is any.
         """
         return self._way(_pose(point_a, heading_a), _pose(point_b, heading_b), "transit")
+
+    def _standing(self, point: tuple[float, float], heading_rad: float | None) -> np.ndarray:
+        """A heading read off a chord is up to half a step from the curve's, which matters in a tight turn."""
+        if heading_rad is None:
+            return _pose(point, None)
+        poses = [_pose(point, heading_rad + share * ARC_STEP_RAD) for share in (0, 0.25, -0.25, 0.5, -0.5)]
+        return next((pose for pose in poses if self._network.escapes(pose)), poses[0])
 
     def _work_in(self, region: BaseGeometry, todo: BaseGeometry | None) -> list[Stroke]:
         strokes = self._strokes

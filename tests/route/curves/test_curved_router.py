@@ -125,8 +125,11 @@ def test_a_dead_end_is_missed_going_forwards_and_worked_with_a_reverse_gear():
     assert covered_share(drive(DEAD_END, tractor(reverse=True))[1], arm, 6.0) > 0.95
 
 
-def test_a_neck_narrower_than_the_swath_is_driven_through():
-    site = site_of(shapely.union_all([box(0, 0, 70, 60), box(70, 29, 110, 31), box(110, 0, 180, 60)]))
+def test_a_winding_neck_narrower_than_the_swath_is_driven_through():
+    neck = shapely.LineString(
+        zip(range(55, 96, 8), (30, 35.49, 35.54, 30.28, 26.14, 30), strict=True)
+    ).buffer(0.52)
+    site = site_of(shapely.union_all([box(0, 0, 60, 60), neck, box(90, 0, 150, 60)]))
     ground, legs = drive(site, tractor())
     assert shapely.covers(ground.drivable, lines(legs)).all()
     assert covered_share(legs, ground.workable, 6.0) > 0.98
