@@ -27,7 +27,7 @@ MIXED = [
 
 
 def equal_strips_s(path: Path) -> np.ndarray:
-    """Finish times of equal-area strips at the best single heading, under our router. They may be in pieces."""
+    """Our routes through equal-area strips at the best single heading. A strip may be in pieces."""
     site, job = open_job(path, balance="area", **JOB)
     fleet = build_fleet(job, site)
     search = Search(survey_for(site, job, fleet), fleet, job)

@@ -37,7 +37,7 @@ def real_site(name: str) -> str:
     found = score(plan, area, obstacles)
     cells = len(pipeline.decompose_site(plan.site, **job))
     return (
-        f"{name}: {cells:,} cells, planned in {planned - began:.1f} s and {megabytes:,.0f} MB; over estimate "
+        f"{name}: {cells:,} cells, {planned - began:.1f} s, {megabytes:,.0f} MB; over estimate "
         f"{found['makespan_over_estimate']:.3f}, spread {found['finish_spread']:.2%}, faults {found['faults']}"
     )
 

@@ -51,9 +51,13 @@ class Balancer:
         cells, fleet = router.cells, router.fleet
         self._by_time = job.balance == "time"
         weights = router.driving_m() if self._by_time or resumed else cells.balanced(job.balance)
-        self.sharer = Sharer(cells, fleet, weights, pin=not resumed)
+        self.sharer = Sharer(cells, fleet, weights, pin=not resumed, by_time=self._by_time and not resumed)
         self.shares = first_shares(fleet, job.balance)
         self._fixed = np.array([robot.share is not None and not resumed for robot in fleet])
+        # The robots whose times can be made equal: those of one crew that have no fixed share.
+        self._teams = [
+            team for crew in self.sharer.crews if len(team := crew.robots[~self._fixed[crew.robots]])
+        ]
         self._driving_m = cells.area_m2.sum() / cells.swath_m
         self._measured: dict[tuple[int, bytes], _Timed] = {}
 
@@ -81,7 +85,9 @@ class Balancer:
         mean_s = float(times_s @ self.shares)
         if self._by_time:
             off_share = float(np.abs(self._area_shares(labels) / self.shares - 1)[self._fixed].max(initial=0))
-            apart = float(np.ptp(times_s[~self._fixed]) / max(mean_s, 1e-9)) if (~self._fixed).any() else 0.0
+            apart = max((float(np.ptp(times_s[team])) for team in self._teams), default=0.0) / max(
+                mean_s, 1e-9
+            )
         else:
             loads = self.sharer.loads(labels)
             off_share, apart = float((loads / loads.sum() / self.shares).max() - 1), 0.0
@@ -99,19 +105,15 @@ class Balancer:
         loads = self.sharer.loads(trial.labels)
         wanted = self.shares * loads.sum()
         if self._by_time:
-            fixed, free = self._fixed, ~self._fixed
             wanted = loads * self.shares / self._area_shares(trial.labels)
-            if free.any():
-                # The way out and home does not shrink with the load.
-                working_s = np.maximum(
-                    trial.times_s - [_commute_s(r) for r in trial.routes], trial.times_s / 4
-                )
-                rate = loads / np.maximum(working_s, 1e-9)
-                typical = self.shares * loads.sum() / max(working_s.mean(), 1e-9)
-                rate = np.clip(rate, typical / 4, typical * 4)[free]
-                gained = (loads - wanted)[fixed].sum()
-                together_s = (gained + rate @ trial.times_s[free]) / rate.sum()
-                wanted[free] = loads[free] + rate * (together_s - trial.times_s[free])
+            gained = (loads - wanted)[self._fixed].sum()
+            # The way out and home does not shrink with the load.
+            working_s = np.maximum(trial.times_s - [_commute_s(r) for r in trial.routes], trial.times_s / 4)
+            typical = self.shares * loads.sum() / max(working_s.mean(), 1e-9)
+            rate = np.clip(loads / np.maximum(working_s, 1e-9), typical / 4, typical * 4)
+            for team in self._teams:
+                together_s = (gained + rate[team] @ trial.times_s[team]) / rate[team].sum()
+                wanted[team] = loads[team] + rate[team] * (together_s - trial.times_s[team])
             wanted = np.maximum(loads + gain * (wanted - loads), 0.3 * loads)
         slack = min(trial.imbalance / 8, 0.003)
         return self.sharer.partition(
@@ -139,8 +141,10 @@ class Balancer:
     def rounds(self) -> int:
         """How many trials the job's effort buys. Large sites get fewer, but their times are smoother."""
         router = self.router
-        size = len(router.cells) / 60 + sum(int(router.work(r).opens.sum()) for r in router.fleet) / len(
-            router.fleet
+        size = (
+            15 * len(router.fleet)
+            + len(router.cells) / 60
+            + sum(int(router.work(r).opens.sum()) for r in router.fleet) / len(router.fleet)
         )
         most = 10 if any(steers(robot) for robot in router.fleet) else 72
         return max(round(self._job.effort * float(np.clip(50_000 / size, 5, most))), 1)

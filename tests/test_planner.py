@@ -112,6 +112,14 @@ def test_two_equal_fields_get_a_robot_each():
     assert areas(plan) == pytest.approx([6000, 6000])
 
 
+@pytest.mark.parametrize("starts", [[], [(20_010, 10), (10, 10), (150, 50)]])
+def test_no_robot_travels_to_a_distant_field_for_a_little_balance(starts):
+    site = site_of(shapely.MultiPolygon([box(0, 0, 160, 60), box(20_000, 0, 20_100, 60)]))
+    plan = pipeline.plan(site, robots=3, swath=5.0, starts=lonlat(*starts))
+    assert plan.makespan_s < 900
+    assert sorted(areas(plan)) == pytest.approx([4800, 4800, 6000], rel=0.05)
+
+
 @pytest.mark.parametrize(
     ("site", "job", "error", "words"),
     [

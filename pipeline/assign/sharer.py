@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import tamp_core
-from pipeline.assign.bridges import bridged
+from pipeline.assign.fields import Crew, Fields
 from pipeline.cells import Cells
 from pipeline.errors import TooLittleWorkError
 from pipeline.fleet import Robot
@@ -29,7 +29,13 @@ class Sharer:
     """Gives each robot a connected set of cells that holds its start, where that start is its own."""
 
     def __init__(
-        self, cells: Cells, fleet: Sequence[Robot], weights: np.ndarray, *, pin: bool = True
+        self,
+        cells: Cells,
+        fleet: Sequence[Robot],
+        weights: np.ndarray,
+        *,
+        pin: bool = True,
+        by_time: bool = False,
     ) -> None:
         if len(cells) < len(fleet):
             raise TooLittleWorkError(
@@ -37,8 +43,28 @@ class Sharer:
                 "Use fewer robots, or a smaller --cell-size."
             )
         self.cells, self.fleet, self.weights = cells, fleet, weights
-        self._graph = bridged(cells)
+        fields = Fields(cells)
+        self._graph = fields.graph()
         self.pins = self._pins() if pin else np.full(len(fleet), -1)
+        self.crews = [Crew(np.arange(len(fleet)), np.arange(len(cells)))]
+        if by_time and not any(robot.share for robot in fleet):
+            self.crews = self._crews_at_pins(fields.crews(fleet)) or self.crews
+
+    def _crews_at_pins(self, crews: list[Crew]) -> list[Crew] | None:
+        """Swap robots among crews, like for like, so that they work near their starts. None if a pin forbids."""
+        seated = np.concatenate([crew.robots for crew in crews])
+        rates = np.array([robot.rate_m2_s for robot in self.fleet])
+        at_home = np.array([(self.pins < 0) | np.isin(self.pins, crew.cells) for crew in crews])
+        seat_crew = np.repeat(np.arange(len(crews)), [len(crew.robots) for crew in crews])
+        misfit = np.abs(np.log(rates[seated, None] / rates)) + 1e6 * ~at_home[seat_crew]
+        for index, robot in enumerate(self.fleet):
+            if robot.start:
+                away_m = [np.hypot(*(self.cells.centres[crew.cells[0]] - robot.start)) for crew in crews]
+                misfit[:, index] += 1e-7 * np.array(away_m)[seat_crew]
+        seat, seater = linear_sum_assignment(misfit)
+        if misfit[seat, seater].sum() >= 1e6:
+            return None
+        return [Crew(np.sort(seater[seat_crew == k]), crew.cells) for k, crew in enumerate(crews)]
 
     def _pins(self) -> np.ndarray:
         pins = np.full(len(self.fleet), -1)
@@ -76,16 +102,22 @@ class Sharer:
         self, shares: np.ndarray, *, seed: int, epsilon: float = 0.003, initial: np.ndarray | None = None
     ) -> np.ndarray:
         """Labels with loads in proportion to `shares`; near to `initial`, if that is given."""
-        labels = tamp_core.partition(
-            self._graph,
-            self.weights,
-            len(self.fleet),
-            seed=seed,
-            shares=shares,
-            pinned=self.pins,
-            initial=initial,
-            epsilon=epsilon,
-        ).labels.astype(np.intp)
+        labels = np.empty(len(self.cells), np.intp)
+        for robots, cells in self.crews:
+            # Within a crew, its robots and cells are numbered from 0, and all others are -1.
+            part, vertex = np.full(len(self.fleet) + 1, -1), np.full(len(self.cells) + 1, -1)
+            part[robots], vertex[cells] = np.arange(len(robots)), np.arange(len(cells))
+            found = tamp_core.partition(
+                self._graph if len(self.crews) == 1 else self._graph[cells][:, cells],
+                self.weights[cells],
+                len(robots),
+                seed=seed,
+                shares=shares[robots],
+                pinned=vertex[self.pins[robots]],
+                initial=None if initial is None else part[initial[cells]],
+                epsilon=epsilon,
+            )
+            labels[cells] = robots[found.labels]
         return labels if initial is not None else self.near_starts(labels, shares)
 
     def as_published(self, seed: int) -> np.ndarray:
@@ -109,7 +141,7 @@ class Sharer:
     def near_starts(self, labels: np.ndarray, shares: np.ndarray, *, pinned: bool = True) -> np.ndarray:
         """Swap regions among robots with equal shares, so that they travel least."""
         free = [i for i, robot in enumerate(self.fleet) if robot.start and not (pinned and self.pins[i] >= 0)]
-        if len({self.fleet[i].start for i in free}) < 2:
+        if len({self.fleet[i].start for i in free}) < 2 or len(self.crews) > 1:
             return labels
         sizes = np.maximum(np.bincount(labels, minlength=len(shares)), 1)
         middles = np.column_stack([np.bincount(labels, x, len(shares)) / sizes for x in self.cells.centres.T])

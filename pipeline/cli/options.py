@@ -38,6 +38,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "transit_speed": (float, "M/S", "Speed to and from the work. [default: the speed]"),
     "turn_time": (float, "S", "Seconds for each half turn. [default: 6]"),
     "turn_radius": (float, "METRES", "The tightest curve. [default: 0, on the spot]"),
+    "reverse": (bool, "", "Let a machine with a turning radius reverse."),
     "headland_passes": (int, "N", "Passes round the boundary and obstacles."),
     "height": (float, "METRES", "An aircraft's height above the ground."),
     "camera": (str, "NAME", "A camera, which sets the swath and trigger distance."),

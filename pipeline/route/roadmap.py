@@ -45,7 +45,7 @@ class Roadmap:
         inside = self.stay_inside(segments)
         ways = dict(zip(np.flatnonzero(inside), self.inner.paths(segments[inside]), strict=True))
         if not inside.all():
-            # A line that lies within one obstacle crosses no wall, so the ends are tested too.
+            # A line that lies within one obstacle crosses no wall, so its ends are tested.
             free = shapely.contains_xy(self._outer.inside, segments.reshape(-1, 2)).reshape(-1, 2).all(axis=1)
             outside = np.flatnonzero(free & ~inside)
             ways.update(zip(outside, self._outer.paths(segments[outside]), strict=True))

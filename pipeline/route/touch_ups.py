@@ -30,7 +30,7 @@ def bare_ground(target: BaseGeometry, strokes: Sequence[np.ndarray], swath_m: fl
     index = np.repeat(np.arange(len(strokes)), [len(stroke) for stroke in strokes])
     # The extra hair closes the seams between neighbouring lanes, which would else be hundreds of slivers.
     swept = shapely.buffer(
-        shapely.linestrings(np.vstack(strokes), indices=index), swath_m / 2 + 1e-6, quad_segs=6
+        shapely.linestrings(np.vstack(strokes), indices=index), swath_m / 2 + 2e-4, quad_segs=6
     )
     return polygonal(target.difference(shapely.union_all(swept)), 1e-6)
 
