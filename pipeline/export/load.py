@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import os
+import zipfile
+import zlib
 from collections.abc import Callable
 from itertools import groupby
 from pathlib import Path
@@ -45,6 +47,8 @@ _DAMAGE = (
     LookupError,
     TypeError,
     ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
     pyproj.exceptions.ProjError,
     shapely.errors.ShapelyError,
 )
@@ -144,7 +148,10 @@ def _assemble(folder: Path, documents: Documents) -> Written:
     fleet = pydantic.TypeAdapter(tuple[Robot, ...]).validate_python(state["fleet"])
     if not fleet or any(min(r.swath_m, r.speed_m_s, r.transit_speed_m_s, r.climb_m_s) <= 0 for r in fleet):
         raise ValueError("the fleet is empty, or has a swath or speed of 0")
-    cost = state["cost"] and Surface(np.load(folder / "cost.npy", allow_pickle=False), **state["cost"])
+    cost = None
+    if state["cost"]:
+        with np.load(folder / "cost.npz", allow_pickle=False) as arrays:
+            cost = Surface(arrays["values"], **state["cost"])
     site = Site(
         outline=shapely.from_wkb(state["outline_wkb"]),
         obstacles=shapely.from_wkb(state["obstacles_wkb"]),

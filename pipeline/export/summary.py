@@ -92,8 +92,8 @@ def state_files(plan: Plan) -> Files:
     cost = None
     if site.cost is not None:
         cost = {"west_m": site.cost.west_m, "south_m": site.cost.south_m, "step_m": site.cost.step_m}
-        np.save(buffer := io.BytesIO(), site.cost.values, allow_pickle=False)
-        files["cost.npy"] = buffer.getvalue()
+        np.savez_compressed(buffer := io.BytesIO(), values=site.cost.values)
+        files["cost.npz"] = buffer.getvalue()
     state = {
         "name": site.name,
         "frame": dataclasses.asdict(site.frame),
