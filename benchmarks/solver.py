@@ -236,7 +236,7 @@ def picture(path):
     from matplotlib.figure import Figure
 
     adjacency, weights = grid(100, 100), paper_weights(10**4, 0)
-    figure = Figure((10.5, 3.9), dpi=90, layout="constrained")
+    figure = Figure((10.5, 4.2), dpi=90, layout="constrained")
     titles = {"paper": "TAMP as published", "metis": "METIS", "tamp": "default"}
     for ax, (method, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
         labels = call(method, adjacency, weights, 10, 0)()
@@ -260,7 +260,7 @@ def main():
     )
     parser.add_argument("sections", nargs="*")
     parser.add_argument("--huge", action="store_true", help="add ten million vertices to 'scale'")
-    parser.add_argument("--limit", type=float, default=60.0, help="seconds for each exact case")
+    parser.add_argument("--limit", type=float, default=20.0, help="seconds for each exact case")
     parser.add_argument("--picture", help="only draw the three methods side by side, to this file")
     args = parser.parse_args()
     if args.picture:

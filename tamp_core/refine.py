@@ -144,7 +144,7 @@ class Refiner:
             np.zeros(2**MOST_LEAVES),
         )
         best, record = split.labels.copy(), float((split.loads / band.cap).max())
-        budget = self.run.effort * min(RECOMBINATION_STEPS, 1500 * size * size)
+        budget = self.run.effort * min(RECOMBINATION_STEPS, 4000 * size * size)
         if problem.epsilon > 0 or problem.initial is not None:
             budget /= 20
         rounds = 24
