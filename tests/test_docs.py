@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import shutil
+import subprocess
 
 import nbformat
 import pytest
@@ -44,7 +45,9 @@ def test_the_commands_and_examples_of_a_page_run(page, scratch):
             continue
         for line in text.replace("\\\n", " ").splitlines():
             if (words := shlex.split(line, comments=True)) and not line.startswith(SET_UP):
-                assert words[0] == "tamp", line
+                if words[0] != "tamp":
+                    subprocess.run(["sh", "-c", line], check=True)
+                    continue
                 result = CliRunner().invoke(app, words[1:], catch_exceptions=False)
                 assert result.exit_code == 0, f"{line}\n{result.output}"
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import shapely
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import tamp_core
@@ -15,6 +14,13 @@ from pipeline.cells import Cells
 from pipeline.errors import TooLittleWorkError
 from pipeline.fleet import Robot
 from pipeline.scanlines import lengths, rotated
+
+
+def _cheapest_match(cost: np.ndarray) -> np.ndarray:
+    """The column for each row."""
+    from scipy.optimize import linear_sum_assignment  # Slow to import, and most jobs never get here.
+
+    return linear_sum_assignment(cost)[1]
 
 
 def first_shares(fleet: Sequence[Robot], balance: str) -> np.ndarray:
@@ -52,6 +58,8 @@ class Sharer:
 
     def _crews_at_pins(self, crews: list[Crew]) -> list[Crew] | None:
         """Swap robots among crews, like for like, so that they work near their starts. None if a pin forbids."""
+        if len(crews) == 1:
+            return crews
         seated = np.concatenate([crew.robots for crew in crews])
         rates = np.array([robot.rate_m2_s for robot in self.fleet])
         at_home = np.array([(self.pins < 0) | np.isin(self.pins, crew.cells) for crew in crews])
@@ -61,8 +69,8 @@ class Sharer:
             if robot.start:
                 away_m = [np.hypot(*(self.cells.centres[crew.cells[0]] - robot.start)) for crew in crews]
                 misfit[:, index] += 1e-7 * np.array(away_m)[seat_crew]
-        seat, seater = linear_sum_assignment(misfit)
-        if misfit[seat, seater].sum() >= 1e6:
+        seater = _cheapest_match(misfit)
+        if misfit[np.arange(len(seater)), seater].sum() >= 1e6:
             return None
         return [Crew(np.sort(seater[seat_crew == k]), crew.cells) for k, crew in enumerate(crews)]
 
@@ -148,5 +156,5 @@ class Sharer:
         travel = cdist(middles[free], [self.fleet[i].start for i in free], "sqeuclidean")
         unlike = ~np.isclose(shares[free, None], shares[free], rtol=0.1)
         robot = np.arange(len(shares))
-        robot[free] = np.array(free)[linear_sum_assignment(np.where(unlike, np.inf, travel))[1]]
+        robot[free] = np.array(free)[_cheapest_match(np.where(unlike, np.inf, travel))]
         return robot[labels]

@@ -5,6 +5,7 @@ Command files import the library inside their function, so that `tamp --help` st
 
 from __future__ import annotations
 
+import gc
 import importlib
 import io
 import sys
@@ -46,7 +47,12 @@ def _root() -> None:
 
 
 def main() -> None:
+    # Importing the GIS libraries makes objects by the million, which the collector would keep walking.
+    gc.set_threshold(100_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal cannot show must not fail a run that has written its files.
         sys.stdout.reconfigure(errors="backslashreplace")
-    app(prog_name="tamp")
+    try:
+        app(prog_name="tamp")
+    finally:
+        gc.freeze()  # Spares the last collections at exit, which take most of a second.

@@ -7,7 +7,6 @@ from functools import lru_cache
 
 import numba
 import numpy as np
-from scipy.ndimage import maximum_filter
 
 from pipeline.field.legs import Chain, subdivide
 from pipeline.fleet import Robot
@@ -92,6 +91,8 @@ def least_tolerance_m(sortie: Sortie, elevation: Surface) -> float:
 @lru_cache(maxsize=1)
 def _doubt(elevation: Surface) -> Surface:
     """How far the terrain file's own ground may lie from the grid's: a fold between two nodes is shaved."""
+    from scipy.ndimage import maximum_filter
+
     heights_m = np.pad(elevation.values, 1, mode="reflect", reflect_type="odd")
     folds_m = np.abs(np.diff(heights_m[1:-1], 2, axis=1)) + np.abs(np.diff(heights_m[:, 1:-1], 2, axis=0))
     return replace(elevation, values=maximum_filter(folds_m, 3) / 4)
