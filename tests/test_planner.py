@@ -136,6 +136,13 @@ def test_an_impossible_job_names_its_cause(site, job, error, words):
         pipeline.plan(site, **{"robots": 2, "swath": 5.0} | job)
 
 
+def test_robots_share_a_bent_ditch_narrower_than_their_swath():
+    ditch = shapely.LineString([(0, 0), (200, 10), (330, 150)]).buffer(0.5, cap_style="flat")
+    plan = pipeline.plan(site_of(ditch), robots=3, swath=3.0)
+    assert faults(plan) == []
+    assert apart(plan) < 0.05
+
+
 def test_one_robot_covers_a_plot_smaller_than_its_swath():
     assert faults(pipeline.plan(site_of(box(0, 0, 3, 2)), robots=1, swath=6.0)) == []
 

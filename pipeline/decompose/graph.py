@@ -17,6 +17,7 @@ from pipeline.zones import Zone
 
 _DOOR_M = 0.1
 """A shorter border is a corner, and no way through."""
+_LEAST_CELL_SWATHS2 = 0.02
 _TIDINESS = 0.45
 """What a border between two lanes costs, beside one as long that cuts through lanes."""
 
@@ -81,6 +82,9 @@ def build_cells(
     bond = np.where(passable, parting_m, 1e-3 * border_m)
 
     core = drivable & ~faces.sliver
+    # A strip narrower than a lane is all slivers. They stay cells, or no two robots could share it.
+    beside_core = np.bincount(pairs.ravel(), core[pairs[:, ::-1]].ravel(), len(core)) > 0
+    core |= drivable & ~beside_core & (faces.area_m2 > _LEAST_CELL_SWATHS2 * swath_m**2)
     core[_largest_per_piece(ground, faces.centres, faces.area_m2 * drivable)] = True
     while True:
         joined = _nearest_core(pairs, bond, core)
