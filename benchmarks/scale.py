@@ -38,7 +38,8 @@ def real_site(name: str) -> str:
     cells = len(pipeline.decompose_site(plan.site, **job))
     return (
         f"{name}: {cells:,} cells, {planned - began:.1f} s, {megabytes:,.0f} MB; over estimate "
-        f"{found['makespan_over_estimate']:.3f}, spread {found['finish_spread']:.2%}, faults {found['faults']}"
+        f"{found['makespan_over_estimate']:.3f}, spread {found['finish_spread']:.2%}, "
+        f"faults {found['faults']}"
     )
 
 

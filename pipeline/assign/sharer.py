@@ -57,7 +57,7 @@ class Sharer:
             self.crews = self._crews_at_pins(fields.crews(fleet)) or self.crews
 
     def _crews_at_pins(self, crews: list[Crew]) -> list[Crew] | None:
-        """Swap robots among crews, like for like, so that they work near their starts. None if a pin forbids."""
+        """Swap like robots among crews, so that they work near their starts. None if a pin forbids."""
         if len(crews) == 1:
             return crews
         seated = np.concatenate([crew.robots for crew in crews])

@@ -52,7 +52,7 @@ class Roadmap:
         found = [way for index in range(len(segments)) if (way := ways.get(index)) is not None]
         if len(found) < len(segments):
             raise ImpossibleJobError(
-                "Obstacles leave no way between two points of a route. Move the start, or lower the clearance."
+                "Obstacles leave no way between two points of a route. Move the start or lower the clearance."
             )
         return found
 
