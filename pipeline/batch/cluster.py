@@ -75,7 +75,15 @@ def _start(workers: int, stack: ExitStack) -> Client:
 
     # A compiled kernel holds the interpreter for as long as it runs, which dask would take for a hang.
     patience = {"distributed.scheduler.worker-ttl": None, "distributed.admin.tick.limit": "1h"}
-    stack.enter_context(dask.config.set({**patience, "distributed.worker.profile.enabled": False}))
+    # Nobody watches this cluster, and with a worker on each core its monitoring takes their time.
+    unwatched = {
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "1s",
+        "distributed.admin.system-monitor.interval": "10s",
+        "distributed.worker.memory.monitor-interval": "10s",
+        "distributed.scheduler.active-memory-manager.start": False,
+    }
+    stack.enter_context(dask.config.set(patience | unwatched))
     cluster = LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
