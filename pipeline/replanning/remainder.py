@@ -34,6 +34,7 @@ __all__ = ["replan"]
 GPS_ERROR_M = 3.0
 """A position this near the drivable ground is taken to be on it."""
 CRUMB_M2 = 0.02
+NECK_M = 0.003
 
 Point = tuple[float, float]
 Newcomer = str | Mapping[str, Any]
@@ -274,10 +275,15 @@ def _zones(old: Plan, ground: Ground, fleet: list[Robot]) -> tuple[Zone, ...]:
 
 def _without_crumbs(plan: Plan) -> Plan:
     """Count the specks between the ends of finished lanes as done: they are too small to write as regions."""
-    parts = polygons([region.shape for region in plan.regions])
-    done = polygonal(shapely.union_all([plan.done, *parts[shapely.area(parts) <= CRUMB_M2]]))
-    regions = tuple(replace(region, shape=polygonal(region.shape, CRUMB_M2)) for region in plan.regions)
-    return replace(plan, regions=regions, done=done)
+    regions, specks = [], []
+    for region in plan.regions:
+        # Specks may hang together by necks so thin that rounding would part them.
+        bodies = polygonal(region.shape.buffer(-NECK_M, quad_segs=1), CRUMB_M2)
+        around = bodies.buffer(2 * NECK_M, join_style="mitre")
+        parts = polygons(region.shape.intersection(around))
+        specks += [*polygons(region.shape.difference(around)), *parts[shapely.area(parts) <= CRUMB_M2]]
+        regions.append(replace(region, shape=polygonal(parts, CRUMB_M2)))
+    return replace(plan, regions=tuple(regions), done=polygonal(shapely.union_all([plan.done, *specks])))
 
 
 def _left_standing(old: Plan, dropped: Mapping[str, Status], site: Site) -> list[str]:
