@@ -79,11 +79,10 @@ def test_a_new_obstacle_is_kept_out_of(plan):
     assert faults(rest) == [] and not paths.intersects(tree)
 
 
-@pytest.mark.parametrize("lean", [0.16, 0.2, 0.24, 0.28])
-def test_specks_between_the_ends_of_finished_lanes_survive_rounding(lean):
-    site = site_of(shapely.Polygon([(0, 0), (150, 0), (150 - 120 * lean, 120), (-120 * lean, 120)]))
-    before = pipeline.plan(site, robots=2, swath=4, heading=90, effort=0.1)
-    assert faults(replan(before, done="70%", drop="robot-2")) == []
+def test_specks_between_the_ends_of_finished_lanes_survive_rounding(shared, tmp_path):
+    fields = shared / "maps" / "fields" / "selection.geojson"
+    folder = pipeline.plan(fields, robots=4, swath=4, where="name = nz_8").write(tmp_path / "plan")
+    assert faults(replan(folder, done="40%", drop="robot-2")) == []
 
 
 def test_a_replan_can_be_replanned(plan):
