@@ -22,7 +22,6 @@ from pipeline.resume import Resume
 from pipeline.search import Progress, Search
 from pipeline.settings.files import load_job
 from pipeline.settings.job import Job
-from pipeline.settings.source import SourceSettings
 from pipeline.settings.vehicles import apply_preset, build_fleet
 from pipeline.shapes import polygonal, polygons
 from pipeline.site import Site
@@ -90,13 +89,9 @@ def open_job(
         if obstacles is not None:
             raise InputError("A Site already holds its obstacles. Pass them to read_site instead.")
         return area, job
-    source = {key: getattr(job, key) for key in SourceSettings.model_fields if key in job.model_fields_set}
-    source.pop("area", None)
     if area is None and job.area is None:
         raise InputError("The area is missing. Name its file, or set `area` in the job file.")
-    if obstacles is not None:
-        source["obstacles"] = obstacles
-    return read_site(job.area if area is None else area, **source), job
+    return read_site(job.area if area is None else area, **job.reading_keywords(obstacles)), job
 
 
 def survey_for(site: Site, job: Job, fleet: Sequence[Robot]) -> Ground:

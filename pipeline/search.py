@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -44,8 +45,12 @@ class Search:
         self.elevation = field.load_elevation(ground.site, job, self.fleet)
         self._progress = progress or (lambda stage, fraction: None)
         self._deadline = time.monotonic() + (job.time_limit or np.inf)
-        self._roadmap = Roadmap(ground)
         self._trials, self._rounds = 0, 1
+
+    @cached_property
+    def _roadmap(self) -> Roadmap:
+        """Built on first use: cutting cells alone needs none."""
+        return Roadmap(self.ground)
 
     def _go_on(self) -> bool:
         self._trials += 1

@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline.fleet import Robot
 from pipeline.routes import Route, Sortie
+from pipeline.scanlines import expand
 from pipeline.site import Surface
 
 STANDING_M = 0.05
@@ -36,8 +37,8 @@ def mean_cost(cost: Surface | None, starts: np.ndarray, ends: np.ndarray) -> np.
     if cost is None:
         return np.ones(len(starts))
     counts = np.ceil(np.hypot(*(ends - starts).T) / cost.step_m).astype(np.intp) + 1
-    step = np.repeat(np.arange(len(starts)), counts)
-    along = (np.arange(len(step)) - (np.cumsum(counts) - counts)[step] + 0.5) / counts[step]
+    step, rank = expand(counts)
+    along = (rank + 0.5) / counts[step]
     samples = cost.at(starts[step] + (ends - starts)[step] * along[:, None])
     return np.bincount(step, samples, len(starts)) / counts
 

@@ -19,6 +19,7 @@ from pipeline.field import load_elevation
 from pipeline.planner import plan_site
 from pipeline.read.raster import affine, band, opened
 from pipeline.settings.job import Job
+from pipeline.settings.source import FILE_KEYS
 from pipeline.settings.vehicles import build_fleet
 from pipeline.site import Site
 
@@ -76,8 +77,7 @@ class Order:
 
 def settings_of(job: Job) -> dict[str, Any]:
     """The settings that a rerun must repeat. Files count by what is read from them, not by their names."""
-    named = {"area", "where", "obstacles", "dem", "cost_raster", "zones", "no_go"}
-    return job.model_dump(mode="json", exclude=named, exclude_defaults=True)
+    return job.model_dump(mode="json", exclude={*FILE_KEYS, "where"}, exclude_defaults=True)
 
 
 def fulfil(order: Order) -> Outcome:

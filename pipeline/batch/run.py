@@ -19,7 +19,7 @@ from pipeline.export.text import file_stems
 from pipeline.read import read_parcels, read_site
 from pipeline.read.sources import existing, split_choice
 from pipeline.settings.files import load_job
-from pipeline.settings.source import FILE_KEYS, SourceSettings
+from pipeline.settings.source import FILE_KEYS
 from pipeline.settings.vehicles import apply_preset, build_fleet
 from pipeline.site import Site
 
@@ -77,10 +77,7 @@ def plan_batch(
         raise InputError("The register is missing. Name its file, or set `area` in the job file.")
     # What is wrong for every parcel is said once, before any is planned.
     build_fleet(job, Site(shapely.Polygon()))
-    source = {key: getattr(job, key) for key in SourceSettings.model_fields if key in job.model_fields_set}
-    source.pop("area", None)
-    if obstacles is not None:
-        source["obstacles"] = obstacles
+    source = job.reading_keywords(obstacles)
     for named in (source.get(key) for key in FILE_KEYS):
         for file in named if isinstance(named, list | tuple) else [named]:
             if isinstance(file, str | os.PathLike):

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.routes import Leg, Sortie
+from pipeline.scanlines import expand
 
 SNAP_M = 1e-6
 
@@ -23,8 +24,8 @@ def points_at(points: np.ndarray, along_m: np.ndarray, at_m: np.ndarray) -> np.n
 
 def subdivide(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Cut step i into `counts[i]` equal parts. Returns each part's step, and the fraction where it begins."""
-    step = np.repeat(np.arange(len(counts)), counts)
-    return step, (np.arange(len(step)) - (np.cumsum(counts) - counts)[step]) / counts[step]
+    step, rank = expand(counts)
+    return step, rank / counts[step]
 
 
 class Chain:

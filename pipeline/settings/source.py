@@ -45,3 +45,9 @@ class SourceSettings(Settings):
     cost_column: str = "cost"
     no_go: FileName | None = None
     nodata: Literal["free", "obstacle", "error"] | None = None
+
+    def reading_keywords(self, obstacles: Any = None) -> dict[str, Any]:
+        """What `read_site` takes beside the area: the keys that were set, with `obstacles` beating theirs."""
+        given = self.model_fields_set - {"area"}
+        keywords = {key: getattr(self, key) for key in SourceSettings.model_fields if key in given}
+        return keywords if obstacles is None else keywords | {"obstacles": obstacles}
