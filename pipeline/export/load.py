@@ -20,17 +20,15 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.errors import InputError
 from pipeline.export.publish import SUMMARY
-from pipeline.export.summary import FORMAT_VERSION, checksum
+from pipeline.export.schema import FORMAT_VERSION, State
+from pipeline.export.summary import checksum
 from pipeline.export.written import Written
 from pipeline.fleet import Robot
-from pipeline.frame import Frame
-from pipeline.plan_result import Encounter, Plan
+from pipeline.plan_result import Plan
 from pipeline.regions import Region
 from pipeline.routes import Leg, Route
 from pipeline.settings.job import Job
 from pipeline.shapes import polygonal
-from pipeline.site import Site, Surface
-from pipeline.zones import Zone
 
 Documents = dict[str, Any]
 """The parsed JSON files of a folder, by name."""
@@ -144,28 +142,16 @@ def _read_documents(folder: Path) -> Documents:
 
 
 def _assemble(folder: Path, documents: Documents) -> Written:
-    state = documents["state.json"]
-    fleet = pydantic.TypeAdapter(tuple[Robot, ...]).validate_python(state["fleet"])
-    if not fleet or any(min(r.swath_m, r.speed_m_s, r.transit_speed_m_s, r.climb_m_s) <= 0 for r in fleet):
-        raise ValueError("the fleet is empty, or has a swath or speed of 0")
-    cost = None
-    if state["cost"]:
+    state = State.model_validate(documents["state.json"])
+    fleet, cost_values = state.robots(), None
+    if state.cost:
         with np.load(folder / "cost.npz", allow_pickle=False) as arrays:
-            cost = Surface(arrays["values"], **state["cost"])
-    site = Site(
-        outline=shapely.from_wkb(state["outline_wkb"]),
-        obstacles=shapely.from_wkb(state["obstacles_wkb"]),
-        starts=tuple((x, y) for x, y in state["starts"]),
-        frame=Frame(**state["frame"]),
-        cost=cost,
-        name=state["name"],
-        warnings=tuple(state["site_warnings"]),
-    )
+            cost_values = arrays["values"]
     areas = _by_robot(documents["regions.geojson"], fleet)
     if any(len(own) != 1 for own in areas):
         raise ValueError("regions.geojson must hold one feature a robot")
     plan = Plan(
-        site,
+        state.site(cost_values),
         Job.model_validate(documents[SUMMARY]["settings"]),
         regions=tuple(
             Region(
@@ -174,9 +160,7 @@ def _assemble(folder: Path, documents: Documents) -> Written:
             for robot, (own,) in zip(fleet, areas, strict=True)
         ),
         routes=(),
-        encounters=pydantic.TypeAdapter(tuple[Encounter, ...]).validate_python(state["encounters"]),
-        warnings=tuple(state["plan_warnings"]),
-        zones=tuple(Zone(**{**zone, "shape": shapely.from_wkb(zone["shape"])}) for zone in state["zones"]),
+        **state.plan_fields(),
     )
     legs = _by_robot(documents["paths.geojson"], fleet)
     unreachable, done = (_area(documents[n]["features"] if n in documents else []) for n in _OPTIONAL)

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import dataclasses
 import hashlib
 import io
 import json
 from typing import Any
 
 import numpy as np
-import shapely
-from shapely.geometry.base import BaseGeometry
 
 from pipeline.check import Verdict
 from pipeline.export.layers import region_properties
+from pipeline.export.schema import FORMAT_VERSION, State
 from pipeline.export.written import Files, Written
 from pipeline.plan_result import Plan
-
-FORMAT_VERSION = 1
 
 
 def json_bytes(value: Any, indent: int | None = 1) -> bytes:
@@ -87,32 +83,8 @@ def _robot_figures(written: Written, index: int) -> dict[str, Any]:
 
 
 def state_files(plan: Plan) -> Files:
-    """The site and the fleet unrounded, so that a check or a replan sees what the planner saw."""
-    site, files = plan.site, {}
-    cost = None
-    if site.cost is not None:
-        cost = {"west_m": site.cost.west_m, "south_m": site.cost.south_m, "step_m": site.cost.step_m}
-        np.savez_compressed(buffer := io.BytesIO(), values=site.cost.values)
+    files = {"state.json": json_bytes(State.of(plan).model_dump())}
+    if plan.site.cost is not None:
+        np.savez_compressed(buffer := io.BytesIO(), values=plan.site.cost.values)
         files["cost.npz"] = buffer.getvalue()
-    state = {
-        "name": site.name,
-        "frame": dataclasses.asdict(site.frame),
-        "starts": site.starts,
-        "cost": cost,
-        "site_warnings": site.warnings,
-        "plan_warnings": plan.warnings,
-        "fleet": [dataclasses.asdict(route.robot) for route in plan.routes],
-        "encounters": [dataclasses.asdict(each) for each in plan.encounters],
-        "outline_wkb": _wkb(site.outline),
-        "obstacles_wkb": _wkb(site.obstacles),
-        "zones": [
-            {field.name: getattr(zone, field.name) for field in dataclasses.fields(zone)}
-            | {"shape": _wkb(zone.shape)}
-            for zone in plan.zones
-        ],
-    }
-    return {**files, "state.json": json_bytes(state)}
-
-
-def _wkb(shape: BaseGeometry) -> str:
-    return shapely.to_wkb(shape, hex=True, byte_order=1)
+    return files

@@ -194,6 +194,8 @@ def test_a_newer_folder_is_refused_and_an_older_one_migrated(folder, monkeypatch
         ("state.json", lambda d: d.update(outline_wkb="00")),
         ("state.json", lambda d: d["frame"].update(crs="nowhere")),
         ("state.json", lambda d: d["fleet"][0].update(speed_m_s=0)),
+        ("state.json", lambda d: d["fleet"][0].update(min_radius_m=d["fleet"][0].pop("turn_radius_m"))),
+        ("state.json", lambda d: d["fleet"][0].pop("turn_radius_m")),
         ("regions.geojson", lambda d: d["features"].pop()),
         ("paths.geojson", lambda d: d["features"][0]["properties"].update(robot="nobody")),
         ("paths.geojson", lambda d: d["features"][0]["geometry"].update(coordinates=[[1, 2]])),
