@@ -1,0 +1,24 @@
+frame_id: map
+waypoints:
+- {x: 1.0, y: 1.0, yaw: 1.63869, work: false}
+- {x: 0.32, y: 11.0, yaw: 0.0, work: true}
+- {x: 11.5, y: 11.0, yaw: 1.05609, work: false}
+- {x: 21.68, y: 29.0, yaw: 3.14159, work: true}
+- {x: 0.32, y: 29.0, yaw: -1.5708, work: false}
+- {x: 0.32, y: 27.0, yaw: 0.0, work: true}
+- {x: 21.68, y: 27.0, yaw: -1.5708, work: false}
+- {x: 21.68, y: 25.0, yaw: 3.14159, work: true}
+- {x: 0.32, y: 25.0, yaw: -1.5708, work: false}
+- {x: 0.32, y: 23.0, yaw: 0.0, work: true}
+- {x: 21.68, y: 23.0, yaw: -1.5708, work: false}
+- {x: 21.68, y: 21.0, yaw: 3.14159, work: true}
+- {x: 0.32, y: 21.0, yaw: -1.5708, work: false}
+- {x: 0.32, y: 19.0, yaw: 0.0, work: true}
+- {x: 21.68, y: 19.0, yaw: -1.5708, work: false}
+- {x: 21.68, y: 17.0, yaw: 3.14159, work: true}
+- {x: 0.32, y: 17.0, yaw: -1.5708, work: false}
+- {x: 0.32, y: 15.0, yaw: 0.0, work: true}
+- {x: 21.68, y: 15.0, yaw: -1.5708, work: false}
+- {x: 21.68, y: 13.0, yaw: 3.14159, work: true}
+- {x: 0.32, y: 13.0, yaw: -1.51419, work: false}
+- {x: 1.0, y: 1.0, yaw: -1.51419, work: false}

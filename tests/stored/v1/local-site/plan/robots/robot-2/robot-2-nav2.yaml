@@ -1,0 +1,22 @@
+frame_id: map
+waypoints:
+- {x: 1.0, y: 1.0, yaw: 3.14159, work: false}
+- {x: 0.32, y: 1.0, yaw: 0.0, work: true}
+- {x: 39.68, y: 1.0, yaw: 1.5708, work: false}
+- {x: 39.68, y: 3.0, yaw: 3.14159, work: true}
+- {x: 0.32, y: 3.0, yaw: 1.5708, work: false}
+- {x: 0.32, y: 5.0, yaw: 0.0, work: true}
+- {x: 39.68, y: 5.0, yaw: 1.5708, work: false}
+- {x: 39.68, y: 7.0, yaw: 3.14159, work: true}
+- {x: 10.32, y: 7.0, yaw: 1.5708, work: false}
+- {x: 10.32, y: 9.0, yaw: 0.0, work: true}
+- {x: 39.68, y: 9.0, yaw: 1.5708, work: false}
+- {x: 39.68, y: 11.0, yaw: 3.14159, work: true}
+- {x: 11.5, y: 11.0, yaw: -3.02192, work: false}
+- {x: 5.84482424, y: 10.32, yaw: -2.35619, work: false}
+- {x: 5.68, y: 10.15517576, yaw: -1.5708, work: false}
+- {x: 5.68, y: 9.0, yaw: 3.14159, work: true}
+- {x: 0.32, y: 9.0, yaw: -1.5708, work: false}
+- {x: 0.32, y: 7.0, yaw: 0.0, work: true}
+- {x: 5.68, y: 7.0, yaw: -2.23322, work: false}
+- {x: 1.0, y: 1.0, yaw: -2.23322, work: false}
