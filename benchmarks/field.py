@@ -21,16 +21,16 @@ from scipy.ndimage import map_coordinates
 
 import pipeline
 from benchmarks.judged import MAPS, require_shared, selection, warm_up
-from pipeline.export import load_plan
-from pipeline.field import separate
-from pipeline.fleet import Robot
-from pipeline.ground import survey
-from pipeline.plan_result import Plan
-from pipeline.read import read_site
-from pipeline.replanning import replan
+from pipeline.api.plan import load_plan
+from pipeline.api.replan import replan
+from pipeline.io.read import read_site
+from pipeline.model.free_space import survey
+from pipeline.model.plan import Plan
+from pipeline.planning.schedule import separate
 from pipeline.settings.job import Job
-from pipeline.timing import schedule
-from tests.field.handmade import (
+from pipeline.vehicle.cost import schedule
+from pipeline.vehicle.robot import Robot
+from tests.planning.schedule.handmade import (
     closest_by_stepping,
     heights_over_ground,
     open_site,

@@ -13,9 +13,10 @@ import shapely
 
 import pipeline
 from benchmarks.judged import held_out, judged, require_shared, score, selection, warm_up
-from pipeline.planner import open_job, survey_for
-from pipeline.search import Search
-from pipeline.settings.vehicles import build_fleet
+from pipeline.api.plan import open_job
+from pipeline.model.fleet import build_fleet
+from pipeline.planning.search import Search
+from pipeline.planning.solve import survey_for
 
 JOB = {"robots": 4, "swath": 4.0}
 MIXED = [

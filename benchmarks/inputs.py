@@ -16,9 +16,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.errors import InputError, TampError
-from pipeline.read import read_site
-from pipeline.site import Site
+from pipeline.base.errors import InputError, TampError
+from pipeline.io.read import read_site
+from pipeline.model.site import Site
 
 MAPS = Path(__file__).resolve().parents[2] / "shared" / "maps"
 FOLDERS = ("saved", "fields", "urban", "raster/ros", "uav/ethz_local_metres")
@@ -76,9 +76,9 @@ def has_hectares(site: Site, stated: str) -> bool:
 
 
 def planned(site: Site) -> str:
+    from pipeline.api.plan import plan_site
     from pipeline.check import check_plan
-    from pipeline.planner import plan_site
-    from pipeline.settings.files import load_job
+    from pipeline.io.jobs.files import load_job
 
     swath = float(f"{np.sqrt(site.free.area) / 50:.1g}")
     started = time.process_time()

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pipeline
 from benchmarks.judged import MAPS, judged, require_shared, selection, warm_up
-from pipeline.errors import InputError, TampError
+from pipeline.base.errors import InputError, TampError
 
 Case = tuple[str, Path, dict]
 START_IN_NO_FLY_ZONE = "HollandNewYorkAgriculture"

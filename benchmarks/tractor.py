@@ -17,8 +17,8 @@ import numpy as np
 
 import pipeline
 from benchmarks.judged import ROOT, held_out, require_shared, score, selection
-from pipeline.errors import TampError
-from pipeline.routes import Sortie
+from pipeline.base.errors import TampError
+from pipeline.vehicle.route import Sortie
 
 SWATH_M = 6.0
 RADIUS_M = 6.0

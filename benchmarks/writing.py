@@ -14,14 +14,14 @@ import numpy as np
 import shapely
 
 import pipeline
-from pipeline.export import write_plan
-from pipeline.fleet import Robot
-from pipeline.frame import Frame
-from pipeline.plan_result import Plan
-from pipeline.regions import Region
-from pipeline.routes import Leg, Route
+from pipeline.geometry.frame import Frame
+from pipeline.io.store.save import write_plan
+from pipeline.model.plan import Plan
+from pipeline.model.regions import Region
+from pipeline.model.site import Site
 from pipeline.settings.job import Job
-from pipeline.site import Site
+from pipeline.vehicle.robot import Robot
+from pipeline.vehicle.route import Leg, Route
 
 
 def prairie(robots: int = 10, lanes: int = 100, swath_m: float = 9.0, length_m: float = 10_000.0) -> Plan:

@@ -9,39 +9,37 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipeline.batch import plan_batch
-    from pipeline.cells import Cells
+    from pipeline.api.batch import plan_batch
+    from pipeline.api.fleet_size import FleetSize, fleet_size
+    from pipeline.api.plan import Plan, load_plan, plan
+    from pipeline.api.replan import replan
+    from pipeline.api.stages import assign_regions, decompose_site, route_regions
+    from pipeline.base.errors import ImpossibleJobError, InputError, PlanCheckError, TampError
     from pipeline.check import Verdict, check_plan
-    from pipeline.errors import ImpossibleJobError, InputError, PlanCheckError, TampError
-    from pipeline.export import export_plan, load_plan
-    from pipeline.fleet import Robot
-    from pipeline.plan_result import Plan
-    from pipeline.planner import plan
-    from pipeline.read import read_site
-    from pipeline.regions import Region, Regions
-    from pipeline.replanning import replan
-    from pipeline.routes import Leg, Route
-    from pipeline.site import Site
-    from pipeline.sizing import FleetSize, fleet_size
-    from pipeline.stages import assign_regions, decompose_site, route_regions
+    from pipeline.io.read import read_site
+    from pipeline.io.store.save import export_plan
+    from pipeline.model.cells import Cells
+    from pipeline.model.regions import Region, Regions
+    from pipeline.model.site import Site
+    from pipeline.vehicle.robot import Robot
+    from pipeline.vehicle.route import Leg, Route
 
 # Names are imported on first use, so that `tamp --help` need not wait for the GIS libraries.
 _HOMES = {
-    "batch": ("plan_batch",),
-    "cells": ("Cells",),
+    "api.batch": ("plan_batch",),
+    "api.fleet_size": ("FleetSize", "fleet_size"),
+    "api.plan": ("Plan", "load_plan", "plan"),
+    "api.replan": ("replan",),
+    "api.stages": ("assign_regions", "decompose_site", "route_regions"),
+    "base.errors": ("ImpossibleJobError", "InputError", "PlanCheckError", "TampError"),
     "check": ("Verdict", "check_plan"),
-    "errors": ("ImpossibleJobError", "InputError", "PlanCheckError", "TampError"),
-    "export": ("export_plan", "load_plan"),
-    "replanning": ("replan",),
-    "fleet": ("Robot",),
-    "plan_result": ("Plan",),
-    "planner": ("plan",),
-    "read": ("read_site",),
-    "regions": ("Region", "Regions"),
-    "routes": ("Leg", "Route"),
-    "site": ("Site",),
-    "sizing": ("FleetSize", "fleet_size"),
-    "stages": ("assign_regions", "decompose_site", "route_regions"),
+    "io.read": ("read_site",),
+    "io.store.save": ("export_plan",),
+    "model.cells": ("Cells",),
+    "model.regions": ("Region", "Regions"),
+    "model.site": ("Site",),
+    "vehicle.robot": ("Robot",),
+    "vehicle.route": ("Leg", "Route"),
 }
 
 __all__ = [

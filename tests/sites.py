@@ -5,10 +5,10 @@ import shapely
 from shapely import LineString, MultiPolygon, Point, Polygon, affinity, box
 
 from pipeline.check import check_plan
-from pipeline.export.written import Written
-from pipeline.frame import Frame
-from pipeline.shapes import polygonal, polygons
-from pipeline.site import Site
+from pipeline.geometry.frame import Frame
+from pipeline.geometry.shapes import polygonal, polygons
+from pipeline.io.missions.rounded import Written
+from pipeline.model.site import Site
 
 FRAME = Frame.around(8.5, 47.4)
 

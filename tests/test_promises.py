@@ -7,7 +7,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import pipeline
-from pipeline.decompose import KINDS
+from pipeline.planning.decompose import KINDS
 from tests.sites import AWKWARD, FRAME, faults, random_site
 
 

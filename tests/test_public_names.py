@@ -11,7 +11,7 @@ import typer
 
 import pipeline
 from pipeline.cli import app
-from pipeline.export import FORMATS
+from pipeline.io.export.formats import FORMATS
 from pipeline.settings.camera import Camera
 from pipeline.settings.job import Job
 from pipeline.settings.machine import RobotSettings

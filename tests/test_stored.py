@@ -9,7 +9,7 @@ import shutil
 import pytest
 
 import pipeline
-from pipeline.export.schema import FORMAT_VERSION
+from pipeline.io.store.schema import FORMAT_VERSION
 from tests.conftest import ROOT
 
 STORED = ROOT / "tests" / "stored"

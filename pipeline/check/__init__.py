@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from pipeline.check.coverage import measure_coverage
 from pipeline.check.legs import LegTable
-from pipeline.check.machine import endurance_faults, steering_faults
 from pipeline.check.paths import area_faults, continuity_faults, obstacle_faults, stray_faults
 from pipeline.check.tiling import region_faults
+from pipeline.check.vehicle import endurance_faults, steering_faults
 from pipeline.check.verdict import PROMISES, Fault, Verdict
-from pipeline.ground import survey
-from pipeline.plan_result import Plan
+from pipeline.model.free_space import survey
+from pipeline.model.plan import Plan
 
 __all__ = ["PROMISES", "Fault", "Verdict", "check_plan"]
 

@@ -8,8 +8,8 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.check.legs import LegTable
 from pipeline.check.tiling import CRUMB_M2
-from pipeline.plan_result import Plan
-from pipeline.shapes import polygonal
+from pipeline.geometry.shapes import polygonal
+from pipeline.model.plan import Plan
 
 SEAM_M = 0.001
 """Rounding opens hairlines this wide between lanes that abut. They are no missed ground."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from pipeline.routes import Routes
+from pipeline.vehicle.route import Routes
 
 
 @dataclass(frozen=True, eq=False)

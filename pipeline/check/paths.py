@@ -12,9 +12,9 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.check.legs import LegTable
 from pipeline.check.verdict import Fault
-from pipeline.plan_result import Plan
-from pipeline.shapes import lines, polygons
-from pipeline.site import Site
+from pipeline.geometry.shapes import lines, polygons
+from pipeline.model.plan import Plan
+from pipeline.model.site import Site
 
 ROUNDING_M = 0.002
 """How far writing can move a point, and so how deep a leg may graze an obstacle or the boundary."""

@@ -9,8 +9,8 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.check.verdict import Fault
-from pipeline.plan_result import Plan
-from pipeline.shapes import polygonal, polygons
+from pipeline.geometry.shapes import polygonal, polygons
+from pipeline.model.plan import Plan
 
 HAIR_M = 0.005
 """Rounding moves a border by less than this, so a thinner overlap or gap is not one."""

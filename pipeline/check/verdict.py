@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.frame import Frame
+from pipeline.geometry.frame import Frame
 
 PROMISES = {
     1: "Regions are valid, do not overlap and tile the free space",

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
+from pipeline.base.errors import ImpossibleJobError
 from pipeline.cli.console import print_table, progress_bar, warn
 from pipeline.cli.options import Overwrite, Settings, job_flags
-from pipeline.errors import ImpossibleJobError
 
 SHOWN_PROBLEMS = 10
 
@@ -38,8 +38,8 @@ def batch(
       tamp batch parcels.gpkg --by field_id --robots 3 --swath 3 --out out/parcels
       tamp batch parcels.gpkg --by field_id --config job.toml --scheduler tcp://127.0.0.1:8786 --out out/all
     """
-    from pipeline.batch import plan_batch
-    from pipeline.batch.order import PLANNED
+    from pipeline.api.batch import plan_batch
+    from pipeline.api.batch.order import PLANNED
 
     with progress_bar() as progress:
         table = plan_batch(

@@ -21,8 +21,8 @@ def check(
     Example: tamp check out/farm --faults faults.geojson
     """
     from pipeline.check import PROMISES, check_plan
-    from pipeline.export.layers import faults_geojson
-    from pipeline.export.load import changed_files, load_written
+    from pipeline.io.export.layers import faults_geojson
+    from pipeline.io.store.load import changed_files, load_written
 
     written, summary = load_written(folder)
     verdict = check_plan(written.plan)

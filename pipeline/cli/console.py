@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from pipeline.errors import TampError
+from pipeline.base.errors import TampError
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:

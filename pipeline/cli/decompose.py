@@ -40,8 +40,8 @@ def decompose(
     Example:
       tamp decompose farm.shp --swath 6 --cells morse --out out/cells.gpkg
     """
-    from pipeline.export.cells import check_cells_target, write_cells
-    from pipeline.stages import decompose_site
+    from pipeline.api.stages import decompose_site
+    from pipeline.io.export.cells import check_cells_target, write_cells
 
     check_cells_target(out, overwrite)
     with progress_bar() as progress:

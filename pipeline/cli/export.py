@@ -69,8 +69,9 @@ def export(
     """
     import json
 
-    from pipeline.errors import InputError
-    from pipeline.export import FORMATS, export_plan
+    from pipeline.base.errors import InputError
+    from pipeline.io.export.formats import FORMATS
+    from pipeline.io.store.save import export_plan
 
     if not formats and basemap is None:
         table = (f"  {name:<13}{each.description}" for name, each in FORMATS.items())

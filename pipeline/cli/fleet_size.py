@@ -33,10 +33,10 @@ def fleet_size(
     Example:
       tamp fleet-size farm.shp --swath 6 --deadline 45min --plot out/fleet-size.png
     """
-    from pipeline import sizing
-    from pipeline.export import check_target
-    from pipeline.export.single import check_file_target, write_figure
-    from pipeline.settings.durations import format_duration
+    from pipeline.api.fleet_size import fleet_size as fewest_robots
+    from pipeline.base.durations import format_duration
+    from pipeline.io.files.atomic import check_file_target, write_figure
+    from pipeline.io.files.publish import check_target
 
     if out:
         check_target(out, overwrite)
@@ -44,7 +44,7 @@ def fleet_size(
         check_file_target(plot, overwrite, (".png", ".svg", ".pdf"))
     explain_compile_wait()
     with progress_bar() as progress:
-        found = sizing.fleet_size(area, deadline, max_robots=max_robots, progress=progress, **settings)
+        found = fewest_robots(area, deadline, max_robots=max_robots, progress=progress, **settings)
     longest_s = max(found.makespans_s.values())
     rows = [
         (

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
+from pipeline.base.errors import InputError
 from pipeline.cli.options import Overwrite, Settings, job_flags
-from pipeline.errors import InputError
 
 
 @job_flags(only=("vehicle", "robots", "swath"))
@@ -23,8 +23,8 @@ def init(
 
     Example: tamp init survey.toml --vehicle multirotor --robots 3
     """
-    from pipeline.settings.files import load_job
-    from pipeline.settings.template import job_template
+    from pipeline.io.jobs.files import load_job
+    from pipeline.io.jobs.template import job_template
 
     if file and out:
         raise InputError(f"Both '{file}' and --out '{out}' name the job file. Give one.")

@@ -9,8 +9,8 @@ import typer
 from pipeline.cli.console import print_table
 
 if TYPE_CHECKING:
-    from pipeline.read.overview import LayerView
-    from pipeline.site import Site
+    from pipeline.io.read.overview import LayerView
+    from pipeline.model.site import Site
 
 
 def _say(text: str = "") -> None:
@@ -44,7 +44,7 @@ def _print_layer(layer: LayerView) -> None:
 
 
 def _print_site(site: Site) -> None:
-    from pipeline.shapes import polygons
+    from pipeline.geometry.shapes import polygons
 
     centre = site.frame.describe(site.outline.centroid.coords[0])
     _say(f"Ready to plan: {site.free.area / 1e4:,.3f} ha to cover, of {site.outline.area / 1e4:,.3f} ha.")
@@ -69,8 +69,8 @@ def inspect(
 
     Example: tamp inspect sample_maps/farm.shp
     """
-    from pipeline.limits import MAX_FEATURES
-    from pipeline.read.overview import overview
+    from pipeline.base.limits import MAX_FEATURES
+    from pipeline.io.read.overview import overview
 
     found = overview(file, most=MAX_FEATURES if everything else 20, layer=layer, where=where, crs=crs)
     for view in found.layers:

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pipeline.errors import InputError
+from pipeline.base.errors import InputError
 
 Area = Annotated[
     Path | None,

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
+from pipeline.base.errors import InputError
 from pipeline.cli.console import explain_compile_wait, print_table, progress_bar, warn
 from pipeline.cli.options import Overwrite
-from pipeline.errors import InputError
 
 TABLE_PARTS = 40
 
@@ -66,7 +66,7 @@ def partition(
       tamp partition mesh.graph --parts 20 --out labels.txt
     """
     import tamp_core
-    from pipeline.graphs import check_targets, read_graph, write_parts
+    from pipeline.io.graphs import check_targets, read_graph, write_parts
 
     network = read_graph(graph, weight=weight, weights=weights, layer=layer, crs=crs, snap_m=snap)
     check_targets(network, out, picture=picture, overwrite=overwrite)

@@ -14,7 +14,7 @@ from pipeline.cli.options import Area, Overwrite, Settings, job_flags
 
 def print_summary(folder: Path) -> None:
     """Print the figures and warnings of a written plan."""
-    from pipeline.settings.durations import format_duration
+    from pipeline.base.durations import format_duration
 
     summary = json.loads((folder / "summary.json").read_bytes())
     rows = [
@@ -54,9 +54,10 @@ def plan(
       tamp plan park.geojson --robots 3 --swath 2 --clearance 1 --start 8.541,47.376 --out out/park
       tamp plan lake.gpkg --config job.toml --format kml --out out/lake
     """
-    from pipeline.export import check_formats, check_target
-    from pipeline.planner import open_job, plan_site
-    from pipeline.settings.vehicles import build_fleet
+    from pipeline.api.plan import open_job, plan_site
+    from pipeline.io.export.formats import check_formats
+    from pipeline.io.files.publish import check_target
+    from pipeline.model.fleet import build_fleet
 
     check_target(out, overwrite)
     explain_compile_wait()

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
+from pipeline.base.errors import InputError
 from pipeline.cli.console import explain_compile_wait, progress_bar
 from pipeline.cli.options import Overwrite, Settings, job_flags, parse_point
 from pipeline.cli.plan import print_summary
-from pipeline.errors import InputError
 
 Texts = list[str] | None
 
@@ -29,7 +29,7 @@ def _by_robot(texts: Texts, flag: str, *, for_all: bool = False) -> dict[Any, st
 
 
 def _newcomers(text: str) -> list[dict[str, Any]]:
-    from pipeline.settings.files import load_job
+    from pipeline.io.jobs.files import load_job
 
     if text.lower().endswith((".toml", ".csv")):
         return [table.model_dump(exclude_unset=True) for table in load_job(None, fleet=text).fleet]
@@ -75,8 +75,8 @@ def replan(
       tamp replan out/farm --done robot-1=57 --done robot-2=track.gpx --obstacles fallen-tree.geojson
       tamp replan out/farm --after 12min --join spare
     """
-    from pipeline.export import check_target
-    from pipeline.replanning import replan as plan_the_rest
+    from pipeline.api.replan import replan as plan_the_rest
+    from pipeline.io.files.publish import check_target
 
     if not (done or after or drop or join or settings.get("obstacles")):
         raise InputError("Say what has changed: --done, --after, --drop, --join or --obstacles.")

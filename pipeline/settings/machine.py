@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from pipeline.base.durations import parse_duration
 from pipeline.settings.base import Settings
 from pipeline.settings.camera import Camera
-from pipeline.settings.durations import parse_duration
 from pipeline.settings.presets import camera_preset
 
 Vehicle = Literal["multirotor", "rover", "tractor", "boat", "fixed-wing"]

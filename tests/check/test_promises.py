@@ -5,9 +5,9 @@ import pytest
 import shapely
 
 from pipeline.check import check_plan
-from pipeline.check.machine import steering_faults
-from pipeline.routes import Route
-from tests.export.plans import SHED, in_two_sorties, leg, small_plan, with_leg, with_shapes, with_sorties
+from pipeline.check.vehicle import steering_faults
+from pipeline.vehicle.route import Route
+from tests.plans import SHED, in_two_sorties, leg, small_plan, with_leg, with_shapes, with_sorties
 
 WEST, EAST = shapely.box(0, 0, 60, 60).difference(SHED), shapely.box(60, 0, 120, 60)
 

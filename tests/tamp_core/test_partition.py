@@ -165,7 +165,7 @@ def test_a_spent_time_limit_still_gives_connected_parts():
 
 @pytest.mark.parametrize(("parts", "most"), [(3, 0.00005), (5, 0.0002), (10, 0.0025), (15, 0.01), (20, None)])
 def test_lumpy_street_weights_are_balanced(shared, parts, most):
-    from pipeline.graphs import read_graph
+    from pipeline.io.graphs import read_graph
 
     network = read_graph(shared / "graphs" / "unicamp_624_901.in")
     result = partition(network.adjacency, network.weights, parts)

@@ -7,7 +7,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from pipeline.errors import InputError
+from pipeline.base.errors import InputError
 
 __all__ = ["camera_preset", "vehicle_preset"]
 

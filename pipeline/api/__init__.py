@@ -1,0 +1,1 @@
+"""The public functions. They join reading, planning and writing."""

@@ -1,0 +1,120 @@
+"""Where orders are worked: in this process, on a local dask cluster, or on someone else's."""
+
+from __future__ import annotations
+
+import importlib.metadata
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import chain
+from typing import TYPE_CHECKING, TypeVar
+
+from pipeline.api.batch.order import FAILED, Order, Outcome, fulfil
+from pipeline.base.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Tag = TypeVar("Tag")
+
+LOOPBACK = "127.0.0.1"
+CONNECT_S = 10
+WAIT_FOR_WORKERS_S = 120
+ORDERS_A_THREAD = 2
+"""Enough in hand to keep workers busy, and few enough that a register is never all in memory."""
+
+
+def work_through(
+    orders: Iterator[tuple[Tag, Order]], scheduler: str | None, workers: int
+) -> Iterator[tuple[Tag, Outcome]]:
+    """Each order's outcome, as soon as it is ready. With no order, no cluster is started."""
+    if scheduler is None and workers == 0:
+        yield from ((tag, fulfil(order)) for tag, order in orders)
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "A batch runs on dask, which is not installed. In the clone, run pip install '.[batch]'; "
+            "or plan one parcel at a time with --workers 0."
+        ) from None
+    if (first := next(orders, None)) is None:
+        return
+    with ExitStack() as stack:
+        client = _connect(scheduler, stack) if scheduler else _start(workers, stack)
+        waiting = distributed.as_completed(loop=client.loop)
+        tags: dict[distributed.Future, Tag] = {}
+        supply = chain([first], orders)
+
+        def top_up() -> None:
+            while len(tags) < ORDERS_A_THREAD * max(sum(client.nthreads().values()), 1):
+                if (item := next(supply, None)) is None:
+                    return
+                future = client.submit(fulfil, item[1], pure=False)
+                tags[future] = item[0]
+                waiting.add(future)
+
+        try:
+            top_up()
+            for future in waiting:
+                try:
+                    # If the worker that holds a result dies now, dask plans the parcel again.
+                    outcome = future.result()
+                except distributed.KilledWorker:
+                    outcome = Outcome(FAILED, "Every worker that planned it died. It may need more memory.")
+                yield tags.pop(future), outcome
+                future.release()
+                top_up()
+        except (distributed.CancelledError, distributed.comm.CommClosedError, TimeoutError):
+            raise InputError("The scheduler was lost. Run the same command again to resume.") from None
+
+
+def _start(workers: int, stack: ExitStack) -> Client:
+    import dask
+    from distributed import Client, LocalCluster
+
+    # A compiled kernel holds the interpreter for as long as it runs, which dask would take for a hang.
+    patience = {"distributed.scheduler.worker-ttl": None, "distributed.admin.tick.limit": "1h"}
+    # Nobody watches this cluster, and with a worker on each core its monitoring takes their time.
+    unwatched = {
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "1s",
+        "distributed.admin.system-monitor.interval": "10s",
+        "distributed.worker.memory.monitor-interval": "10s",
+        "distributed.scheduler.active-memory-manager.start": False,
+    }
+    stack.enter_context(dask.config.set(patience | unwatched))
+    cluster = LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host=LOOPBACK,
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+        # Dask serves health pages even with no dashboard: keep them on loopback, on any free port.
+        scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
+        dashboard_address=None,
+    )
+    return stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+
+
+def _connect(scheduler: str, stack: ExitStack) -> Client:
+    from distributed import Client
+
+    try:
+        client = stack.enter_context(Client(scheduler, timeout=CONNECT_S, set_as_default=False))
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No dask scheduler answers at {scheduler!r}. Give its address as tcp://HOST:PORT, "
+            "or leave --scheduler out to plan on this machine."
+        ) from error
+    try:
+        client.wait_for_workers(1, timeout=WAIT_FOR_WORKERS_S)
+    except TimeoutError:
+        raise InputError(
+            f"The scheduler at {scheduler!r} has no workers. Start one with dask worker."
+        ) from None
+    ours = importlib.metadata.version("tamp-coverage")
+    for worker, theirs in client.run(importlib.metadata.version, "tamp-coverage", on_error="return").items():
+        if theirs != ours and not isinstance(theirs, OSError):
+            raise InputError(f"The worker {worker} does not have tamp-coverage {ours}. Install it there.")
+    return client

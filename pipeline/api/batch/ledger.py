@@ -1,0 +1,91 @@
+"""A batch's folder: a plan and a record for each parcel, so that a run can stop anywhere and resume."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from pipeline.api.batch.order import FAILED, PLANNED, Outcome
+from pipeline.base.errors import InputError
+from pipeline.io.files.atomic import write_whole
+from pipeline.io.files.publish import SUMMARY, check_target, own_files, publish
+
+MARKER = "batch.json"
+FORMAT_VERSION = 1
+
+Record = dict[str, Any]
+
+
+def _read(path: Path) -> Record:
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
+class Ledger:
+    """The folder of one batch. A parcel is known by its file stem."""
+
+    def __init__(self, folder: str | os.PathLike[str], settings: Record, *, overwrite: bool) -> None:
+        self.folder = Path(folder)
+        self._settings = settings
+        before = _read(self.folder / MARKER)
+        if "settings" not in before:
+            check_target(self.folder, overwrite)
+        elif not overwrite and before["settings"] != settings:
+            keys = sorted({*settings, *before["settings"]})
+            changed = ", ".join(key for key in keys if settings.get(key) != before["settings"].get(key))
+            raise InputError(
+                f"'{folder}' holds a batch with other settings ({changed}). Repeat those to resume it, "
+                "replace it with --overwrite, or choose another --out."
+            )
+
+    def open(self) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        marker = {"format_version": FORMAT_VERSION, "settings": self._settings}
+        write_whole(self.folder / MARKER, json.dumps(marker, indent=1).encode())
+        (self.folder / "records").mkdir(exist_ok=True)
+
+    def plan_folder(self, stem: str) -> Path:
+        return self.folder / "parcels" / stem
+
+    def _record_file(self, stem: str) -> Path:
+        return self.folder / "records" / f"{stem}.json"
+
+    def settled(self, stem: str, fingerprint: str) -> Record | None:
+        """The record of an earlier run, if it is of this same input and its plan is still whole."""
+        record, folder = _read(self._record_file(stem)), self.plan_folder(stem)
+        if record.get("fingerprint") != fingerprint or record.get("status", FAILED) == FAILED:
+            return None
+        whole = all((folder / name).is_file() for name in {SUMMARY, *own_files(folder)})
+        return record if whole or record["status"] != PLANNED else None
+
+    def enter(self, stem: str, fingerprint: str, outcome: Outcome) -> Record:
+        """Put a parcel's plan in place, and only then record it."""
+        folder = self.plan_folder(stem)
+        self._record_file(stem).unlink(missing_ok=True)
+        if outcome.files:
+            publish(folder, outcome.files)
+        else:
+            _withdraw(folder)
+        record = {"fingerprint": fingerprint, "status": outcome.status, "message": outcome.message}
+        record |= outcome.figures
+        write_whole(self._record_file(stem), json.dumps(record, indent=1).encode())
+        return record
+
+
+def _withdraw(folder: Path) -> None:
+    """Remove an earlier plan that no longer holds, so that nobody drives it. Other files stay."""
+    ours = own_files(folder)
+    for path in sorted(folder.rglob("*"), key=lambda path: (path.name == SUMMARY, -len(path.parts))):
+        if path.is_file() and path.relative_to(folder).as_posix() in ours:
+            path.unlink()
+        elif path.is_dir():
+            with contextlib.suppress(OSError):
+                path.rmdir()
+    with contextlib.suppress(OSError):
+        folder.rmdir()

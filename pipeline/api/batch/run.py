@@ -1,0 +1,126 @@
+"""From a register to a folder of plans."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import shapely
+
+from pipeline.api.batch.cluster import work_through
+from pipeline.api.batch.ledger import Ledger, Record
+from pipeline.api.batch.order import Order, Outcome, settings_of
+from pipeline.api.batch.summary import sum_up
+from pipeline.base.errors import InputError, TampError
+from pipeline.io.export.formats import check_formats
+from pipeline.io.files.markup import file_stems
+from pipeline.io.files.text import existing
+from pipeline.io.jobs.files import load_job
+from pipeline.io.read import read_parcels, read_site
+from pipeline.io.read.sources import split_choice
+from pipeline.model.fleet import apply_preset, build_fleet
+from pipeline.model.site import Site
+from pipeline.settings.source import FILE_KEYS
+
+if TYPE_CHECKING:
+    import geopandas
+
+
+def plan_batch(
+    register: Any,
+    by: str | None,
+    out: str | os.PathLike[str],
+    *,
+    config: str | os.PathLike[str] | None = None,
+    obstacles: Any = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: Callable[[str, float], None] | None = None,
+    **settings: Any,
+) -> geopandas.GeoDataFrame:
+    """Plan every parcel of a register with the same fleet. A rerun does only what is missing.
+
+    Parameters
+    ----------
+    register
+        A path or a GeoDataFrame with a feature for each parcel. None is the job file's `area`.
+    by
+        The column that names the parcels. None numbers them.
+    out
+        Gets ``parcels/NAME/`` for each plan, ``parcels.csv`` and ``parcels.gpkg``.
+    config, obstacles, progress, **settings
+        As for `pipeline.plan`.
+    workers
+        Processes of the local dask cluster; one for each core by default. They import the calling script,
+        so it needs an ``if __name__ == "__main__"`` guard. 0 plans in this process and needs no dask.
+    scheduler
+        The address of a running dask scheduler, to use its workers instead. They need no shared disk.
+    overwrite
+        Go ahead although `out` holds other files, or a batch with other settings.
+
+    Returns
+    -------
+    GeoDataFrame
+        A row for each parcel, as in ``parcels.csv``. `status` is ``planned``, ``too small`` or ``failed``.
+
+    Raises
+    ------
+    TampError
+        If the settings, the register or the cluster cannot be used. Never for one parcel.
+    """
+    if workers is not None and (workers < 0 or scheduler):
+        raise InputError(f"--workers {workers} cannot be used. Give 0 or more, and none with --scheduler.")
+    job = apply_preset(load_job(config, **settings))
+    if register is None and job.area is None:
+        raise InputError("The register is missing. Name its file, or set `area` in the job file.")
+    # What is wrong for every parcel is said once, before any is planned.
+    build_fleet(job, Site(shapely.Polygon()))
+    source = job.reading_keywords(obstacles)
+    for named in (source.get(key) for key in FILE_KEYS):
+        for file in named if isinstance(named, list | tuple) else [named]:
+            if isinstance(file, str | os.PathLike):
+                existing(split_choice(file)[0])
+    ledger = Ledger(out, settings_of(job) | {"by": by}, overwrite=overwrite)
+    choice = {key: source.pop(key, None) for key in ("where", "layer")}
+    parcels = read_parcels(job.area if register is None else register, by, crs=job.crs, **choice)
+    stems = file_stems(name for name, _ in parcels)
+    records: dict[int, Record] = {}
+    outlines: dict[int, Site] = {}
+
+    def note(index: int, record: Record) -> None:
+        records[index] = record
+        if progress:
+            progress(f"Parcel {len(records)} of {len(parcels)}", len(records) / len(parcels))
+
+    def orders() -> Iterator[tuple[tuple[int, str], Order]]:
+        # The largest go first, so that no worker is left alone with one at the end.
+        for index in sorted(range(len(parcels)), key=lambda i: -parcels[i][1].geometry.iloc[0].area):
+            name, table = parcels[index]
+            try:
+                site = replace(read_site(table, **source), name=name)
+                outlines[index] = Site(site.free, frame=site.frame)
+                order = Order.of(site, job)
+            except (TampError, shapely.errors.ShapelyError) as error:
+                ledger.open()
+                note(index, ledger.enter(stems[index], "", Outcome.of_error(error)))
+                continue
+            if len(outlines) == 1:
+                check_formats(job.formats, build_fleet(job, site), site.frame)
+            if record := ledger.settled(stems[index], fingerprint := order.fingerprint()):
+                note(index, record)
+            else:
+                yield (index, fingerprint), order
+
+    count = min(_cores() if workers is None else workers, len(parcels))
+    for (index, fingerprint), outcome in work_through(orders(), scheduler, count):
+        ledger.open()
+        note(index, ledger.enter(stems[index], fingerprint, outcome))
+    ledger.open()
+    return sum_up(ledger, parcels, stems, records, outlines)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

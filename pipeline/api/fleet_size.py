@@ -1,0 +1,134 @@
+"""The fewest robots that finish by a deadline."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from pipeline.api.plan import Plan, open_job, plan_site
+from pipeline.base.durations import format_duration, parse_duration
+from pipeline.base.errors import ImpossibleJobError, InputError, TooLittleWorkError
+from pipeline.model.fleet import build_fleet
+from pipeline.planning.search import Progress
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class FleetSize:
+    """The answer of `fleet_size`."""
+
+    robots: int
+    deadline_s: float
+    makespans_s: dict[int, float]
+    """The last finish for each fleet size that was planned."""
+    plan: Plan = field(repr=False)
+    """The plan for `robots` robots."""
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw finish time against fleet size."""
+        from matplotlib import pyplot, ticker
+
+        ax = ax or pyplot.subplots()[1]
+        ax.plot(list(self.makespans_s), [time_s / 60 for time_s in self.makespans_s.values()], "o-")
+        ax.axhline(self.deadline_s / 60, color="#d55e00", linestyle="--", label="deadline")
+        ax.plot(
+            self.robots,
+            self.plan.makespan_s / 60,
+            "k*",
+            markersize=14,
+            label=f"fewest in time: {self.robots}",
+        )
+        ax.set(xlabel="robots", ylabel="last finish (min)", ylim=(0, None))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+        ax.legend()
+        return ax
+
+
+def _fewest(
+    makespan_s: Callable[[int], float | None], guess: int, most: int, deadline_s: float
+) -> int | None:
+    """Close in from a guess. `makespan_s` is None for a fleet that is larger than the work."""
+    late, enough, found = 0, most + 1, None
+    while late + 1 < enough:
+        robots = min(max(guess, late + 1), enough - 1)
+        time_s = makespan_s(robots)
+        if time_s is None:
+            enough, guess = robots, (late + robots) // 2
+            continue
+        if time_s <= deadline_s:
+            enough = found = robots
+        else:
+            late = robots
+        guess = math.ceil(robots * time_s / deadline_s)
+    return found
+
+
+def fleet_size(
+    area: Any,
+    deadline: str | float,
+    *,
+    max_robots: int = 100,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> FleetSize:
+    """Find the fewest robots that finish by a deadline, by planning several fleet sizes in full.
+
+    Parameters
+    ----------
+    area
+        As for `plan`.
+    deadline
+        Seconds, or text such as ``"45min"``.
+    max_robots
+        The largest fleet to consider. Listed robots or starts are taken in order.
+    **settings
+        As for `plan`, without ``robots``.
+
+    Raises
+    ------
+    ImpossibleJobError
+        If no fleet up to `max_robots` finishes in time.
+    """
+    deadline_s = parse_duration(deadline)
+    if not 0 < deadline_s < math.inf or max_robots < 1:
+        raise InputError(f"The deadline ({deadline!r}) and max_robots ({max_robots}) must both be above 0.")
+    site, job = open_job(area, **settings)
+    starts = len(job.starts or site.starts)
+    listed = len(job.fleet) or (starts if starts > 1 else 0)
+    pool = build_fleet(job.model_copy(update={"robots": listed or max_robots}), site)[:max_robots]
+    if any(robot.share for robot in pool):
+        raise InputError("A fixed share means nothing while the fleet's size is open. Remove `share`.")
+    plans: dict[int, Plan] = {}
+
+    def makespan_s(robots: int) -> float | None:
+        if robots not in plans:
+            if progress:
+                progress(f"Planning for {robots}", len(plans) / (len(plans) + 3))
+            sized = job.model_copy(update={"robots": robots, "starts": job.starts[:robots]})
+            try:
+                plans[robots] = plan_site(site, sized, pool[:robots])
+            except TooLittleWorkError:
+                if robots == 1:
+                    raise
+                return None
+        return plans[robots].makespan_s
+
+    guess = math.ceil(site.free.area / pool[0].rate_m2_s / deadline_s)
+    fewest = _fewest(makespan_s, guess, len(pool), deadline_s)
+    if fewest is None:
+        robots = min(plans, key=lambda size: plans[size].makespan_s)
+        raise ImpossibleJobError(
+            f"No fleet of up to {len(pool)} finishes within {format_duration(deadline_s)}; the best found, "
+            f"of {robots}, takes {format_duration(plans[robots].makespan_s)}. Allow more time or robots."
+        )
+    # The neighbours show what a robot more or less would change.
+    for robots in range(max(fewest - 2, 1), min(fewest + 2, len(pool)) + 1):
+        makespan_s(robots)
+    fewest = min(size for size, plan in plans.items() if plan.makespan_s <= deadline_s)
+    return FleetSize(
+        fewest, deadline_s, {size: plans[size].makespan_s for size in sorted(plans)}, plans[fewest]
+    )

@@ -1,0 +1,167 @@
+"""How far a robot has come, from what a user can tell: a share, a time, a waypoint number or a track."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import PurePath
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.api.plan import Plan
+from pipeline.base.errors import InputError
+from pipeline.io.missions.mavlink import Autopilot, Command, mavlink_missions
+from pipeline.io.missions.rounded import Written
+from pipeline.io.read import read_track
+from pipeline.model.fleet import first_charge
+from pipeline.vehicle.cost import schedules
+from pipeline.vehicle.polyline import SNAP_M, Chain, distances_m
+from pipeline.vehicle.route import Route
+
+Report = str | float | os.PathLike[str]
+"""One robot's progress as the user gives it."""
+
+ON_LANE_SWATHS = 0.4
+"""A track this near a lane has followed it, and cannot have followed the next one."""
+_WAYPOINT = re.compile(r"(?:(.+):)?\s*(?:wp|#)?\s*(\d{1,9})", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Status:
+    """What a robot has done, where it is, and how full its battery is."""
+
+    done: BaseGeometry = field(default_factory=shapely.Polygon)
+    position: tuple[float, float] | None = None
+    """None for a robot that has not set out."""
+    charge: float = 1.0
+    heading_deg: float | None = None
+    """The compass bearing that it faces."""
+    finished: bool = False
+
+
+class Logbook:
+    """Turns reports about one robot of a plan into its status."""
+
+    def __init__(self, plan: Plan, route: Route) -> None:
+        self.plan, self.route, self.robot = plan, route, route.robot
+        self.chain = Chain(list(route.legs()))
+        self.timed = schedules(route, plan.site.cost)
+        self.sortie_ends_m = self.chain.bounds_m[np.cumsum([len(sortie) for sortie in route.sorties])]
+        self.along_m = np.repeat(self.chain.along_m, 2)[1:-1]
+        self.clock_s = np.concatenate([np.column_stack([t.depart_s, t.arrive_s]).ravel() for t in self.timed])
+
+    def read(self, report: Report) -> Status:
+        """A share ("40%" or 0.4), a waypoint number (57 or "sortie-2:57") or a track's file."""
+        text = os.fspath(report) if isinstance(report, os.PathLike) else str(report).strip()
+        if isinstance(report, float) or text.endswith("%"):
+            return self._at_share(text)
+        if not isinstance(report, os.PathLike) and (found := _WAYPOINT.fullmatch(text)):
+            return self._at_waypoint(found[1] or "", int(found[2]))
+        if not os.path.exists(text.partition("#")[0]) and not re.search(r"\.[a-z]\w+$", text, re.IGNORECASE):
+            raise InputError(
+                f"{text!r} does not say how far {self.robot.name!r} has come. "
+                "Give a share such as 40%, a waypoint number such as 57, or a GPX file."
+            )
+        return self._along_track(text)
+
+    def at_time(self, time_s: float) -> Status:
+        """The status if all has gone to plan for so long."""
+        return self._status(float(np.interp(time_s, self.clock_s, self.along_m)))
+
+    def _at_share(self, text: str) -> Status:
+        try:
+            share = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        except ValueError:
+            share = np.nan
+        if not 0 <= share <= 1:
+            raise InputError(f"{self.robot.name!r} cannot have done {text!r}. Give a share from 0% to 100%.")
+        worked_m = np.append(0.0, np.cumsum(np.diff(self.chain.bounds_m) * self.chain.works))
+        if share in (0, 1) or not worked_m[-1]:
+            return self._status(share * self.chain.length_m)
+        leg = np.searchsorted(worked_m, share * worked_m[-1]) - 1
+        return self._status(self.chain.bounds_m[leg] + share * worked_m[-1] - worked_m[leg])
+
+    def _at_waypoint(self, file: str, number: int) -> Status:
+        """`number` is the last item reached, as a ground station counts them: home is 0."""
+        stem = re.sub(r"\.(plan|waypoints)$", "", PurePath(file).name)
+        autopilot: Autopilot = "px4" if stem.endswith("px4") else "ardupilot"
+        stem = re.sub("-?px4$", "", stem)
+        written = Written.of(self.plan).only([route is self.route for route in self.plan.routes])
+        missions = list(mavlink_missions(written, autopilot))
+        named = [index for index, (mission, _) in enumerate(missions) if mission.label.endswith(stem)]
+        if len(named) != 1:
+            labels = [mission.label for mission, _ in missions]
+            raise InputError(
+                f"Say which mission of {self.robot.name!r} waypoint {number} is in, as in "
+                f"{labels[0]}:{number}. It has {', '.join(labels)}."
+            )
+        mission, items = missions[named[0]]
+        if number > len(items):
+            raise InputError(f"{mission.label} has no waypoint {number}: its last is {len(items)}.")
+        to_come = sum(item.command == Command.WAYPOINT for item in items[number:])
+        walked_m = [distances_m(np.array([w.point for w in each.waypoints])) for each, _ in missions]
+        reached_m = walked_m[named[0]][max(len(mission.waypoints) - 1 - to_come, 0)]
+        at_m = sum(each[-1] for each in walked_m[: named[0]]) + reached_m
+        # The mission's coordinates are rounded, so its lengths differ from the route's by millimetres.
+        nearest_m = self.chain.along_m[np.abs(self.chain.along_m - at_m).argmin()]
+        return self._status(nearest_m if abs(nearest_m - at_m) < 0.1 else at_m)
+
+    def _along_track(self, path: str) -> Status:
+        """The work that a track follows. It does not say when the tool was on, so the route's order must."""
+        tracks = [track for track in read_track(path, self.plan.site.frame) if len(track) > 1]
+        swath_m, chain = self.robot.swath_m, self.chain
+        lines = shapely.MultiLineString(tracks).simplify(swath_m / 40)
+        if not lines.dwithin(shapely.LineString(chain.points), 10 * swath_m):
+            raise InputError(f"{path} is nowhere near the route of {self.robot.name!r}. Check the file.")
+        followed = lines.buffer(ON_LANE_SWATHS * swath_m, cap_style="flat")
+        shapely.prepare(followed)
+        at_m = np.linspace(0, chain.length_m, int(4 * chain.length_m / swath_m) + 2)
+        leg = np.searchsorted(chain.bounds_m, at_m[:-1], side="right") - 1
+        on_track = shapely.contains_xy(followed, chain.at(at_m))
+        # One or two stray fixes are no gap in the work.
+        padded = np.pad(on_track, 2)
+        on_track |= (padded[:-4] | padded[1:-3]) & (padded[3:-1] | padded[4:])
+        driven = on_track[:-1] & on_track[1:]
+        # The stretch of the route that the track fits best: what it only crosses or passes lies outside it.
+        score = np.append(0.0, np.cumsum(np.where(driven, 1.0, -0.5 * chain.works[leg])))
+        last = int((score - np.minimum.accumulate(score)).argmax())
+        driven[last:] = driven[: score[: last + 1].argmin()] = False
+        runs_m = at_m[np.flatnonzero(np.diff(driven, prepend=False, append=False))].reshape(-1, 2)
+        east, north = tracks[-1][-1].tolist()
+        on_route = np.hypot(*(chain.at(at_m[last : last + 1])[0] - (east, north))) < swath_m
+        heading_deg = self._heading_deg(at_m[last]) if on_route else None
+        return Status(self._swept(runs_m), (east, north), self._charge(at_m[last]), heading_deg)
+
+    def _status(self, at_m: float) -> Status:
+        if at_m <= SNAP_M:
+            return Status(charge=self._charge(0.0))
+        east, north = self.chain.at([at_m])[0].tolist()
+        finished = not (self.chain.bounds_m[1:][self.chain.works] > at_m + SNAP_M).any()
+        return Status(
+            self._swept(np.array([[0.0, at_m]])),
+            (east, north),
+            self._charge(at_m),
+            self._heading_deg(at_m),
+            finished,
+        )
+
+    def _heading_deg(self, at_m: float) -> float:
+        return float(90 - np.degrees(self.chain.heading(at_m, arriving=True))) % 360
+
+    def _swept(self, runs_m: np.ndarray) -> BaseGeometry:
+        legs = [leg for from_m, to_m in runs_m for leg in self.chain.cut(from_m, to_m)]
+        lines = np.array([shapely.LineString(leg.points) for leg in legs if leg.kind == "work"], object)
+        # The millimetre closes the hairlines between lanes that abut.
+        return shapely.union_all(shapely.buffer(lines, self.robot.swath_m / 2 + 1e-3, quad_segs=4))
+
+    def _charge(self, at_m: float) -> float:
+        if self.robot.endurance_s is None:
+            return 1.0
+        sortie = min(int(np.searchsorted(self.sortie_ends_m, at_m - SNAP_M)), len(self.timed) - 1)
+        set_out_s = self.timed[sortie].begin_s + self.route.sorties[sortie][0].wait_s
+        used_s = float(np.interp(at_m - SNAP_M, self.along_m, self.clock_s)) - set_out_s if at_m else 0.0
+        full = 1.0 if sortie else first_charge(self.plan.job, self.robot.name)
+        return min(max(full - used_s / self.robot.endurance_s, 0.0), 1.0)

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, limits, the wording of messages, and how kernels are compiled."""

@@ -1,0 +1,26 @@
+"""Users' values and our counts, worded for a message."""
+
+import difflib
+from collections.abc import Iterable
+
+
+def quote(value: object) -> str:
+    """A user's value for a message: on one line, and not too long."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listing(values: Iterable[object], most: int = 8) -> str:
+    quoted = [quote(value) for value in values]
+    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")
+
+
+def count(number: float, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or nothing."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(word.casefold()[:100], by_folded, 1)
+    return f" Did you mean {quote(by_folded[nearest[0]])}?" if nearest else ""

@@ -1,5 +1,0 @@
-"""A plan for each parcel of a register, on one machine or on many."""
-
-from pipeline.batch.run import plan_batch
-
-__all__ = ["plan_batch"]

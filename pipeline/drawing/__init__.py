@@ -1,0 +1,1 @@
+"""Colours, and the plotting of bare geometry."""

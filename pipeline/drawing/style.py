@@ -1,0 +1,39 @@
+"""What the picture and the page share: colours, labels and the wording of times."""
+
+from __future__ import annotations
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.geometry.shapes import polygons
+
+# Four of Okabe and Ito's colours, then the farthest ones in CIELAB under normal vision and under
+# simulated protanopia, deuteranopia and tritanopia at once. Robots carry numbers too.
+_COLOURS = (
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#5a0096", "#a51e00", "#a5b4ff", "#5a2d4b", "#c3b45a"),
+    *("#b478ff", "#c36900", "#4b783c", "#1e3c78", "#780f0f", "#4bd296", "#785a87", "#694bd2", "#ff3c69"),
+    *("#873c4b", "#f0a5c3"),
+)
+OBSTACLE = "#4d4d4d"
+MISSED = "#ff0030"
+
+
+def colour(robot: int) -> str:
+    return _COLOURS[robot % len(_COLOURS)]
+
+
+def duration(time_s: float) -> str:
+    minutes, seconds = divmod(round(time_s), 60)
+    return f"{minutes // 60} h {minutes % 60:02d} min" if minutes >= 60 else f"{minutes} min {seconds:02d} s"
+
+
+def shortened(name: str, length: int) -> str:
+    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    return name if len(name) <= length else name[: length - 1] + "…"
+
+
+def label_point(shape: BaseGeometry) -> tuple[float, float]:
+    """A point well inside the largest piece."""
+    parts = polygons(shape)
+    point = parts[shapely.area(parts).argmax()].representative_point()
+    return point.x, point.y

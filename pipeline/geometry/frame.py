@@ -1,0 +1,107 @@
+"""The local metric frame that all planning happens in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+
+from pipeline.base.errors import InputError
+
+
+def reproject(transformer: pyproj.Transformer, points: Any, direction: str = "FORWARD") -> np.ndarray:
+    """Apply a transformer to (n, 2) points."""
+    x, y = np.asarray(points, float).reshape(-1, 2).T
+    # pyproj takes an array of one value for a scalar, which numpy warns about.
+    given = (x.tolist(), y.tolist()) if len(x) < 2 else (x, y)
+    return np.column_stack(transformer.transform(*given, direction=direction))
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Metres east and north of a centre. `crs` is None for a site in plain local metres."""
+
+    crs: str | None = None
+    source_crs: str | None = None
+    """The CRS that the area came in, for exports that ask for it."""
+    local: bool = False
+    """The site came in its own metres. With an origin it has a `crs` too, centred on that origin."""
+
+    @classmethod
+    def around(cls, lon: float, lat: float, source_crs: str | None = None) -> Frame:
+        return cls(f"+proj=aeqd +lon_0={lon:.6f} +lat_0={lat:.6f} +datum=WGS84 +units=m", source_crs)
+
+    @classmethod
+    def own_metres(cls, origin: tuple[float, float] | None = None) -> Frame:
+        """The frame of a site in plain metres. `origin` is the longitude and latitude of its 0,0."""
+        if origin is None:
+            return cls(local=True)
+        lon, lat = origin
+        if abs(lon) > 180 or abs(lat) > 90:
+            raise InputError(f"The origin {lon},{lat} is not a longitude and a latitude. Give LON,LAT.")
+        return cls(f"+proj=aeqd +lon_0={lon:.9f} +lat_0={lat:.9f} +datum=WGS84 +units=m", local=True)
+
+    @cached_property
+    def _to_lonlat(self) -> pyproj.Transformer:
+        if self.crs is None:
+            raise InputError(
+                "This site is in local metres and has no latitude. Give one with --origin LON,LAT."
+            )
+        return pyproj.Transformer.from_crs(self.crs, 4326, always_xy=True)
+
+    def lonlat(self, points: np.ndarray) -> np.ndarray:
+        """Turn (n, 2) metres into (n, 2) longitude and latitude."""
+        return reproject(self._to_lonlat, points)
+
+    def metres(self, lonlat: np.ndarray) -> np.ndarray:
+        """Turn (n, 2) longitude and latitude into (n, 2) metres."""
+        return reproject(self._to_lonlat, lonlat, "INVERSE")
+
+    def from_user(self, points: Any) -> np.ndarray:
+        """Turn points as a user gives them into (n, 2) metres.
+
+        They are longitude and latitude, or the site's own metres where it came in those.
+        """
+        given = np.asarray(points, float).reshape(-1, 2)
+        if self.crs is None or self.local or not len(given):
+            return given
+        for lon, lat in given:
+            if not (abs(lon) <= 360 and abs(lat) <= 90):
+                swapped = abs(lon) <= 90 and abs(lat) <= 180
+                fix = f"Longitude comes first: {lat},{lon}." if swapped else "Give degrees, as LON,LAT."
+                raise InputError(f"The point {lon},{lat} is not a longitude and a latitude. {fix}")
+        placed = self.metres(given)
+        away_m, swapped_m = np.hypot(*placed.T), np.hypot(*self.metres(given[:, ::-1]).T)
+        for index in np.flatnonzero((away_m > 20_000) & (swapped_m < away_m / 20)):
+            lon, lat = given[index]
+            raise InputError(
+                f"The point {lon},{lat} lies {away_m[index] / 1000:,.0f} km from the site; its axes look "
+                f"swapped. Longitude comes first: {lat},{lon}."
+            )
+        return placed
+
+    def describe(self, point: Any) -> str:
+        """One point in metres, written as the user would give it."""
+        if self.crs is None or self.local:
+            return f"{point[0]:.2f},{point[1]:.2f}"
+        lon, lat = self.lonlat(np.array([point]))[0]
+        return f"{lon:.6f},{lat:.6f}"
+
+    def table(self, columns: Any, shapes: Any) -> Any:
+        """A GeoDataFrame in this frame."""
+        import geopandas
+
+        return geopandas.GeoDataFrame(columns, geometry=list(shapes), crs=self.crs)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key != "_to_lonlat"}
+
+    def shape_lonlat(self, shape: Any) -> Any:
+        return shapely.transform(shape, self.lonlat)
+
+    def shape_metres(self, shape: Any) -> Any:
+        return shapely.transform(shape, self.metres)

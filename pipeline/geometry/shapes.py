@@ -1,0 +1,46 @@
+"""Small shapely helpers that every stage needs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+
+def _parts_of_type(shapes: Any, kind: shapely.GeometryType) -> np.ndarray:
+    parts = shapely.get_parts(shapely.get_parts(shapes))
+    return parts[(shapely.get_type_id(parts) == kind) & ~shapely.is_empty(parts)]
+
+
+def polygons(shapes: Any, min_area_m2: float = 0.0) -> np.ndarray:
+    """The polygons within a geometry or an array of them, without stray lines and points."""
+    parts = _parts_of_type(shapes, shapely.GeometryType.POLYGON)
+    return parts[shapely.area(parts) > min_area_m2]
+
+
+def lines(shapes: Any) -> np.ndarray:
+    """The line strings within a geometry or an array of them."""
+    return _parts_of_type(shapes, shapely.GeometryType.LINESTRING)
+
+
+def polygonal(shapes: Any, min_area_m2: float = 0.0) -> BaseGeometry:
+    """One polygon or multipolygon from shapes that do not overlap."""
+    parts = polygons(shapes, min_area_m2)
+    return parts[0] if len(parts) == 1 else shapely.MultiPolygon(list(parts))
+
+
+def edges(shape: Any) -> np.ndarray:
+    """Every boundary segment as a row (x0, y0, x1, y1), with the polygon's inside on its left."""
+    rings = shapely.get_rings(shapely.orient_polygons(polygons(shape)))
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    return np.hstack([points[:-1], points[1:]])[ring[:-1] == ring[1:]]
+
+
+def offset(shape: BaseGeometry, distance_m: float) -> BaseGeometry:
+    """Grow or shrink a shape by at least the distance, with few corners.
+
+    A round buffer draws chords inside its arcs, and so would pass nearer than asked.
+    """
+    return shape.buffer(distance_m, join_style="mitre", mitre_limit=1.5 if abs(distance_m) < 0.1 else 1.05)

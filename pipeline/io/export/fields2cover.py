@@ -1,0 +1,27 @@
+"""Regions as fields for Fields2Cover's `importJson`."""
+
+from __future__ import annotations
+
+from pipeline.geometry.shapes import polygons
+from pipeline.io.export.geojson import area_feature, collection
+from pipeline.io.export.layers import region_properties
+from pipeline.io.missions.missions import numbered
+from pipeline.io.missions.rounded import Files, Written
+
+
+def write_fields2cover(written: Written) -> Files:
+    files = {}
+    for index, region in enumerate(written.regions):
+        # Its reader takes every geometry for a single polygon, without looking.
+        if len(pieces := polygons(region)):
+            properties = region_properties(written, index)
+            shared = {key: properties[key] for key in ("heading_deg", "swath_m")}
+            features = [
+                area_feature(
+                    piece, {"Name": properties["robot"] + numbered("piece", n, len(pieces)), **shared}
+                )
+                for n, piece in enumerate(pieces, 1)
+            ]
+            content = collection(features, local=written.coordinates.local)
+            files[written.robot_file(index, "-fields2cover.json")] = content
+    return files

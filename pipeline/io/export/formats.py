@@ -1,0 +1,124 @@
+"""The one table of output formats. A new format is a file with a writer, and a row here."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from pipeline.base.errors import InputError
+from pipeline.geometry.frame import Frame
+from pipeline.io.export.dji import write_dji
+from pipeline.io.export.fields2cover import write_fields2cover
+from pipeline.io.export.gis import write_gis
+from pipeline.io.export.gpx import write_gpx
+from pipeline.io.export.isoxml import write_isoxml
+from pipeline.io.export.kml import write_kml
+from pipeline.io.export.litchi import write_litchi
+from pipeline.io.export.qgc import write_qgc
+from pipeline.io.export.ros import write_nav2, write_opennav
+from pipeline.io.export.waypoints import write_waypoints
+from pipeline.io.missions.missions import InexpressibleError
+from pipeline.io.missions.rounded import Files, Written
+from pipeline.settings.mission import MissionSettings
+from pipeline.vehicle.robot import Robot
+
+ON_THE_GROUND = (None, "rover", "tractor", "boat")
+
+
+@dataclass(frozen=True)
+class Format:
+    description: str
+    write: Callable[[Written], Files]
+    vehicles: tuple[str | None, ...] | None = None
+    """None is all of them."""
+    needs_latitude: bool = True
+
+
+FORMATS = {
+    "qgc": Format("QGroundControl .plan for ArduPilot", partial(write_qgc, autopilot="ardupilot")),
+    "px4": Format("QGroundControl .plan for PX4", partial(write_qgc, autopilot="px4")),
+    "waypoints": Format("Mission Planner .waypoints for ArduPilot", write_waypoints),
+    "dji": Format("DJI WPML .kmz", write_dji, ("multirotor",)),
+    "litchi": Format("Litchi CSV", write_litchi, ("multirotor",)),
+    "isoxml": Format("ISOXML guidance lines", write_isoxml, ON_THE_GROUND),
+    "nav2": Format("ROS 2 Nav2 waypoints", write_nav2, ON_THE_GROUND, needs_latitude=False),
+    "opennav": Format("Regions for opennav_coverage", write_opennav, needs_latitude=False),
+    "fields2cover": Format("Regions for Fields2Cover", write_fields2cover, needs_latitude=False),
+    "kml": Format("KML for Google Earth", write_kml),
+    "gpx": Format("GPX routes", write_gpx),
+    "gpkg": Format("GeoPackage", partial(write_gis, shapefile=False), needs_latitude=False),
+    "shapefile": Format("Shapefiles", partial(write_gis, shapefile=True), needs_latitude=False),
+}
+DEFAULT_FORMATS = ("qgc", "waypoints")
+_ALIASES = {"plan": "qgc", "ardupilot": "qgc", "wpml": "dji", "geopackage": "gpkg", "shp": "shapefile"}
+
+
+def check_formats(
+    formats: Iterable[str] | None, fleet: Sequence[Robot], frame: Frame
+) -> tuple[str, ...] | None:
+    """Fail before planning if a format is unknown, or cannot serve this fleet or site.
+
+    In a mixed fleet a format is written for the robots it suits, and refused if it suits none.
+
+    Returns
+    -------
+    tuple of str or None
+        The names as `FORMATS` spells them; None, which stands for the defaults, stays None.
+    """
+    if formats is None:
+        return None
+    given = [formats] if isinstance(formats, str) else formats
+    asked = (name.strip().lower() for each in given for name in each.split(","))
+    names = tuple(dict.fromkeys(_ALIASES.get(name, name) for name in asked))
+    for name in names:
+        if name not in FORMATS:
+            hint = "".join(f" Did you mean {near!r}?" for near in difflib.get_close_matches(name, FORMATS, 1))
+            raise InputError(f"There is no format {name!r}.{hint} Choose from {', '.join(FORMATS)}.")
+        if FORMATS[name].needs_latitude and frame.crs is None:
+            metric = ", ".join(key for key, each in FORMATS.items() if not each.needs_latitude)
+            raise InputError(
+                f"Format {name!r} needs latitude, and this site is in local metres. "
+                f"Give --origin LON,LAT, or choose from {metric}."
+            )
+        if fleet and not any(_suits(name, robot) for robot in fleet):
+            vehicles = " or ".join(filter(None, FORMATS[name].vehicles or ()))
+            raise InputError(
+                f"Format {name!r} is for a {vehicles}, and {fleet[0].name!r} is a "
+                f"{fleet[0].vehicle or 'ground robot'}. Plan with that --vehicle, or choose another format."
+            )
+    return names
+
+
+def _suits(name: str, robot: Robot) -> bool:
+    vehicles = FORMATS[name].vehicles
+    return vehicles is None or robot.vehicle in vehicles
+
+
+def write_formats(written: Written, names: tuple[str, ...] | None) -> tuple[Files, dict[str, Any]]:
+    """Return the files of the named formats, and what the summary records of each format."""
+    defaults = () if written.coordinates.local else DEFAULT_FORMATS
+    fleet = [route.robot for route in written.routes]
+    recorded = set(MissionSettings.model_fields) - {"formats", "basemap"}
+    settings = written.plan.job.model_dump(mode="json", include=recorded, exclude_defaults=True)
+    files, exports = {}, {}
+    for name in defaults if names is None else names:
+        own = written.only([_suits(name, robot) for robot in fleet])
+        if unsuited := [repr(robot.name) for robot in fleet if not _suits(name, robot)]:
+            own.notes.append(f"There is no {name} file for {', '.join(unsuited)}: it is for other vehicles.")
+        try:
+            made = FORMATS[name].write(own)
+        except InexpressibleError as error:
+            message = f"Format {name!r} cannot express this plan: {error}."
+            if names is not None:
+                raise InputError(message) from None
+            made, own.notes[:] = {}, [message]
+        files.update(made)
+        exports[name] = {
+            "files": list(made),
+            "settings": settings,
+            "warnings": list(dict.fromkeys(own.notes)),
+        }
+    return files, exports

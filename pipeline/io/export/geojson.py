@@ -1,0 +1,71 @@
+"""GeoJSON text, from geometry that is already in file coordinates."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.geometry.shapes import polygons
+from pipeline.io.missions.coordinates import DECIMALS
+from pipeline.vehicle.route import Route
+
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
+
+def rings(polygon: BaseGeometry) -> list[np.ndarray]:
+    """A polygon's closed rings, the outer one first."""
+    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygon)]
+
+
+def feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> str:
+    geometry = {"type": kind, "coordinates": coordinates}
+    return _encode({"type": "Feature", "properties": properties, "geometry": geometry})
+
+
+def polygon_coordinates(shape: BaseGeometry) -> list[Any]:
+    """Each polygon's rings as nested lists, taken from shapely in one call: a city has thousands."""
+    if not len(parts := polygons(shape)):
+        return []
+    _, points, (ring_ends, part_ends) = shapely.to_ragged_array(parts)
+    rows = np.round(points, DECIMALS).tolist()
+    closed = [rows[first:last] for first, last in pairwise(ring_ends)]
+    return [closed[first:last] for first, last in pairwise(part_ends)]
+
+
+def area_feature(shape: BaseGeometry, properties: dict[str, Any]) -> str:
+    parts = polygon_coordinates(shape)
+    if len(parts) == 1:
+        return feature("Polygon", parts[0], properties)
+    return feature("MultiPolygon", parts, properties)
+
+
+def leg_features(route: Route) -> list[str]:
+    features = []
+    for sortie, seq, leg in route.numbered_legs():
+        properties: dict[str, Any] = {
+            "robot": route.robot.name,
+            "sortie": sortie,
+            "seq": seq,
+            "kind": leg.kind,
+        }
+        if leg.heights_m is not None:
+            properties["heights_m"] = leg.heights_m.tolist()
+        if leg.wait_s:
+            properties["wait_s"] = leg.wait_s
+        if leg.backwards:
+            properties["backwards"] = True
+        features.append(feature("LineString", leg.points.tolist(), properties))
+    return features
+
+
+def collection(features: Iterable[str], *, local: bool) -> bytes:
+    """One feature a line, so that two plans can be compared with `diff`."""
+    units = '"units":"local metres",' if local else ""
+    body = ",\n".join(features)
+    return f'{{"type":"FeatureCollection",{units}"features":[\n{body}\n]}}\n'.encode()

@@ -1,0 +1,50 @@
+"""Litchi waypoint CSV."""
+
+from __future__ import annotations
+
+import math
+
+from pipeline.io.files.markup import fixed
+from pipeline.io.missions.dji_limits import dji_missions
+from pipeline.io.missions.missions import InexpressibleError, headings_rad, tool_of
+from pipeline.io.missions.rounded import Files, Written
+
+MAX_WAYPOINTS = 99
+ACTIONS = 15
+LONGEST_WAIT_MS = 32_000
+_HEADER = [
+    *("latitude", "longitude", "altitude(m)", "heading(deg)", "curvesize(m)", "rotationdir"),
+    *("gimbalmode", "gimbalpitchangle"),
+    *(f"action{part}{number}" for number in range(1, ACTIONS + 1) for part in ("type", "param")),
+    *("altitudemode", "speed(m/s)", "poi_latitude", "poi_longitude", "poi_altitude(m)", "poi_altitudemode"),
+    *("photo_timeinterval", "photo_distinterval"),
+]
+
+
+def write_litchi(written: Written) -> Files:
+    files = {}
+    for mission in dji_missions(written, MAX_WAYPOINTS):
+        camera = tool_of(mission.robot, written.plan.job) == "camera"
+        rows = [",".join(_HEADER)]
+        for point, heading in zip(mission.waypoints, headings_rad(mission, written), strict=True):
+            row = [
+                *map(fixed, point.position[::-1]),
+                fixed(point.height_m, 2),
+                fixed(round(90 - math.degrees(heading), 1) % 360, 1),
+                *(0, 0),
+                *((2, -90) if camera else (0, 0)),
+                *_wait_actions(point.wait_s),
+                *(0, fixed(point.speed_m_s, 2), 0, 0, 0, 0, -1),
+                fixed(mission.robot.trigger_distance_m or 0, 1) if camera and point.working else -1,
+            ]
+            rows.append(",".join(map(str, row)))
+        files[f"{mission.path}-litchi.csv"] = "\n".join([*rows, ""]).encode()
+    return files
+
+
+def _wait_actions(wait_s: float) -> list[int]:
+    wait_ms = math.ceil(wait_s * 1000)
+    if wait_ms > ACTIONS * LONGEST_WAIT_MS:
+        raise InexpressibleError(f"a wait of {wait_s:.0f} s is over the 480 s that a waypoint can hold")
+    left_ms = (wait_ms - number * LONGEST_WAIT_MS for number in range(ACTIONS))
+    return [value for ms in left_ms for value in ((0, min(ms, LONGEST_WAIT_MS)) if ms > 0 else (-1, 0))]

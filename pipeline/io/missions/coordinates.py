@@ -1,0 +1,113 @@
+"""Between the site's metres and the rounded coordinates in files."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.affinity import translate
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.geometry.frame import Frame
+from pipeline.geometry.shapes import polygonal, polygons
+
+DECIMALS = 8
+EARTH_RADIUS_M = 6_371_000.0
+BOW_M = 0.002
+"""How far an edge that is straight in degrees may bow from the one that is straight in metres."""
+NECK_M = 0.004
+"""A neck of this half-width survives rounding and the bow."""
+
+
+class FileCoordinates:
+    """Longitude and latitude at 8 decimals, or the metres of a local site."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+        self.local = frame.crs is None
+
+    @cached_property
+    def centre(self) -> tuple[float, float]:
+        lon, lat = self.frame.lonlat(np.zeros((1, 2)))[0]
+        return float(lon), float(lat)
+
+    def unwrap(self, lonlat: np.ndarray) -> np.ndarray:
+        """Let longitudes run on past 180, so that a site across the antimeridian is in one piece."""
+        return lonlat - np.round((lonlat[:, :1] - self.centre[0]) / 360) * (360, 0)
+
+    def unwrapped(self, points: np.ndarray) -> np.ndarray:
+        return points if self.local else self.unwrap(self.frame.lonlat(points))
+
+    def points(self, points: np.ndarray) -> np.ndarray:
+        """Turn metres into file coordinates."""
+        return np.round(points if self.local else self.frame.lonlat(points), DECIMALS) + 0.0
+
+    def metres(self, points: np.ndarray) -> np.ndarray:
+        return points if self.local else self.frame.metres(points)
+
+    def shape(self, shape: BaseGeometry, crumb_m2: float = 0.0) -> BaseGeometry:
+        """Turn polygons into valid rounded ones, each still one piece, and leave out the crumbs."""
+        pieces = polygons(shape if shape.is_valid else shapely.make_valid(shape), crumb_m2)
+        if not len(pieces):
+            return shapely.Polygon()
+        rounded = self._snap(pieces)
+        back = shapely.transform(rounded, self.metres)
+        for index in np.flatnonzero((shapely.get_num_geometries(rounded) > 1) | ~shapely.is_valid(back)):
+            rounded[index] = self._snap_whole(pieces[index], crumb_m2)
+        whole = polygonal(rounded)
+        if not whole.is_valid:  # Two pieces have come to share an edge.
+            whole = polygonal(shapely.union_all(polygons(rounded), grid_size=10.0**-DECIMALS))
+        return shapely.orient_polygons(self._cut(whole))
+
+    def shape_metres(self, shape: BaseGeometry) -> BaseGeometry:
+        """Undo `shape`. What is invalid in the file stays so, for the check to find."""
+        if self.local or shape.is_empty:
+            return shape
+        if not shape.is_valid:
+            return shapely.transform(shape, self.metres)
+        if shape.bounds[2] - shape.bounds[0] > 180:
+            shape = shapely.union_all(shapely.transform(polygons(shape), self.unwrap))
+        return _repaired(shapely.transform(shape, self.metres))
+
+    def _snap(self, pieces: Any) -> Any:
+        if not self.local:
+            slope = max(abs(math.tan(math.radians(self.centre[1]))), 0.1)
+            pieces = shapely.segmentize(pieces, max(math.sqrt(7 * EARTH_RADIUS_M * BOW_M / slope), 10.0))
+        moved = shapely.make_valid(
+            shapely.transform(pieces, self.unwrapped), method="structure", keep_collapsed=False
+        )
+        return shapely.set_precision(moved, 10.0**-DECIMALS)
+
+    def _snap_whole(self, piece: BaseGeometry, crumb_m2: float) -> BaseGeometry:
+        """Round a polygon that has necks or spikes thinner than the rounding."""
+        for attempt in range(3):
+            if attempt == 0:
+                mended = piece
+            elif attempt == 1:
+                body = piece.buffer(-NECK_M, quad_segs=2).buffer(NECK_M * 1.2, quad_segs=2)
+                mended = piece.union(piece.difference(body).buffer(NECK_M, quad_segs=2))
+            else:
+                mended = piece.buffer(NECK_M, quad_segs=1)
+            parts = polygons(self._snap(mended))
+            back = shapely.transform(parts, self.metres)
+            kept = shapely.area(back) > crumb_m2
+            if len(polygons([_repaired(part) for part in back[kept]], crumb_m2)) <= 1:
+                break
+        return polygonal(parts[kept])
+
+    def _cut(self, shape: BaseGeometry) -> BaseGeometry:
+        """Cut at the antimeridian, as RFC 7946 asks."""
+        if self.local or shape.is_empty or (shape.bounds[0] >= -180 and shape.bounds[2] <= 180):
+            return shape
+        sides = [
+            translate(shape.intersection(shapely.box(shift - 180, -90, shift + 180, 90)), -shift)
+            for shift in (-360, 0, 360)
+        ]
+        return polygonal(shapely.set_precision(polygons(sides), 10.0**-DECIMALS))
+
+
+def _repaired(shape: BaseGeometry) -> BaseGeometry:
+    return shape if shape.is_valid else polygonal(shapely.make_valid(shape))

@@ -1,0 +1,114 @@
+"""Fit waypoints to DJI aircraft, which refuse steps that are very short or very long."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from pipeline.check.paths import SLACK_M, Bounds
+from pipeline.io.missions.missions import (
+    InexpressibleError,
+    Mission,
+    Waypoint,
+    distance_m,
+    note_delay,
+    sortie_missions,
+    split,
+    tool_of,
+)
+from pipeline.io.missions.rounded import Written
+
+SHORTEST_STEP_M = 0.65
+LONGEST_STEP_M = 1990.0
+TOP_SPEED_M_S = 15.0
+HEIGHTS_M = (-200.0, 500.0)
+MARGIN_M = 0.015
+_ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+_NUDGES_M = np.vstack([r * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]) for r in (0.1, 0.3, 0.7, 1.2)])
+
+
+def dji_missions(written: Written, limit: int) -> Iterator[Mission]:
+    """The missions of a plan, within what a DJI aircraft flies and `limit` waypoints each."""
+    job = written.plan.job
+    bounds = Bounds(written.plan.site, job.clearance + SLACK_M + MARGIN_M)
+    for mission in sortie_missions(written):
+        name = repr(mission.robot.name)
+        if (tool := tool_of(mission.robot, job)) not in ("none", "camera"):
+            raise InexpressibleError(f"it cannot switch a {tool}. Give --tool none")
+        if (fastest := max(each.speed_m_s for each in mission.waypoints)) > TOP_SPEED_M_S:
+            raise InexpressibleError(
+                f"{name} flies at {fastest:g} m/s, over its {TOP_SPEED_M_S:g}. Plan it slower"
+            )
+        if not all(HEIGHTS_M[0] <= each.height_m <= HEIGHTS_M[1] for each in mission.waypoints):
+            raise InexpressibleError(
+                f"{name} flies over 500 m above take-off, or 200 m below. Move the start"
+            )
+        note_delay(mission, written)
+        waypoints = _shorten_steps(_merge_close(mission, bounds, written), written)
+        yield from split(
+            replace(mission, waypoints=waypoints), min(job.max_waypoints or limit, limit), written
+        )
+
+
+def _moved(waypoint: Waypoint, point: np.ndarray, written: Written) -> Waypoint:
+    position = written.coordinates.points(point[None])[0]
+    return waypoint._replace(point=tuple(point.tolist()), position=tuple(position.tolist()))
+
+
+def _merge_close(mission: Mission, bounds: Bounds, written: Written) -> list[Waypoint]:
+    """Replace two points that are too close by one, placed so that the path stays as clear as it was."""
+    points, kept = mission.waypoints, mission.waypoints[:1]
+    for b, after in zip(points[1:], [*points[2:], None], strict=True):
+        # Merging at the very end can leave the last step too short in turn.
+        while kept and distance_m(kept[-1], b) < SHORTEST_STEP_M:
+            a = kept.pop()
+            place = _merged_place(kept[-1] if kept else None, a, b, after, bounds)
+            if place is None:
+                x, y = b.position
+                raise InexpressibleError(
+                    f"{mission.robot.name!r} has waypoints under 0.6 m apart at {x:.6f}, {y:.6f}, with no "
+                    "room to part them. Plan with more --clearance"
+                )
+            b = _moved(
+                b._replace(height_m=max(a.height_m, b.height_m), wait_s=a.wait_s + b.wait_s), place, written
+            )
+            written.notes.append("Waypoints under 0.6 m apart were merged, clear of the obstacles.")
+        kept.append(b)
+    if len(kept) < 2:
+        raise InexpressibleError(f"a sortie of {mission.robot.name!r} is under 0.6 m long. Use fewer robots")
+    return kept
+
+
+def _merged_place(
+    before: Waypoint | None, a: Waypoint, b: Waypoint, after: Waypoint | None, bounds: Bounds
+) -> np.ndarray | None:
+    # Take-off and landing stay where they are if they can; so does the end of a lane.
+    first, second = (a, b) if before is None or (after is not None and not b.working) else (b, a)
+    middle = (np.array(a.point) + b.point) / 2
+    places = np.vstack([first.point, second.point, middle + _NUDGES_M])
+    head, tail = ([end.point] if end else [] for end in (before, after))
+    paths = shapely.linestrings([[*head, place, place, *tail] for place in places])
+    good = ~bounds.hit(paths)
+    if not bounds.leave(shapely.linestrings([[*head, a.point, b.point, *tail]]))[0]:
+        good &= ~bounds.leave(paths)
+    if before is not None and after is not None:
+        rise_m = max(a.height_m, b.height_m) - before.height_m
+        roomy = good & (np.hypot(np.hypot(*(places - before.point).T), rise_m) >= SHORTEST_STEP_M)
+        good = roomy if roomy.any() else good
+    return places[good.argmax()] if good.any() else None
+
+
+def _shorten_steps(points: list[Waypoint], written: Written) -> list[Waypoint]:
+    kept = points[:1]
+    for b in points[1:]:
+        a = kept[-1]
+        pieces = math.ceil(distance_m(a, b) / LONGEST_STEP_M)
+        for along in np.arange(1, pieces) / pieces:
+            between = a._replace(height_m=a.height_m + along * (b.height_m - a.height_m), wait_s=0.0)
+            kept.append(_moved(between, a.point + along * np.subtract(b.point, a.point), written))
+        kept.append(b)
+    return kept

@@ -1,0 +1,1 @@
+"""One file for each input format. Each has a `read` that returns layers."""

@@ -1,0 +1,60 @@
+"""`map.png`."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from pipeline.check import Verdict
+from pipeline.drawing.plot import DONE, UNREACHABLE, fill
+from pipeline.drawing.style import MISSED, OBSTACLE, colour, duration, shortened
+from pipeline.model.plan import Plan
+
+LEGEND_ROBOTS = 24
+
+
+def map_png(plan: Plan, verdict: Verdict) -> bytes:
+    """The picture in a plan folder: `Plan.plot` with the missed ground, a title and a legend."""
+    west, south, east, north = plan.site.outline.bounds
+    height_in = float(np.clip(8.2 * (north - south) / (east - west) + 1.1, 5.5, 10))
+    figure = Figure((11.5, height_in), dpi=130)
+    ax = plan.plot(figure.add_axes((0.075, 0.55 / height_in, 0.69, 1 - 1.05 / height_in)))
+    fill(ax, verdict.missed, facecolor=MISSED, linewidth=0, zorder=5)
+    title = (
+        f"{shortened(plan.site.name, 40)}: {plan.site.free.area / 1e4:,.2f} ha, "
+        f"{verdict.coverage:.2%} covered in {duration(plan.makespan_s)}"
+    )
+    ax.set_title(title, loc="left", parse_math=False, y=1.0)
+    keys: list[tuple[Any, str]] = [
+        (Patch(color=colour(i)), f"{i + 1}  {shortened(route.robot.name, 16)}, {duration(plan.times_s[i])}")
+        for i, route in enumerate(plan.routes[:LEGEND_ROBOTS])
+    ]
+    if len(plan.routes) > LEGEND_ROBOTS:
+        keys.append((Patch(color="none"), f"and {len(plan.routes) - LEGEND_ROBOTS} more"))
+    keys.append((Line2D([], [], color="#555555", linestyle="--", linewidth=1), "transit"))
+    if any(route.robot.start is not None for route in plan.routes):
+        keys.append((Line2D([], [], color="black", marker="^", mfc="white", linestyle=""), "start"))
+    for shape, key, label in (
+        (plan.site.obstacles, Patch(color=OBSTACLE), "obstacle"),
+        (verdict.missed, Patch(color=MISSED), "missed"),
+        (plan.unreachable, Patch(**UNREACHABLE), "unreachable"),
+        (plan.done, Patch(**DONE), "done before"),
+    ):
+        if not shape.is_empty:
+            keys.append((key, label))
+    handles, labels = zip(*keys, strict=True)
+    legend = ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing"
+        )  # The report shows any script; the font here cannot.
+        figure.savefig(buffer := io.BytesIO(), format="png", metadata={"Software": None})
+    return buffer.getvalue()

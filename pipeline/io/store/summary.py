@@ -1,0 +1,85 @@
+"""`summary.json`, for people and scripts, and `state.json`, which makes the folder whole."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+from typing import Any
+
+import numpy as np
+
+from pipeline.check import Verdict
+from pipeline.io.export.layers import region_properties
+from pipeline.io.files.markup import json_bytes
+from pipeline.io.missions.rounded import Files, Written
+from pipeline.io.store.schema import FORMAT_VERSION, State
+from pipeline.model.plan import Plan
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def summarise(written: Written, verdict: Verdict) -> dict[str, Any]:
+    """The figures of a plan. The list of files and the writers' notes are added last."""
+    plan = written.plan
+    robots = [_robot_figures(written, index) for index in range(len(plan.routes))]
+    working = [index for index, route in enumerate(plan.routes) if route.sorties]
+    times_s = [plan.times_s[index] for index in working]
+    weights = [plan.regions[index].weight for index in working]
+    areas_m2 = [plan.regions[index].shape.area for index in working]
+    balanced = {"time": times_s, "weight": weights, "area": areas_m2}[plan.job.balance]
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": plan.site.name,
+        "coordinates": "local metres" if written.coordinates.local else "WGS 84",
+        "area_m2": round(plan.site.free.area, 2),
+        "coverage": round(verdict.coverage, 6),
+        "missed_m2": round(verdict.missed.area, 2),
+        "unreachable_m2": round(plan.unreachable.area, 2),
+        "done_m2": round(plan.done.area, 2),
+        "balance": _spread(balanced),
+        "finish_spread": _spread(times_s),
+        "makespan_s": round(plan.makespan_s, 2),
+        "robots": robots,
+        "encounters": [
+            {
+                "robots": list(each.robots),
+                "time_s": round(float(each.time_s), 2),
+                "distance_m": round(float(each.distance_m), 2),
+                "point": written.coordinates.points(np.array([each.point]))[0].tolist(),
+            }
+            for each in plan.encounters
+        ],
+        "warnings": list(dict.fromkeys([*plan.site.warnings, *plan.warnings, *verdict.warnings])),
+        "settings": plan.job.model_dump(mode="json"),
+    }
+
+
+def _spread(loads: list[float]) -> float:
+    """The largest load over the mean, less 1."""
+    return round(float(max(loads) / np.mean(loads) - 1), 6) if sum(loads) > 0 else 0.0
+
+
+def _robot_figures(written: Written, index: int) -> dict[str, Any]:
+    route = written.plan.routes[index]
+    lengths_m = dict.fromkeys(("work", "turn", "transit"), 0.0)
+    for leg in route.legs():
+        lengths_m[leg.kind] += leg.length_m
+    return {
+        **region_properties(written, index),
+        "folder": f"robots/{written.stems[index]}",
+        "vehicle": route.robot.vehicle,
+        "sorties": len(route.sorties),
+        "length_m": round(sum(lengths_m.values()), 2),
+        **{f"{kind}_m": round(length_m, 2) for kind, length_m in lengths_m.items()},
+        "wait_s": round(sum(leg.wait_s for leg in route.legs()), 2),
+    }
+
+
+def state_files(plan: Plan) -> Files:
+    files = {"state.json": json_bytes(State.of(plan).model_dump())}
+    if plan.site.cost is not None:
+        np.savez_compressed(buffer := io.BytesIO(), values=plan.site.cost.values)
+        files["cost.npz"] = buffer.getvalue()
+    return files

@@ -1,0 +1,75 @@
+"""The second stage's value: weighted cells and their graph."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pipeline.drawing.notebook import Shown
+from pipeline.geometry.mesh import Mesh
+from pipeline.model.free_space import Ground
+from pipeline.model.site import Site
+from pipeline.model.zone import Zone
+from pipeline.settings.job import Job
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cells(Shown):
+    """Cells that tile the ground the fleet can get to."""
+
+    centres: np.ndarray
+    """(n, 2): a point within each cell."""
+    area_m2: np.ndarray
+    weights: np.ndarray
+    """Square metres, each counted at its cost."""
+    adjacency: csr_array
+    """Joins cells between which a robot can pass. An entry is the price of parting them, in metres."""
+    zone: np.ndarray
+    """Each cell's index into `zones`."""
+    swath_m: float
+    ground: Ground
+    zones: tuple[Zone, ...]
+    mesh: Mesh
+    job: Job = field(default_factory=Job.model_construct)
+    """The settings so far, which later stages build on."""
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def balanced(self, balance: str) -> np.ndarray:
+        """The figure of each cell that `balance = "area"` or `"weight"` shares out."""
+        return self.area_m2 if balance == "area" else self.weights
+
+    @property
+    def site(self) -> Site:
+        return self.ground.site
+
+    def __repr__(self) -> str:
+        return (
+            f"<Cells: {len(self):,} of kind {self.job.cells!r}, {self.adjacency.nnz // 2:,} edges, "
+            f"{len(self.zones)} zone(s)>"
+        )
+
+    def to_geodataframe(self) -> GeoDataFrame:
+        """One row a cell, in the site's metric CRS."""
+        index, headings_deg = np.arange(len(self)), np.array([zone.heading_deg for zone in self.zones])
+        columns = {"cell": index, "area_m2": self.area_m2, "weight": self.weights}
+        shapes = self.mesh.dissolve(index, len(self))
+        return self.site.frame.table(columns | {"heading_deg": headings_deg[self.zone]}, shapes)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the cells' borders over the site."""
+        from matplotlib.collections import LineCollection
+
+        ax = self.site.plot(ax)
+        ax.add_collection(
+            LineCollection(list(self.mesh.segments.reshape(-1, 2, 2)), colors="#0072b2", linewidths=0.3)
+        )
+        return ax

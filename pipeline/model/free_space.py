@@ -1,0 +1,141 @@
+"""Where on a site a robot can be, once its clearance is counted."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.base.errors import ImpossibleJobError, InputError
+from pipeline.geometry.shapes import offset, polygonal, polygons
+from pipeline.model.site import Site
+
+MARGIN_M = 0.02
+"""Kept beyond the clearance, because autopilots round positions to 1e-7 degrees (1.1 cm)."""
+SURROUNDINGS_M = 2000.0
+"""How far round the site a transit may go."""
+_SMALLEST_M2 = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """A site as a fleet with one clearance sees it."""
+
+    site: Site
+    clearance_m: float
+    drivable: BaseGeometry
+    """Where a robot's centre may be: one polygon for each piece of ground that the fleet gets to."""
+    workable: BaseGeometry
+    """The free ground round `drivable`, which the regions tile."""
+    unreachable: BaseGeometry
+    starts: tuple[tuple[float, float], ...] = ()
+    _reach: dict[float, BaseGeometry] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def open_space(self) -> BaseGeometry:
+        """Where a robot's centre may be when it is allowed outside the area."""
+        return polygonal(_open_space(self.site, self.clearance_m, self.starts).union(self.drivable))
+
+    def reach(self, swath_m: float) -> BaseGeometry:
+        """The ground that a tool of this width can cover."""
+        if swath_m not in self._reach:
+            self._reach[swath_m] = polygonal(self.drivable.buffer(swath_m / 2).intersection(self.workable))
+        return self._reach[swath_m]
+
+
+def _shrunk(shape: BaseGeometry, clearance_m: float) -> BaseGeometry:
+    inner = offset(shape, -clearance_m - MARGIN_M)
+    if clearance_m:
+        # A mitred offset can fold at short edges; the round one never does.
+        inner = inner.intersection(shape.buffer(-clearance_m - MARGIN_M * 0.75))
+    return polygonal(inner, _SMALLEST_M2)
+
+
+def _open_space(site: Site, clearance_m: float, starts: Sequence[tuple[float, float]]) -> BaseGeometry:
+    corners = np.vstack([np.reshape(site.outline.bounds, (2, 2)), *starts])
+    pad_m = SURROUNDINGS_M + 2 * clearance_m
+    around = shapely.box(*(corners.min(axis=0) - pad_m), *(corners.max(axis=0) + pad_m))
+    return _shrunk(around.difference(site.obstacles), clearance_m)
+
+
+def _holder(shapes: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The index of the shape that holds each point, or -1."""
+    found = np.full(len(points), -1)
+    which, holder = shapely.STRtree(shapes).query(points, "dwithin", distance=MARGIN_M / 4)
+    found[which] = holder
+    return found
+
+
+def _reached(
+    site: Site, pieces: np.ndarray, clearance_m: float, starts: Sequence[tuple[float, float]], may_leave: bool
+) -> np.ndarray:
+    """Each field's largest piece, or with `may_leave` every piece, that transit can get to."""
+    areas, inside = shapely.area(pieces), shapely.point_on_surface(pieces)
+    by_size = np.argsort(-areas, kind="stable")
+    _, first = np.unique(_holder(polygons(site.outline), inside)[by_size], return_index=True)
+    reached = np.full(len(pieces), may_leave)
+    reached[by_size[first]] = True
+    if reached.sum() == 1 and not starts:
+        return reached
+
+    spaces = polygons(_open_space(site, clearance_m, starts))
+    space = _holder(spaces, inside)
+    reached &= space == space[by_size[0]]
+    points = shapely.points(np.reshape(starts, (-1, 2)))
+    for start, in_space, in_piece in zip(
+        starts, _holder(spaces, points), _holder(pieces, points), strict=True
+    ):
+        if in_space < 0:
+            inside_obstacle = shapely.intersects_xy(site.obstacles, *start)
+            cause = "inside" if inside_obstacle else f"within the {clearance_m:g} m clearance of"
+            raise InputError(
+                f"The start {site.frame.describe(start)} lies {cause} an obstacle. Move it to free ground."
+            )
+        if in_space != space[by_size[0]]:
+            raise ImpossibleJobError(
+                f"Obstacles shut the start {site.frame.describe(start)} off from the main ground. "
+                "Move it, or lower the clearance."
+            )
+        if in_piece >= 0 and not reached[in_piece]:
+            raise ImpossibleJobError(
+                f"From the start {site.frame.describe(start)} the main ground can be reached only by "
+                "leaving the area. Move it, or allow that with --may-leave."
+            )
+    return reached
+
+
+def survey(
+    site: Site, clearance_m: float = 0.0, starts: Sequence[tuple[float, float]] = (), may_leave: bool = False
+) -> Ground:
+    """Split a site's free ground into what the fleet can work and what it cannot get to."""
+    if site.free.is_empty:
+        raise ImpossibleJobError("The obstacles cover the whole area. Check that they are the right file.")
+    pieces = polygons(_shrunk(site.free, clearance_m))
+    if not len(pieces):
+        raise ImpossibleJobError(
+            f"A clearance of {clearance_m:g} m leaves no ground to drive on. Lower it, or enlarge the area."
+        )
+    starts = tuple(dict.fromkeys(starts))
+    reached = _reached(site, pieces, clearance_m, starts, may_leave)
+    drivable = polygonal(pieces[reached])
+
+    def holding_drivable(parts: np.ndarray) -> np.ndarray:
+        return np.isin(np.arange(len(parts)), _holder(parts, shapely.point_on_surface(pieces[reached])))
+
+    parts = polygons(site.free)
+    kept = holding_drivable(parts)
+    workable, lost = polygonal(parts[kept]), polygonal(parts[~kept])
+    pockets = pieces[~reached][_holder(parts[kept], shapely.point_on_surface(pieces[~reached])) >= 0]
+    if len(pockets):
+        # These lie behind gaps that the clearance closes: cut them off, with the band round them.
+        band_m = clearance_m + 3 * MARGIN_M
+        behind = offset(polygonal(pockets), 1.5 * band_m).difference(drivable.buffer(band_m))
+        parts = polygons(workable.difference(behind))
+        kept = holding_drivable(parts)
+        cut_off = polygons(workable.intersection(behind))
+        workable, lost = polygonal(parts[kept]), polygonal(shapely.union_all([lost, *cut_off, *parts[~kept]]))
+    return Ground(site, clearance_m, drivable, workable, lost, starts)

@@ -1,0 +1,111 @@
+"""The finished plan."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.base.durations import format_duration
+from pipeline.base.errors import InputError
+from pipeline.drawing.notebook import Shown
+from pipeline.drawing.style import colour
+from pipeline.model.regions import Region
+from pipeline.model.site import Site
+from pipeline.model.zone import Zone
+from pipeline.settings.job import Job
+from pipeline.vehicle.cost import route_time_s
+from pipeline.vehicle.route import Routes
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Encounter:
+    """Two robots come within the set distance of each other."""
+
+    robots: tuple[str, str]
+    time_s: float
+    point: tuple[float, float]
+    distance_m: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Shown):
+    """A region and a route for each robot, in the same order."""
+
+    site: Site
+    job: Job
+    regions: tuple[Region, ...]
+    routes: Routes
+    unreachable: BaseGeometry = field(default_factory=shapely.Polygon)
+    """Free ground that no robot can get to."""
+    done: BaseGeometry = field(default_factory=shapely.Polygon)
+    """In a replan, the ground that was covered before. Robots may cross it, and need not work it."""
+    encounters: tuple[Encounter, ...] = ()
+    warnings: tuple[str, ...] = ()
+    zones: tuple[Zone, ...] = ()
+    """The lane patterns, which a replan keeps."""
+
+    @cached_property
+    def times_s(self) -> tuple[float, ...]:
+        """When each robot finishes."""
+        return tuple(route_time_s(route, self.site.cost) for route in self.routes)
+
+    @property
+    def makespan_s(self) -> float:
+        """When the last robot finishes."""
+        return max(self.times_s)
+
+    def __repr__(self) -> str:
+        robots = [
+            f"  {region.robot.name}: {region.shape.area / 1e4:,.2f} ha, {len(route.sorties)} sortie(s), "
+            f"{format_duration(time_s)}"
+            for region, route, time_s in zip(self.regions, self.routes, self.times_s, strict=True)
+        ]
+        warnings = [f"  Warning: {warning}" for warning in (*self.site.warnings, *self.warnings)]
+        title = f"<Plan for {self.site.name!r}: done after {format_duration(self.makespan_s)}"
+        return "\n".join([title, *robots, *warnings]) + ">"
+
+    def to_geodataframe(self, layer: Literal["paths", "regions"] = "paths") -> GeoDataFrame:
+        """One row a leg, or one a robot, in the site's metric CRS."""
+        if layer not in ("paths", "regions"):
+            raise InputError(f"There is no layer {layer!r}. Choose 'paths' or 'regions'.")
+        if layer == "regions":
+            rows, shapes = [each.row() for each in self.regions], [each.shape for each in self.regions]
+            return self.site.frame.table(rows, shapes).assign(time_s=self.times_s)
+        rows = [
+            {
+                "robot": route.robot.name,
+                "sortie": sortie,
+                "seq": seq,
+                "kind": leg.kind,
+                "length_m": leg.length_m,
+            }
+            for route in self.routes
+            for sortie, seq, leg in route.numbered_legs()
+        ]
+        lines = [shapely.LineString(leg.points) for route in self.routes for leg in route.legs()]
+        return self.site.frame.table(rows, lines)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the regions and routes: work in full lines, turns in thin ones and transit in dashes."""
+        from pipeline.drawing import plot
+
+        plot.numbered(ax := self.site.plot(ax), [region.shape for region in self.regions])
+        plot.fill(ax, self.done, zorder=1.5, **plot.DONE)
+        plot.fill(ax, self.unreachable, zorder=1.5, **plot.UNREACHABLE)
+        west, south, east, north = self.site.outline.bounds
+        for index, route in enumerate(self.routes):
+            # Lines stay thinner than the gaps between them, so that dense lanes do not become a blot.
+            full = min(max(200 * route.robot.swath_m / max(east - west, north - south), 0.15), 1.3)
+            for kind, width in {"work": full, "turn": full * 0.6, "transit": max(full * 0.7, 0.5)}.items():
+                paths = [leg.points for leg in route.legs() if leg.kind == kind]
+                plot.stroke(ax, paths, color=colour(index), lw=width, ls="--" if kind == "transit" else "-")
+        plot.mark_starts(ax, [route.robot.start for route in self.routes if route.robot.start is not None])
+        return ax

@@ -1,0 +1,82 @@
+"""The third stage's value: the ground each robot answers for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.drawing.notebook import Shown
+from pipeline.model.cells import Cells
+from pipeline.settings.job import Job
+from pipeline.vehicle.robot import Robot
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """One robot's ground."""
+
+    robot: Robot
+    shape: BaseGeometry
+    weight: float
+    """Square metres, each counted at its cost."""
+    heading_deg: float
+    """The compass bearing, 0 to 180, of most of its lanes."""
+
+    def row(self) -> dict[str, str | float]:
+        figures = {"area_m2": self.shape.area, "weight": self.weight, "heading_deg": self.heading_deg}
+        return {"robot": self.robot.name, **figures}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Regions(Shown):
+    """Cells shared out among a fleet. Iterating gives each robot's `Region`."""
+
+    cells: Cells
+    fleet: tuple[Robot, ...]
+    labels: np.ndarray
+    """Each cell's robot, as an index into `fleet`."""
+    job: Job
+
+    @cached_property
+    def _regions(self) -> tuple[Region, ...]:
+        cells, count = self.cells, len(self.fleet)
+        shapes = cells.mesh.dissolve(self.labels, count)
+        weights = np.bincount(self.labels, cells.weights, count)
+        by_zone = np.bincount(
+            self.labels * len(cells.zones) + cells.zone, cells.area_m2, count * len(cells.zones)
+        )
+        headings = [cells.zones[zone].heading_deg for zone in by_zone.reshape(count, -1).argmax(axis=1)]
+        return tuple(map(Region, self.fleet, shapes, weights.tolist(), headings))
+
+    def __len__(self) -> int:
+        return len(self.fleet)
+
+    def __iter__(self) -> Iterator[Region]:
+        return iter(self._regions)
+
+    def __getitem__(self, robot: int) -> Region:
+        return self._regions[robot]
+
+    def __repr__(self) -> str:
+        areas = ", ".join(f"{region.robot.name!r} {region.shape.area / 1e4:,.2f} ha" for region in self)
+        return f"<Regions: {areas}>"
+
+    def to_geodataframe(self) -> GeoDataFrame:
+        """One row a robot, in the site's metric CRS."""
+        return self.cells.site.frame.table([each.row() for each in self], [each.shape for each in self])
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each robot's ground over the site."""
+        from pipeline.drawing import plot
+
+        plot.numbered(ax := self.cells.site.plot(ax), [region.shape for region in self])
+        return ax

@@ -1,0 +1,89 @@
+"""Separate fields: join neighbours into one graph, and give distant ones robots of their own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from pipeline.model.cells import Cells
+from pipeline.vehicle.robot import Robot
+
+
+class Crew(NamedTuple):
+    """Robots that share some fields, and go to no other."""
+
+    robots: np.ndarray
+    cells: np.ndarray
+
+
+def _both_ways(pairs: np.ndarray, count: int, weight: float) -> csr_array:
+    half = coo_array((np.full(len(pairs), weight), tuple(pairs.T)), shape=(count, count))
+    return csr_array(half + half.T)
+
+
+class Fields:
+    """The components of a cell graph, joined in a tree by their nearest cells.
+
+    In a tree no part can leave a field and come back, so a part is still one piece within each field.
+    """
+
+    def __init__(self, cells: Cells) -> None:
+        self._cells = cells
+        self._count, self._field = connected_components(cells.adjacency, directed=False)
+        self._bridges = self._tree() if self._count > 1 else np.empty((0, 2), np.intp)
+
+    def _tree(self) -> np.ndarray:
+        cells, field = self._cells, self._field
+        rim = np.unique(cells.mesh.sides[(cells.mesh.sides < 0).any(axis=1)])[1:]
+        rim = np.union1d(rim, np.unique(field, return_index=True)[1])
+        away_m, nearest = np.full(len(rim), np.inf), np.zeros(len(rim), int)
+        joined, newest, bridges = np.zeros(len(rim), bool), 0, []
+        for _ in range(self._count - 1):
+            added = field[rim] == newest
+            joined |= added
+            distance_m, found = KDTree(cells.centres[rim[added]]).query(cells.centres[rim])
+            closer = distance_m < away_m
+            away_m[closer], nearest[closer] = distance_m[closer], rim[added][found[closer]]
+            far_end = int(np.where(joined, np.inf, away_m).argmin())
+            bridges.append((nearest[far_end], rim[far_end]))
+            newest = field[rim[far_end]]
+        return np.array(bridges)
+
+    def graph(self) -> csr_array:
+        """The connected graph. Parting robots between two fields saves a journey, so that costs nothing."""
+        if self._count == 1:
+            return self._cells.adjacency
+        return csr_array(self._cells.adjacency + _both_ways(self._bridges, len(self._cells), 1e-3))
+
+    def crews(self, fleet: Sequence[Robot]) -> list[Crew]:
+        """Drop the longest bridges, as many as gives the earliest estimated finish."""
+        cells, field = self._cells, self._field
+        apart_m = np.hypot(*(cells.centres[self._bridges[:, 0]] - cells.centres[self._bridges[:, 1]]).T)
+        longest_first = np.argsort(-apart_m, kind="stable")
+        rates = np.array([robot.rate_m2_s for robot in fleet])
+        transit_m_s = max(robot.transit_speed_m_s for robot in fleet)
+        field_m2, field_cells = np.bincount(field, cells.weights), np.bincount(field)
+        best_s, best = np.inf, (np.zeros(len(fleet), int), np.zeros(self._count, int))
+        for dropped in range(min(self._count, len(fleet))):
+            kept = longest_first[dropped:]
+            ends = field[self._bridges[kept]]
+            count, group = connected_components(_both_ways(ends, self._count, 1.0), directed=False)
+            work_m2, journeys_s = np.bincount(group, field_m2), apart_m[kept] / transit_m_s
+            rate, crew = np.zeros(count), np.empty(len(fleet), int)
+            for robot in np.argsort(-rates, kind="stable"):
+                crew[robot] = np.argmax(work_m2 / (rate + 1e-12))
+                rate[crew[robot]] += rates[robot]
+            heads = np.bincount(crew, minlength=count)
+            if not heads.all() or (heads > np.bincount(group, field_cells)).any():
+                continue
+            finish_s = work_m2 / rate + np.bincount(group[ends[:, 0]], journeys_s, count) / heads
+            # A journey cannot be shared.
+            if (estimate_s := max(finish_s.max(), journeys_s.max(initial=0))) < best_s:
+                best_s, best = estimate_s, (crew, group)
+        crew, group = best
+        return [Crew(np.flatnonzero(crew == k), np.flatnonzero(group[field] == k)) for k in np.unique(crew)]

@@ -1,0 +1,1 @@
+"""Motion planners: the way from one pose to another."""

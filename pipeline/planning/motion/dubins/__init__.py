@@ -1,0 +1,1 @@
+"""Dubins curves and a sampled roadmap, for machines with a turning radius."""

@@ -1,0 +1,172 @@
+"""Shortest ways within one space, over the corners that stick into it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import shapely
+from scipy.spatial import Delaunay, KDTree
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.geometry.scanlines import chopped, lengths
+from pipeline.geometry.shapes import edges, offset, polygons
+from pipeline.model.free_space import MARGIN_M
+from pipeline.planning.motion.visibility.kernels import Links, Scratch, Walls, shortest_ways, sightings
+
+_EXACT_UP_TO = 600
+"""With more corners than this, each is joined to its nearest only, so that the cost grows linearly."""
+_NEAREST_CORNERS = 128
+_NEAREST_TO_POINT = 40
+_BLOCK = 4_000_000
+
+
+def _file_walls(segments: np.ndarray) -> Walls:
+    points = segments[:, :2]
+    size = np.ptp(points, axis=0)
+    step_m = float(max(np.sqrt(size.prod() / len(segments)), size.max() / len(segments)))
+    origin = points.min(axis=0) - step_m / 2
+    columns, rows = (size // step_m + 2).astype(int)
+    parts, segment = chopped(segments, step_m * 0.9)
+    low = (np.minimum(parts[:, :2], parts[:, 2:]) - origin - 1e-6) // step_m
+    high = (np.maximum(parts[:, :2], parts[:, 2:]) - origin + 1e-6) // step_m
+    squares = np.array([x[:, 0] * rows + y[:, 1] for x in (low, high) for y in (low, high)], np.int64)
+    square, segment = np.divmod(np.unique(squares * len(segments) + segment), len(segments))
+    first = np.searchsorted(square, np.arange(columns * rows + 1))
+    return Walls(
+        segments[segment], first, float(origin[0]), float(origin[1]), step_m, int(columns), int(rows)
+    )
+
+
+def _corners(space: BaseGeometry) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices that a shortest way can bend round, and the unit vectors along their two sides."""
+    rings = shapely.get_rings(shapely.orient_polygons(polygons(space)))
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    keep = (ring[:-1] == ring[1:]) & (np.diff(points, axis=0) != 0).any(axis=1)
+    points, ahead, ring = points[:-1][keep], np.diff(points, axis=0)[keep], ring[:-1][keep]
+    ahead /= np.hypot(*ahead.T)[:, None]
+    before = np.arange(len(ring)) - 1
+    opens = np.flatnonzero(np.diff(ring, prepend=-1))
+    before[opens] = np.append(opens[1:], len(ring)) - 1
+    behind = -ahead[before]
+    reflex = ahead[:, 0] * behind[:, 1] - ahead[:, 1] * behind[:, 0] < 0
+    return points[reflex], np.hstack([ahead, behind])[reflex]
+
+
+class CornerMap:
+    """A visibility graph. Its walls stand half a margin outside the space, so no test is a near thing."""
+
+    def __init__(self, space: BaseGeometry, *, exact: bool = False) -> None:
+        self._space = space
+        self.inside = offset(space, MARGIN_M / 2)
+        shapely.prepare(self.inside)
+        self._walls = _file_walls(edges(self.inside))
+        self._corners, self._sides = _corners(space)
+        self._exact = exact or len(self._corners) <= _EXACT_UP_TO
+        self._tree = KDTree(self._corners)
+        count = len(self._corners)
+        a, b = self._seen(self._corners, self._sides, _NEAREST_CORNERS)
+        if not self._exact:
+            # Triangle sides bridge the open ground between clusters of obstacles.
+            triangles = Delaunay(self._corners, qhull_options="QJ").simplices
+            sides = np.column_stack([triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()]).astype(
+                np.int64
+            )
+            ends = self._corners[sides].reshape(-1, 4)
+            sides = sides[self.in_sight(ends)]
+            a, b = np.append(a, sides[:, 0]), np.append(b, sides[:, 1])
+        a, b = np.divmod(np.unique(np.append(a * count + b, b * count + a)), max(count, 1))
+        self._graph = Links(self._corners, np.searchsorted(a, np.arange(count + 1)), b)
+
+    @cached_property
+    def _exact_twin(self) -> CornerMap:
+        return CornerMap(self._space, exact=True)
+
+    def in_sight(self, segments: np.ndarray) -> np.ndarray:
+        """Which of (n, 4) segments cross no wall."""
+        starts, ends = np.ascontiguousarray(segments[:, :2]), np.ascontiguousarray(segments[:, 2:])
+        no_sides, own = np.zeros((len(segments), 4)), np.arange(len(segments)).reshape(-1, 1)
+        return sightings(self._walls, ends, no_sides, starts, no_sides, own)[:, 0]
+
+    def _seen(self, points: np.ndarray, sides: np.ndarray, nearest: int) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of a point and a corner that it sees, sorted by point."""
+        count = len(self._corners) if self._exact else nearest
+        found = [np.empty((2, 0), np.int64)]
+        step = _BLOCK // max(count, 1)
+        for first in range(0, len(points) if count else 0, step):
+            block = slice(first, first + step)
+            if self._exact:
+                candidates = np.tile(np.arange(count), (len(points[block]), 1))
+            else:
+                candidates = self._tree.query(points[block], count)[1]
+            # From few candidates, a point keeps all that it sees: the one it grazes may not be among them.
+            corner_sides = self._sides if self._exact or sides.any() else np.zeros_like(self._sides)
+            seen = sightings(
+                self._walls, self._corners, corner_sides, points[block], sides[block], candidates
+            )
+            found.append(np.array([first + np.nonzero(seen)[0], candidates[seen]]))
+        point, corner = np.hstack(found)
+        return point, corner
+
+    def _search(
+        self,
+        points: np.ndarray,
+        pairs: np.ndarray,
+        outward: np.ndarray,
+        limits_m: np.ndarray,
+        trail: np.ndarray,
+    ) -> np.ndarray:
+        points = np.ascontiguousarray(points, float)
+        point, corner = self._seen(points, np.zeros((len(points), 4)), _NEAREST_TO_POINT)
+        ends = Links(points, np.searchsorted(point, np.arange(len(points) + 1)), np.ascontiguousarray(corner))
+        count = len(self._corners)
+        room = len(self._graph.corner) + count + 1
+        stamps = [np.zeros(count, np.int64) for _ in range(3)]
+        work = Scratch(
+            np.empty(count), stamps[0], stamps[1], stamps[2], np.empty(room), np.empty(room, np.int64)
+        )
+        pairs, outward = np.ascontiguousarray(pairs, np.int64), np.ascontiguousarray(outward)
+        return shortest_ways(self._walls, self._graph, ends, work, pairs, outward, limits_m, trail)
+
+    def measure(
+        self, points: np.ndarray, outward: np.ndarray, pairs: np.ndarray, limits_m: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Metres and radians turned between pairs of points sorted by the first; infinite past its limit."""
+        used, pairs = np.unique(pairs, return_inverse=True)
+        no_trail = np.empty(0, np.int64)
+        found = self._search(points[used], pairs.reshape(-1, 2), outward[used], limits_m[used], no_trail)
+        return found[:, 0], found[:, 1]
+
+    def paths(self, segments: np.ndarray) -> list[np.ndarray | None]:
+        """The shortest way between the ends of each of (n, 4) segments, or None where there is none."""
+        ways: list[np.ndarray | None] = list(segments.reshape(-1, 2, 2))
+        blocked = np.flatnonzero(~self.in_sight(segments) & (lengths(segments) > 0))
+        if not len(blocked):
+            return ways
+        points = segments[blocked].reshape(-1, 2)
+        pairs, limits_m = np.arange(len(points)).reshape(-1, 2), np.full(len(points), np.inf)
+        trail = np.empty(16 * len(points) + 256, np.int64)
+        found = self._search(points, pairs, np.zeros_like(points), limits_m, trail)
+        stops = np.cumsum(found[:, 2]).astype(int)
+        if stops[-1] > len(trail):
+            trail = np.empty(stops[-1], np.int64)
+            self._search(points, pairs, np.zeros_like(points), limits_m, trail)
+        for index, stop, (metres, _, count) in zip(blocked, stops, found, strict=True):
+            if np.isfinite(metres):
+                via = self._corners[trail[stop - int(count) : stop][::-1]]
+                way = np.vstack([segments[index, :2], via, segments[index, 2:]])
+                ways[index] = way if self._exact else self._pulled_tight(way)
+            else:
+                ways[index] = None if self._exact else self._exact_twin.paths(segments[[index]])[0]
+        return ways
+
+    def _pulled_tight(self, way: np.ndarray) -> np.ndarray:
+        """Skip the bends that only the thinned graph needed."""
+        if len(way) < 4:
+            return way
+        kept = [0]
+        while kept[-1] < len(way) - 1:
+            ahead = way[kept[-1] + 1 :]
+            seen = self.in_sight(np.hstack([np.broadcast_to(way[kept[-1]], ahead.shape), ahead]))
+            kept.append(kept[-1] + 1 + int(np.flatnonzero(seen).max(initial=0)))
+        return way[kept]

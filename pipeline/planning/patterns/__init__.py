@@ -1,0 +1,1 @@
+"""What is worked: headings, lanes, headlands and gap fill."""

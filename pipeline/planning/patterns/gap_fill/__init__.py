@@ -1,0 +1,1 @@
+"""Passes over the ground that a pattern leaves bare."""

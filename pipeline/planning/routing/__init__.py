@@ -1,0 +1,1 @@
+"""The order of a robot's passes, and the links between them."""

@@ -1,0 +1,149 @@
+"""The heights that an aircraft flies: over the terrain, and on its own level to and from its work."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numba
+import numpy as np
+
+from pipeline.geometry.grid import Surface
+from pipeline.vehicle.polyline import Chain, subdivide
+from pipeline.vehicle.robot import Robot
+from pipeline.vehicle.route import Sortie
+
+SPENT_TOLERANCE = 0.05, 0.9
+"""The least and the most of the tolerance that is spent on saving waypoints."""
+SAMPLE_M = 1.0
+MOST_SAMPLES = 200_000
+"""Of one sortie. Beyond it samples thin out, but never to fewer than four a terrain cell."""
+
+
+def set_heights(
+    sortie: Sortie, robot: Robot, elevation: Surface | None, tolerance_m: float, lift_m: float = 0.0
+) -> Sortie:
+    """Give an aircraft's legs their heights, and the few extra waypoints that hold them to the terrain.
+
+    The way out and the way home are flown `lift_m` higher. A multirotor changes level on the spot and
+    slows on ground steeper than it can climb. A fixed-wing can do neither, so it climbs early and comes
+    down late: it may be too high, never too low.
+    """
+    if not robot.flies or (elevation is None and not lift_m):
+        return sortie
+    chain = Chain(sortie)
+    lifts_m = lift_m * _commutes(chain, lift_m)
+    if elevation is None and robot.vehicle != "fixed-wing":
+        return tuple(
+            replace(leg, heights_m=np.full(len(leg.points), robot.height_m + raised_m))
+            for leg, raised_m in zip(sortie, lifts_m, strict=True)
+        )
+    at_m, corner = _samples(chain, elevation)
+    points = chain.at(at_m)
+    points[corner] = chain.points
+    bounds = corner[chain.bounds]
+    wanted_m = np.full(len(at_m), robot.height_m, float)
+    least_m, most_m = np.multiply(SPENT_TOLERANCE, tolerance_m)
+    slack_m = np.full(len(at_m), most_m)
+    if elevation is not None:
+        ground_m, doubt_m = elevation.interpolate(points), _doubt(elevation).at(points)
+        wanted_m += ground_m - ground_m[0]
+        slack_m = np.maximum(most_m - doubt_m - doubt_m[0], least_m)
+    if robot.vehicle == "fixed-wing":
+        gradient = robot.climb_m_s / max(robot.speed_m_s, robot.transit_speed_m_s)
+        lifted_m = np.append(np.repeat(lifts_m, np.diff(bounds)), lifts_m[-1])
+        lifted_m[bounds[:-1][lifts_m == 0]] = lifted_m[bounds[1:][lifts_m == 0]] = 0.0
+        wanted_m = _above(wanted_m - _above(-lifted_m, at_m, gradient), at_m, gradient)
+        lifts_m[:] = 0.0
+    keep = np.zeros(len(at_m), np.bool_)
+    keep[corner] = True
+    _keep_within(at_m, wanted_m, slack_m, keep)
+    legs = []
+    for leg, first, last, raised_m in zip(sortie, bounds[:-1], bounds[1:], lifts_m, strict=True):
+        kept = first + np.flatnonzero(keep[first : last + 1])
+        legs.append(replace(leg, points=points[kept], heights_m=wanted_m[kept] + raised_m))
+    return tuple(legs)
+
+
+def work_excess(sortie: Sortie, robot: Robot, elevation: Surface) -> tuple[float, np.ndarray]:
+    """The most that a work leg flies above its working height, and where."""
+    base_m = elevation.interpolate(sortie[0].points[:1])[0]
+    worst = 0.0, sortie[0].points[0]
+    for leg in sortie:
+        if leg.kind == "work" and leg.heights_m is not None:
+            chain = Chain([leg])
+            at_m, _ = _samples(chain, elevation)
+            points = chain.at(at_m)
+            flown_m = base_m + np.interp(at_m, chain.along_m, leg.heights_m)
+            excess_m = flown_m - elevation.interpolate(points) - robot.height_m
+            if excess_m.max() > worst[0]:
+                worst = float(excess_m.max()), points[excess_m.argmax()]
+    return worst
+
+
+def least_tolerance_m(sortie: Sortie, elevation: Surface) -> float:
+    """The tightest tolerance that the terrain's grid can vouch for along a sortie."""
+    chain = Chain(sortie)
+    doubt_m = _doubt(elevation).at(chain.at(_samples(chain, elevation)[0]))
+    return float(doubt_m.max() + doubt_m[0]) / (1 - SPENT_TOLERANCE[0])
+
+
+@lru_cache(maxsize=1)
+def _doubt(elevation: Surface) -> Surface:
+    """How far the terrain file's own ground may lie from the grid's: a fold between two nodes is shaved."""
+    from scipy.ndimage import maximum_filter
+
+    heights_m = np.pad(elevation.values, 1, mode="reflect", reflect_type="odd")
+    folds_m = np.abs(np.diff(heights_m[1:-1], 2, axis=1)) + np.abs(np.diff(heights_m[:, 1:-1], 2, axis=0))
+    return replace(elevation, values=maximum_filter(folds_m, 3) / 4)
+
+
+def _samples(chain: Chain, elevation: Surface | None) -> tuple[np.ndarray, np.ndarray]:
+    """Close positions along a chain, and which of them are its own points."""
+    spacing_m = max(SAMPLE_M, chain.length_m / MOST_SAMPLES)
+    if elevation is not None:
+        spacing_m = min(spacing_m, elevation.step_m / 4)
+    lengths_m = np.diff(chain.along_m)
+    counts = np.maximum(lengths_m // spacing_m, 1).astype(np.intp)
+    step, fraction = subdivide(counts)
+    at_m = np.append(chain.along_m[step] + fraction * lengths_m[step], chain.length_m)
+    return at_m, np.append(0, np.cumsum(counts))
+
+
+def _commutes(chain: Chain, lift_m: float) -> np.ndarray:
+    """Which legs lead to the first work or from the last. A way shorter than the climb stays level."""
+    commutes = np.ones(len(chain.legs))
+    if chain.works.any():
+        first, last = np.flatnonzero(chain.works)[[0, -1]]
+        commutes[:first] = chain.bounds_m[first] > lift_m
+        commutes[first : last + 1] = 0.0
+        commutes[last + 1 :] = chain.length_m - chain.bounds_m[last + 1] > lift_m
+    return commutes
+
+
+def _above(floor_m: np.ndarray, at_m: np.ndarray, gradient: float) -> np.ndarray:
+    """The lowest profile that stays on or above a floor and is nowhere steeper than a gradient."""
+    rise_m = gradient * at_m
+    sinking_m = np.maximum.accumulate(floor_m + rise_m) - rise_m
+    climbing_m = np.maximum.accumulate((floor_m - rise_m)[::-1])[::-1] + rise_m
+    return np.maximum(sinking_m, climbing_m)
+
+
+@numba.njit(cache=True)
+def _keep_within(at_m: np.ndarray, wanted_m: np.ndarray, slack_m: np.ndarray, keep: np.ndarray) -> None:
+    """From each kept sample, keep the farthest one whose chord passes within the slack of all between."""
+    anchor = 0
+    while anchor < len(at_m) - 1:
+        lowest, highest = -np.inf, np.inf
+        farthest = anchor + 1
+        for index in range(anchor + 1, len(at_m)):
+            run_m = max(at_m[index] - at_m[anchor], 1e-9)
+            rise_m = wanted_m[index] - wanted_m[anchor]
+            if lowest <= rise_m / run_m <= highest:
+                farthest = index
+            lowest = max(lowest, (rise_m - slack_m[index]) / run_m)
+            highest = min(highest, (rise_m + slack_m[index]) / run_m)
+            if keep[index] or lowest > highest:
+                break
+        keep[farthest] = True
+        anchor = farthest

@@ -1,0 +1,51 @@
+"""A robot with no start stays where its work ends. Move it aside if that is by another robot's path."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from pipeline.geometry.grid import Surface
+from pipeline.model.free_space import MARGIN_M
+from pipeline.model.site import Site
+from pipeline.planning.schedule.altitude import set_heights
+from pipeline.settings.job import Job
+from pipeline.vehicle.polyline import Chain
+from pipeline.vehicle.route import Leg, Route
+
+ROOM = 1.05
+# Spots round a point, nearest first, in separations.
+_SPOTS = np.outer(np.arange(0.25, 6, 0.25), np.exp(2j * np.pi * np.arange(24) / 24)).ravel()
+
+
+def park_aside(
+    routes: Sequence[Route], site: Site, job: Job, separation_m: float, elevation: Surface | None
+) -> list[Route]:
+    """End each such route with a short straight move, where the robot can turn on the spot and has room."""
+    parked, distance_m = list(routes), ROOM * separation_m
+    paths = [shapely.LineString(Chain(list(route.legs())).points) for route in routes]
+    for index, route in enumerate(routes):
+        robot, last = route.robot, route.sorties[-1]
+        if robot.start is not None or robot.endurance_s is not None or robot.turn_radius_m:
+            continue
+        end, others = last[-1].points[-1], shapely.multilinestrings(paths[:index] + paths[index + 1 :])
+        shapely.prepare(others)
+        if not others.dwithin(shapely.Point(end), distance_m):
+            continue
+        spots = end + distance_m * np.column_stack([_SPOTS.real, _SPOTS.imag])
+        spots = spots[~shapely.dwithin(others, shapely.points(spots), distance_m)]
+        ways = shapely.linestrings(np.stack([np.broadcast_to(end, spots.shape), spots], axis=1))
+        grazes = shapely.dwithin(site.free.boundary, ways, job.clearance + MARGIN_M / 2)
+        clear = np.flatnonzero(shapely.covers(site.free, ways) & ~grazes)
+        if not len(clear):
+            continue
+        way = Leg("transit", np.array([end, spots[clear[0]]]))
+        (way,) = set_heights((way,), robot, elevation, job.terrain_tolerance)
+        if way.heights_m is not None and last[-1].heights_m is not None:
+            way = replace(way, heights_m=way.heights_m - way.heights_m[0] + last[-1].heights_m[-1])
+        parked[index] = Route(robot, (*route.sorties[:-1], (*last, way)))
+        paths[index] = shapely.LineString([*paths[index].coords, spots[clear[0]]])
+    return parked

@@ -1,0 +1,218 @@
+"""Keep robots apart by making them wait, with no change to any path.
+
+Robots are timed one after another, the longest route first, each round those already timed. For one robot
+that is a shortest-path problem over (stage of its route, whole seconds of delay so far).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from pipeline.geometry.grid import Surface
+from pipeline.planning.schedule.trajectory import Motion, trace
+from pipeline.vehicle.cost import schedules
+from pipeline.vehicle.polyline import subdivide
+from pipeline.vehicle.route import Route
+
+MARGIN_M = 0.05
+"""For the rounding of written coordinates."""
+MOST_PIECES = 200_000
+HORIZONS_S = (256, 2048, 16384)
+ORDERS_TRIED = 4
+CLASH_COST_S = 1e6
+FIELD_WAIT_COST = 0.01
+"""Small, so that of two equal delays the one spent before setting out wins."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Pieces:
+    """A motion in short pieces. The robot is taken to fill a piece for all the time it is in it."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    from_s: np.ndarray
+    to_s: np.ndarray
+    stage: np.ndarray
+
+    @classmethod
+    def of(cls, motion: Motion, length_m: float) -> _Pieces:
+        keys = np.column_stack([motion.places, motion.times_s])
+        moves = np.diff(keys, axis=0)
+        counts = (np.hypot(*moves[:, :2].T) // length_m + 1).astype(np.intp) * motion.counted
+        move, fraction = subdivide(counts)
+        starts = keys[move] + moves[move] * fraction[:, None]
+        ends = starts + moves[move] / counts[move, None]
+        return cls(starts[:, :3], ends[:, :3], starts[:, 3], ends[:, 3], motion.stage[move])
+
+    @cached_property
+    def tree(self) -> KDTree:
+        return KDTree((self.starts + self.ends)[:, :2] / 2)
+
+    def near(self, other: _Pieces, distance_m: float, length_m: float) -> tuple[np.ndarray, np.ndarray]:
+        """The pairs of pieces that lie within a distance of each other."""
+        pairs = self.tree.sparse_distance_matrix(other.tree, distance_m + length_m, output_type="ndarray")
+        mine, theirs = pairs["i"], pairs["j"]
+        a, b = (np.stack([p.starts[i], p.ends[i]], axis=1) for p, i in ((self, mine), (other, theirs)))
+        across_m = pairs["v"].copy()
+        unsure = across_m > distance_m / 2
+        across_m[~unsure] = 0.0
+        across_m[unsure] = shapely.distance(*(shapely.linestrings(ends[unsure, :, :2]) for ends in (a, b)))
+        up_a, up_b = a[:, :, 2], b[:, :, 2]
+        up_m = np.maximum(up_a.min(axis=1) - up_b.max(axis=1), up_b.min(axis=1) - up_a.max(axis=1)).clip(0)
+        close = np.hypot(across_m, up_m) < distance_m
+        return mine[close], theirs[close]
+
+
+def add_waits(
+    routes: Sequence[Route],
+    cost: Surface | None,
+    elevation: Surface | None,
+    separation_m: float,
+    budgets_s: Sequence[tuple[float, float]],
+) -> list[Route]:
+    """Add the waits that keep robots apart, as far as waits can.
+
+    `budgets_s` holds how long each robot's first sortie, and each later one, may take.
+    """
+    motions = trace(routes, cost, elevation, separation_m)
+    total_m = sum(np.hypot(*np.diff(motion.places[:, :2], axis=0).T).sum() for motion in motions)
+    length_m = max(separation_m / 2, total_m / MOST_PIECES)
+    pieces = [_Pieces.of(motion, length_m) for motion in motions]
+    near = {}
+    for a in range(len(routes)):
+        for b in range(a):
+            near[a, b] = pieces[a].near(pieces[b], separation_m + MARGIN_M, length_m)
+            near[b, a] = near[a, b][::-1]
+    days = [_Day.of(route, cost, *budget) for route, budget in zip(routes, budgets_s, strict=True)]
+    finish_s = [motion.times_s[-2] for motion in motions]
+
+    order = sorted(range(len(routes)), key=lambda index: -finish_s[index])
+    tried = []
+    for _ in range(ORDERS_TRIED):
+        delays: dict[int, np.ndarray] = {}
+        clashes = {}
+        for robot in order:
+            barred = [
+                _barred(pieces[robot], pieces[other], *near[robot, other], delays[other]) for other in delays
+            ]
+            delays[robot], clashes[robot] = days[robot].best_delays(
+                np.vstack([np.empty((0, 3), int), *barred])
+            )
+        makespan_s = max(finish_s[robot] + delays[robot][-1] for robot in order)
+        tried.append((sum(clashes.values()), makespan_s, delays))
+        if not any(clashes.values()):
+            break
+        # A robot that could not give way may have the right of way instead.
+        order.sort(key=lambda robot: not clashes[robot])
+    best = min(tried, key=lambda attempt: attempt[:2])[2]
+    return [_with_waits(route, np.diff(best[index])) for index, route in enumerate(routes)]
+
+
+def _barred(
+    own: _Pieces, other: _Pieces, mine: np.ndarray, theirs: np.ndarray, delays_s: np.ndarray
+) -> np.ndarray:
+    """Rows of (stage, least, most): delays that would put the robot by another at the same time.
+
+    `delays_s[k]` is the other's delay on arriving at its leg k.
+    """
+    stage = other.stage[theirs]
+    least_s = other.from_s[theirs] + delays_s[(stage + 1) // 2] - own.to_s[mine]
+    most_s = other.to_s[theirs] + delays_s[stage // 2 + 1] - own.from_s[mine]
+    # Rounded outwards for a wait, which passes through the instants between whole seconds too.
+    waiting = own.stage[mine] % 2 == 0
+    rows = np.column_stack([own.stage[mine], np.ceil(least_s).clip(0), np.floor(most_s) + waiting])
+    return rows[(most_s >= 0) & (rows[:, 1] <= rows[:, 2])].astype(int)
+
+
+@dataclass(frozen=True, eq=False)
+class _Day:
+    """Where one robot may wait, and for how long. Each array has an entry for each leg."""
+
+    launches: np.ndarray
+    may_wait: np.ndarray
+    spare_s: np.ndarray
+    """What the battery of the leg's sortie has left for waiting."""
+
+    @classmethod
+    def of(cls, route: Route, cost: Surface | None, first_s: float, full_s: float) -> _Day:
+        legs = list(route.legs())
+        counts = [len(sortie) for sortie in route.sorties]
+        launches = np.zeros(len(legs), bool)
+        launches[np.cumsum(counts) - counts] = True
+        # An autopilot switches the tool off only after a waypoint's hold, so nobody waits at the end of work.
+        calm = [
+            before.kind != "work"
+            and (
+                before.heights_m is None or leg.heights_m is None or before.heights_m[-1] == leg.heights_m[0]
+            )
+            for before, leg in zip([legs[0], *legs], legs, strict=False)
+        ]
+        may_wait = launches | (np.array(calm) & (route.robot.vehicle != "fixed-wing"))
+        spare_s = [
+            max(0.0, (full_s if index else first_s) - (timed.end_s - timed.begin_s))
+            for index, timed in enumerate(schedules(route, cost))
+        ]
+        return cls(launches, may_wait, np.repeat(spare_s, counts))
+
+    def best_delays(self, barred: np.ndarray) -> tuple[np.ndarray, int]:
+        """The delay on arriving at each leg and at the end, and the seconds or stages that still clash."""
+        best = None
+        for horizon_s in HORIZONS_S:
+            found = self._search(barred[barred[:, 1] < horizon_s], horizon_s)
+            if best is None or found[1] < best[1]:
+                best = found
+            if not best[1]:
+                break
+        assert best is not None
+        return best
+
+    def _search(self, barred: np.ndarray, horizon_s: int) -> tuple[np.ndarray, int]:
+        barred = barred[np.argsort(barred[:, 0], kind="stable")]
+        rows = np.searchsorted(barred[:, 0], np.arange(2 * len(self.launches) + 1))
+        delay_s = np.arange(horizon_s)
+
+        def clashing(stage: int) -> np.ndarray:
+            _, least_s, most_s = barred[rows[stage] : rows[stage + 1]].T
+            opened = np.bincount(least_s, minlength=horizon_s)
+            closed = np.bincount(np.minimum(most_s + 1, horizon_s), minlength=horizon_s + 1)[:-1]
+            return CLASH_COST_S * (np.cumsum(opened - closed) > 0)
+
+        costs = np.where(delay_s == 0, 0.0, np.inf)
+        waited_s = np.zeros(horizon_s)
+        came_from = {}
+        settled = False  # nothing has been barred since a wait that was free of clashes: another adds nothing
+        for leg, launch in enumerate(self.launches):
+            exposed = rows[2 * leg] < rows[2 * leg + 1]
+            if launch or (self.may_wait[leg] and not settled):
+                each_s = clashing(2 * leg) + (0.0 if launch else FIELD_WAIT_COST)
+                summed = np.cumsum(each_s)
+                entering = costs - summed
+                least = np.minimum.accumulate(entering)
+                source = np.maximum.accumulate(np.where(entering == least, delay_s, 0))
+                waited_s = np.zeros(horizon_s) if launch else waited_s[source] + delay_s - source
+                costs = np.where(waited_s <= self.spare_s[leg], least + summed, np.inf)
+                came_from[leg] = source.astype(np.int16)
+                settled = not exposed
+            if rows[2 * leg + 1] < rows[2 * leg + 2]:
+                costs = costs + clashing(2 * leg + 1)
+                settled = False
+        delays_s = np.full(len(self.launches) + 1, (costs + delay_s).argmin())
+        for leg in reversed(came_from):
+            delays_s[: leg + 1] = came_from[leg][delays_s[leg + 1]]
+        return delays_s, round(costs[delays_s[-1]] / CLASH_COST_S)
+
+
+def _with_waits(route: Route, waits_s: np.ndarray) -> Route:
+    waits = iter(waits_s.tolist())
+    return Route(
+        route.robot,
+        tuple(
+            tuple(replace(leg, wait_s=leg.wait_s + next(waits)) for leg in sortie) for sortie in route.sorties
+        ),
+    )

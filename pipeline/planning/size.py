@@ -1,0 +1,54 @@
+"""Refuse a job that is too large, before any memory is taken."""
+
+import math
+
+from pipeline.base.errors import InputError
+from pipeline.base.limits import MAX_CELLS, MAX_LANES, MAX_PATH_M, MAX_ROBOTS, check_count
+from pipeline.model.site import Site
+
+
+def _round_up(value: float) -> float:
+    """The next of 1, 2, 5, 10, 20..."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return next(step * power for step in (1, 2, 5, 10) if step * power >= value)
+
+
+def check_size(
+    site: Site, swath_m: float, robots: int, cell_size_m: float | None = None, *, lane_cells: bool = False
+) -> None:
+    """Refuse a job that is too large to plan, and say what would fit.
+
+    Parameters
+    ----------
+    site : Site
+    swath_m : float
+        The narrowest swath of the fleet.
+    robots : int
+    cell_size_m : float, optional
+        The side of a cell, where the user chose one.
+    lane_cells : bool
+        Cells are that long, and a swath wide.
+
+    Raises
+    ------
+    InputError
+    """
+    check_count(robots, MAX_ROBOTS, "robots", "The fleet", "Split the site, and plan each part.")
+    if not swath_m > 0:
+        raise InputError(f"The swath is {swath_m:g} m; it must be above 0. Set it with --swath METRES.")
+    area_m2 = site.free.area
+    # Each lane has two ends on the boundary, and on average an edge lies across lanes by 2/pi of its length.
+    across_m = site.free.length / math.pi
+    least_swath_m = max(across_m / MAX_LANES, area_m2 / MAX_PATH_M)
+    if swath_m < least_swath_m:
+        raise InputError(
+            f"A swath of {swath_m:g} m on {area_m2 / 1e4:,.1f} ha needs about {across_m / swath_m:,.0f} "
+            f"lanes and {area_m2 / swath_m / 1000:,.0f} km of path; the limits are {MAX_LANES:,} lanes and "
+            f"{MAX_PATH_M / 1000:,.0f} km. --swath {_round_up(least_swath_m):g} would fit, or plan a part."
+        )
+    least_cell_m = area_m2 / MAX_CELLS / swath_m if lane_cells else math.sqrt(area_m2 / MAX_CELLS)
+    if cell_size_m is not None and cell_size_m < least_cell_m:
+        raise InputError(
+            f"Cells of {cell_size_m:g} m on {area_m2 / 1e4:,.1f} ha are more than the limit of "
+            f"{MAX_CELLS:,} cells. --cell-size {_round_up(least_cell_m):g} would fit."
+        )

@@ -1,5 +1,0 @@
-"""Replanning: work out how far a plan has come, and share out the rest."""
-
-from pipeline.replanning.remainder import replan
-
-__all__ = ["replan"]

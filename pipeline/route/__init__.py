@@ -1,1 +1,0 @@
-"""Stage four: lanes, their order, and the links between them."""

@@ -1,0 +1,70 @@
+"""Positions along a run of legs, as metres from its first point."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.geometry.scanlines import expand
+from pipeline.vehicle.route import Leg, Sortie
+
+SNAP_M = 1e-6
+
+
+def distances_m(points: np.ndarray) -> np.ndarray:
+    """How far along a polyline each of its points lies."""
+    return np.append(0.0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
+
+
+def points_at(points: np.ndarray, along_m: np.ndarray, at_m: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.interp(at_m, along_m, column) for column in points.T])
+
+
+def subdivide(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Cut step i into `counts[i]` equal parts. Returns each part's step, and the fraction where it begins."""
+    step, rank = expand(counts)
+    return step, rank / counts[step]
+
+
+class Chain:
+    """Legs end to end, as one polyline that can be cut anywhere."""
+
+    def __init__(self, legs: Sequence[Leg]) -> None:
+        self.legs = tuple(legs)
+        self.points = np.vstack([legs[0].points[:1], *(leg.points[1:] for leg in legs)])
+        self.along_m = distances_m(self.points)
+        self.bounds = np.cumsum([0, *(len(leg.points) - 1 for leg in legs)])
+        """Leg i runs from point `bounds[i]` to point `bounds[i + 1]`."""
+        self.bounds_m = self.along_m[self.bounds]
+        self.works = np.array([leg.kind == "work" for leg in legs])
+
+    @property
+    def length_m(self) -> float:
+        return float(self.along_m[-1])
+
+    def at(self, at_m: Sequence[float] | np.ndarray) -> np.ndarray:
+        return points_at(self.points, self.along_m, np.asarray(at_m, float))
+
+    def heading(self, at_m: float, *, arriving: bool) -> float:
+        """Where the machine's nose points, in radians, just before a position or just after it."""
+        step = np.searchsorted(self.along_m, at_m + (-SNAP_M if arriving else SNAP_M)) - 1
+        step = np.clip(step, 0, len(self.points) - 2)
+        east, north = self.points[step + 1] - self.points[step]
+        backwards = self.legs[np.searchsorted(self.bounds, step, side="right") - 1].backwards
+        return float(np.arctan2(-north, -east) if backwards else np.arctan2(north, east))
+
+    def cut(self, from_m: float, to_m: float) -> Sortie:
+        """The legs between two positions. A leg that is cut short loses its heights."""
+        first = max(int(np.searchsorted(self.bounds_m, from_m + SNAP_M)) - 1, 0)
+        last = min(int(np.searchsorted(self.bounds_m, to_m - SNAP_M)), len(self.legs))
+        legs = list(self.legs[first:last]) if to_m - from_m > SNAP_M else []
+        for index in {0, len(legs) - 1} if legs else ():
+            begin_m, end_m = self.bounds_m[first + index : first + index + 2]
+            if from_m > begin_m + SNAP_M or to_m < end_m - SNAP_M:
+                begin_m, end_m = max(begin_m, from_m), min(end_m, to_m)
+                inner = (self.along_m > begin_m + SNAP_M) & (self.along_m < end_m - SNAP_M)
+                points = np.vstack([self.at([begin_m]), self.points[inner], self.at([end_m])])
+                legs[index] = replace(legs[index], points=points, heights_m=None)
+        return tuple(legs)

@@ -1,0 +1,59 @@
+"""The fourth stage's value: what each robot drives, leg by leg."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pipeline.vehicle.robot import Robot
+
+LegKind = Literal["work", "turn", "transit"]
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """A polyline of two or more points. It starts where the leg before it ends."""
+
+    kind: LegKind
+    points: np.ndarray
+    """(n, 2) metres in the site's frame."""
+    heights_m: np.ndarray | None = None
+    """Aircraft only: each point's height above the sortie's first point. None is the robot's `height_m`."""
+    wait_s: float = 0.0
+    """Time spent standing at the first point; on a sortie's first leg, before take-off."""
+    backwards: bool = False
+    """Driven in reverse gear."""
+
+    @property
+    def length_m(self) -> float:
+        return float(np.hypot(*np.diff(self.points, axis=0).T).sum())
+
+
+Sortie = tuple[Leg, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """One robot's day. With a start, every sortie leaves from it and comes back to it."""
+
+    robot: Robot
+    sorties: tuple[Sortie, ...]
+
+    @property
+    def works(self) -> bool:
+        return any(leg.kind == "work" for leg in self.legs())
+
+    def legs(self) -> Iterator[Leg]:
+        for sortie in self.sorties:
+            yield from sortie
+
+    def numbered_legs(self) -> Iterator[tuple[int, int, Leg]]:
+        """Each leg with its sortie's number and its own, both from 1. Its own runs on through the sorties."""
+        legs = ((number, leg) for number, sortie in enumerate(self.sorties, 1) for leg in sortie)
+        return ((number, seq, leg) for seq, (number, leg) in enumerate(legs, 1))
+
+
+Routes = tuple[Route, ...]

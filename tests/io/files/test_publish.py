@@ -1,0 +1,138 @@
+import errno
+import json
+import os
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+
+from pipeline.api.plan import load_plan
+from pipeline.base.errors import InputError
+from pipeline.io.files import publish
+from pipeline.io.files.publish import check_target
+from tests.plans import contents
+
+
+def plan_files(text, *names):
+    summary = json.dumps({"format_version": 1, "files": names, "text": text})
+    return {**dict.fromkeys(names, text.encode()), "summary.json": summary.encode()}
+
+
+OLD = plan_files("old", "paths.geojson", "robots/a/a.plan", "robots/b/b.plan", "robots/c/c.plan")
+NEW = plan_files("new", "paths.geojson", "robots/a/a.plan", "map.png")
+THEIRS = {"notes.txt": b"mine", "robots/b/log.bin": b"flight", "photos/1/2.jpg": b"jpg"}
+
+
+@pytest.fixture(params=["swapped", "from inside"])
+def folder(request, tmp_path, monkeypatch):
+    path = tmp_path / "plan"
+    publish.publish(path, OLD)
+    for name, content in THEIRS.items():
+        (path / name).parent.mkdir(parents=True, exist_ok=True)
+        (path / name).write_bytes(content)
+    if request.param == "from inside":
+        monkeypatch.chdir(path)
+    return path
+
+
+def test_overwriting_replaces_our_files_and_keeps_all_others(folder):
+    (folder / "empty").mkdir()
+    publish.publish(folder, NEW)
+    assert contents(folder) == NEW | THEIRS
+    assert (folder / "empty").is_dir() and not (folder / "robots/c").exists()
+    assert list(folder.parent.iterdir()) == [folder] and Path.cwd().exists()
+
+
+def test_a_file_of_theirs_with_one_of_our_names_stops_the_write(folder):
+    (folder / "map.png").write_bytes(b"a scan")
+    for attempt in (lambda: check_target(folder, True), lambda: publish.publish(folder, NEW)):
+        with pytest.raises(InputError, match=r"map\.png' is in the way"):
+            attempt()
+    assert contents(folder) == OLD | THEIRS | {"map.png": b"a scan"}
+
+
+def test_a_list_of_files_that_points_outside_deletes_nothing_there(folder):
+    outside = folder.parent / "thesis.txt"
+    outside.write_text("mine")
+    (folder / "link").symlink_to(folder.parent)
+    names = [*OLD, "../thesis.txt", "link/thesis.txt", str(outside)]
+    (folder / "summary.json").write_text(json.dumps({"format_version": 1, "files": names}))
+    publish.publish(folder, NEW)
+    assert outside.read_text() == "mine" and (folder / "link").is_symlink()
+
+
+def test_the_target_is_checked_before_any_work(folder):
+    check_target(folder, True)
+    check_target(folder / "new/deeper", False)
+    for path, message in [
+        (folder, "holds a plan"),
+        (folder / "photos", "not empty"),
+        (folder / "notes.txt/x", "a file"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            check_target(path, False)
+
+
+def on_second_call(monkeypatch, owner, name, action):
+    real, calls = getattr(owner, name), []
+
+    def wrapped(*args, **keywords):
+        calls.append(args)
+        if len(calls) == 2:
+            action()
+        return real(*args, **keywords)
+
+    monkeypatch.setattr(owner, name, wrapped)
+
+
+@pytest.mark.parametrize(
+    ("failure", "seen"),
+    [(OSError(errno.ENOSPC, "No space left"), InputError), (KeyboardInterrupt(), KeyboardInterrupt)],
+)
+def test_a_full_disk_or_ctrl_c_leaves_the_old_plan_and_no_litter(folder, monkeypatch, failure, seen):
+    def fail():
+        raise failure
+
+    on_second_call(monkeypatch, os, "fsync", fail)
+    with pytest.raises(seen):
+        publish.publish(folder, NEW)
+    assert contents(folder) == OLD | THEIRS
+    assert list(folder.parent.iterdir()) == [folder]
+
+
+def killed_during(monkeypatch, folder, owner, name):
+    if (child := os.fork()) == 0:
+        try:
+            on_second_call(monkeypatch, owner, name, lambda: os.kill(os.getpid(), signal.SIGKILL))
+            publish.publish(folder, NEW)
+        finally:
+            os._exit(0)
+    return os.WIFSIGNALED(os.waitpid(child, 0)[1])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork and an atomic exchange")
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize(("owner", "name"), [(os, "fsync"), (os, "unlink"), (Path, "replace")])
+def test_after_a_kill_the_plan_is_old_or_new_or_refused_and_the_next_run_tidies(
+    folder, monkeypatch, owner, name
+):
+    inside = Path.cwd() == folder
+    assert killed_during(monkeypatch, folder, owner, name) == (inside or name != "replace")
+    if inside and name != "fsync":
+        with pytest.raises(InputError, match="cut short"):
+            load_plan(folder)
+    else:
+        visible = {key: value for key, value in contents(folder).items() if not key.startswith(".tamp-")}
+        assert visible == (OLD if name == "fsync" else NEW) | THEIRS
+    publish.publish(folder, NEW)
+    assert contents(folder) == NEW | THEIRS
+    assert list(folder.parent.iterdir()) == [folder]
+
+
+def test_ctrl_c_waits_while_files_are_moved_in(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    on_second_call(monkeypatch, Path, "replace", lambda: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        publish.publish(folder, NEW)
+    assert contents(folder) == NEW | THEIRS

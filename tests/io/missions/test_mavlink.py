@@ -1,0 +1,176 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pipeline.base.errors import InputError
+from pipeline.geometry.shapes import polygons
+from pipeline.io.missions.geofence import robot_fence
+from pipeline.io.missions.mavlink import mavlink_missions
+from pipeline.io.missions.rounded import Written
+from pipeline.io.store.save import write_plan
+from tests.io.export.readers import (
+    DELAY,
+    LAND,
+    LOITER,
+    TAKEOFF,
+    WAYPOINT,
+    assert_is_the_plan,
+    follow,
+    mavsdk_reader,
+    metres,
+    planned_steps,
+    read_waypoints,
+)
+from tests.plans import SHED, drone_plan, in_two_sorties, leg, small_plan, with_leg, with_sorties
+
+ENDINGS = {"waypoints": ".waypoints", "qgc": ".plan", "px4": "-px4.plan"}
+
+
+@pytest.fixture(scope="module")
+def read_plan():
+    with mavsdk_reader() as read:
+        yield read
+
+
+@pytest.fixture
+def read(read_plan):
+    return lambda path: read_waypoints(path) if path.suffix == ".waypoints" else read_plan(path)[0]
+
+
+def points_of(steps):
+    return np.array([steps[0].start, *(step.end for step in steps)])
+
+
+@pytest.mark.parametrize("name", ENDINGS)
+def test_each_sortie_of_a_drone_stands_alone_and_flies_the_plan(tmp_path, read, name):
+    write_plan(in_two_sorties(drone_plan()), tmp_path, formats=[name])
+    for sortie in (1, 2):
+        items = read(tmp_path / f"robots/ada/ada-sortie-{sortie}{ENDINGS[name]}")
+        assert (items[0].command, items[0].height, items[-1].command) == (TAKEOFF, 30, LAND)
+        steps, kinds = follow(items), planned_steps(tmp_path, sortie=sortie)[1]
+        assert_is_the_plan(points_of(steps), tmp_path, sortie=sortie)
+        assert [step.tool for step in steps] == [kind == "work" for kind in kinds]
+        assert [step.speed for step in steps] == [5 if kind == "transit" else 2 for kind in kinds]
+        assert np.isnan(items[1].params[3]) == (name == "px4")
+
+
+@pytest.mark.parametrize(
+    ("name", "tool"), [("waypoints", "sprayer"), ("qgc", "relay"), ("qgc", "servo"), ("px4", "actuator")]
+)
+def test_a_rover_has_its_tool_on_for_work_legs_only(tmp_path, read, name, tool):
+    write_plan(small_plan(start=None, job={"tool": tool, "tool_channel": 2}), tmp_path, formats=[name])
+    items = read(tmp_path / f"robots/ada/ada{ENDINGS[name]}")
+    assert not {TAKEOFF, LAND} & {item.command for item in items}
+    assert items[-1].command == DELAY
+    assert_is_the_plan(points_of(follow(items)), tmp_path)
+    assert [step.tool for step in follow(items)] == [kind == "work" for kind in planned_steps(tmp_path)[1]]
+
+
+def test_the_files_have_the_layout_that_strict_loaders_want(tmp_path):
+    write_plan(drone_plan(), tmp_path)
+    head, *rows = (tmp_path / "robots/ada/ada.waypoints").read_text().splitlines()
+    assert head == "QGC WPL 110" and rows[0].startswith("0\t1\t0\t16\t0\t0\t0\t0\t60.17")
+    assert all(len(row.split("\t")) == 12 and "e" not in row for row in rows)
+    text = (tmp_path / "robots/ada/ada.plan").read_text()
+    plan = json.loads(text)
+    assert "null" not in text and "NaN" not in text
+    assert [plan[key]["version"] for key in ("mission", "geoFence", "rallyPoints")] == [2, 2, 2]
+    assert (plan["mission"]["firmwareType"], plan["mission"]["vehicleType"]) == (3, 2)
+    assert all(len(item["params"]) == 7 for item in plan["mission"]["items"])
+
+
+@pytest.mark.parametrize("limit", [10, 23])
+def test_a_long_mission_is_split_into_parts_that_join_up(tmp_path, limit):
+    write_plan(
+        with_leg(drone_plan(job={"max_waypoints": limit}), 0, wait_s=5.0), tmp_path, formats=["waypoints"]
+    )
+    parts = [read_waypoints(path) for path in sorted(tmp_path.glob("robots/ada/*-part-*"))]
+    assert max(len(items) for items in parts) + 1 <= limit
+    assert [items[-1].command for items in parts] == [LOITER] * (len(parts) - 1) + [LAND]
+    steps = [step for items in parts for step in follow(items)]
+    assert_is_the_plan(points_of(steps), tmp_path)
+    assert [step.tool for step in steps] == [kind == "work" for kind in planned_steps(tmp_path)[1]]
+    assert all(step.speed for step in steps)
+
+
+def test_waits_and_heights_are_in_the_mission(tmp_path):
+    plan = with_leg(drone_plan(), 0, wait_s=12.0, heights_m=np.array([40.0, 40.0]))
+    write_plan(with_leg(plan, 1, wait_s=3.0, heights_m=np.array([30.0, 0.0])), tmp_path)
+    items = read_waypoints(tmp_path / "robots/ada/ada.waypoints")
+    assert [(item.command, item.params[0]) for item in items[:2]] == [(DELAY, 12), (TAKEOFF, 0)]
+    flown = [(item.height, item.params[0]) for item in items if item.command == WAYPOINT]
+    assert flown[:5] == [(40, 0), (40, 0), (30, 3), (0.01, 0), (30, 0)]
+
+
+def test_reversing_is_written_for_ardupilot_and_refused_for_px4(tmp_path):
+    plan = with_leg(small_plan(reverse=True), 2, backwards=True)
+    items = read_waypoints(write_plan(plan, tmp_path / "a") / "robots/ada/ada.waypoints")
+    assert [item.params[0] for item in items if item.command == 194] == [1, 0]
+    with pytest.raises(InputError, match=r"'px4' cannot express.*reverses"):
+        write_plan(plan, tmp_path / "b", formats=["px4"])
+
+
+def test_a_default_format_that_cannot_express_the_plan_is_left_out_with_a_warning(tmp_path):
+    write_plan(small_plan(job={"tool": "actuator"}), tmp_path)
+    assert not list(tmp_path.rglob("*.plan"))
+    assert "no actuator command" in json.loads((tmp_path / "summary.json").read_text())["warnings"][0]
+
+
+def test_a_fixed_wing_ends_circling_and_never_dives_to_land():
+    written = Written.of(drone_plan(vehicle="fixed-wing", turn_radius_m=40.0))
+    _, items = next(mavlink_missions(written, "ardupilot"))
+    assert (items[0].command, items[-1].command, items[-1].params[2]) == (TAKEOFF, LOITER, 40)
+    assert "not clear of the obstacles" in written.notes[1]
+
+
+@pytest.mark.parametrize("start", [(1.0, 1.0), (-40.0, -30.0)])
+def test_the_fence_holds_the_whole_path_and_shuts_out_the_obstacle(tmp_path, read_plan, start):
+    write_plan(small_plan(start=start), tmp_path)
+    items, fence = read_plan(tmp_path / "robots/ada/ada.plan")
+    inclusion, exclusion = (
+        shapely.Polygon(metres([(i.lon, i.lat) for i in fence if i.command == command]))
+        for command in (5001, 5002)
+    )
+    assert inclusion.difference(exclusion).contains_properly(shapely.LineString(points_of(follow(items))))
+    assert exclusion.buffer(0.02).contains(SHED)
+    assert shapely.box(0, 0, 120, 60).buffer(0.02).contains(inclusion) == (start == (1, 1))
+
+
+def round_site(outline, obstacles, path, **job):
+    plan = small_plan(names=["ada"], start=None, job=job)
+    plan = with_sorties(plan, [leg("work", *shapely.get_coordinates(path))])
+    return replace(plan, site=replace(plan.site, outline=outline, obstacles=obstacles))
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**6), st.integers(12, 70))
+def test_a_fence_is_simplified_only_towards_safety(seed, max_points):
+    random = np.random.default_rng(seed)
+    angles = np.linspace(0, 2 * np.pi, 150, endpoint=False)
+    radii = 100 + 25 * np.sin(random.integers(2, 6) * angles) + random.uniform(-4, 4, 150)
+    outline = shapely.Polygon(radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)]))
+    obstacles = shapely.union_all(shapely.buffer(shapely.points(random.uniform(-30, 30, (4, 2))), 7))
+    path = outline.buffer(-12).exterior
+    plan = round_site(outline, obstacles, path)
+    fence = robot_fence(plan, plan.routes[0], outline, max_points)
+    rings = [*([] if fence.inclusion is None else [fence.inclusion]), *fence.exclusions]
+    assert sum(map(len, rings)) <= max_points and all(shapely.Polygon(ring).is_valid for ring in rings)
+    assert fence.inclusion is not None or max_points < 30
+    if fence.inclusion is not None:
+        assert outline.buffer(1e-5).contains(shapely.Polygon(fence.inclusion))
+        assert shapely.Polygon(fence.inclusion).contains_properly(path)
+    shut = shapely.union_all([shapely.Polygon(ring) for ring in fence.exclusions])
+    assert not shut.intersects(path)
+    assert (~shapely.contains(shut.buffer(1e-5), polygons(obstacles))).sum() <= fence.left_out
+
+
+def test_where_no_fence_fits_inside_the_area_a_margin_makes_room():
+    outline = shapely.Point(0, 0).buffer(100, quad_segs=200)
+    for margin_m, fits in ((0.0, False), (2.0, True)):
+        plan = round_site(outline, shapely.Polygon(), outline.buffer(-0.02).exterior, fence_margin=margin_m)
+        assert (robot_fence(plan, plan.routes[0], outline, 64).inclusion is not None) == fits

@@ -1,0 +1,98 @@
+import math
+
+import numpy as np
+import pytest
+import shapely
+
+from pipeline.planning.motion.dubins.collision import build_fence
+from pipeline.planning.motion.dubins.curves import MAX_WORDS, Machine, advance, list_words
+from pipeline.planning.motion.dubins.steer import flipped, steer_pairs, trace
+from tests.sites import random_site
+
+PLAIN = shapely.box(-200, -200, 200, 200)
+
+
+def machine(radius_m=6.0, reverse=False):
+    return Machine(radius_m, reverse, 0.0, 0.0, max(radius_m, 1.0))
+
+
+def best(steering, starts, ends, space=PLAIN):
+    starts, ends = np.array(starts, float, ndmin=2), np.array(ends, float, ndmin=2)
+    fence = build_fence(space, steering.radius_m, 0.0)
+    return steer_pairs(steering, fence, starts, ends, np.full(len(starts), np.inf))
+
+
+def random_poses(seed, count, spread_m):
+    return np.random.default_rng(seed).uniform(-1, 1, (2, count, 3)) * (spread_m, spread_m, 7)
+
+
+@pytest.mark.parametrize("steering", [machine(), machine(reverse=True), machine(0.0)])
+def test_every_word_ends_on_its_goal(steering):
+    words = np.empty((MAX_WORDS, 7))
+    for a, b in zip(*random_poses(1, 100, 15), strict=True):
+        count = list_words(steering, tuple(a), tuple(b), words)
+        assert count >= 2
+        for word in words[:count]:
+            pose = tuple(a)
+            for side, amount in zip(word[1:4], word[4:], strict=True):
+                pose = advance(pose, side, amount, steering.radius_m)
+            assert pose[:2] == pytest.approx(b[:2], abs=1e-3)
+            assert math.cos(pose[2] - b[2]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("goal", "length_m"),
+    [
+        ((40, 0, 0), 40),
+        ((0, 12, math.pi), 6 * math.pi),
+        ((0, 30, math.pi), 6 * math.pi + 18),
+        ((0, 6, math.pi), 6 * (math.pi + 4 * math.acos(0.75))),
+        ((0, 0, math.pi), 6 * 7 * math.pi / 3),
+    ],
+)
+def test_turns_have_their_textbook_lengths(goal, length_m):
+    assert best(machine(), (0, 0, 0), goal)[0][0] == pytest.approx(length_m)
+
+
+def test_a_reverse_gear_turns_where_no_loop_fits():
+    strip = shapely.box(-40, -1, 7, 7)
+    assert best(machine(), (0, 0, 0), (0, 6, math.pi), strip)[0][0] == np.inf
+    cost, pieces = best(machine(reverse=True), (0, 0, 0), (0, 6, math.pi), strip)
+    assert cost[0] < np.inf
+    assert (pieces[0, :, 1] < 0).any()
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+def test_a_way_played_backwards_costs_the_same(reverse):
+    starts, ends = random_poses(2, 300, 20)
+    there, back = (
+        best(machine(6.0, reverse), starts, ends),
+        best(machine(6.0, reverse), flipped(ends), flipped(starts)),
+    )
+    assert there[0] == pytest.approx(back[0])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_fence_agrees_with_shapely(seed):
+    space = random_site(seed).free
+    starts, ends = random_poses(seed, 600, 45)
+    starts = starts[shapely.contains_xy(space, *starts[:, :2].T)]
+    ends = ends[: len(starts)]
+    costs, pieces = best(machine(), starts, ends, space)
+    free_costs, free_pieces = best(machine(), starts, ends)
+    assert 0 < np.isinf(costs).sum() < len(costs)
+    roomy, tight = space.buffer(0.02), space.buffer(-0.02)
+    for i, start in enumerate(starts):
+        if costs[i] < np.inf:
+            assert roomy.covers(shapely.LineString(trace(start, pieces[i], 6.0)[:, :2]))
+        if tight.covers(shapely.LineString(trace(start, free_pieces[i], 6.0)[:, :2])):
+            assert costs[i] == pytest.approx(free_costs[i])
+
+
+@pytest.mark.parametrize("radius_m", [2.0, 6.0, 50.0])
+def test_a_tiny_piece_makes_no_tiny_step(radius_m):
+    pieces = np.array([(1, 0.001), (0, 20), (-1, 1.0), (0, 0.03), (1, math.pi), (0, 0.02)])
+    poses = trace(np.zeros(3), pieces, radius_m)
+    assert np.hypot(*np.diff(poses[:, :2], axis=0).T).min() >= 0.1
+    assert np.abs(np.diff(poses[:, 2])).max() <= math.radians(10)
+    assert poses[-1, 2] == pytest.approx(0.001 - 1 + math.pi)

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+import shapely
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial.distance import cdist
+from shapely import LineString, box
+
+from pipeline.base.errors import ImpossibleJobError
+from pipeline.geometry.shapes import polygons
+from pipeline.model.free_space import survey
+from pipeline.planning.motion.visibility.graph import CornerMap
+from pipeline.planning.motion.visibility.planner import Roadmap
+from tests.sites import AWKWARD, ELL, random_site, site_of
+
+
+def points_in(shape, count, seed=0):
+    low, high = np.reshape(shape.bounds, (2, 2))
+    points = np.random.default_rng(seed).uniform(low, high, (40 * count, 2))
+    return points[shapely.contains_xy(shape, points)][:count]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_ways_are_as_short_as_a_brute_force_visibility_graph_gives(seed):
+    ground = survey(random_site(seed), 0.5)
+    ends = points_in(ground.drivable, 12)
+    nodes = np.vstack([ends, shapely.get_coordinates(ground.drivable)])
+    sight = shapely.linestrings(np.stack(np.broadcast_arrays(nodes[:, None], nodes[None]), axis=2))
+    space = ground.drivable.buffer(1e-6)
+    shapely.prepare(space)
+    shortest = dijkstra(cdist(nodes, nodes) * shapely.covers(space, sight), indices=0)
+    ways = Roadmap(ground).paths(np.hstack([np.tile(ends[0], (11, 1)), ends[1:]]))
+    assert [LineString(way).length for way in ways] == pytest.approx(shortest[1:12], abs=0.02)
+
+
+def test_a_town_too_large_for_the_full_graph_still_gets_safe_and_nearly_shortest_ways():
+    x, y = np.random.default_rng(1).uniform(0, 900, (2, 400))
+    space = box(0, 0, 900, 900).difference(shapely.union_all(shapely.box(x, y, x + 25, y + 14)))
+    space = max(polygons(space), key=lambda part: part.area)
+    segments = points_in(space, 60).reshape(-1, 4)
+    thinned, full = (
+        [LineString(w) for w in CornerMap(space, exact=e).paths(segments)] for e in (False, True)
+    )
+    assert shapely.covers(space.buffer(0.02), thinned).all()
+    assert (shapely.length(thinned) < 1.03 * shapely.length(full)).all()
+
+
+def test_a_link_between_two_arms_stays_inside():
+    assert ELL.covers(LineString(Roadmap(survey(site_of(ELL))).path((290, 20), (20, 250))))
+
+
+def test_transit_from_outside_goes_round_obstacles_out_there():
+    barn = box(-40, -30, -20, 90)
+    way = Roadmap(survey(site_of(box(0, 0, 100, 60), barn), 2.0, [(-80, 30)])).path((-80, 30), (50, 30))
+    assert LineString(way).distance(barn) >= 2.0
+
+
+@pytest.mark.parametrize("ends", [[(10, 10), (65, 55)], [(42, 32), (44, 34)]])
+def test_there_is_no_straight_line_fallback(ends):
+    with pytest.raises(ImpossibleJobError, match="no way"):
+        Roadmap(survey(AWKWARD["courtyard"])).path(*ends)
