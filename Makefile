@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test fuzz lint
 
 demo: $(VENV)/.installed
 	$(BIN)/tamp plan sample_maps/farm.shp --robots 4 --swath 6 --out out/demo --overwrite
@@ -11,6 +11,10 @@ demo: $(VENV)/.installed
 test: $(VENV)/.dev-installed
 	$(BIN)/python -m tests.warm_up
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# The property tests alone, on cases that have not been tried before.
+fuzz: $(VENV)/.dev-installed
+	HYPOTHESIS_PROFILE=fresh $(BIN)/pytest -n 2 -m hypothesis
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .

@@ -18,10 +18,10 @@ import geopandas as gpd
 import pandas as pd
 
 from benchmarks.judged import MAPS, require_shared, warm_up
-from pipeline.api.batch import plan_batch
+from pipeline.api.batch.run import plan_batch
 from pipeline.api.plan import load_plan
 from pipeline.check import check_plan
-from pipeline.io.read import read_parcels
+from pipeline.io.read.build import read_parcels
 
 LEAST_SPEED_UP = 1.7
 

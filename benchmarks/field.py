@@ -15,47 +15,30 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
-import pyproj
-import rasterio
-from scipy.ndimage import map_coordinates
 
 import pipeline
 from benchmarks.judged import MAPS, require_shared, selection, warm_up
 from pipeline.api.plan import load_plan
-from pipeline.api.replan import replan
-from pipeline.io.read import read_site
-from pipeline.model.free_space import survey
+from pipeline.api.replan.remainder import replan
+from pipeline.io.read.build import read_site
+from pipeline.model.free_space import find_free_space
 from pipeline.model.plan import Plan
-from pipeline.planning.schedule import separate
-from pipeline.settings.job import Job
-from pipeline.vehicle.cost import schedule
 from pipeline.vehicle.robot import Robot
 from tests.planning.schedule.handmade import (
     closest_by_stepping,
     heights_over_ground,
     open_site,
+    separated,
+    sortie_s,
     strip_route,
     swept,
 )
+from tests.planning.schedule.test_whole_day import RawTerrain
 
 
 def read_back(plan: Plan) -> Plan:
     with tempfile.TemporaryDirectory() as scratch:
         return load_plan(plan.write(Path(scratch, "plan")))
-
-
-class RawTerrain:
-    """Bilinear heights straight from the file, with none of the planner's resampling."""
-
-    def __init__(self, path: Path, plan: Plan) -> None:
-        with rasterio.open(path) as dem:
-            self.values, self.to_pixels = dem.read(1).astype(float), ~dem.transform
-            self.to_dem = pyproj.Transformer.from_crs(plan.site.frame.crs, dem.crs, always_xy=True)
-
-    def interpolate(self, points: np.ndarray) -> np.ndarray:
-        x, y = self.to_dem.transform(*points.T.tolist())
-        columns, rows = self.to_pixels * (np.array(x), np.array(y))
-        return map_coordinates(self.values, [rows - 0.5, columns - 0.5], order=1)
 
 
 def hillside(_: int) -> bool:
@@ -69,7 +52,7 @@ def hillside(_: int) -> bool:
         took_s, plan = time.process_time() - began_s, read_back(plan)
         terrain, robot = RawTerrain(dem, plan), plan.routes[0].robot
         sorties = [sortie for route in plan.routes for sortie in route.sorties]
-        longest_s = max(schedule(sortie, robot).end_s for sortie in sorties)
+        longest_s = max(sortie_s(sortie, robot) for sortie in sorties)
         off_m = max(np.abs(heights_over_ground(s, terrain)[0] - robot.height_m).max() for s in sorties)
         legs = [leg for sortie in sorties for leg in sortie]
         spacing_m = sum(leg.length_m for leg in legs) / sum(len(leg.points) - 1 for leg in legs)
@@ -93,7 +76,7 @@ def dropout(every: int) -> bool:
             began_s = time.process_time()
             rest = replan(folder, done="40%", drop="robot-2")
             replanning_s = time.process_time() - began_s
-        rest, target = read_back(rest), survey(plan.site).reach(4.0)
+        rest, target = read_back(rest), find_free_space(plan.site).coverable(plan.routes[0].robot.footprint)
         before, after = (swept(*each).intersection(target) for each in ((plan.routes, 0.4), (rest.routes,)))
         earlier = {region.robot.name: region.shape.difference(rest.done) for region in plan.regions}
         kept_m2 = sum(region.shape.intersection(earlier[region.robot.name]).area for region in rest.regions)
@@ -147,18 +130,16 @@ def separation(every: int) -> bool:
 
 
 def encounters(_: int) -> bool:
-    site, roadmap = open_site(10_000, 10_000)
+    site = open_site(10_000, 10_000)
     routes = [
-        strip_route(Robot(f"r{n}", 20.0, start=(5000, 1)), roadmap, 500 * n, 500 * (n + 1), 5, 9995)
+        strip_route(Robot(f"r{n}", 20.0, start=(5000, 1)), site, 500 * n, 500 * (n + 1), 5, 9995)
         for n in range(20)
     ]
-    for job in (Job(), Job(separation=10)):
+    for separation_m in (None, 10):
         began_s = time.process_time()
-        left = separate(routes, site, job, None)[1]
+        left = separated(routes, site, separation=separation_m)[1]
         took_s = time.process_time() - began_s
-        print(
-            f"20 robots on 10 km lanes, separation {job.separation}: {len(left)} encounters, {took_s:.2f} s"
-        )
+        print(f"20 robots on 10 km lanes, separation {separation_m}: {len(left)} encounters, {took_s:.2f} s")
     return not left
 
 

@@ -13,10 +13,9 @@ import shapely
 
 import pipeline
 from benchmarks.judged import held_out, judged, require_shared, score, selection, warm_up
-from pipeline.api.plan import open_job
-from pipeline.model.fleet import build_fleet
+from pipeline.api.plan import open_job, open_problem
+from pipeline.planning.decompose import cut_cells
 from pipeline.planning.search import Search
-from pipeline.planning.solve import survey_for
 
 JOB = {"robots": 4, "swath": 4.0}
 MIXED = [
@@ -29,11 +28,10 @@ MIXED = [
 
 def equal_strips_s(path: Path) -> np.ndarray:
     """Our routes through equal-area strips at the best single heading. A strip may be in pieces."""
-    site, job = open_job(path, balance="area", **JOB)
-    fleet = build_fleet(job, site)
-    search = Search(survey_for(site, job, fleet), fleet, job)
-    balancer = search.balancer(search.cells(search.zones(arms=False)))
-    return balancer.measure(balancer.sharer.strips(balancer.shares)).times_s
+    problem = open_problem(*open_job(path, balance="area", **JOB))
+    search = Search(problem)
+    balancer = search.balancer(cut_cells(problem, search.sweeps(arms=False)))
+    return balancer.measure(balancer.partitioner.strips()).times_s
 
 
 def quantiles(values: Iterable[float], form: str) -> str:

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.base.errors import InputError, TampError
-from pipeline.io.read import read_site
+from pipeline.io.read.build import read_site
 from pipeline.model.site import Site
 
 MAPS = Path(__file__).resolve().parents[2] / "shared" / "maps"

@@ -186,7 +186,7 @@ def scale(huge):
 
 
 def streets():
-    from pipeline.io.graphs import read_graph
+    from pipeline.io.graphs.read import read_graph
 
     network = read_graph(GRAPHS / "unicamp_624_901.in")
     header("q", "B", "worst B", "slowest s", "cut", "paper mode B", "METIS B", "METIS cut")
@@ -210,7 +210,7 @@ def streets():
 
 
 def exact(limit_s):
-    from pipeline.io.graphs import read_graph
+    from pipeline.io.graphs.read import read_graph
 
     header("q", "cases", "closed", "of those, by the bound alone", "default is optimal", "open")
     total = np.zeros(4, int)

@@ -3,37 +3,44 @@
 The names in `__all__` are the public ones. The modules below them may change.
 """
 
-from __future__ import annotations
-
 import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipeline.api.batch import plan_batch
-    from pipeline.api.fleet_size import FleetSize, fleet_size
-    from pipeline.api.plan import Plan, load_plan, plan
-    from pipeline.api.replan import replan
-    from pipeline.api.stages import assign_regions, decompose_site, route_regions
-    from pipeline.base.errors import ImpossibleJobError, InputError, PlanCheckError, TampError
-    from pipeline.check import Verdict, check_plan
-    from pipeline.io.read import read_site
-    from pipeline.io.store.save import export_plan
-    from pipeline.model.cells import Cells
-    from pipeline.model.regions import Region, Regions
-    from pipeline.model.site import Site
-    from pipeline.vehicle.robot import Robot
-    from pipeline.vehicle.route import Leg, Route
+    from pipeline.api.batch.run import plan_batch as plan_batch
+    from pipeline.api.fleet_size import FleetSize as FleetSize, fleet_size as fleet_size
+    from pipeline.api.plan import Plan as Plan, load_plan as load_plan, plan as plan
+    from pipeline.api.replan.remainder import replan as replan
+    from pipeline.api.stages import (
+        assign_regions as assign_regions,
+        decompose_site as decompose_site,
+        route_regions as route_regions,
+    )
+    from pipeline.base.errors import (
+        ImpossibleJobError as ImpossibleJobError,
+        InputError as InputError,
+        PlanCheckError as PlanCheckError,
+        TampError as TampError,
+    )
+    from pipeline.check import Verdict as Verdict, check_plan as check_plan
+    from pipeline.io.read.build import read_site as read_site
+    from pipeline.io.store.save import export_plan as export_plan
+    from pipeline.model.cells import Cells as Cells
+    from pipeline.model.regions import Region as Region, Regions as Regions
+    from pipeline.model.site import Site as Site
+    from pipeline.vehicle.robot import Robot as Robot
+    from pipeline.vehicle.route import Leg as Leg, Route as Route
 
 # Names are imported on first use, so that `tamp --help` need not wait for the GIS libraries.
 _HOMES = {
-    "api.batch": ("plan_batch",),
+    "api.batch.run": ("plan_batch",),
     "api.fleet_size": ("FleetSize", "fleet_size"),
     "api.plan": ("Plan", "load_plan", "plan"),
-    "api.replan": ("replan",),
+    "api.replan.remainder": ("replan",),
     "api.stages": ("assign_regions", "decompose_site", "route_regions"),
     "base.errors": ("ImpossibleJobError", "InputError", "PlanCheckError", "TampError"),
     "check": ("Verdict", "check_plan"),
-    "io.read": ("read_site",),
+    "io.read.build": ("read_site",),
     "io.store.save": ("export_plan",),
     "model.cells": ("Cells",),
     "model.regions": ("Region", "Regions"),
@@ -41,34 +48,7 @@ _HOMES = {
     "vehicle.robot": ("Robot",),
     "vehicle.route": ("Leg", "Route"),
 }
-
-__all__ = [
-    "Cells",
-    "FleetSize",
-    "ImpossibleJobError",
-    "InputError",
-    "Leg",
-    "Plan",
-    "PlanCheckError",
-    "Region",
-    "Regions",
-    "Robot",
-    "Route",
-    "Site",
-    "TampError",
-    "Verdict",
-    "assign_regions",
-    "check_plan",
-    "decompose_site",
-    "export_plan",
-    "fleet_size",
-    "load_plan",
-    "plan",
-    "plan_batch",
-    "read_site",
-    "replan",
-    "route_regions",
-]
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:

@@ -5,15 +5,16 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# The tests are seeded, so that a run repeats. `make fuzz` draws fresh cases instead.
 settings.register_profile(
-    "seeded",
-    derandomize=True,
+    "fresh",
     deadline=None,
-    database=None,
     max_examples=40,
-    suppress_health_check=list(HealthCheck),
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+    print_blob=True,
 )
-settings.load_profile("seeded")
+settings.register_profile("seeded", settings.get_profile("fresh"), derandomize=True, database=None)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 
 ROOT = Path(__file__).resolve().parents[1]
 

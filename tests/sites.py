@@ -7,9 +7,10 @@ from shapely import LineString, MultiPolygon, Point, Polygon, affinity, box
 from pipeline.check import check_plan
 from pipeline.geometry.frame import Frame
 from pipeline.geometry.shapes import polygonal, polygons
-from pipeline.io.missions.rounded import Written
+from pipeline.io.missions.rounded import RoundedPlan
 from pipeline.model.site import Site
 
+VEHICLES = ("multirotor", "rover", "tractor", "boat", "fixed-wing")
 FRAME = Frame.around(8.5, 47.4)
 
 
@@ -71,4 +72,4 @@ def random_site(seed):
 
 def faults(plan):
     """What the product's check finds in a plan, rounded as for writing."""
-    return [fault.message for fault in check_plan(Written.of(plan).plan).faults]
+    return [fault.message for fault in check_plan(RoundedPlan.of(plan).plan).faults]

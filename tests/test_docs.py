@@ -1,7 +1,9 @@
 """The manual is run: every `sh` and `python` block, the notebooks, and the examples in docstrings."""
 
+import ast
 import doctest
 import importlib
+import inspect
 import os
 import re
 import shlex
@@ -14,6 +16,7 @@ from nbclient import NotebookClient
 from typer.testing import CliRunner
 
 import pipeline
+from docs.keys import key_tables
 from pipeline.cli import COMMANDS, app
 from pipeline.settings.job import Job
 from tests.conftest import ROOT
@@ -65,8 +68,17 @@ def test_the_manual_names_every_page_command_key_and_public_name():
     assert missing([page.name for page in PAGES[1:]], "README.md", "docs/{}") == []
     assert missing([name.replace("_", "-") for name in COMMANDS], "docs/commands.md", "tamp {}") == []
     assert missing(Job.model_fields, "docs/job-file.md", "`{}`") == []
-    assert missing(pipeline.__all__, "docs/python.md", "`{}") == []
-    assert all(getattr(pipeline, name).__doc__ for name in pipeline.__all__)
+    listed = re.findall(r"^\| `(\w+)[`(]", (ROOT / "docs/python.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(pipeline.__all__)
+
+
+@pytest.mark.parametrize("name", pipeline.__all__)
+def test_a_public_name_has_a_docstring_that_somebody_wrote(name):
+    assert ast.get_docstring(ast.parse(inspect.getsource(getattr(pipeline, name))).body[0])
+
+
+def test_the_page_of_keys_is_what_the_schema_gives():
+    assert key_tables() in (ROOT / "docs/job-file.md").read_text(), "run python -m docs.keys"
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=name_of)

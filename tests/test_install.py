@@ -1,5 +1,6 @@
 """The package works away from the checkout: from a built wheel, and from a git URL."""
 
+import ctypes
 import os
 import shutil
 import subprocess
@@ -40,3 +41,34 @@ def test_an_installed_copy_plans_and_writes_its_report(source, tmp_path):
     run(target / "bin" / "tamp", "plan", ROOT / "sample_maps" / "farm.shp", *job, "--out", "plan", **away)
     assert (tmp_path / "plan" / "report.html").stat().st_size > 10_000
     assert len(list(tmp_path.glob("plan/robots/*/*.waypoints"))) == 2
+
+
+def without_root_powers():
+    """Root writes anywhere by its capability CAP_DAC_OVERRIDE (1), which PR_CAPBSET_DROP (24) takes away."""
+    if os.geteuid() == 0:
+        ctypes.CDLL(None).prctl(24, 1, 0, 0, 0)
+
+
+def test_a_read_only_install_plans_for_a_user_with_no_home(tmp_path):
+    installed = tmp_path / "installed"
+    for package in ("pipeline", "tamp_core"):
+        shutil.copytree(ROOT / package, installed / package, ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "lawn.wkt").write_text("POLYGON ((0 0, 40 0, 40 30, 0 30, 0 0))")
+    env = {"PYTHONPATH": str(installed), "HOME": str(installed / "no home")}
+    job = ("lawn.wkt", "--crs", "local", "--robots", 1, "--swath", 5, "--out", "plan")
+    run("chmod", "-R", "a-w", installed)
+    try:
+        run(
+            sys.executable,
+            "-m",
+            "pipeline",
+            "plan",
+            *job,
+            cwd=tmp_path,
+            env=env,
+            preexec_fn=without_root_powers,
+        )
+    finally:
+        run("chmod", "-R", "u+w", installed)
+    assert (tmp_path / "plan" / "map.png").is_file()
+    assert not list(installed.glob("**/__pycache__")), "the install could be written after all"

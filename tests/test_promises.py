@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import shapely
-from hypothesis import assume, given
-from hypothesis import strategies as st
+from hypothesis import assume, given, strategies as st
 
 import pipeline
+from pipeline.geometry.shapes import polygons
 from pipeline.planning.decompose import KINDS
 from tests.sites import AWKWARD, FRAME, faults, random_site
 
@@ -48,15 +48,13 @@ def test_random_sites_keep_the_promises(seed, **job):
 )
 def test_mixed_fleets_from_any_start_keep_the_promises(seed, swaths, start):
     site = random_site(seed)
-    start_point = shapely.Point(start)
-    assume(not site.outline.buffer(1).contains(start_point) or start_point.within(site.free.buffer(-1)))
-    try:
-        plan = pipeline.plan(
-            site, fleet=[{"swath": s} for s in swaths], starts=FRAME.lonlat([start]).tolist(), effort=0.1
-        )
-    except pipeline.TampError as error:
-        assume("the start" not in str(error).lower())
-        raise
+    # A start is either well inside the main piece of ground, or in the open and well away from all.
+    main = max(polygons(site.free.buffer(-1)), key=lambda part: part.area)
+    taken = shapely.union(site.outline, site.obstacles).convex_hull
+    assume(main.contains(shapely.Point(start)) or taken.distance(shapely.Point(start)) > 1)
+    plan = pipeline.plan(
+        site, fleet=[{"swath": s} for s in swaths], starts=FRAME.lonlat([start]).tolist(), effort=0.1
+    )
     assert faults(plan) == []
     for route in plan.routes:
         (sortie,) = route.sorties

@@ -12,9 +12,7 @@ import typer
 import pipeline
 from pipeline.cli import app
 from pipeline.io.export.formats import FORMATS
-from pipeline.settings.camera import Camera
-from pipeline.settings.job import Job
-from pipeline.settings.machine import RobotSettings
+from pipeline.settings.job import Camera, Job, RobotSettings
 from tests.conftest import ROOT
 
 

@@ -11,7 +11,8 @@ from pipeline.api.plan import Plan, open_job, plan_site
 from pipeline.base.durations import format_duration, parse_duration
 from pipeline.base.errors import ImpossibleJobError, InputError, TooLittleWorkError
 from pipeline.model.fleet import build_fleet
-from pipeline.planning.search import Progress
+from pipeline.planning.stop import Progress
+from pipeline.vehicle.cost import CostModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +52,7 @@ class FleetSize:
 def _fewest(
     makespan_s: Callable[[int], float | None], guess: int, most: int, deadline_s: float
 ) -> int | None:
-    """Close in from a guess. `makespan_s` is None for a fleet that is larger than the work."""
+    """Close in from a guess. `makespan_s` is None for too many robots, and infinite for too few."""
     late, enough, found = 0, most + 1, None
     while late + 1 < enough:
         robots = min(max(guess, late + 1), enough - 1)
@@ -63,7 +64,7 @@ def _fewest(
             enough = found = robots
         else:
             late = robots
-        guess = math.ceil(robots * time_s / deadline_s)
+        guess = math.ceil(robots * time_s / deadline_s) if time_s < math.inf else 2 * robots
     return found
 
 
@@ -103,22 +104,26 @@ def fleet_size(
     if any(robot.share for robot in pool):
         raise InputError("A fixed share means nothing while the fleet's size is open. Remove `share`.")
     plans: dict[int, Plan] = {}
+    refusals: dict[int, ImpossibleJobError] = {}
 
     def makespan_s(robots: int) -> float | None:
-        if robots not in plans:
+        if robots not in plans | refusals:
             if progress:
                 progress(f"Planning for {robots}", len(plans) / (len(plans) + 3))
             sized = job.model_copy(update={"robots": robots, "starts": job.starts[:robots]})
             try:
                 plans[robots] = plan_site(site, sized, pool[:robots])
-            except TooLittleWorkError:
-                if robots == 1:
-                    raise
-                return None
+            except ImpossibleJobError as error:
+                refusals[robots] = error
+        if robots in refusals:
+            # Ground beyond one robot's range may be within that of the next.
+            return None if isinstance(refusals[robots], TooLittleWorkError) else math.inf
         return plans[robots].makespan_s
 
-    guess = math.ceil(site.free.area / pool[0].rate_m2_s / deadline_s)
+    guess = math.ceil(site.free.area / CostModel(pool[0]).rate_m2_s / deadline_s)
     fewest = _fewest(makespan_s, guess, len(pool), deadline_s)
+    if not plans:
+        raise refusals[min(refusals)]
     if fewest is None:
         robots = min(plans, key=lambda size: plans[size].makespan_s)
         raise ImpossibleJobError(
@@ -129,6 +134,5 @@ def fleet_size(
     for robots in range(max(fewest - 2, 1), min(fewest + 2, len(pool)) + 1):
         makespan_s(robots)
     fewest = min(size for size, plan in plans.items() if plan.makespan_s <= deadline_s)
-    return FleetSize(
-        fewest, deadline_s, {size: plans[size].makespan_s for size in sorted(plans)}, plans[fewest]
-    )
+    makespans_s = {size: plans[size].makespan_s for size in sorted(plans)}
+    return FleetSize(fewest, deadline_s, makespans_s, plans[fewest])

@@ -1,45 +1,59 @@
 """A site and a job in, a plan out; and a plan back from its folder."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from pipeline.api.terrain import load_elevation
+from pipeline.api.terrain import load_elevation, vet_heights
 from pipeline.base.errors import InputError
 from pipeline.io.jobs.files import load_job
-from pipeline.io.read import read_site
-from pipeline.io.store.load import load_written
+from pipeline.io.read.build import amended, read_site
+from pipeline.io.store.load import load_rounded
 from pipeline.io.store.save import write_plan
 from pipeline.model import plan as model
 from pipeline.model.fleet import apply_preset, build_fleet
-from pipeline.model.resume import Resume
+from pipeline.model.problem import Problem
 from pipeline.model.site import Site
-from pipeline.planning.search import Progress
 from pipeline.planning.solve import solve
+from pipeline.planning.stop import Progress
 from pipeline.settings.job import Job
+from pipeline.settings.keys import SourceKeys
 from pipeline.vehicle.robot import Robot
 
 
 class Plan(model.Plan):
     """A region and a route for each robot, in the same order."""
 
-    @classmethod
-    def of(cls, plan: model.Plan) -> Plan:
-        return cls(**{field.name: getattr(plan, field.name) for field in fields(plan)})
-
     def write(
-        self,
-        folder: str | os.PathLike[str],
-        *,
-        formats: Iterable[str] | None = None,
-        overwrite: bool = False,
+        self, folder: str | os.PathLike[str], *, formats: Iterable[str] | None = None, overwrite: bool = False
     ) -> Path:
-        """Check the plan and write its folder, whole or not at all."""
+        """Round the plan, check it as rounded, and write its folder, whole or not at all.
+
+        Parameters
+        ----------
+        folder
+            It is made if it does not exist, and returned. Its `summary.json` has all figures and warnings.
+        formats
+            By default those of the job, or else `qgc` and `waypoints` where they can express the plan.
+        overwrite
+            Replace the plan in `folder`. Other files there are kept.
+
+        Raises
+        ------
+        PlanCheckError
+            If the plan breaks a promise.
+        InputError
+            If the folder cannot be written, or a format cannot express the plan.
+        """
         return write_plan(self, folder, formats=formats, overwrite=overwrite)
+
+
+def public(plan: model.Plan, job: Job | None = None) -> Plan:
+    """The plan as users get it. One fresh from the planner gets its job, and has its heights vetted."""
+    plan = plan if job is None else vet_heights(replace(plan, job=job))
+    return Plan(**{field.name: getattr(plan, field.name) for field in fields(plan)})
 
 
 def plan(
@@ -98,24 +112,27 @@ def open_job(
     """Check the settings, then read the site that they or the arguments name."""
     job = apply_preset(load_job(config, **settings))
     if isinstance(area, Site):
-        if obstacles is not None:
-            raise InputError("A Site already holds its obstacles. Pass them to read_site instead.")
-        return area, job
+        return amended(area, **reading_keywords(job, obstacles)), job
     if area is None and job.area is None:
         raise InputError("The area is missing. Name its file, or set `area` in the job file.")
-    return read_site(job.area if area is None else area, **job.reading_keywords(obstacles)), job
+    return read_site(job.area if area is None else area, **reading_keywords(job, obstacles)), job
+
+
+def reading_keywords(job: Job, obstacles: Any = None) -> dict[str, Any]:
+    """What `read_site` takes beside the area: the job's keys, with `obstacles` beating theirs."""
+    keywords = {key: value for key, value in job.given(SourceKeys).items() if key != "area"}
+    return keywords if obstacles is None else keywords | {"obstacles": obstacles}
+
+
+def open_problem(site: Site, job: Job, fleet: Sequence[Robot] | None = None) -> Problem:
+    fleet = fleet or build_fleet(job, site)
+    return Problem.of(site, job, fleet, load_elevation(site, job, fleet))
 
 
 def plan_site(
-    site: Site,
-    job: Job,
-    fleet: Sequence[Robot] | None = None,
-    *,
-    resume: Resume | None = None,
-    progress: Progress | None = None,
+    site: Site, job: Job, fleet: Sequence[Robot] | None = None, *, progress: Progress | None = None
 ) -> Plan:
-    fleet = tuple(fleet or build_fleet(job, site))
-    return Plan.of(solve(site, job, fleet, load_elevation(site, job, fleet), resume, progress))
+    return public(solve(open_problem(site, job, fleet), progress), job)
 
 
 def load_plan(folder: str | os.PathLike[str]) -> Plan:
@@ -136,4 +153,4 @@ def load_plan(folder: str | os.PathLike[str]) -> Plan:
     InputError
         If the folder is no plan, is damaged, or comes from a newer version.
     """
-    return Plan.of(load_written(Path(folder))[0].plan)
+    return public(load_rounded(Path(folder))[0].plan)

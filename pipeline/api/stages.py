@@ -1,25 +1,28 @@
 """The stages one at a time, for a notebook: each takes the last one's value and job keys of its own."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from pipeline.api.plan import Plan, open_job
-from pipeline.api.terrain import load_elevation
+from pipeline.api.plan import Plan, open_job, open_problem, public, reading_keywords
 from pipeline.base.errors import InputError
+from pipeline.geometry.tolerances import CRUMB_M2
 from pipeline.io.jobs.files import load_job
+from pipeline.io.read.build import amended
 from pipeline.model.cells import Cells
 from pipeline.model.fleet import apply_preset, build_fleet
+from pipeline.model.problem import Problem
 from pipeline.model.regions import Regions
-from pipeline.planning.assign import Sharer, first_shares
+from pipeline.model.site import Site
+from pipeline.planning.assign.partitioner import Partitioner
+from pipeline.planning.decompose import cut_cells
 from pipeline.planning.search import Search
-from pipeline.planning.solve import finish_plan, survey_for
+from pipeline.planning.solve import finish_plan
+from pipeline.settings.keys import FILE_KEYS, CellParams, keys_of
 
-_CELL_KEYS = ("clearance", "may_leave", "heading", "cells", "cell_size")
+_CELL_KEYS = ("clearance", "may_leave", *keys_of(CellParams))
 _TYPICAL_FLEET = 4
 
 
@@ -40,8 +43,8 @@ def decompose_site(site: Any, swath: float | None = None, **settings: Any) -> Ce
     starts = len(job.starts or site.starts)
     robots = job.robots or len(job.fleet) or (starts if starts > 1 else _TYPICAL_FLEET)
     fleet = build_fleet(job.model_copy(update={"robots": robots}), site)
-    search = Search(survey_for(site, job, fleet), fleet, job)
-    return replace(search.cells(search.zones()), job=job)
+    problem = Problem.of(site, job, fleet)
+    return replace(cut_cells(problem, Search(problem).sweeps()), job=job)
 
 
 def assign_regions(cells: Cells, robots: int | None = None, **settings: Any) -> Regions:
@@ -57,18 +60,32 @@ def assign_regions(cells: Cells, robots: int | None = None, **settings: Any) -> 
         Job keys, such as ``fleet``, ``starts``, ``method`` or ``seed``. With the default ``balance="time"`` a
         faster or wider robot gets more; only `plan` goes on to correct that by measured times.
     """
-    if late := [key for key in _CELL_KEYS if key in settings]:
-        raise InputError(f"{late[0]!r} shapes the cells. Pass it to decompose_site instead.")
-    earlier = {} if "config" in settings else cells.job.model_dump(exclude_unset=True)
+    config, obstacles = settings.pop("config", None), settings.pop("obstacles", None)
+    earlier = {} if config else cells.job.model_dump(exclude_unset=True)
     given = {key: value for key, value in {"robots": robots, **settings}.items() if value is not None}
-    shaping = {key: getattr(cells.job, key) for key in _CELL_KEYS}
-    job = apply_preset(load_job(given.pop("config", None), **earlier | given | shaping))
-    fleet = build_fleet(job, cells.site)
-    cells = replace(cells, ground=survey_for(cells.site, job, fleet))
-    sharer = Sharer(cells, fleet, cells.balanced(job.balance))
-    if job.method == "paper":
-        return Regions(cells, fleet, sharer.as_published(job.seed), job)
-    return Regions(cells, fleet, sharer.partition(first_shares(fleet, job.balance), seed=job.seed), job)
+    job, before = load_job(config, **earlier | given), cells.job
+    late = [
+        key for key in _CELL_KEYS if key in job.model_fields_set and getattr(job, key) != getattr(before, key)
+    ]
+    if (keys := reading_keywords(job, obstacles)) != reading_keywords(before):
+        late += [key for key in keys if key in (*FILE_KEYS, "max_slope", "slope_cost")] * (
+            not _is_same_ground(amended(cells.site, **keys), cells.site)
+        )
+    if late:
+        raise InputError(f"{late[0]!r} shapes the cells. Pass it to decompose_site instead.")
+    job = apply_preset(job.model_copy(update={key: getattr(before, key) for key in _CELL_KEYS}))
+    problem = Problem.of(cells.site, job, build_fleet(job, cells.site))
+    cells = replace(cells, space=problem.space)
+    cutter = Partitioner(problem, cells, cells.balanced(job.balance))
+    labels = (
+        cutter.as_published() if job.method == "paper" else cutter.partition(cutter.shares, seed=job.seed)
+    )
+    return Regions(cells, problem.fleet, labels, job)
+
+
+def _is_same_ground(one: Site, other: Site) -> bool:
+    costs = [np.ones(1) if site.cost is None else site.cost.values for site in (one, other)]
+    return one.free.symmetric_difference(other.free).area < CRUMB_M2 and np.array_equal(costs[0], costs[1])
 
 
 def route_regions(regions: Regions) -> Plan:
@@ -82,16 +99,12 @@ def route_regions(regions: Regions) -> Plan:
     cells, labels = regions.cells, np.asarray(regions.labels)
     if labels.shape != (len(cells),) or not np.array_equal(np.unique(labels), np.arange(len(regions))):
         raise InputError(f"labels must give each of the {len(cells)} cells a robot, and each robot a cell.")
-    field = connected_components(cells.adjacency, directed=False)[1]
+    piece = connected_components(cells.adjacency, directed=False)[1]
     within = cells.adjacency.tocoo(copy=True)
     within.data *= labels[within.row] == labels[within.col]
     within.eliminate_zeros()
-    if connected_components(within, directed=False)[0] > len(np.unique(field * len(regions) + labels)):
+    if connected_components(within, directed=False)[0] > len(np.unique(piece * len(regions) + labels)):
         raise InputError("These labels leave a region in pieces. Give each robot connected cells.")
-    search = Search(
-        cells.ground,
-        regions.fleet,
-        regions.job,
-        elevation=load_elevation(cells.site, regions.job, regions.fleet),
-    )
-    return Plan.of(finish_plan(search, search.balancer(cells).measure(labels.astype(np.intp))))
+    problem = open_problem(cells.site, regions.job, regions.fleet)
+    balancer = Search(problem).balancer(cells)
+    return public(finish_plan(problem, balancer, balancer.measure(labels.astype(np.intp))), regions.job)

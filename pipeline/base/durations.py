@@ -1,13 +1,9 @@
 """Durations as people write them."""
 
-from __future__ import annotations
-
 import math
 import re
 
 from pipeline.base.errors import InputError
-
-__all__ = ["format_duration", "parse_duration"]
 
 _UNITS_S = {
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
@@ -41,6 +37,7 @@ def parse_duration(value: str | float) -> float:
 
 def format_duration(seconds: float) -> str:
     """A duration for a message, in a form that `parse_duration` reads."""
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.1f} min" if seconds < 3 * 3600 else f"{seconds / 3600:.1f} h"
+    minutes, rest_s = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60:02d} min"
+    return f"{seconds:.0f} s" if minutes < 2 else f"{minutes} min" + f" {rest_s:02d} s" * bool(rest_s)

@@ -1,7 +1,5 @@
 """Stated limits, each checked before the memory is taken. `docs/limits.md` lists them."""
 
-from __future__ import annotations
-
 from pipeline.base.errors import InputError
 
 MAX_ROBOTS = 1_000

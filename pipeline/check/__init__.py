@@ -1,14 +1,16 @@
 """The promises of a plan, tested on its geometry and with none of the router's code."""
 
-from __future__ import annotations
+from dataclasses import replace
 
 from pipeline.check.coverage import measure_coverage
+from pipeline.check.heights import height_faults
 from pipeline.check.legs import LegTable
 from pipeline.check.paths import area_faults, continuity_faults, obstacle_faults, stray_faults
+from pipeline.check.separation import separation_faults
 from pipeline.check.tiling import region_faults
 from pipeline.check.vehicle import endurance_faults, steering_faults
 from pipeline.check.verdict import PROMISES, Fault, Verdict
-from pipeline.model.free_space import survey
+from pipeline.model.free_space import find_free_space
 from pipeline.model.plan import Plan
 
 __all__ = ["PROMISES", "Fault", "Verdict", "check_plan"]
@@ -20,37 +22,29 @@ def check_plan(plan: Plan) -> Verdict:
     Parameters
     ----------
     plan
-        Checked with its coordinates as they are. `write_plan` rounds them first.
+        Checked with its coordinates as they are. `Plan.write` rounds them first.
 
     Returns
     -------
     Verdict
         The faults, the coverage and the missed ground, in the site's metres.
     """
-    robots = [route.robot for route in plan.routes]
-    starts = tuple(dict.fromkeys(robot.start for robot in robots if robot.start is not None))
+    starts = [route.robot.start for route in plan.routes if route.robot.start]
     legs = LegTable.of(plan.routes)
     if legs.broken:
         return Verdict((Fault(5, legs.broken),), 0.0, plan.site.free)
-    ground = survey(plan.site, plan.job.clearance, starts, plan.job.may_leave)
-    coverage, missed = measure_coverage(plan, legs, ground.reach(min(robot.swath_m for robot in robots)))
+    space = find_free_space(plan.site, plan.job.clearance, starts, plan.job.may_leave)
+    covered = measure_coverage(plan, legs, space)
     faults = [
-        *region_faults(plan, ground.drivable),
+        *covered.faults,
+        *region_faults(plan, space.configuration_space),
         *obstacle_faults(plan, legs),
-        *area_faults(plan, legs, ground.drivable),
+        *area_faults(plan, legs, space.configuration_space),
         *continuity_faults(plan),
         *stray_faults(plan, legs),
         *steering_faults(plan),
         *endurance_faults(plan),
     ]
-    warnings = []
-    if coverage < plan.job.coverage - 1e-6:
-        short = (
-            f"Work legs cover {coverage:.2%} of the ground the tool can reach, under the "
-            f"{plan.job.coverage:.2%} asked for; {missed.area:,.0f} m² are missed"
-        )
-        if any(robot.turn_radius_m > 0 for robot in robots):
-            warnings.append(f"{short} with this turning radius. See missed.geojson.")
-        else:
-            faults.append(Fault(6, f"{short}.", missed))
-    return Verdict(tuple(sorted(faults, key=lambda fault: fault.promise)), coverage, missed, tuple(warnings))
+    if plan.promises > 6:
+        faults += [*height_faults(plan), *separation_faults(plan)]
+    return replace(covered, faults=tuple(sorted(faults, key=lambda fault: fault.promise)))

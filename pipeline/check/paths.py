@@ -1,7 +1,5 @@
 """Promises 3 to 5: where the legs may run."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from itertools import pairwise
@@ -13,13 +11,10 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.check.legs import LegTable
 from pipeline.check.verdict import Fault
 from pipeline.geometry.shapes import lines, polygons
+from pipeline.geometry.tolerances import ROUNDING_M, SLACK_M
 from pipeline.model.plan import Plan
 from pipeline.model.site import Site
 
-ROUNDING_M = 0.002
-"""How far writing can move a point, and so how deep a leg may graze an obstacle or the boundary."""
-SLACK_M = 0.03
-"""How far a clearance, a joint between legs or a start may be missed by."""
 STRAY_SHARE = 0.01
 
 
@@ -103,7 +98,7 @@ def continuity_faults(plan: Plan) -> Iterator[Fault]:
         yield from _gap_faults(joints, f"The route of {robot.name!r} jumps")
         if robot.start is not None:
             # In a replan the first sortie begins where the robot stands.
-            leaving = route.sorties if plan.done.is_empty else route.sorties[1:]
+            leaving = route.sorties[1:] if plan.resumed else route.sorties
             ends = [sortie[0].points[0] for sortie in leaving]
             ends += [sortie[-1].points[-1] for sortie in route.sorties]
             pairs = [(end, np.array(robot.start)) for end in ends]

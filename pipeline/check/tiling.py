@@ -1,7 +1,5 @@
 """Promises 1 and 2: the regions tile the free space, each in one piece."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,11 +8,8 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.check.verdict import Fault
 from pipeline.geometry.shapes import polygonal, polygons
+from pipeline.geometry.tolerances import CRUMB_M2, HAIR_M
 from pipeline.model.plan import Plan
-
-HAIR_M = 0.005
-"""Rounding moves a border by less than this, so a thinner overlap or gap is not one."""
-CRUMB_M2 = 0.01
 
 
 def _substantial(shape: BaseGeometry) -> BaseGeometry:
@@ -48,7 +43,7 @@ def region_faults(plan: Plan, drivable: BaseGeometry) -> Iterator[Fault]:
     if not (given_up := _substantial(polygonal(owned[-1].intersection(drivable)).difference(done))).is_empty:
         yield Fault(1, f"{given_up.area:,.2f} m² are called unreachable but can be reached.", given_up)
 
-    if plan.done.is_empty:
+    if not plan.resumed:
         free_pieces = shapely.STRtree(polygons(plan.site.free))
         for region, shape in zip(plan.regions, shapes, strict=False):
             yield from _split_faults(region.robot.name, shape, free_pieces)

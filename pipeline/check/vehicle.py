@@ -1,21 +1,23 @@
-"""Promise 5, as far as it depends on the machine: its steering and its endurance."""
-
-from __future__ import annotations
+"""Promises 5 and 7, as far as they depend on the machine: its steering and its battery."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import shapely
 
 from pipeline.check.verdict import Fault
+from pipeline.geometry.tolerances import STANDING_M
+from pipeline.model.fleet import first_charge
 from pipeline.model.plan import Plan
-from pipeline.vehicle.cost import STANDING_M, schedule
+from pipeline.vehicle.cost import CostModel
+from pipeline.vehicle.energy import charges, left_s, usable_s
 from pipeline.vehicle.route import Sortie
 
 KINK_RAD = np.radians(12.5)
 """An arc is drawn as chords about 10 degrees apart, so one vertex may turn this much at once."""
-RADIUS_SLACK = 1.01
-ENDURANCE_SLACK = 1.001
+RADIUS_SLACK, CHARGE_SLACK = 1.01, 0.001
+"""For the rounding of coordinates."""
 
 
 def _too_tight(sortie: Sortie, radius_m: float) -> np.ndarray:
@@ -59,14 +61,18 @@ def endurance_faults(plan: Plan) -> Iterator[Fault]:
         robot = route.robot
         if robot.endurance_s is None:
             continue
-        usable_s = robot.endurance_s * (1 - robot.reserve)
-        for number, sortie in enumerate(route.sorties, 1):
-            timed = schedule(sortie, robot, plan.site.cost)
-            # A wait before leaving is spent at home, with the motors off.
-            away_s = timed.end_s - sortie[0].wait_s
-            if away_s > usable_s * ENDURANCE_SLACK:
+        # The job has the user's own word on the charge. Before promise 7, every battery was taken as full.
+        charge = min(robot.charge, first_charge(plan.job, robot.name)) if plan.promises >= 7 else 1.0
+        sorties = zip(
+            charges(replace(route, robot=replace(robot, charge=charge))), route.sorties, strict=True
+        )
+        for number, (charge, sortie) in enumerate(sorties, 1):
+            timed = CostModel(robot, plan.site.cost).schedule(sortie)
+            # A robot that only goes home may use its reserve.
+            limit_s = usable_s if timed.works.any() else left_s
+            if timed.away_s > limit_s(robot, charge + CHARGE_SLACK):
                 message = (
-                    f"Sortie {number} of {robot.name!r} takes {away_s:,.0f} s; "
-                    f"its endurance less the reserve is {usable_s:,.0f} s."
+                    f"Sortie {number} of {robot.name!r} takes {timed.away_s:,.0f} s; "
+                    f"its battery, at {charge:.0%}, has {max(limit_s(robot, charge), 0):,.0f} s for it."
                 )
-                yield Fault(5, message, shapely.LineString(timed.points))
+                yield Fault(7 if plan.promises >= 7 else 5, message, shapely.LineString(timed.points))

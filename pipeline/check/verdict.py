@@ -1,7 +1,5 @@
 """What a check returns."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import shapely
@@ -16,6 +14,8 @@ PROMISES = {
     4: "No leg leaves the area without cause",
     5: "Routes are continuous, drivable and work their own region",
     6: "Work legs cover the ground the tool can reach",
+    7: "Sorties fit their batteries, above the ground and under the ceiling",
+    8: "Robots keep the separation that is set",
 }
 
 

@@ -3,8 +3,6 @@
 Command files import the library inside their function, so that `tamp --help` starts at once.
 """
 
-from __future__ import annotations
-
 import gc
 import importlib
 import io

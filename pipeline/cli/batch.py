@@ -1,7 +1,5 @@
 """`tamp batch`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated
 
@@ -38,8 +36,8 @@ def batch(
       tamp batch parcels.gpkg --by field_id --robots 3 --swath 3 --out out/parcels
       tamp batch parcels.gpkg --by field_id --config job.toml --scheduler tcp://127.0.0.1:8786 --out out/all
     """
-    from pipeline.api.batch import plan_batch
-    from pipeline.api.batch.order import PLANNED
+    from pipeline.api.batch.run import plan_batch
+    from pipeline.api.batch.task import PLANNED
 
     with progress_bar() as progress:
         table = plan_batch(

@@ -1,7 +1,5 @@
 """`tamp check`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated
 
@@ -22,15 +20,15 @@ def check(
     """
     from pipeline.check import PROMISES, check_plan
     from pipeline.io.export.layers import faults_geojson
-    from pipeline.io.store.load import changed_files, load_written
+    from pipeline.io.store.load import changed_files, load_rounded
 
-    written, summary = load_written(folder)
-    verdict = check_plan(written.plan)
-    for promise, wording in PROMISES.items():
+    rounded, summary = load_rounded(folder)
+    verdict = check_plan(rounded.plan)
+    for promise, wording in list(PROMISES.items())[: rounded.plan.promises]:
         broken = [fault for fault in verdict.faults if fault.promise == promise]
         typer.echo(f"{'FAIL' if broken else 'ok  '}  {promise}. {wording}")
         for fault in broken:
-            typer.echo(f"         {fault.describe(written.plan.site.frame)}")
+            typer.echo(f"         {fault.describe(rounded.plan.site.frame)}")
     typer.echo(f"Coverage {verdict.coverage:.2%}; {verdict.missed.area:,.1f} m² missed.")
     warn(verdict.warnings)
     if changed := changed_files(folder, summary):
@@ -38,5 +36,5 @@ def check(
     if not verdict.ok:
         if faults:
             with faults.open("xb") as file:
-                file.write(faults_geojson(written, verdict))
+                file.write(faults_geojson(rounded, verdict))
         raise typer.Exit(1)

@@ -1,31 +1,43 @@
 """What every command prints in the same way: errors, warnings, progress and tables."""
 
-from __future__ import annotations
-
-import functools
+import logging
+import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from inspect import Parameter
 from typing import Any
 
 import typer
 
-from pipeline.base.errors import TampError
+from pipeline.base.errors import TampError, bug_message
+from pipeline.cli.options import with_flags
+
+BUG_EXIT = 70
+"""EX_SOFTWARE of sysexits.h: neither a broken promise (1) nor bad input (2)."""
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn the project's own errors, and the file system's, into a message and exit 2."""
+    """Turn the project's own errors, and the file system's, into a message and exit 2. All else is a bug."""
 
-    @functools.wraps(command)
-    def run(*args: Any, **kwargs: Any) -> None:
+    def run(*, debug: bool, **given: Any) -> None:
+        if debug:
+            logging.basicConfig(format="%(relativeCreated)7.0f ms  %(message)s")
+            logging.getLogger("pipeline").setLevel(logging.DEBUG)
         try:
-            command(*args, **kwargs)
-        except BrokenPipeError:
+            command(**given)
+        except (BrokenPipeError, typer.Exit):
             raise
-        except (TampError, OSError) as error:
-            typer.echo(f"Error: {error}", err=True)
-            raise typer.Exit(2) from None
+        except Exception as error:
+            if debug:
+                traceback.print_exc()
+            foreseen = isinstance(error, TampError | OSError)
+            typer.echo(f"Error: {error if foreseen else bug_message(error)}", err=True)
+            raise typer.Exit(2 if foreseen else BUG_EXIT) from None
 
-    return run
+    flag = typer.Option(False, "--debug", help="Log each step, and show an error's traceback.")
+    return with_flags(
+        run, command, [Parameter("debug", Parameter.KEYWORD_ONLY, default=flag, annotation=bool)]
+    )
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -1,7 +1,5 @@
 """`tamp decompose`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated
 
@@ -9,24 +7,12 @@ import typer
 
 from pipeline.cli.console import progress_bar, warn
 from pipeline.cli.options import Area, Overwrite, Settings, job_flags
+from pipeline.settings.keys import CellParams, SourceKeys, keys_of
 
-_KEYS = (
-    *(
-        "swath",
-        "robots",
-        "cells",
-        "cell_size",
-        "heading",
-        "clearance",
-        "config",
-        "obstacles",
-        "obstacle_radius",
-    ),
-    *("where", "layer", "crs", "origin", "dem", "max_slope", "cost_raster", "zones", "no_go", "set"),
+
+@job_flags(
+    only=["swath", "robots", *keys_of(SourceKeys, CellParams), "clearance", "may_leave", "config", "set"]
 )
-
-
-@job_flags(only=_KEYS)
 def decompose(
     area: Area = None,
     *,

@@ -1,7 +1,5 @@
 """`tamp fleet-size`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated
 
@@ -18,8 +16,7 @@ def fleet_size(
     deadline: Annotated[str, typer.Option(metavar="TIME", help="Such as 45min, 1.5h or 90s.")],
     max_robots: Annotated[int, typer.Option(metavar="N", help="The largest fleet to consider.")] = 100,
     plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE.png", help="Where to draw finish time against fleet size."),
+        Path | None, typer.Option(metavar="FILE.png", help="Where to draw finish time against fleet size.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the chosen fleet's plan here.")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pipeline.cli.console import print_table
+from pipeline.cli.options import Settings, job_flags
 
 if TYPE_CHECKING:
     from pipeline.io.read.overview import LayerView
@@ -54,16 +55,12 @@ def _print_site(site: Site) -> None:
     )
 
 
+@job_flags(only=("layer", "where", "crs"))
 def inspect(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A map in any format that `tamp plan` reads.")],
-    layer: Annotated[str | None, typer.Option(metavar="NAME", help="Look at this layer only.")] = None,
-    where: Annotated[
-        str | None, typer.Option(metavar='"COLUMN = VALUE"', help="Look at these features only.")
-    ] = None,
-    crs: Annotated[
-        str | None, typer.Option("--crs", metavar="CRS", help="The file's CRS: EPSG:CODE, local or latlon.")
-    ] = None,
+    *,
     everything: Annotated[bool, typer.Option("--all", help="List every feature, not the first 20.")] = False,
+    settings: Settings,
 ) -> None:
     """List a map's layers, features, CRS, hectares and problems, and the flags that choose among them.
 
@@ -72,7 +69,7 @@ def inspect(
     from pipeline.base.limits import MAX_FEATURES
     from pipeline.io.read.overview import overview
 
-    found = overview(file, most=MAX_FEATURES if everything else 20, layer=layer, where=where, crs=crs)
+    found = overview(file, most=MAX_FEATURES if everything else 20, **settings)
     for view in found.layers:
         _print_layer(view)
     for note in found.notes:

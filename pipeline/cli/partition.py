@@ -1,7 +1,5 @@
 """`tamp partition`: split cells that the user already has."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated
 
@@ -66,7 +64,8 @@ def partition(
       tamp partition mesh.graph --parts 20 --out labels.txt
     """
     import tamp_core
-    from pipeline.io.graphs import check_targets, read_graph, write_parts
+    from pipeline.io.graphs.read import read_graph
+    from pipeline.io.graphs.write import check_targets, write_parts
 
     network = read_graph(graph, weight=weight, weights=weights, layer=layer, crs=crs, snap_m=snap)
     check_targets(network, out, picture=picture, overwrite=overwrite)

@@ -1,7 +1,5 @@
 """`tamp replan`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +7,7 @@ import typer
 
 from pipeline.base.errors import InputError
 from pipeline.cli.console import explain_compile_wait, progress_bar
-from pipeline.cli.options import Overwrite, Settings, job_flags, parse_point
+from pipeline.cli.options import Overwrite, Settings, job_flags
 from pipeline.cli.plan import print_summary
 
 Texts = list[str] | None
@@ -34,7 +32,7 @@ def _newcomers(text: str) -> list[dict[str, Any]]:
     if text.lower().endswith((".toml", ".csv")):
         return [table.model_dump(exclude_unset=True) for table in load_job(None, fleet=text).fleet]
     name, equals, start = text.rpartition("=")
-    return [{"name": name, "start": parse_point(start, "--join")} if equals else {"name": text}]
+    return [{"name": name, "start": start} if equals else {"name": text}]
 
 
 @job_flags(only=("obstacles", "obstacle_radius", "dem", "formats"))
@@ -75,7 +73,7 @@ def replan(
       tamp replan out/farm --done robot-1=57 --done robot-2=track.gpx --obstacles fallen-tree.geojson
       tamp replan out/farm --after 12min --join spare
     """
-    from pipeline.api.replan import replan as plan_the_rest
+    from pipeline.api.replan.remainder import replan as plan_the_rest
     from pipeline.io.files.publish import check_target
 
     if not (done or after or drop or join or settings.get("obstacles")):
@@ -96,7 +94,7 @@ def replan(
             after=after,
             drop=drop or (),
             join=[each for text in join or () for each in _newcomers(text)],
-            positions={n: parse_point(p, "--position") for n, p in _by_robot(position, "--position").items()},
+            positions=_by_robot(position, "--position"),
             charges=_by_robot(charge, "--charge"),
             progress=progress,
             **settings,

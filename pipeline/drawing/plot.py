@@ -14,12 +14,7 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.drawing.style import colour, label_point
 from pipeline.geometry.shapes import polygons
 
-UNREACHABLE: dict[str, Any] = {
-    "facecolor": "#e4e4e4",
-    "edgecolor": "#888888",
-    "hatch": "////",
-    "linewidth": 0,
-}
+UNREACHABLE: dict[str, Any] = {"facecolor": "#e4e4e4", "edgecolor": "#888888", "hatch": "////", "lw": 0}
 DONE: dict[str, Any] = {"facecolor": "#d9dfd2", "linewidth": 0}
 
 

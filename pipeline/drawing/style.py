@@ -1,6 +1,4 @@
-"""What the picture and the page share: colours, labels and the wording of times."""
-
-from __future__ import annotations
+"""What the picture and the page share: colours and labels."""
 
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -20,11 +18,6 @@ MISSED = "#ff0030"
 
 def colour(robot: int) -> str:
     return _COLOURS[robot % len(_COLOURS)]
-
-
-def duration(time_s: float) -> str:
-    minutes, seconds = divmod(round(time_s), 60)
-    return f"{minutes // 60} h {minutes % 60:02d} min" if minutes >= 60 else f"{minutes} min {seconds:02d} s"
 
 
 def shortened(name: str, length: int) -> str:

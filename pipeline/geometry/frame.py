@@ -67,7 +67,7 @@ class Frame:
         They are longitude and latitude, or the site's own metres where it came in those.
         """
         given = np.asarray(points, float).reshape(-1, 2)
-        if self.crs is None or self.local or not len(given):
+        if not self._in_degrees or not len(given):
             return given
         for lon, lat in given:
             if not (abs(lon) <= 360 and abs(lat) <= 90):
@@ -84,21 +84,23 @@ class Frame:
             )
         return placed
 
+    def to_user(self, point: Any) -> list[float]:
+        """Undo `from_user` for one point."""
+        return self.lonlat(np.array([point]))[0].round(8).tolist() if self._in_degrees else list(point)
+
     def describe(self, point: Any) -> str:
         """One point in metres, written as the user would give it."""
-        if self.crs is None or self.local:
-            return f"{point[0]:.2f},{point[1]:.2f}"
-        lon, lat = self.lonlat(np.array([point]))[0]
-        return f"{lon:.6f},{lat:.6f}"
+        return ",".join(f"{value:.{6 if self._in_degrees else 2}f}" for value in self.to_user(point))
+
+    @property
+    def _in_degrees(self) -> bool:
+        return self.crs is not None and not self.local
 
     def table(self, columns: Any, shapes: Any) -> Any:
         """A GeoDataFrame in this frame."""
         import geopandas
 
         return geopandas.GeoDataFrame(columns, geometry=list(shapes), crs=self.crs)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "_to_lonlat"}
 
     def shape_lonlat(self, shape: Any) -> Any:
         return shapely.transform(shape, self.lonlat)

@@ -15,20 +15,16 @@ class Surface:
     south_m: float
     step_m: float
 
-    def at(self, points: np.ndarray) -> np.ndarray:
-        """The value of the grid cell under each of (n, 2) points; the edge's value beyond the grid."""
-        rows, columns = self.values.shape
-        column = np.clip((points[:, 0] - self.west_m) // self.step_m, 0, columns - 1).astype(np.intp)
-        row = np.clip((points[:, 1] - self.south_m) // self.step_m, 0, rows - 1).astype(np.intp)
-        return self.values[row, column].astype(float)
+    def at(self, points: np.ndarray, beyond: float | None = None) -> np.ndarray:
+        """The value of the cell under each of (n, 2) points. Off the grid it is `beyond`, or the edge's."""
+        cell = (points[:, 1::-1] - (self.south_m, self.west_m)) // self.step_m
+        nearest = cell.clip(0, np.array(self.values.shape) - 1)
+        values = self.values[tuple(nearest.astype(np.intp).T)].astype(float)
+        return values if beyond is None else np.where((cell == nearest).all(axis=1), values, beyond)
 
     def interpolate(self, points: np.ndarray) -> np.ndarray:
         """The bilinear value between cell centres at each of (n, 2) points; level beyond the grid."""
-        last = np.array(self.values.shape[::-1]) - 1
-        position = np.clip((points[:, :2] - (self.west_m, self.south_m)) / self.step_m - 0.5, 0, last)
-        low = position.astype(np.intp)
-        (left, below), (right, above) = low.T, np.minimum(low + 1, last).T
-        east, north = (position - low).T
-        south_side = self.values[below, left] * (1 - east) + self.values[below, right] * east
-        north_side = self.values[above, left] * (1 - east) + self.values[above, right] * east
-        return south_side * (1 - north) + north_side * north
+        from scipy.ndimage import map_coordinates
+
+        position = (points[:, 1::-1] - (self.south_m, self.west_m)) / self.step_m - 0.5
+        return map_coordinates(self.values, position.T, float, order=1, mode="nearest")

@@ -1,27 +1,26 @@
 """Cells as flat arrays of border segments, so that a million of them need no million polygons."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
+from scipy.sparse import coo_array, csr_array
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.geometry.shapes import lines, polygonal, polygons
+from pipeline.geometry.tolerances import MESH_M
 
-GRID_M = 2.0**-20
-"""Vertices lie on this grid of about a micrometre, so lines that nearly coincide become one."""
 _HAIR_M2 = 1e-4
 
 
 def faces_between(linework: ArrayLike) -> np.ndarray:
     """The polygons that lines enclose."""
     return shapely.get_parts(
-        shapely.polygonize(shapely.get_parts(shapely.union_all(linework, grid_size=GRID_M)))
+        shapely.polygonize(shapely.get_parts(shapely.union_all(linework, grid_size=MESH_M)))
     )
 
 
@@ -70,7 +69,7 @@ class Mesh:
             shapely.linestrings(self.segments[left != right].reshape(-1, 2, 2))
         )
         straightened = shapely.simplify(
-            lines(shapely.line_merge(borders)), 2 * GRID_M, preserve_topology=False
+            lines(shapely.line_merge(borders)), 2 * MESH_M, preserve_topology=False
         )
         faces = polygons(faces_between(straightened), _HAIR_M2)
         inside = shapely.get_coordinates(shapely.point_on_surface(faces))
@@ -79,3 +78,12 @@ class Mesh:
         order = np.argsort(label, kind="stable")
         groups = np.split(faces[ground][order], np.searchsorted(label[order], np.arange(1, count)))
         return [group[0] if len(group) == 1 else polygonal(shapely.union_all(group)) for group in groups]
+
+
+def symmetric(pairs: np.ndarray, values: Any, count: int) -> csr_array:
+    """The adjacency matrix of (n, 2) pairs. The values of repeated pairs add up."""
+    keep = pairs[:, 0] != pairs[:, 1]
+    half = coo_array(
+        (np.broadcast_to(values, len(pairs))[keep], tuple(pairs[keep].T)), shape=(count, count)
+    ).tocsr()
+    return csr_array(half + half.T)

@@ -1,7 +1,5 @@
 """Small shapely helpers that every stage needs."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -29,6 +27,15 @@ def polygonal(shapes: Any, min_area_m2: float = 0.0) -> BaseGeometry:
     """One polygon or multipolygon from shapes that do not overlap."""
     parts = polygons(shapes, min_area_m2)
     return parts[0] if len(parts) == 1 else shapely.MultiPolygon(list(parts))
+
+
+def holder(shapes: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The index of the polygon that holds each of (n, 2) points, or -1."""
+    found = np.full(len(points), -1)
+    shapely.prepare(shapes)
+    for index, shape in enumerate(shapes):
+        found[shapely.intersects_xy(shape, points[:, 0], points[:, 1])] = index
+    return found
 
 
 def edges(shape: Any) -> np.ndarray:

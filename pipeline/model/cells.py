@@ -1,4 +1,4 @@
-"""The second stage's value: weighted cells and their graph."""
+"""Weighted cells and their graph."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from scipy.sparse import csr_array
 
 from pipeline.drawing.notebook import Shown
 from pipeline.geometry.mesh import Mesh
-from pipeline.model.free_space import Ground
+from pipeline.model.free_space import FreeSpace
 from pipeline.model.site import Site
-from pipeline.model.zone import Zone
+from pipeline.model.sweep import Sweep
 from pipeline.settings.job import Job
 
 if TYPE_CHECKING:
@@ -31,11 +31,11 @@ class Cells(Shown):
     """Square metres, each counted at its cost."""
     adjacency: csr_array
     """Joins cells between which a robot can pass. An entry is the price of parting them, in metres."""
-    zone: np.ndarray
-    """Each cell's index into `zones`."""
+    sweep: np.ndarray
+    """Each cell's index into `sweeps`."""
     swath_m: float
-    ground: Ground
-    zones: tuple[Zone, ...]
+    space: FreeSpace
+    sweeps: tuple[Sweep, ...]
     mesh: Mesh
     job: Job = field(default_factory=Job.model_construct)
     """The settings so far, which later stages build on."""
@@ -49,20 +49,20 @@ class Cells(Shown):
 
     @property
     def site(self) -> Site:
-        return self.ground.site
+        return self.space.site
 
     def __repr__(self) -> str:
         return (
             f"<Cells: {len(self):,} of kind {self.job.cells!r}, {self.adjacency.nnz // 2:,} edges, "
-            f"{len(self.zones)} zone(s)>"
+            f"{len(self.sweeps)} sweep region(s)>"
         )
 
     def to_geodataframe(self) -> GeoDataFrame:
         """One row a cell, in the site's metric CRS."""
-        index, headings_deg = np.arange(len(self)), np.array([zone.heading_deg for zone in self.zones])
+        index, headings_deg = np.arange(len(self)), np.array([sweep.heading_deg for sweep in self.sweeps])
         columns = {"cell": index, "area_m2": self.area_m2, "weight": self.weights}
         shapes = self.mesh.dissolve(index, len(self))
-        return self.site.frame.table(columns | {"heading_deg": headings_deg[self.zone]}, shapes)
+        return self.site.frame.table(columns | {"heading_deg": headings_deg[self.sweep]}, shapes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the cells' borders over the site."""

@@ -1,44 +1,20 @@
 """From a job's settings to its robots: a preset, under the job's keys, under a `[[fleet]]` table."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
-import numpy as np
-
 from pipeline.base.errors import InputError
 from pipeline.model.site import Site
-from pipeline.settings.job import Job
-from pipeline.settings.machine import UNLIMITED_S, MachineSettings, RobotSettings
-from pipeline.settings.presets import vehicle_preset
-from pipeline.vehicle.robot import AIRCRAFT, Robot
+from pipeline.settings.job import Job, RobotSettings
+from pipeline.settings.keys import MACHINE_GROUPS, Point, SupplyKeys, keys_of
+from pipeline.settings.presets import preset
+from pipeline.settings.values import UNLIMITED_S
+from pipeline.vehicle.robot import AIRCRAFT, ATTRIBUTES, Robot
 
-__all__ = ["apply_preset", "build_fleet"]
-
-DEFAULTS = {"reserve": 0.15, "swap_time": 180.0, "side_overlap": 0.7, "front_overlap": 0.8}
-"""For the keys that neither the user nor a preset sets, beyond `Robot`'s own defaults."""
-
-ROBOT_FIELDS = {
-    "vehicle": "vehicle",
-    "swath": "swath_m",
-    "speed": "speed_m_s",
-    "transit_speed": "transit_speed_m_s",
-    "turn_time": "turn_time_s",
-    "turn_radius": "turn_radius_m",
-    "reverse": "reverse",
-    "headland_passes": "headland_passes",
-    "height": "height_m",
-    "climb_rate": "climb_m_s",
-    "trigger_distance": "trigger_distance_m",
-    "endurance": "endurance_s",
-    "reserve": "reserve",
-    "swap_time": "swap_time_s",
-}
-"""Each job key's field in `Robot`."""
-
+_MACHINE_KEYS = keys_of(*MACHINE_GROUPS)
+_USUAL = {name: key.usual for name, key in _MACHINE_KEYS.items() if key.usual is not None}
 # A key in a robot's own table takes the place of these job-wide ways to say the same thing.
 _DISPLACES = {"camera": ("swath", "trigger_distance"), "gsd": ("height",), "height": ("gsd",)}
 _SHARE_SLACK = 0.011  # three shares of 0.33 mean thirds
@@ -47,13 +23,13 @@ _SHARE_SLACK = 0.011  # three shares of 0.33 mean thirds
 def apply_preset(job: Job) -> Job:
     """Fill in the job-wide keys that the user left out and every robot's preset agrees on."""
     kinds = [table.vehicle or job.vehicle for table in _tables(job)]
-    presets = [vehicle_preset(kind) if kind else {} for kind in dict.fromkeys(kinds or [job.vehicle])]
+    presets = [preset("vehicle", kind) if kind else {} for kind in dict.fromkeys(kinds or [job.vehicle])]
     agreed = {
         key: value
         for key, value in presets[0].items()
-        if key not in MachineSettings.model_fields
+        if key not in _MACHINE_KEYS
         and key not in job.model_fields_set
-        and all(preset.get(key) == value for preset in presets)
+        and all(each.get(key) == value for each in presets)
     }
     return job.model_copy(update=agreed)
 
@@ -65,20 +41,12 @@ def build_fleet(job: Job, site: Site) -> tuple[Robot, ...]:
         raise InputError(
             "The number of robots is missing. Give --robots N, or [[fleet]] tables in a job file."
         )
-    fleet = machines(job)
-    _check_names(fleet)
+    fleet = [robot_from(job, table, name) for name, table in robot_tables(job)]
+    if job.height and not any(robot.flies or robot.trigger_distance_m for robot in fleet):
+        raise InputError(f"height = {job.height:g} is set, but no robot flies. Set an aircraft's --vehicle.")
+    check_names(fleet)
     shared_out = zip(fleet, _starts(job, site, fleet), _shares(tables), strict=True)
     return tuple(replace(robot, start=start, share=share) for robot, start, share in shared_out)
-
-
-def machines(job: Job) -> list[Robot]:
-    """The job's robots with no start or share: all that can be known without a site."""
-    fleet = [_robot(job, table, name) for name, table in robot_tables(job)]
-    if job.height and fleet and not any(robot.flies or robot.trigger_distance_m for robot in fleet):
-        raise InputError(
-            f"height = {job.height:g} is set, but no robot flies. Add --vehicle multirotor or fixed-wing."
-        )
-    return fleet
 
 
 def first_charge(job: Job, name: str) -> float:
@@ -101,40 +69,31 @@ def robot_tables(job: Job) -> list[tuple[str, RobotSettings]]:
     ]
 
 
-def _given(settings: MachineSettings) -> dict[str, Any]:
-    values = {key: getattr(settings, key) for key in MachineSettings.model_fields}
-    return {key: value for key, value in values.items() if value is not None}
-
-
 @cache
-def _preset(vehicle: str | None) -> MachineSettings:
-    keys = vehicle_preset(vehicle) if vehicle else {}
-    return MachineSettings.model_validate(
-        {k: v for k, v in keys.items() if k in MachineSettings.model_fields}
+def _machine_preset(vehicle: str | None) -> dict[str, Any]:
+    keys = preset("vehicle", vehicle) if vehicle else {}
+    return RobotSettings.model_validate({k: v for k, v in keys.items() if k in _MACHINE_KEYS}).given(
+        *MACHINE_GROUPS
     )
 
 
-def _robot(job: Job, table: RobotSettings, name: str) -> Robot:
-    own = _given(table)
+def robot_from(job: Job, table: RobotSettings, name: str) -> Robot:
+    own = table.given(*MACHINE_GROUPS)
     displaced = {other for key in own for other in _DISPLACES.get(key, ())}
-    chosen = {key: value for key, value in _given(job).items() if key not in displaced} | own
+    chosen = {key: value for key, value in job.given(*MACHINE_GROUPS).items() if key not in displaced} | own
     vehicle = chosen.get("vehicle")
-    keys: dict[str, Any] = (
-        DEFAULTS | _given(_preset(vehicle)) | _from_camera(DEFAULTS | chosen, name) | chosen
-    )
+    keys: dict[str, Any] = _USUAL | _machine_preset(vehicle) | _from_camera(_USUAL | chosen, name) | chosen
     if "swath" not in keys:
         raise InputError(
             f"The swath of {name!r} is missing. Give --swath METRES, a --vehicle, or a camera and a height."
         )
     if vehicle == "fixed-wing" and keys["turn_radius"] == 0:
         raise InputError(f"turn_radius = 0 for {name!r}, but a fixed-wing cannot turn on the spot. Raise it.")
-    keys.setdefault("transit_speed", keys.get("speed", Robot.speed_m_s))
+    keys.setdefault("transit_speed", keys["speed"])
     unused = ["reverse"] if vehicle in AIRCRAFT else ["height"]
     if keys.get("endurance", UNLIMITED_S) >= UNLIMITED_S:
-        unused += ["endurance", "reserve", "swap_time"]
-    return Robot(
-        name, **{ROBOT_FIELDS[k]: v for k, v in keys.items() if k in ROBOT_FIELDS and k not in unused}
-    )
+        unused += keys_of(SupplyKeys)
+    return Robot(name, **{to: keys[k] for k, to in ATTRIBUTES.items() if k in keys and k not in unused})
 
 
 def _from_camera(keys: dict[str, Any], name: str) -> dict[str, float]:
@@ -154,15 +113,14 @@ def _from_camera(keys: dict[str, Any], name: str) -> dict[str, float]:
         height_m = gsd_cm / 100 * camera.image_width * camera.focal_length / camera.sensor_width
     if not height_m:
         raise InputError(f"The camera of {name!r} has no height. Set height (metres) or gsd (cm a pixel).")
-    across_m, along_m = camera.footprint_m(height_m)
-    return {
-        "height": height_m,
-        "swath": across_m * (1 - keys["side_overlap"]),
-        "trigger_distance": along_m * (1 - keys["front_overlap"]),
-    }
+    # A pinhole camera that looks straight down.
+    scale = height_m / camera.focal_length
+    swath_m = camera.sensor_width * scale * (1 - keys["side_overlap"])
+    trigger_m = camera.sensor_height * scale * (1 - keys["front_overlap"])
+    return {"height": height_m, "swath": swath_m, "trigger_distance": trigger_m}
 
 
-def _check_names(fleet: list[Robot]) -> None:
+def check_names(fleet: list[Robot]) -> None:
     # Names become folders, and some file systems ignore case.
     uses = Counter(robot.name.casefold() for robot in fleet)
     for robot in fleet:
@@ -175,19 +133,16 @@ def _check_names(fleet: list[Robot]) -> None:
 
 
 def _starts(job: Job, site: Site, fleet: list[Robot]) -> list[tuple[float, float] | None]:
-    def in_metres(point: tuple[float, float]) -> tuple[float, float]:
-        x, y = site.frame.from_user(np.array([point], float))[0]
-        return float(x), float(y)
+    def in_metres(point: Point) -> Point:
+        return tuple(site.frame.from_user([point])[0].tolist())
 
-    tables = _tables(job)
     common = [in_metres(point) for point in job.starts] or list(site.starts)
-    starts = [in_metres(table.start) if table.start else None for table in tables]
-    without = [index for index, start in enumerate(starts) if start is None]
+    starts = [in_metres(table.start) if table.start else None for table in _tables(job)]
     if len(common) == 1:
         common *= len(fleet)
     if len(common) == len(fleet):
         return [own or start for own, start in zip(starts, common, strict=True)]
-    if common and without:
+    if common and None in starts:
         raise InputError(
             f"There are {len(common)} starts for {len(fleet)} robots. "
             "Give one --start for them all, or one for each robot."

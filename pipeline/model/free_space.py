@@ -1,6 +1,9 @@
-"""Where on a site a robot can be, once its clearance is counted."""
+"""Where on a site a robot can be, once its clearance is counted.
 
-from __future__ import annotations
+outside | clearance |  configuration space  | clearance | obstacle | courtyard
+        |<---------------- reachable ------------------>|          | unreachable
+          |<-------------- coverable ---------------->|
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,39 +15,43 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import ImpossibleJobError, InputError
 from pipeline.geometry.shapes import offset, polygonal, polygons
+from pipeline.geometry.tolerances import CRUMB_M2, MARGIN_M
 from pipeline.model.site import Site
+from pipeline.vehicle.footprint import Footprint
 
-MARGIN_M = 0.02
-"""Kept beyond the clearance, because autopilots round positions to 1e-7 degrees (1.1 cm)."""
 SURROUNDINGS_M = 2000.0
 """How far round the site a transit may go."""
-_SMALLEST_M2 = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class FreeSpace:
     """A site as a fleet with one clearance sees it."""
 
     site: Site
     clearance_m: float
-    drivable: BaseGeometry
+    may_leave: bool
+    configuration_space: BaseGeometry
     """Where a robot's centre may be: one polygon for each piece of ground that the fleet gets to."""
-    workable: BaseGeometry
-    """The free ground round `drivable`, which the regions tile."""
+    reachable: BaseGeometry
+    """The free ground round those pieces, which the regions tile."""
     unreachable: BaseGeometry
     starts: tuple[tuple[float, float], ...] = ()
-    _reach: dict[float, BaseGeometry] = field(default_factory=dict, repr=False)
+    _coverable: dict[Footprint, BaseGeometry] = field(default_factory=dict, repr=False)
 
     @cached_property
-    def open_space(self) -> BaseGeometry:
+    def surroundings(self) -> BaseGeometry:
         """Where a robot's centre may be when it is allowed outside the area."""
-        return polygonal(_open_space(self.site, self.clearance_m, self.starts).union(self.drivable))
+        return polygonal(
+            _surroundings(self.site, self.clearance_m, self.starts).union(self.configuration_space)
+        )
 
-    def reach(self, swath_m: float) -> BaseGeometry:
-        """The ground that a tool of this width can cover."""
-        if swath_m not in self._reach:
-            self._reach[swath_m] = polygonal(self.drivable.buffer(swath_m / 2).intersection(self.workable))
-        return self._reach[swath_m]
+    def coverable(self, tool: Footprint) -> BaseGeometry:
+        """The ground that this tool can sweep."""
+        if tool not in self._coverable:
+            self._coverable[tool] = polygonal(
+                tool.reach(self.configuration_space).intersection(self.reachable)
+            )
+        return self._coverable[tool]
 
 
 def _shrunk(shape: BaseGeometry, clearance_m: float) -> BaseGeometry:
@@ -52,18 +59,18 @@ def _shrunk(shape: BaseGeometry, clearance_m: float) -> BaseGeometry:
     if clearance_m:
         # A mitred offset can fold at short edges; the round one never does.
         inner = inner.intersection(shape.buffer(-clearance_m - MARGIN_M * 0.75))
-    return polygonal(inner, _SMALLEST_M2)
+    return polygonal(inner, CRUMB_M2)
 
 
-def _open_space(site: Site, clearance_m: float, starts: Sequence[tuple[float, float]]) -> BaseGeometry:
+def _surroundings(site: Site, clearance_m: float, starts: Sequence[tuple[float, float]]) -> BaseGeometry:
     corners = np.vstack([np.reshape(site.outline.bounds, (2, 2)), *starts])
     pad_m = SURROUNDINGS_M + 2 * clearance_m
     around = shapely.box(*(corners.min(axis=0) - pad_m), *(corners.max(axis=0) + pad_m))
     return _shrunk(around.difference(site.obstacles), clearance_m)
 
 
-def _holder(shapes: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The index of the shape that holds each point, or -1."""
+def _touched(shapes: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The index of the shape that holds or touches each point, or -1."""
     found = np.full(len(points), -1)
     which, holder = shapely.STRtree(shapes).query(points, "dwithin", distance=MARGIN_M / 4)
     found[which] = holder
@@ -76,18 +83,18 @@ def _reached(
     """Each field's largest piece, or with `may_leave` every piece, that transit can get to."""
     areas, inside = shapely.area(pieces), shapely.point_on_surface(pieces)
     by_size = np.argsort(-areas, kind="stable")
-    _, first = np.unique(_holder(polygons(site.outline), inside)[by_size], return_index=True)
+    _, first = np.unique(_touched(polygons(site.outline), inside)[by_size], return_index=True)
     reached = np.full(len(pieces), may_leave)
     reached[by_size[first]] = True
     if reached.sum() == 1 and not starts:
         return reached
 
-    spaces = polygons(_open_space(site, clearance_m, starts))
-    space = _holder(spaces, inside)
+    spaces = polygons(_surroundings(site, clearance_m, starts))
+    space = _touched(spaces, inside)
     reached &= space == space[by_size[0]]
     points = shapely.points(np.reshape(starts, (-1, 2)))
     for start, in_space, in_piece in zip(
-        starts, _holder(spaces, points), _holder(pieces, points), strict=True
+        starts, _touched(spaces, points), _touched(pieces, points), strict=True
     ):
         if in_space < 0:
             inside_obstacle = shapely.intersects_xy(site.obstacles, *start)
@@ -108,9 +115,9 @@ def _reached(
     return reached
 
 
-def survey(
+def find_free_space(
     site: Site, clearance_m: float = 0.0, starts: Sequence[tuple[float, float]] = (), may_leave: bool = False
-) -> Ground:
+) -> FreeSpace:
     """Split a site's free ground into what the fleet can work and what it cannot get to."""
     if site.free.is_empty:
         raise ImpossibleJobError("The obstacles cover the whole area. Check that they are the right file.")
@@ -124,18 +131,19 @@ def survey(
     drivable = polygonal(pieces[reached])
 
     def holding_drivable(parts: np.ndarray) -> np.ndarray:
-        return np.isin(np.arange(len(parts)), _holder(parts, shapely.point_on_surface(pieces[reached])))
+        return np.isin(np.arange(len(parts)), _touched(parts, shapely.point_on_surface(pieces[reached])))
 
     parts = polygons(site.free)
     kept = holding_drivable(parts)
-    workable, lost = polygonal(parts[kept]), polygonal(parts[~kept])
-    pockets = pieces[~reached][_holder(parts[kept], shapely.point_on_surface(pieces[~reached])) >= 0]
+    reachable, lost = polygonal(parts[kept]), polygonal(parts[~kept])
+    pockets = pieces[~reached][_touched(parts[kept], shapely.point_on_surface(pieces[~reached])) >= 0]
     if len(pockets):
         # These lie behind gaps that the clearance closes: cut them off, with the band round them.
         band_m = clearance_m + 3 * MARGIN_M
         behind = offset(polygonal(pockets), 1.5 * band_m).difference(drivable.buffer(band_m))
-        parts = polygons(workable.difference(behind))
+        parts = polygons(reachable.difference(behind))
         kept = holding_drivable(parts)
-        cut_off = polygons(workable.intersection(behind))
-        workable, lost = polygonal(parts[kept]), polygonal(shapely.union_all([lost, *cut_off, *parts[~kept]]))
-    return Ground(site, clearance_m, drivable, workable, lost, starts)
+        cut_off = polygons(reachable.intersection(behind))
+        reachable = polygonal(parts[kept])
+        lost = polygonal(shapely.union_all([lost, *cut_off, *parts[~kept]]))
+    return FreeSpace(site, clearance_m, may_leave, drivable, reachable, lost, starts)

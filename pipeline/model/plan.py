@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -13,11 +14,12 @@ from pipeline.base.durations import format_duration
 from pipeline.base.errors import InputError
 from pipeline.drawing.notebook import Shown
 from pipeline.drawing.style import colour
+from pipeline.geometry.grid import Surface
 from pipeline.model.regions import Region
 from pipeline.model.site import Site
-from pipeline.model.zone import Zone
+from pipeline.model.sweep import Sweep
 from pipeline.settings.job import Job
-from pipeline.vehicle.cost import route_time_s
+from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.route import Routes
 
 if TYPE_CHECKING:
@@ -49,13 +51,27 @@ class Plan(Shown):
     """In a replan, the ground that was covered before. Robots may cross it, and need not work it."""
     encounters: tuple[Encounter, ...] = ()
     warnings: tuple[str, ...] = ()
-    zones: tuple[Zone, ...] = ()
+    sweeps: tuple[Sweep, ...] = ()
     """The lane patterns, which a replan keeps."""
+    elevation: Surface | None = None
+    """The terrain under its aircraft, if the job has one."""
+    resumed: bool = False
+    """It is a replan: a robot's first sortie begins where that stands."""
+    reported_coverage: float = 1.0
+    reported_top_m: float = 0.0
+    """What the planner told the user, where that misses the job's coverage or its default ceiling.
+
+    The check holds the plan to these two, as it does to its `encounters`.
+    """
+    promises: int = 8
+    """How many promises it was written under."""
+    exports: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """For each format in its folder, the mission settings that those files were written with."""
 
     @cached_property
     def times_s(self) -> tuple[float, ...]:
         """When each robot finishes."""
-        return tuple(route_time_s(route, self.site.cost) for route in self.routes)
+        return tuple(CostModel(route.robot, self.site.cost).route_s(route) for route in self.routes)
 
     @property
     def makespan_s(self) -> float:

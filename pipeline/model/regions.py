@@ -1,9 +1,9 @@
-"""The third stage's value: the ground each robot answers for."""
+"""The ground each robot answers for."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -44,17 +44,17 @@ class Regions(Shown):
     fleet: tuple[Robot, ...]
     labels: np.ndarray
     """Each cell's robot, as an index into `fleet`."""
-    job: Job
+    job: Job = field(default_factory=Job.model_construct)
 
     @cached_property
     def _regions(self) -> tuple[Region, ...]:
         cells, count = self.cells, len(self.fleet)
         shapes = cells.mesh.dissolve(self.labels, count)
         weights = np.bincount(self.labels, cells.weights, count)
-        by_zone = np.bincount(
-            self.labels * len(cells.zones) + cells.zone, cells.area_m2, count * len(cells.zones)
+        by_sweep = np.bincount(
+            self.labels * len(cells.sweeps) + cells.sweep, cells.area_m2, count * len(cells.sweeps)
         )
-        headings = [cells.zones[zone].heading_deg for zone in by_zone.reshape(count, -1).argmax(axis=1)]
+        headings = [cells.sweeps[sweep].heading_deg for sweep in by_sweep.reshape(count, -1).argmax(axis=1)]
         return tuple(map(Region, self.fleet, shapes, weights.tolist(), headings))
 
     def __len__(self) -> int:

@@ -1,23 +1,29 @@
 """How far an earlier plan had come."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.model.zone import Zone
+from pipeline.model.sweep import Sweep
+
+
+@dataclass(frozen=True, eq=False)
+class RobotState:
+    """One robot as the day begins. The defaults are a robot at its start. Its charge is in its `Robot`."""
+
+    position: tuple[float, float] | None = None
+    heading_rad: float | None = None
+    """The way it faces, anticlockwise from east."""
+    region: BaseGeometry | None = None
+    """Its ground in the earlier plan."""
 
 
 @dataclass(frozen=True, eq=False)
 class Resume:
-    """What a replan starts from. The first three tuples have an entry for each robot of the new fleet."""
+    """What a replan starts from."""
 
     done: BaseGeometry
-    positions: tuple[tuple[float, float] | None, ...]
-    shapes: tuple[BaseGeometry | None, ...]
-    """Each robot's earlier region."""
-    headings_deg: tuple[float | None, ...]
-    """The compass bearing that each robot faces."""
-    zones: tuple[Zone, ...]
-    """The earlier plan's `zones`, so that the new lanes carry on from the old."""
+    states: tuple[RobotState, ...]
+    """One for each robot of the new fleet."""
+    sweeps: tuple[Sweep, ...]
+    """The earlier plan's, so that the new lanes carry on from the old."""

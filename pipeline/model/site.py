@@ -1,4 +1,4 @@
-"""The first stage's value: the ground to cover."""
+"""The ground to cover."""
 
 from __future__ import annotations
 

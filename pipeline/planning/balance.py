@@ -1,156 +1,122 @@
 """The loop from measured times back to the partition."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
-from dataclasses import dataclass
+import logging
+from collections.abc import Sequence
 
 import numpy as np
 
 from pipeline.base.errors import ImpossibleJobError
-from pipeline.planning.assign import Sharer, first_shares
-from pipeline.planning.routing.router import Router, steers
-from pipeline.settings.job import Job
-from pipeline.vehicle.cost import route_time_s
-from pipeline.vehicle.route import Route
+from pipeline.model.cells import Cells
+from pipeline.model.problem import Problem
+from pipeline.planning.assign.partitioner import Partitioner
+from pipeline.planning.motion.visibility.graph import VisibilityGraphs
+from pipeline.planning.objective import OBJECTIVE, Candidate, Flaws, TimedRoute
+from pipeline.planning.patterns.passes import Pass
+from pipeline.planning.routing.router import Router
+from pipeline.planning.schedule import fit_to_day
+from pipeline.planning.stop import Budget
 
-_LONG_BORDERS = 0.3
-_BENT_BORDERS = 0.012
-"""How much long and stepped borders count against a trial. They cost about 0.3% of finish time."""
-_AGREED = 0.005
-"""Finish times this close together are left alone."""
-
-_Timed = tuple[Route, float, ImpossibleJobError | None]
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """One sharing-out of the cells, routed and timed."""
-
-    balancer: Balancer
-    labels: np.ndarray
-    routes: tuple[Route, ...]
-    times_s: np.ndarray
-    imbalance: float
-    """How far it is from what the job asks to be equal, as a fraction."""
-    score: float
-    """Lower is better: the last finish, with a price on imbalance."""
-    promise: float
-    """Roughly the score that balancing would bring it to."""
-    refusals: tuple[ImpossibleJobError, ...]
-    """Why some robots cannot drive their routes."""
+_LEAST_KEPT = 0.3
+"""Of its load, by any robot in one round."""
+_FAILURES_BEFORE_RESTART = 3
 
 
 class Balancer:
-    """Routes and times sharings-out of one set of cells, and corrects them."""
+    """Routes and times partitions of one set of cells, and corrects them."""
 
-    def __init__(
-        self, router: Router, job: Job, finish: Callable[[Route, Router], Route], resumed: bool
-    ) -> None:
-        self.router, self._job, self._finish, self._resumed = router, job, finish, resumed
-        cells, fleet = router.cells, router.fleet
-        self._by_time = job.balance == "time"
-        weights = router.driving_m() if self._by_time or resumed else cells.balanced(job.balance)
-        self.sharer = Sharer(cells, fleet, weights, pin=not resumed, by_time=self._by_time and not resumed)
-        self.shares = first_shares(fleet, job.balance)
-        self._fixed = np.array([robot.share is not None and not resumed for robot in fleet])
+    def __init__(self, problem: Problem, cells: Cells, graphs: VisibilityGraphs) -> None:
+        self._problem, self.cells, self.router = problem, cells, Router(problem, cells, graphs)
+        self._by_time, resumed = problem.search.balance == "time", problem.resume is not None
+        weights = (
+            self.router.cell_seconds() if self._by_time or resumed else cells.balanced(problem.search.balance)
+        )
+        self.partitioner = Partitioner(problem, cells, weights, crews=self._by_time and not resumed)
+        self._shares = self.partitioner.shares
+        self._fixed = np.array([robot.share is not None and not resumed for robot in problem.fleet])
         # The robots whose times can be made equal: those of one crew that have no fixed share.
         self._teams = [
-            team for crew in self.sharer.crews if len(team := crew.robots[~self._fixed[crew.robots]])
+            team for crew in self.partitioner.crews if len(team := crew.robots[~self._fixed[crew.robots]])
         ]
-        self._driving_m = cells.area_m2.sum() / cells.swath_m
-        self._measured: dict[tuple[int, bytes], _Timed] = {}
+        self._routes: dict[tuple[int, bytes], TimedRoute] = {}
 
-    def _timed_route(self, labels: np.ndarray, index: int) -> _Timed:
-        key = index, self.router.signature(labels, index)
-        if key not in self._measured:
-            route, refusal = self.router.route(labels, index), None
-            try:
-                route = self._finish(route, self.router)
-            except ImpossibleJobError as error:
-                # Ground beyond this robot's range may be within another's. A longer time moves it there.
-                refusal = error
-            time_s = route_time_s(route, self.router.cells.site.cost)
-            self._measured[key] = route, time_s * (2 if refusal else 1), refusal
-        return self._measured[key]
+    def _route(self, labels: np.ndarray, index: int, extra: Sequence[Pass]) -> TimedRoute:
+        own, cost = self.router.own(labels, index), self._problem.costs[index]
+        key = index, np.packbits(own).tobytes()
+        if key in self._routes and not extra:
+            return self._routes[key]
+        (route, left_out_m), refusal = self.router.route(own, index, extra), ""
+        try:
+            route = fit_to_day(route, self._problem, self.router.motions[index])
+        except ImpossibleJobError as error:
+            # Ground beyond this robot's range may be within another's.
+            refusal = str(error)
+        time_s = commute_s = 0.0
+        if timed := cost.schedules(route):
+            time_s = timed[-1].end_s * (OBJECTIVE.refused_time if refusal else 1)
+            commute_s = timed[0].commute_s[0] + timed[-1].commute_s[1]
+        found = TimedRoute(route, time_s, commute_s, left_out_m, refusal)
+        return found if extra else self._routes.setdefault(key, found)
 
     def _area_shares(self, labels: np.ndarray) -> np.ndarray:
-        area_m2 = self.router.cells.area_m2
-        return np.bincount(labels, area_m2, len(self.shares)) / area_m2.sum()
+        return np.bincount(labels, self.cells.area_m2, len(self._shares)) / self.cells.area_m2.sum()
 
-    def measure(self, labels: np.ndarray) -> Trial:
-        timed = [self._timed_route(labels, index) for index in range(len(self.shares))]
-        routes, times_s = tuple(each[0] for each in timed), np.array([each[1] for each in timed])
-        refusals = tuple(each[2] for each in timed if each[2])
-        mean_s = float(times_s @ self.shares)
+    def measure(self, labels: np.ndarray, extra: Sequence[Sequence[Pass]] = ()) -> Candidate:
+        """Route and time a partition. `extra` has more passes for each robot."""
+        routes = tuple(self._route(labels, i, extra[i] if extra else ()) for i in range(len(self._shares)))
+        times_s, partitioner = np.array([each.time_s for each in routes]), self.partitioner
+        last_s, mean_s, spread = float(times_s.max()), float(times_s @ self._shares), 0.0
         if self._by_time:
-            off_share = float(np.abs(self._area_shares(labels) / self.shares - 1)[self._fixed].max(initial=0))
-            apart = max((float(np.ptp(times_s[team])) for team in self._teams), default=0.0) / max(
+            off_share = np.abs(self._area_shares(labels) / self._shares - 1)[self._fixed].max(initial=0)
+            spread = max((float(np.ptp(times_s[team])) for team in self._teams), default=0.0) / max(
                 mean_s, 1e-9
             )
         else:
-            loads = self.sharer.loads(labels)
-            off_share, apart = float((loads / loads.sum() / self.shares).max() - 1), 0.0
-        unusable = len(refusals) + (0 if self._resumed else sum(not route.works for route in routes))
-        untidy = _LONG_BORDERS * self.sharer.parting_m(labels) / self._driving_m
-        untidy += _BENT_BORDERS * np.log1p(self.sharer.corners(labels) / len(routes) / 5)
-        score = times_s.max() * (1 + untidy + 0.3 * apart + 10 * max(off_share - _AGREED, 0) + 10 * unusable)
-        promise = (0.85 * mean_s * (1 + untidy) + 0.15 * score) if self._by_time else score
-        return Trial(
-            self, labels, routes, times_s, max(apart, off_share), float(score), float(promise), refusals
+            loads = partitioner.loads(labels)
+            off_share = (loads / loads.sum() / self._shares).max() - 1
+        cut = partitioner.cut_m(labels) * self.cells.swath_m / self.cells.area_m2.sum()
+        unusable = sum(
+            bool(each.refusal) or not (each.route.works or self._problem.resume) for each in routes
         )
+        flaws = Flaws(spread, float(off_share), cut, partitioner.corners(labels) / len(routes), unusable)
+        score = OBJECTIVE.score(last_s, flaws)
+        logging.getLogger(__name__).debug("Last finish %.1f s, score %.1f: %s", last_s, score, flaws)
+        estimate = OBJECTIVE.estimate(last_s, mean_s, flaws) if self._by_time else score
+        return Candidate(self.cells, labels, routes, flaws, score, estimate)
 
-    def corrected(self, trial: Trial, gain: float, seed: int) -> np.ndarray:
+    def corrected(self, candidate: Candidate, gain: float, seed: int) -> np.ndarray:
         """Move `gain` times the load that would make the measured times agree."""
-        loads = self.sharer.loads(trial.labels)
-        wanted = self.shares * loads.sum()
+        loads, times_s = self.partitioner.loads(candidate.labels), candidate.times_s
+        wanted = self._shares * loads.sum()
         if self._by_time:
-            wanted = loads * self.shares / self._area_shares(trial.labels)
+            wanted = loads * self._shares / self._area_shares(candidate.labels)
             gained = (loads - wanted)[self._fixed].sum()
-            # The way out and home does not shrink with the load.
-            working_s = np.maximum(trial.times_s - [_commute_s(r) for r in trial.routes], trial.times_s / 4)
-            typical = self.shares * loads.sum() / max(working_s.mean(), 1e-9)
+            # Each robot's load a second, held near the fleet's so that one odd route cannot mislead.
+            working_s = np.maximum(times_s - [each.commute_s for each in candidate.routes], times_s / 4)
+            typical = self._shares * loads.sum() / max(working_s.mean(), 1e-9)
             rate = np.clip(loads / np.maximum(working_s, 1e-9), typical / 4, typical * 4)
             for team in self._teams:
-                together_s = (gained + rate[team] @ trial.times_s[team]) / rate[team].sum()
-                wanted[team] = loads[team] + rate[team] * (together_s - trial.times_s[team])
-            wanted = np.maximum(loads + gain * (wanted - loads), 0.3 * loads)
-        slack = min(trial.imbalance / 8, 0.003)
-        return self.sharer.partition(
-            wanted + 1e-9 * loads.sum(), seed=seed, epsilon=slack, initial=trial.labels
+                together_s = (gained + rate[team] @ times_s[team]) / rate[team].sum()
+                wanted[team] = loads[team] + rate[team] * (together_s - times_s[team])
+            wanted = np.maximum(loads + gain * (wanted - loads), _LEAST_KEPT * loads)
+        slack = min(candidate.flaws.imbalance / 8, 0.003)
+        return self.partitioner.partition(
+            wanted + 1e-9 * loads.sum(), seed=seed, epsilon=slack, initial=candidate.labels
         )
 
-    def settle(self, trial: Trial, rounds: int, go_on: Callable[[], bool]) -> Trial:
-        """Correct and measure until the times agree or the rounds are spent. Returns the best trial seen."""
-        random = np.random.default_rng(self._job.seed)
-        best, failures = trial, 0
+    def rebalance(self, candidate: Candidate, rounds: int, budget: Budget) -> Candidate:
+        """Correct and measure until the times agree or the rounds are spent. Returns the best seen."""
+        random = np.random.default_rng(self._problem.search.seed)
+        best, failures = candidate, 0
         for _ in range(rounds):
-            if (best.imbalance < _AGREED and not best.refusals) or not go_on():
+            if (
+                best.flaws.imbalance < OBJECTIVE.agreed and not any(r.refusal for r in best.routes)
+            ) or budget.out_of_time:
                 break
+            budget.spend()
             # A route's time jumps when its pattern changes, so a full correction can swing to and fro.
             gain = random.uniform(0.3, 1.1) if failures else 1.0
-            trial = self.measure(self.corrected(trial, gain, int(random.integers(1 << 30))))
-            if trial.score < best.score:
-                best, failures = trial, 0
-            else:
-                failures += 1
-                if failures % 3 == 0:
-                    trial = best
+            candidate = self.measure(self.corrected(candidate, gain, int(random.integers(1 << 30))))
+            best, failures = (candidate, 0) if candidate.score < best.score else (best, failures + 1)
+            if failures % _FAILURES_BEFORE_RESTART == 0:
+                candidate = best
         return best
-
-    def rounds(self) -> int:
-        """How many trials the job's effort buys. Large sites get fewer, but their times are smoother."""
-        router = self.router
-        size = (
-            15 * len(router.fleet)
-            + len(router.cells) / 60
-            + sum(int(router.work(r).opens.sum()) for r in router.fleet) / len(router.fleet)
-        )
-        most = 10 if any(steers(robot) for robot in router.fleet) else 72
-        return max(round(self._job.effort * float(np.clip(50_000 / size, 5, most))), 1)
-
-
-def _commute_s(route: Route) -> float:
-    legs = list(route.legs())
-    ends = [leg for leg in legs[:1] + legs[1:][-1:] if leg.kind == "transit"]
-    return sum(leg.length_m for leg in ends) / route.robot.transit_speed_m_s

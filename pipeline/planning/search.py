@@ -1,152 +1,126 @@
-"""Try lane layouts and first partitions, and balance the most promising."""
+"""A multi-start search: try lane layouts and initial partitions, and rebalance the most promising."""
 
-from __future__ import annotations
-
-import time
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterator
+from itertools import count, islice
+from operator import attrgetter
 
 import numpy as np
 import shapely
 
-from pipeline.geometry.grid import Surface
 from pipeline.model.cells import Cells
-from pipeline.model.free_space import Ground
-from pipeline.model.resume import Resume
-from pipeline.model.zone import Zone
-from pipeline.planning import schedule
-from pipeline.planning.assign import Sharer
-from pipeline.planning.balance import Balancer, Trial
-from pipeline.planning.decompose import cut_cells, default_size_m
-from pipeline.planning.motion.visibility.planner import Roadmap
-from pipeline.planning.patterns.headings import find_zones, rezoned
-from pipeline.planning.routing.router import Router
-from pipeline.settings.job import Job
-from pipeline.vehicle.robot import Robot
-from pipeline.vehicle.route import Route
+from pipeline.model.problem import Problem
+from pipeline.model.sweep import Sweep
+from pipeline.planning.balance import Balancer
+from pipeline.planning.decompose import cut_cells
+from pipeline.planning.motion.visibility.graph import VisibilityGraphs
+from pipeline.planning.objective import Candidate
+from pipeline.planning.patterns.headings import find_sweeps, regional_sweeps
+from pipeline.planning.stop import Budget, Progress
 
-Progress = Callable[[str, float], None]
-
-_FEW_ROUNDS = 12
+_WORK_BUDGET = 50_000
+"""Over all trials, counted in passes routed. A robot counts as 15 more, and 60 cells as one."""
+_LEAST_TRIALS, _MOST_TRIALS, _MOST_STEERED_TRIALS = 5, 72, 10
+"""Large sites get few trials, but their times are smoother. A steered link costs ten of a straight one."""
+_FEW_TRIALS = 12
 """With no more trials than this to spend, they all go to balancing one layout."""
+_STRIP_FLIPS = {1: (False, False), 2: (True, False), 4: (False, True), 5: (True, True)}
+"""The attempts that begin from strips along the lanes, one from each corner of the site."""
+
+_estimate, _score = attrgetter("estimate"), attrgetter("score")
 
 
 class Search:
     """One job's hunt for the earliest finish."""
 
-    def __init__(
-        self,
-        ground: Ground,
-        fleet: Sequence[Robot],
-        job: Job,
-        resume: Resume | None = None,
-        progress: Progress | None = None,
-        elevation: Surface | None = None,
-    ) -> None:
-        self.ground, self.fleet, self.job, self.resume = ground, tuple(fleet), job, resume
-        self.widest = max(fleet, key=lambda robot: robot.swath_m)
-        self.elevation = elevation
-        self._progress = progress or (lambda stage, fraction: None)
-        self._deadline = time.monotonic() + (job.time_limit or np.inf)
-        self._trials, self._rounds = 0, 1
+    def __init__(self, problem: Problem, progress: Progress | None = None) -> None:
+        self._problem, self._cost = problem, problem.costs[problem.widest]
+        self._budget = Budget(problem.search.time_limit, progress)
+        self._graphs = VisibilityGraphs(problem.space)
+        self._balancers: dict[Cells, Balancer] = {}
 
-    @cached_property
-    def _roadmap(self) -> Roadmap:
-        """Built on first use: cutting cells alone needs none."""
-        return Roadmap(self.ground)
-
-    def _go_on(self) -> bool:
-        self._trials += 1
-        self._progress("Routing and balancing", 0.25 + 0.7 * min(self._trials / self._rounds, 1))
-        return time.monotonic() < self._deadline
-
-    def _finish(self, route: Route, router: Router) -> Route:
-        if not route.sorties:
-            return route
-        return schedule.prepare(route, self.ground.site, self.job, router.linker(route.robot), self.elevation)
-
-    def zones(self, *, arms: bool = True) -> tuple[Zone, ...]:
-        robot = self.widest
-        return find_zones(
-            self.ground, robot.swath_m, turn_m=robot.turn_m, heading_deg=self.job.heading, arms=arms
-        )
-
-    def cells(self, zones: Sequence[Zone]) -> Cells:
-        job, robot = self.job, self.widest
-        size_m = job.cell_size or default_size_m(job.cells, self.ground.workable.area, self.fleet)
-        return cut_cells(
-            self.ground, zones, robot.swath_m, kind=job.cells, size_m=size_m, turn_m=robot.turn_m
-        )
+    def sweeps(self, *, arms: bool = True) -> tuple[Sweep, ...]:
+        return find_sweeps(self._problem.space, self._cost, self._problem.cells.heading, arms=arms)
 
     def balancer(self, cells: Cells) -> Balancer:
-        router = Router(cells, self.fleet, self.job, self._roadmap, self.resume)
-        return Balancer(router, self.job, self._finish, self.resume is not None)
+        if cells not in self._balancers:
+            self._balancers[cells] = Balancer(self._problem, cells, self._graphs)
+        return self._balancers[cells]
 
-    def _first_labels(self, sharer: Sharer, shares: np.ndarray) -> Iterator[np.ndarray]:
-        """An endless supply of first partitions, the likeliest first."""
-        seed = self.job.seed
-        if self.resume:
-            before = np.full(len(sharer.cells), -1)
-            for index, shape in enumerate(self.resume.shapes):
-                if shape is not None:
-                    before[shapely.contains_xy(shape, sharer.cells.centres)] = index
-        for attempt in range(1 << 30):
-            initial = None
-            if self.resume:
-                initial = before
-            elif attempt in (1, 2, 4, 5):
-                initial = sharer.strips(shares, flip_u=attempt % 3 == 2, flip_v=attempt > 3)
-            yield sharer.partition(shares, seed=seed + attempt, initial=initial)
-
-    def _openings(self, balancer: Balancer, count: int) -> list[Trial]:
-        trials: dict[bytes, Trial] = {}
-        supply = self._first_labels(balancer.sharer, balancer.shares)
-        for _ in range(count):
-            if not self._go_on() and trials:
-                break
-            trial = balancer.measure(next(supply))
-            trials.setdefault(np.sort(trial.times_s).round(3).tobytes(), trial)
-        return list(trials.values())
-
-    def _with_own_headings(self, trial: Trial) -> Trial | None:
-        """The same regions, re-laid where one would do better at a heading of its own."""
-        cells = trial.balancer.router.cells
-        count = len(cells.zones)
-        parts = cells.mesh.dissolve(trial.labels * count + cells.zone, len(self.fleet) * count)
-        regions = [parts[index * count : (index + 1) * count] for index in range(len(self.fleet))]
-        zones = rezoned(self.ground, cells.zones, regions, cells.swath_m, self.widest.turn_m)
-        if zones is None:
-            return None
-        balancer = self.balancer(self.cells(zones))
-        labels = trial.labels[cells.mesh.locate(balancer.router.cells.centres)]
-        shares = trial.balancer.sharer.loads(trial.labels)
-        return balancer.measure(balancer.sharer.partition(shares, seed=self.job.seed, initial=labels))
-
-    def best(self) -> Trial:
-        job = self.job
-        self._progress("Cutting cells", 0.05)
-        kept = self.resume.zones if self.resume else ()
-        cells = self.cells(kept or self.zones())
-        self._progress("Laying lanes", 0.15)
+    def best(self) -> Candidate:
+        problem, budget = self._problem, self._budget
+        budget.report("Cutting cells", 0.05)
+        cells = cut_cells(problem, (problem.resume and problem.resume.sweeps) or self.sweeps())
+        budget.report("Laying lanes", 0.15)
         balancer = self.balancer(cells)
-        if job.method == "paper":
-            return balancer.measure(balancer.sharer.as_published(job.seed))
-        self._rounds = rounds = balancer.rounds()
-        if rounds <= _FEW_ROUNDS:
-            first = min(self._openings(balancer, 1 + rounds // 6), key=lambda trial: trial.promise)
-            return balancer.settle(first, rounds, self._go_on)
+        if problem.search.method == "paper":
+            return balancer.measure(balancer.partitioner.as_published())
+        budget.trials = trials = self._trials(balancer)
+        if trials <= _FEW_TRIALS:
+            return self._rebalance(min(self._initial(cells, 1 + trials // 6), key=_estimate), trials)
 
-        openings = self._openings(balancer, 2 if self.resume else rounds // 9)
-        if not self.resume and len(plain := self.zones(arms=False)) < len(cells.zones):
-            openings += self._openings(self.balancer(self.cells(plain)), rounds // 18)
-        openings.sort(key=lambda trial: trial.promise)
-        if not self.resume and job.heading is None and (relaid := self._with_own_headings(openings[0])):
-            openings = sorted([*openings, relaid], key=lambda trial: trial.promise)
-        best = openings[0].balancer.settle(openings[0], rounds // 4, self._go_on)
-        for opening in openings[1:]:
-            if self._trials >= rounds or opening.promise > best.score:
+        # A sixth of the trials go to initial solutions, a quarter to the best, and the rest to its rivals.
+        initial = self._initial(cells, 2 if problem.resume else trials // 9)
+        if not problem.resume and not budget.out_of_time:
+            if len(plain := self.sweeps(arms=False)) < len(cells.sweeps):
+                initial += self._initial(cut_cells(problem, plain), trials // 18)
+            if problem.cells.heading is None:
+                initial += self._with_own_headings(min(initial, key=_estimate))
+        first, *rivals = sorted(initial, key=_estimate)
+        best = self._rebalance(first, trials // 4)
+        for rival in rivals:
+            if budget.spent >= trials or rival.estimate > best.score:
                 break
-            best = min(
-                best, opening.balancer.settle(opening, rounds // 6, self._go_on), key=lambda t: t.score
-            )
+            best = min(best, self._rebalance(rival, trials // 6), key=_score)
         return best
+
+    def _trials(self, balancer: Balancer) -> int:
+        """How many the job's effort buys."""
+        fleet = self._problem.fleet
+        passes = np.mean([len(work.passes) for work in balancer.router.works])
+        size = 15 * len(fleet) + len(balancer.cells) / 60 + passes
+        most = _MOST_STEERED_TRIALS if any(robot.steers for robot in fleet) else _MOST_TRIALS
+        return max(
+            round(self._problem.search.effort * float(np.clip(_WORK_BUDGET / size, _LEAST_TRIALS, most))), 1
+        )
+
+    def _rebalance(self, candidate: Candidate, rounds: int) -> Candidate:
+        return self.balancer(candidate.cells).rebalance(candidate, rounds, self._budget)
+
+    def _initial(self, cells: Cells, most: int) -> list[Candidate]:
+        """Initial solutions that differ in their times."""
+        found: dict[bytes, Candidate] = {}
+        for labels in islice(self._partitions(cells), most):
+            self._budget.spend()
+            candidate = self.balancer(cells).measure(labels)
+            found.setdefault(np.sort(candidate.times_s).round(3).tobytes(), candidate)
+            if self._budget.out_of_time:
+                break
+        return list(found.values())
+
+    def _partitions(self, cells: Cells) -> Iterator[np.ndarray]:
+        """An endless supply, the likeliest first. A replan's all begin from the earlier regions."""
+        partitioner, resume = self.balancer(cells).partitioner, self._problem.resume
+        earlier = np.full(len(cells), -1)
+        for index, state in enumerate(resume.states if resume else ()):
+            earlier[shapely.contains_xy(state.region, cells.centres)] = index
+        for attempt in count():
+            initial = earlier if resume else None
+            if not resume and attempt in _STRIP_FLIPS:
+                initial = partitioner.strips(*_STRIP_FLIPS[attempt])
+            yield partitioner.partition(
+                partitioner.shares, seed=self._problem.search.seed + attempt, initial=initial
+            )
+
+    def _with_own_headings(self, candidate: Candidate) -> list[Candidate]:
+        """The same regions, laid again if one would do better at a heading of its own."""
+        cells, robots = candidate.cells, len(self._problem.fleet)
+        per_robot = len(cells.sweeps)
+        parts = cells.mesh.dissolve(candidate.labels * per_robot + cells.sweep, robots * per_robot)
+        regions = [parts[index * per_robot : (index + 1) * per_robot] for index in range(robots)]
+        if (sweeps := regional_sweeps(self._problem.space, cells.sweeps, regions, self._cost)) is None:
+            return []
+        balancer = self.balancer(cut_cells(self._problem, sweeps))
+        labels = candidate.labels[cells.mesh.locate(balancer.cells.centres)]
+        shares = self.balancer(cells).partitioner.loads(candidate.labels)
+        labels = balancer.partitioner.partition(shares, seed=self._problem.search.seed, initial=labels)
+        return [balancer.measure(labels)]

@@ -1,113 +1,85 @@
-"""The one function above the stages: a site and a job in, a plan out."""
+"""From a problem to a plan: the search, and then what is done once to its best candidate."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
 from dataclasses import replace
 
-import shapely
-
-from pipeline.base.errors import TooLittleWorkError
-from pipeline.geometry.grid import Surface
+from pipeline.base.errors import ImpossibleJobError, TooLittleWorkError
 from pipeline.geometry.shapes import polygonal, polygons
-from pipeline.model.free_space import Ground, survey
 from pipeline.model.plan import Plan
+from pipeline.model.problem import Problem
 from pipeline.model.regions import Regions
-from pipeline.model.resume import Resume
-from pipeline.model.site import Site
-from pipeline.planning import schedule
-from pipeline.planning.balance import Trial
-from pipeline.planning.search import Progress, Search
-from pipeline.planning.size import check_size
+from pipeline.planning.balance import Balancer
+from pipeline.planning.objective import Candidate
+from pipeline.planning.schedule import day_warnings, deconflict
+from pipeline.planning.search import Search
+from pipeline.planning.stop import Progress
 from pipeline.settings.job import Job
-from pipeline.vehicle.robot import Robot
 
 _LEAST_WORK_SWATHS = 1.5
 """A robot needs ground enough for a lane this many swaths long."""
+_UNEVEN = 0.1
+"""A greater imbalance is warned of."""
 
 
-def survey_for(site: Site, job: Job, fleet: Sequence[Robot]) -> Ground:
-    """The ground as this fleet sees it. Refuses a job that is too large before any memory is taken."""
-    check_size(
-        site,
-        min(robot.swath_m for robot in fleet),
-        len(fleet),
-        job.cell_size,
-        lane_cells=job.cells == "lanes",
-    )
-    return survey(site, job.clearance, [robot.start for robot in fleet if robot.start], job.may_leave)
+def solve(problem: Problem, progress: Progress | None = None) -> Plan:
+    """The plan has no job yet: planning never sees one."""
+    area_m2 = problem.space.reachable.area
+    need_m2 = _LEAST_WORK_SWATHS * sum(r.swath_m**2 for r in problem.fleet)
+    if len(problem.fleet) > 1 and area_m2 < need_m2 and not problem.resume:
+        raise _too_little_work(problem, int(len(problem.fleet) * area_m2 / need_m2))
+    search = Search(problem, progress)
+    best = search.best()
+    return finish_plan(problem, search.balancer(best.cells), best)
 
 
-def _too_little_work(ground: Ground, fleet: Sequence[Robot], most: int) -> TooLittleWorkError:
-    return TooLittleWorkError(
-        f"{ground.workable.area:,.0f} m² at a swath of {max(robot.swath_m for robot in fleet):g} m "
-        f"is too little work for {len(fleet)} robots. Use at most {max(most, 1)}, or a narrower swath."
-    )
-
-
-def solve(
-    site: Site,
-    job: Job,
-    fleet: Sequence[Robot],
-    elevation: Surface | None,
-    resume: Resume | None,
-    progress: Progress | None,
-) -> Plan:
-    """Run the stages, and the loop from measured times back to the partition."""
-    ground = survey_for(site, job, fleet)
-    need_m2 = _LEAST_WORK_SWATHS * sum(robot.swath_m**2 for robot in fleet)
-    if len(fleet) > 1 and ground.workable.area < need_m2 and not resume:
-        raise _too_little_work(ground, fleet, int(len(fleet) * ground.workable.area / need_m2))
-    search = Search(ground, fleet, job, resume, progress, elevation)
-    return finish_plan(search, search.best())
-
-
-def finish_plan(search: Search, trial: Trial) -> Plan:
-    """Dissolve the regions of the chosen trial, and keep its robots apart."""
-    ground, fleet, job, router = search.ground, search.fleet, search.job, trial.balancer.router
-    regions = tuple(Regions(router.cells, fleet, trial.labels, job))
-    if router.close_gaps(trial.routes, [region.shape for region in regions]):
-        trial = trial.balancer.measure(trial.labels)
-    if trial.refusals:
-        raise trial.refusals[0]
-    done = shapely.Polygon()
-    if search.resume:
-        done = polygonal(search.resume.done.intersection(ground.workable))
+def finish_plan(problem: Problem, balancer: Balancer, best: Candidate) -> Plan:
+    """Dissolve a candidate's regions, fill what their borders leave, and keep its robots apart."""
+    regions, router = tuple(Regions(best.cells, problem.fleet, best.labels)), balancer.router
+    bare = router.bare([each.route for each in best.routes])
+    if any(extra := router.border_fill(bare, [region.shape for region in regions])):
+        best = balancer.measure(best.labels, extra)
+        bare = router.bare([each.route for each in best.routes])
+    if refusal := next((each.refusal for each in best.routes if each.refusal), ""):
+        raise ImpossibleJobError(refusal)
+    done = problem.done
+    if problem.resume:
+        done = polygonal(done.intersection(problem.space.reachable))
         regions = tuple(replace(each, shape=polygonal(each.shape.difference(done))) for each in regions)
-    elif (working := sum(route.works for route in trial.routes)) < len(fleet):
-        raise _too_little_work(ground, fleet, working)
-    routes, encounters, warnings = schedule.separate(trial.routes, ground.site, job, search.elevation)
-    notes = (*_warnings(ground, job, trial), *warnings)
-    return Plan(
-        ground.site,
-        job,
-        regions,
-        tuple(routes),
-        ground.unreachable,
-        done,
-        tuple(encounters),
-        notes,
-        router.cells.zones,
+    elif (working := sum(each.route.works for each in best.routes)) < len(problem.fleet):
+        raise _too_little_work(problem, working)
+    routes, encounters = deconflict([each.route for each in best.routes], problem)
+    warnings = (*_warnings(problem, best), *day_warnings(routes, encounters, problem))
+    plan = Plan(problem.space.site, Job.model_construct(), regions, routes, problem.space.unreachable, done)
+    plan = replace(plan, encounters=encounters, warnings=warnings, sweeps=best.cells.sweeps)
+    covered = 1 - bare.area / problem.coverable.area
+    return replace(plan, elevation=problem.elevation, resumed=bool(problem.resume), reported_coverage=covered)
+
+
+def _too_little_work(problem: Problem, most: int) -> TooLittleWorkError:
+    return TooLittleWorkError(
+        f"{problem.space.reachable.area:,.0f} m² at a swath of {problem.fleet[problem.widest].swath_m:g} m "
+        f"is too little work for {len(problem.fleet)} robots. Use at most {most or 1}, or a narrower swath."
     )
 
 
-def _warnings(ground: Ground, job: Job, trial: Trial) -> list[str]:
-    warnings = []
-    if ground.unreachable.area >= 1:
+def _warnings(problem: Problem, best: Candidate) -> list[str]:
+    space = problem.space
+    warnings = [
+        f"{each.route.robot.name!r} has no way to {each.left_out_m:,.0f} m of its work, which is left out."
+        for each in best.routes
+        if each.left_out_m
+    ]
+    if space.unreachable.area >= 1:
         warnings.append(
-            f"No robot can get to {ground.unreachable.area:,.0f} m² of free ground, in "
-            f"{len(polygons(ground.unreachable))} place(s): see unreachable.geojson."
-            + (
-                ""
-                if job.may_leave
-                else " Where there is a way round outside the area, --may-leave allows it."
-            )
+            f"No robot can get to {space.unreachable.area:,.0f} m² of free ground, in "
+            f"{len(polygons(space.unreachable))} place(s): see unreachable.geojson."
+            + " Where there is a way round outside the area, --may-leave allows it."
+            * (not space.may_leave)
         )
-    if job.method == "paper":
+    if problem.search.method == "paper":
         warnings.append("method = 'paper' shares the work equally, and ignores speeds, shares and starts.")
-    elif trial.imbalance > 0.1:
-        what = "finish times" if job.balance == "time" else "shares"
+    elif (imbalance := best.flaws.imbalance) > _UNEVEN:
+        what = "finish times" if problem.search.balance == "time" else "shares"
         warnings.append(
-            f"The robots' {what} are {trial.imbalance:.0%} apart: no closer split of this ground was found."
+            f"The robots' {what} are {imbalance:.0%} apart: no closer split of this ground was found."
         )
     return warnings

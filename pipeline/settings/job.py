@@ -1,30 +1,58 @@
-"""Every setting of a planning job."""
+"""The schema's keys as checked values."""
 
 from __future__ import annotations
 
-from typing import Literal
+from dataclasses import fields
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_type_hints
 
-from pydantic import Field
+from pydantic import BaseModel, BeforeValidator, Field, create_model
 
-from pipeline.settings.machine import FleetSettings
-from pipeline.settings.mission import MissionSettings
-from pipeline.settings.source import SourceSettings
+from pipeline.settings import keys
 
-CellKind = Literal["lanes", "grid", "hex", "morse"]
+Group = TypeVar("Group")
 
 
-class Job(SourceSettings, FleetSettings, MissionSettings):
-    """The checked settings of one plan. `docs/job-file.md` describes each."""
+class _Keyed(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
+    def part(self, group: type[Group]) -> Group:
+        """One group of the keys, as a small frozen value."""
+        return group(**{name: getattr(self, name) for name in group.__annotations__})
 
-    clearance: float = Field(0.0, ge=0)
-    may_leave: bool = False
-    coverage: float = Field(0.995, gt=0, le=0.9995)
-    """Never 1: the rounding of written coordinates alone can cost the last hundredths of a percent."""
-    heading: float | None = None
-    cells: CellKind = "lanes"
-    cell_size: float | None = Field(None, gt=0)
-    balance: Literal["time", "area", "weight"] = "time"
-    method: Literal["tamp", "paper"] = "tamp"
-    effort: float = Field(1.0, gt=0, le=100)
-    time_limit: float | None = Field(None, gt=0)
-    seed: int = Field(0, ge=0, lt=2**32)
+    def given(self, *groups: type) -> dict[str, Any]:
+        """The keys of these groups that hold something other than their default."""
+        own = (each for group in groups for each in fields(group))
+        return {each.name: value for each in own if (value := getattr(self, each.name)) != each.default}
+
+
+def _model(name: str, *groups: type, **types: type) -> Any:
+    definitions: dict[str, Any] = {}
+    for group in groups:
+        hints = get_type_hints(group, localns=types)
+        for each in fields(group):
+            key, kind = each.metadata["key"], hints[each.name]
+            kind = Annotated[kind, Field(**key.bounds), BeforeValidator(key.parsed)]
+            definitions[each.name] = kind, each.default
+    return create_model(name, __base__=_Keyed, __module__=__name__, **definitions)
+
+
+if TYPE_CHECKING:
+
+    class Camera(_Keyed, keys.CameraKeys, frozen=True): ...
+
+    class SourceSettings(_Keyed, keys.SourceKeys, frozen=True): ...
+
+    class RobotSettings(
+        _Keyed, keys.MachineKeys, keys.FlightKeys, keys.SupplyKeys, keys.OwnKeys, frozen=True
+    ): ...
+
+    class _Planning(keys.AirspaceParams, keys.GroundKeys, keys.CellParams, keys.SearchParams): ...
+
+    class Job(SourceSettings, RobotSettings, keys.FleetKeys, _Planning, keys.MissionParams, frozen=True):
+        fleet: tuple[RobotSettings, ...]
+
+else:
+    Camera = _model("Camera", keys.CameraKeys)
+    SourceSettings = _model("SourceSettings", keys.SourceKeys)
+    RobotSettings = _model("RobotSettings", *keys.MACHINE_GROUPS, keys.OwnKeys, CameraKeys=Camera)
+    # A stored batch knows its parcels by a hash of the settings in this order.
+    _ORDER = (keys.MissionParams, *keys.MACHINE_GROUPS, keys.FleetKeys, keys.AirspaceParams, keys.SourceKeys)
+    Job = _model("Job", *_ORDER, *keys.PLANNING_GROUPS, OwnKeys=RobotSettings, CameraKeys=Camera)

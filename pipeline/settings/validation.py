@@ -1,8 +1,5 @@
 """Turn what pydantic finds into one short message that names the setting."""
 
-from __future__ import annotations
-
-import difflib
 import typing
 from collections.abc import Container, Mapping
 from typing import Any, TypeVar
@@ -10,6 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from pipeline.base.errors import InputError
+from pipeline.base.messages import suggest
 
 Model = TypeVar("Model", bound=BaseModel)
 _MOST_PROBLEMS = 3
@@ -41,8 +39,7 @@ def _describe(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
         elif not key:
             key = str(step)
     if problem["type"] == "extra_forbidden":
-        nearest = difflib.get_close_matches(key[:100], owner.model_fields, 1)
-        hint = f"Did you mean {nearest[0]!r}?" if nearest else "docs/job-file.md lists the settings."
+        hint = suggest(key, owner.model_fields).strip() or "docs/job-file.md lists the settings."
         if owner is not model and key in model.model_fields:
             hint = "It is a setting of the whole job: put it above the first table."
         return f"There is no setting {key[:60]!r}{place}. {hint}"

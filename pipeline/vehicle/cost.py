@@ -1,18 +1,39 @@
-"""The one time model: length / speed + turn time x (degrees turned / 180)."""
+"""The seconds that one robot takes: exact for a sortie, and estimates for the search.
 
-from __future__ import annotations
+Time is length / speed + turn time x (degrees turned / 180). Ground cost multiplies a ground machine's metres.
+"""
 
+import math
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pipeline.geometry.grid import Surface
-from pipeline.geometry.scanlines import expand
+from pipeline.geometry.scanlines import expand, headings_of, lengths, turned_rad
+from pipeline.geometry.tolerances import STANDING_M
 from pipeline.vehicle.robot import Robot
-from pipeline.vehicle.route import Route, Sortie
+from pipeline.vehicle.route import Leg, Route, Sortie
 
-STANDING_M = 0.05
-"""A shorter step has no heading of its own: no machine steers for it."""
+REVERSING_FACTOR = 2.0
+"""A metre in reverse takes this many times as long."""
+GEAR_CHANGE_SCALES = 1.5
+"""Stopping and setting off the other way takes as long as driving this many turning radii."""
+TURN_SWATHS, TURN_RADII = 4.0, 12.0
+"""A link no longer than these together is a turn, at working speed: a few lanes over, and two full loops."""
+
+
+class Kinematics(NamedTuple):
+    """The cost model as kernels take it, with every price in metres of straight driving."""
+
+    radius_m: float
+    reverse: bool
+    turning_m: float
+    """For each radian turned."""
+    reversing_factor: float
+    gear_change_m: float
+    scale_m: float
+    """The size of its manoeuvres: the radius, unless the swath makes that negligible."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,69 +47,163 @@ class Schedule:
     points: np.ndarray
     leg: np.ndarray
     """Each step's leg, as an index into the sortie."""
+    works: np.ndarray
+    wait_s: np.ndarray
+    """The part of the standing before each step that is a wait."""
     depart_s: np.ndarray
     arrive_s: np.ndarray
+    heights_m: np.ndarray
+    """(n, 2): above the first point, as each step begins and ends."""
+    end_height_m: float
     begin_s: float
     end_s: float
 
+    @property
+    def away_s(self) -> float:
+        """What the battery has to last. A wait before leaving is spent at home, with the motors off."""
+        return self.end_s - self.begin_s - float(self.wait_s[0])
 
-def mean_cost(cost: Surface | None, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """The mean cost along each straight step."""
-    if cost is None:
-        return np.ones(len(starts))
-    counts = np.ceil(np.hypot(*(ends - starts).T) / cost.step_m).astype(np.intp) + 1
-    step, rank = expand(counts)
-    along = (rank + 0.5) / counts[step]
-    samples = cost.at(starts[step] + (ends - starts)[step] * along[:, None])
-    return np.bincount(step, samples, len(starts)) / counts
+    @property
+    def commute_s(self) -> tuple[float, float]:
+        """The seconds before its first work, and after its last."""
+        first, last = np.flatnonzero(self.works)[[0, -1]] if self.works.any() else (0, 0)
+        return self.depart_s[first] - self.begin_s, self.end_s - self.arrive_s[last]
 
-
-def turned_radians(steps: np.ndarray, backwards: np.ndarray) -> np.ndarray:
-    """How far the machine turns before each step. A change of gear is no turn."""
-    moving = np.flatnonzero(np.hypot(*steps.T) > STANDING_M)
-    headings = np.arctan2(steps[moving, 1], steps[moving, 0]) + np.pi * backwards[moving]
-    turned = np.zeros(len(steps))
-    turned[moving[1:]] = np.abs((np.diff(headings) + np.pi) % (2 * np.pi) - np.pi)
-    return turned
+    def clock(self) -> tuple[np.ndarray, np.ndarray]:
+        """Metres along the sortie and the seconds there, at both ends of each step."""
+        along_m = np.append(0.0, np.cumsum(np.hypot(*np.diff(self.points, axis=0).T)))
+        return np.repeat(along_m, 2)[1:-1], np.column_stack([self.depart_s, self.arrive_s]).ravel()
 
 
-def schedule(sortie: Sortie, robot: Robot, cost: Surface | None = None, begin_s: float = 0.0) -> Schedule:
-    """Time one sortie. Aircraft climb from the first point and land on the last at `climb_m_s`."""
-    counts = np.array([len(leg.points) - 1 for leg in sortie])
-    leg = np.repeat(np.arange(len(sortie)), counts)
-    points = np.vstack([sortie[0].points[:1], *(each.points[1:] for each in sortie)])
-    steps = np.diff(points, axis=0)
-    speeds = np.array(
-        [robot.transit_speed_m_s if each.kind == "transit" else robot.speed_m_s for each in sortie]
-    )
-    moving_s = np.hypot(*steps.T) * mean_cost(cost, points[:-1], points[1:]) / speeds[leg]
-    standing_s = turned_radians(steps, np.array([each.backwards for each in sortie])[leg]) * (
-        robot.turn_time_s / np.pi
-    )
-    standing_s[np.cumsum(counts) - counts] += [each.wait_s for each in sortie]
-    landing_s = 0.0
-    if robot.flies:
-        heights = [
-            np.full(len(each.points), robot.height_m) if each.heights_m is None else each.heights_m
-            for each in sortie
-        ]
-        before, after = np.concatenate([h[:-1] for h in heights]), np.concatenate([h[1:] for h in heights])
-        moving_s = np.maximum(moving_s, np.abs(after - before) / robot.climb_m_s)
-        # Where one leg ends at another height than the next begins, the change is flown on the spot.
-        standing_s += np.abs(before - np.append(0.0, after[:-1])) / robot.climb_m_s
-        landing_s = abs(float(after[-1])) / robot.climb_m_s
-    arrive_s = begin_s + np.cumsum(standing_s + moving_s)
-    return Schedule(points, leg, arrive_s - moving_s, arrive_s, begin_s, float(arrive_s[-1]) + landing_s)
+class CostModel:
+    """One robot's clock on one site. Estimates take numbers or arrays, and are tested against `schedule`."""
 
+    def __init__(self, robot: Robot, ground_cost: Surface | None = None) -> None:
+        self.robot = robot
+        # Time model 1 slowed aircraft over dear ground, ran the cost map's edge on for ever, reversed at
+        # no cost, and took a fixed-wing straight up and down.
+        first = robot.time_model == 1
+        self._ground_cost = ground_cost if first or not robot.flies else None
+        self._cost_beyond = None if first else 1.0
+        self._rises_on_the_spot = first or robot.can_stop
+        radius_m = float(robot.turn_radius_m)
+        scale_m = max(radius_m, robot.swath_m / 2)
+        reversing = (1.0, 0.0) if first else (REVERSING_FACTOR, GEAR_CHANGE_SCALES * scale_m)
+        turning_m = robot.turn_time_s * robot.speed_m_s / math.pi
+        self.kinematics = Kinematics(
+            radius_m, bool(robot.reverse and radius_m), turning_m, *reversing, scale_m
+        )
+        self._gear_change_s = self.drive_s(self.kinematics.gear_change_m)
+        self.longest_turn_m = TURN_SWATHS * robot.swath_m + TURN_RADII * radius_m
+        self.rate_m2_s = robot.swath_m * robot.speed_m_s
+        """On endless lanes."""
+        # Half a circle of about three radii, and the step across to the next lane.
+        self.lane_change_s = self.drive_s(3 * radius_m + robot.swath_m) + robot.turn_time_s
 
-def schedules(route: Route, cost: Surface | None = None) -> list[Schedule]:
-    """Time every sortie of a route, with the swap time between them."""
-    timed: list[Schedule] = []
-    for sortie in route.sorties:
-        begin_s = timed[-1].end_s + route.robot.swap_time_s if timed else 0.0
-        timed.append(schedule(sortie, route.robot, cost, begin_s))
-    return timed
+    def speed_m_s(self, leg: Leg) -> float:
+        """The speed that a mission asks for."""
+        speed_m_s = self.robot.transit_speed_m_s if leg.kind == "transit" else self.robot.speed_m_s
+        return speed_m_s / self.kinematics.reversing_factor if leg.backwards else speed_m_s
 
+    def schedule(self, sortie: Sortie, begin_s: float = 0.0) -> Schedule:
+        """Time one sortie exactly."""
+        counts = np.array([len(leg.points) - 1 for leg in sortie])
+        leg = np.repeat(np.arange(len(sortie)), counts)
+        points = np.vstack([sortie[0].points[:1], *(each.points[1:] for each in sortie)])
+        steps = np.hstack([points[:-1], points[1:]])
+        works, backwards = np.array([(each.kind == "work", each.backwards) for each in sortie], bool)[leg].T
+        slowing = self._slowing(steps)
+        moving_s = lengths(steps) * slowing / np.array([*map(self.speed_m_s, sortie)])[leg]
+        wait_s = np.zeros(len(leg))
+        wait_s[np.cumsum(counts) - counts] = [each.wait_s for each in sortie]
+        standing_s, moves = wait_s.copy(), lengths(steps) > STANDING_M
+        standing_s[moves] += self.turning_s(turned_rad((headings_of(steps) + np.pi * backwards)[moves]))
+        standing_s += np.diff(backwards, prepend=False) * slowing * self._gear_change_s
+        heights_m, end_height_m = np.zeros((len(leg), 2)), 0.0
+        if self.robot.flies:
+            along = [each.heights(self.robot) for each in sortie]
+            heights_m = np.vstack([np.column_stack([each[:-1], each[1:]]) for each in along])
+            moving_s = np.maximum(moving_s, self._climb_s(heights_m[:, 1] - heights_m[:, 0]))
+            # Where one leg ends at another height than the next begins, the change is flown on the spot.
+            climb_s = self._climb_s(heights_m[:, 0] - np.append(0.0, heights_m[:-1, 1]))
+            if not self._rises_on_the_spot:
+                # It climbs on its way out, and flies on round until it is high enough to work.
+                moving_s[0] += max(climb_s[0] - moving_s[: works.argmax()].sum(), 0.0)
+                climb_s[0], end_height_m = 0.0, float(heights_m[-1, 1])
+            standing_s += climb_s
+        arrive_s = begin_s + np.cumsum(standing_s + moving_s)
+        depart_s = arrive_s - moving_s
+        end_s = float(arrive_s[-1] + self._climb_s(heights_m[-1, 1] - end_height_m))
+        if not self._rises_on_the_spot:
+            flown_s = np.column_stack([depart_s, arrive_s]) - depart_s[0]
+            heights_m = np.minimum(heights_m, flown_s * self.robot.climb_m_s)
+        return Schedule(
+            points, leg, works, wait_s, depart_s, arrive_s, heights_m, end_height_m, begin_s, end_s
+        )
 
-def route_time_s(route: Route, cost: Surface | None = None) -> float:
-    return schedules(route, cost)[-1].end_s if route.sorties else 0.0
+    def schedules(self, route: Route) -> list[Schedule]:
+        """Time every sortie of a route, with the swap time between them."""
+        timed: list[Schedule] = []
+        for sortie in route.sorties:
+            swap_s = self.robot.swap_time_s if timed or route.swaps_first else 0.0
+            timed.append(self.schedule(sortie, swap_s + (timed[-1].end_s if timed else 0.0)))
+        return timed
+
+    def route_s(self, route: Route) -> float:
+        return self.schedules(route)[-1].end_s if route.sorties else 0.0
+
+    def drive_s(self, length_m: Any) -> Any:
+        """A straight at working speed on ordinary ground."""
+        return length_m / self.robot.speed_m_s
+
+    def as_metres(self, time_s: Any) -> Any:
+        """Undo `drive_s`, for kernels and graphs that count in metres."""
+        return time_s * self.robot.speed_m_s
+
+    def turning_s(self, angle_rad: Any) -> Any:
+        """What turning adds to the time of the distance."""
+        return angle_rad * (self.robot.turn_time_s / math.pi)
+
+    def lanes_s(self, length_m: Any, lanes: Any) -> Any:
+        """Estimate: lanes of this length in all, side by side on ordinary ground."""
+        return self.drive_s(length_m) + lanes * self.lane_change_s
+
+    def work_s(self, segments: np.ndarray) -> np.ndarray:
+        """Estimate: (n, 4) straight pieces of work, each on its own ground."""
+        return self.drive_s(lengths(segments) * self._slowing(segments))
+
+    def link_s(self, chords: np.ndarray, length_m: np.ndarray, angle_rad: np.ndarray) -> np.ndarray:
+        """Estimate: links of known length and turning. The ground cost is that of their (n, 4) chords."""
+        speed_m_s = np.where(
+            length_m > self.longest_turn_m, self.robot.transit_speed_m_s, self.robot.speed_m_s
+        )
+        return length_m * self._slowing(chords) / speed_m_s + self.turning_s(angle_rad)
+
+    def guess_s(self, apart_m: Any, angle_rad: Any) -> Any:
+        """Estimate, on the low side: a link between poses this far apart that has to turn this much."""
+        fastest_m_s = max(self.robot.speed_m_s, self.robot.transit_speed_m_s)
+        return (apart_m + angle_rad * self.robot.turn_radius_m) / fastest_m_s + self.turning_s(angle_rad)
+
+    def commute_s(self, chords: np.ndarray, lift_m: float = 0.0, *, homewards: bool = False) -> np.ndarray:
+        """Estimate: (n, 4) straight ways between home and the work, flown `lift_m` above it.
+
+        On average each begins or ends with a quarter turn.
+        """
+        robot, length_m = self.robot, lengths(chords) + math.pi / 2 * self.robot.turn_radius_m
+        travel_s = length_m * self._slowing(chords) / robot.transit_speed_m_s + self.turning_s(math.pi / 2)
+        if self._rises_on_the_spot:
+            return travel_s + self._climb_s(robot.height_m + 2 * lift_m * (length_m > lift_m))
+        return travel_s if homewards else np.maximum(travel_s, self._climb_s(robot.height_m))
+
+    def _climb_s(self, rise_m: Any) -> Any:
+        return abs(rise_m) / self.robot.climb_m_s
+
+    def _slowing(self, segments: np.ndarray) -> Any:
+        """The mean ground cost along each of (n, 4) segments."""
+        if (cost := self._ground_cost) is None:
+            return 1.0
+        counts = np.ceil(lengths(segments) / cost.step_m).astype(np.intp) + 1
+        step, rank = expand(counts)
+        tails, heads = segments[step, :2], segments[step, 2:]
+        samples = cost.at(tails + (heads - tails) * ((rank + 0.5) / counts[step])[:, None], self._cost_beyond)
+        return np.bincount(step, samples, len(segments)) / counts

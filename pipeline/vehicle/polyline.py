@@ -1,7 +1,5 @@
 """Positions along a run of legs, as metres from its first point."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,16 +8,12 @@ import numpy as np
 from pipeline.geometry.scanlines import expand
 from pipeline.vehicle.route import Leg, Sortie
 
-SNAP_M = 1e-6
+SAME_PLACE_M = 1e-6
 
 
 def distances_m(points: np.ndarray) -> np.ndarray:
     """How far along a polyline each of its points lies."""
     return np.append(0.0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
-
-
-def points_at(points: np.ndarray, along_m: np.ndarray, at_m: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.interp(at_m, along_m, column) for column in points.T])
 
 
 def subdivide(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -41,15 +35,20 @@ class Chain:
         self.works = np.array([leg.kind == "work" for leg in legs])
 
     @property
+    def work_bounds_m(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where each work leg begins, and where it ends."""
+        return self.bounds_m[:-1][self.works], self.bounds_m[1:][self.works]
+
+    @property
     def length_m(self) -> float:
         return float(self.along_m[-1])
 
     def at(self, at_m: Sequence[float] | np.ndarray) -> np.ndarray:
-        return points_at(self.points, self.along_m, np.asarray(at_m, float))
+        return np.column_stack([np.interp(at_m, self.along_m, axis) for axis in self.points.T])
 
     def heading(self, at_m: float, *, arriving: bool) -> float:
         """Where the machine's nose points, in radians, just before a position or just after it."""
-        step = np.searchsorted(self.along_m, at_m + (-SNAP_M if arriving else SNAP_M)) - 1
+        step = np.searchsorted(self.along_m, at_m + (-SAME_PLACE_M if arriving else SAME_PLACE_M)) - 1
         step = np.clip(step, 0, len(self.points) - 2)
         east, north = self.points[step + 1] - self.points[step]
         backwards = self.legs[np.searchsorted(self.bounds, step, side="right") - 1].backwards
@@ -57,14 +56,14 @@ class Chain:
 
     def cut(self, from_m: float, to_m: float) -> Sortie:
         """The legs between two positions. A leg that is cut short loses its heights."""
-        first = max(int(np.searchsorted(self.bounds_m, from_m + SNAP_M)) - 1, 0)
-        last = min(int(np.searchsorted(self.bounds_m, to_m - SNAP_M)), len(self.legs))
-        legs = list(self.legs[first:last]) if to_m - from_m > SNAP_M else []
+        first = max(int(np.searchsorted(self.bounds_m, from_m + SAME_PLACE_M)) - 1, 0)
+        last = min(int(np.searchsorted(self.bounds_m, to_m - SAME_PLACE_M)), len(self.legs))
+        legs = list(self.legs[first:last]) if to_m - from_m > SAME_PLACE_M else []
         for index in {0, len(legs) - 1} if legs else ():
             begin_m, end_m = self.bounds_m[first + index : first + index + 2]
-            if from_m > begin_m + SNAP_M or to_m < end_m - SNAP_M:
+            if from_m > begin_m + SAME_PLACE_M or to_m < end_m - SAME_PLACE_M:
                 begin_m, end_m = max(begin_m, from_m), min(end_m, to_m)
-                inner = (self.along_m > begin_m + SNAP_M) & (self.along_m < end_m - SNAP_M)
+                inner = (self.along_m > begin_m + SAME_PLACE_M) & (self.along_m < end_m - SAME_PLACE_M)
                 points = np.vstack([self.at([begin_m]), self.points[inner], self.at([end_m])])
                 legs[index] = replace(legs[index], points=points, heights_m=None)
         return tuple(legs)

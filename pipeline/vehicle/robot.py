@@ -1,8 +1,10 @@
 """One machine of the fleet, with every setting resolved to metres and seconds."""
 
-from __future__ import annotations
+from dataclasses import dataclass, replace
+from typing import Self
 
-from dataclasses import dataclass
+from pipeline.settings.keys import KEYS, MACHINE_GROUPS, keys_of
+from pipeline.vehicle.footprint import Footprint
 
 AIRCRAFT = ("multirotor", "fixed-wing")
 
@@ -13,38 +15,60 @@ class Robot:
 
     name: str
     swath_m: float
-    speed_m_s: float = 2.0
-    transit_speed_m_s: float = 2.0
-    turn_time_s: float = 6.0
+    speed_m_s: float = KEYS["speed"].usual
+    transit_speed_m_s: float = KEYS["speed"].usual
+    turn_time_s: float = KEYS["turn_time"].usual
     """Seconds for each 180 degrees turned, on top of the distance."""
     start: tuple[float, float] | None = None
     """In the site's frame. With none, the route begins and ends where that is best."""
     share: float | None = None
     """A fixed fraction of the ground, kept out of the time balance."""
     vehicle: str | None = None
-    """multirotor, rover, tractor, boat or fixed-wing; None where the user did not say."""
+    """The name of its preset; None where the user did not say."""
     turn_radius_m: float = 0.0
     reverse: bool = False
     headland_passes: int | None = None
     """None is as many as the turning radius needs."""
     height_m: float = 0.0
     """Working height above the ground; 0 on the ground."""
-    climb_m_s: float = 2.5
+    climb_m_s: float = KEYS["climb_rate"].usual
     trigger_distance_m: float | None = None
     endurance_s: float | None = None
     reserve: float = 0.0
     """The fraction of the endurance that a sortie leaves unused."""
     swap_time_s: float = 0.0
-
-    @property
-    def turn_m(self) -> float:
-        """How far it could drive in the time that a half turn adds."""
-        return self.turn_time_s * self.speed_m_s + 3 * self.turn_radius_m
-
-    @property
-    def rate_m2_s(self) -> float:
-        return self.swath_m * self.speed_m_s
+    charge: float = 1.0
+    """How full its battery is when the day begins."""
+    time_model: int = 2
+    """Which rules of `CostModel` time it. A stored plan keeps those that it was written under."""
 
     @property
     def flies(self) -> bool:
         return self.vehicle in AIRCRAFT
+
+    @property
+    def can_stop(self) -> bool:
+        """Whether it can wait on its way, and if it flies, climb on the spot."""
+        return self.vehicle != "fixed-wing"
+
+    @property
+    def steers(self) -> bool:
+        """Whether it needs curves, as it cannot turn on the spot."""
+        return self.turn_radius_m > 0
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint(float(self.swath_m))
+
+    def kind(self) -> Self:
+        """Equal for robots that are the same machine."""
+        return replace(self, name="", start=None, share=None, charge=1.0)
+
+
+_SUFFIXES = {"METRES": "_m", "M/S": "_m_s", "TIME": "_s"}
+ATTRIBUTES = {
+    name: attribute
+    for name, key in keys_of(*MACHINE_GROUPS).items()
+    if (attribute := key.to or name + _SUFFIXES.get(key.unit, "")) in Robot.__annotations__
+}
+"""Each machine key's attribute. Keys that have none, such as `gsd`, only go to work out others."""

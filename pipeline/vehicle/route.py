@@ -1,6 +1,4 @@
-"""The fourth stage's value: what each robot drives, leg by leg."""
-
-from __future__ import annotations
+"""What each robot drives, leg by leg."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -31,6 +29,9 @@ class Leg:
     def length_m(self) -> float:
         return float(np.hypot(*np.diff(self.points, axis=0).T).sum())
 
+    def heights(self, robot: Robot) -> np.ndarray:
+        return np.full(len(self.points), float(robot.height_m)) if self.heights_m is None else self.heights_m
+
 
 Sortie = tuple[Leg, ...]
 
@@ -41,6 +42,8 @@ class Route:
 
     robot: Robot
     sorties: tuple[Sortie, ...]
+    swaps_first: bool = False
+    """Its charge is too low for any work, so the day begins with a swap of batteries."""
 
     @property
     def works(self) -> bool:

@@ -7,12 +7,11 @@ from typer.testing import CliRunner
 
 import pipeline
 from pipeline.api.plan import load_plan
-from pipeline.api.replan import replan
-from pipeline.api.replan.progress import Logbook
+from pipeline.api.replan.progress import ProgressTracker
+from pipeline.api.replan.remainder import replan
 from pipeline.base.errors import ImpossibleJobError, InputError
 from pipeline.cli import app
-from pipeline.vehicle.cost import schedule
-from tests.planning.schedule.handmade import swept, work_lines
+from tests.planning.schedule.handmade import sortie_s, swept, work_lines
 from tests.sites import FRAME, faults, site_of
 
 SITE = site_of(shapely.Polygon([(0, 0), (160, 0), (150, 110), (0, 100)]), shapely.box(60, 40, 80, 55))
@@ -100,49 +99,59 @@ def test_when_the_widest_tool_drops_out_the_lanes_close_up():
 
 def test_a_tractor_goes_on_from_where_it_is_and_the_way_it_faces():
     tractors = planned(robots=2, vehicle="tractor", swath=6)
-    status = Logbook(tractors, tractors.routes[0]).read("40%")
+    status = ProgressTracker(tractors, tractors.routes[0]).read("40%")
     rest = replan(tractors, done="40%", drop="robot-2")
     here, ahead = rest.routes[0].sorties[0][0].points[:2]
+    covered = swept(tractors.routes, 0.4).union(swept(rest.routes))
+    assert covered.intersection(SITE.free).area > 0.99 * SITE.free.area
     assert faults(rest) == [] and np.allclose(here, status.position, atol=0.05)
-    assert abs((np.degrees(np.arctan2(*(ahead - here))) - status.heading_deg + 180) % 360 - 180) < 10
+    assert np.cos(np.arctan2(*(ahead - here)[::-1]) - status.heading_rad) > np.cos(np.radians(10))
 
 
 def test_a_part_used_battery_is_not_taken_for_a_full_one():
     day = planned(robots=2, starts=[DEPOT], endurance="15min", reserve=0)
     for route in replan(day, after="5min", charges={"robot-2": "30%"}).routes:
         left_s = {"robot-1": 600, "robot-2": 270}[route.robot.name]
-        assert schedule(route.sorties[0], route.robot).end_s <= left_s
+        assert sortie_s(route.sorties[0], route.robot) <= left_s
 
 
 def test_a_waypoint_number_is_the_one_in_the_mission_file(plan, folder):
     rows = [
         line.split("\t") for line in (folder / "robots/robot-2/robot-2.waypoints").read_text().splitlines()
     ]
-    logbook = Logbook(plan, plan.routes[1])
+    tracker = ProgressTracker(plan, plan.routes[1])
     for row in [row for row in rows[3:] if row[3] == "16"][::7]:
         place = FRAME.metres(np.array([[float(row[9]), float(row[8])]]))[0]
-        assert np.allclose(logbook.read(row[0]).position, place, atol=0.01)
+        assert np.allclose(tracker.read(row[0]).position, place, atol=0.01)
 
 
 def test_with_several_sorties_a_waypoint_needs_its_mission():
     day = planned(robots=1, starts=[DEPOT], endurance="20min")
-    logbook = Logbook(day, day.routes[0])
+    tracker = ProgressTracker(day, day.routes[0])
     with pytest.raises(InputError, match="robot-1-sortie-1:5"):
-        logbook.read(5)
+        tracker.read(5)
     first_sortie_m2 = 4 * sum(leg.length_m for leg in day.routes[0].sorties[0] if leg.kind == "work")
-    assert logbook.read("sortie-2:1").done.area == pytest.approx(first_sortie_m2, rel=0.1)
+    assert tracker.read("sortie-2:1").done.area == pytest.approx(first_sortie_m2, rel=0.1)
 
 
 @pytest.mark.parametrize("noise_m", [0.0, 0.4])
 def test_a_track_counts_the_lanes_it_follows_and_not_those_it_crosses(plan, tmp_path, noise_m):
     route = plan.routes[2]
-    logbook = Logbook(plan, route)
-    told = logbook.at_time(plan.times_s[2] / 2)
-    stop_m = np.interp(plan.times_s[2] / 2, logbook.clock_s, logbook.along_m)
-    fixes = logbook.chain.at(np.linspace(0, stop_m, int(stop_m / 2)))
+    half_m = 0.5 * work_lines(route).length
+    stop = work_lines(route).interpolate(half_m)
+    driven = []
+    for leg in route.legs():
+        half_m -= leg.length_m * (leg.kind == "work")
+        if half_m < 0:
+            break
+        driven += list(leg.points)
+    fixes = shapely.get_coordinates(shapely.LineString([*driven, stop.coords[0]]).segmentize(2))
     fixes += np.random.default_rng(0).normal(0, noise_m, fixes.shape)
-    tracked = logbook.read(write_gpx(tmp_path / "day.gpx", fixes))
-    assert tracked.done.symmetric_difference(told.done).area < 0.02 * told.done.area
+    tracked, done = (
+        ProgressTracker(plan, route).read(write_gpx(tmp_path / "day.gpx", fixes)),
+        swept([route], 0.5),
+    )
+    assert tracked.done.symmetric_difference(done).area < 0.02 * done.area
     assert np.allclose(tracked.position, fixes[-1], atol=0.01)
 
 

@@ -6,8 +6,10 @@ import shapely
 
 from pipeline.check import check_plan
 from pipeline.check.vehicle import steering_faults
+from pipeline.geometry.grid import Surface
+from pipeline.model.plan import Encounter
 from pipeline.vehicle.route import Route
-from tests.plans import SHED, in_two_sorties, leg, small_plan, with_leg, with_shapes, with_sorties
+from tests.plans import SHED, drone_plan, in_two_sorties, leg, small_plan, with_leg, with_shapes, with_sorties
 
 WEST, EAST = shapely.box(0, 0, 60, 60).difference(SHED), shapely.box(60, 0, 120, 60)
 
@@ -111,10 +113,26 @@ def test_a_skipped_lane_is_the_missed_ground():
     assert check_plan(replace(plan, job=plan.job.model_copy(update={"coverage": 0.9}))).ok
 
 
-def test_with_a_turning_radius_low_coverage_is_a_warning():
-    verdict = check_plan(with_leg(small_plan(turn_radius_m=3.0), 3, kind="transit"))
-    assert 6 not in {fault.promise for fault in verdict.faults}
-    assert "missed.geojson" in verdict.warnings[0]
+def steered(plan, *robots):
+    """The plan with a turning radius for these robots, and 94% reported."""
+    changed = [replace(r.robot, turn_radius_m=3.0 * (i in robots)) for i, r in enumerate(plan.routes)]
+    routes = tuple(replace(each, robot=robot) for each, robot in zip(plan.routes, changed, strict=True))
+    regions = tuple(replace(each, robot=robot) for each, robot in zip(plan.regions, changed, strict=True))
+    return replace(plan, routes=routes, regions=regions, reported_coverage=0.94)
+
+
+def coverage_faults(plan):
+    return [fault.message for fault in check_plan(plan).faults if fault.promise == 6]
+
+
+def test_a_turning_radius_excuses_only_the_shortfall_that_the_plan_reported():
+    short = steered(with_leg(small_plan(), 3, kind="transit"), 0)
+    assert not coverage_faults(short) and "missed.geojson" in check_plan(short).warnings[0]
+    assert "planned at 94.00%" in coverage_faults(with_leg(short, 5, kind="transit"))[0]
+
+
+def test_a_turning_radius_excuses_no_other_robots_ground():
+    assert coverage_faults(steered(with_leg(small_plan(), 3, kind="transit"), 1))
 
 
 def test_in_a_replan_done_ground_counts_and_a_robot_may_rest():
@@ -124,13 +142,56 @@ def test_in_a_replan_done_ground_counts_and_a_robot_may_rest():
         with_shapes(plan, WEST, shapely.Polygon()), routes=(plan.routes[0], Route(plan.routes[1].robot, ()))
     )
     assert {fault.promise for fault in check_plan(plan).faults} == {1, 5, 6}
-    assert check_plan(replace(plan, done=EAST)).ok
+    assert check_plan(replace(plan, done=EAST, resumed=True)).ok
 
 
 def test_a_sortie_keeps_its_reserve():
     time_s = max(small_plan().times_s)
     assert check_plan(small_plan(endurance_s=time_s / 0.8, reserve=0.2)).ok
-    assert "Sortie 1 of 'bo'" in only_fault(small_plan(endurance_s=time_s / 0.8 - 5, reserve=0.2), 5).message
+    assert "Sortie 1 of 'bo'" in only_fault(small_plan(endurance_s=time_s / 0.8 - 5, reserve=0.2), 7).message
+
+
+def test_the_first_sortie_has_only_the_charge_that_the_battery_holds():
+    machine = {"endurance_s": 2 * max(small_plan().times_s)}
+    assert check_plan(small_plan(charge=0.51, **machine)).ok
+    for low in (small_plan(charge=0.49, **machine), small_plan(job={"charge": 0.49}, **machine)):
+        assert "at 49%" in only_fault(low, 7).message
+        assert check_plan(replace(low, routes=tuple(replace(r, swaps_first=True) for r in low.routes))).ok
+
+
+@pytest.mark.parametrize(
+    ("height_m", "words"), [(-30.0, "as low as -30"), (0.0, "as low as 0"), (121.0, "ceiling")]
+)
+def test_an_aircraft_stays_above_the_ground_and_under_the_ceiling(height_m, words):
+    assert check_plan(with_leg(drone_plan(), 3, heights_m=np.array([30.0, 119.0]))).ok
+    fault = only_fault(with_leg(drone_plan(), 3, heights_m=np.array([30.0, height_m])), 7)
+    assert words in fault.message and fault.geometry.bounds[0] == 9
+
+
+@pytest.mark.parametrize(
+    ("follow", "hill_m", "ok"), [(False, 29, True), (False, 31, False), (None, 2.9, True), (None, 3.2, False)]
+)
+def test_a_hill_between_two_waypoints_counts(follow, hill_m, ok):
+    ground_m = np.full((60, 120), 400.0)
+    ground_m[28:32, 7:11] += hill_m
+    plan = replace(drone_plan(job={"follow_terrain": follow}), elevation=Surface(ground_m, 0, 0, 1))
+    assert [fault.promise for fault in check_plan(plan).faults] == ([] if ok else [7])
+
+
+def test_robots_keep_a_set_separation_or_the_plan_says_that_they_do_not():
+    together = small_plan(job={"separation": 5})
+    fault = check_plan(together).faults[0]
+    assert fault.promise == 8 and "'ada' and 'bo'" in fault.message
+    warned = replace(together, encounters=(Encounter(("ada", "bo"), 0.0, (1.0, 1.0), 0.0),))
+    assert check_plan(warned).ok and check_plan(small_plan(start=None, job={"separation": 5})).ok
+
+
+def test_a_plan_is_held_only_to_the_promises_that_it_was_written_under():
+    plan = with_leg(
+        drone_plan(job={"separation": 5, "charge": 0.1}, endurance_s=2000.0), 3, heights_m=np.full(2, 200.0)
+    )
+    assert {fault.promise for fault in check_plan(plan).faults} == {7, 8}
+    assert check_plan(replace(plan, promises=6)).ok
 
 
 def test_a_coordinate_that_is_no_number_is_a_fault():

@@ -87,5 +87,5 @@ def test_decompose_writes_cells_and_their_graph(tmp_path):
 def test_fleet_size_prints_a_table_and_draws_a_plot(tmp_path):
     plot = tmp_path / "size.png"
     result = tamp("fleet-size", FARM, "--swath", 15, "--effort", 0.1, "--deadline", "45min", "--plot", plot)
-    assert "within 45.0 min: 2." in result.output
+    assert "within 45 min: 2." in result.output
     assert plot.read_bytes().startswith(b"\x89PNG")

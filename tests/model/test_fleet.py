@@ -1,5 +1,3 @@
-from typing import get_args
-
 import pytest
 import shapely
 
@@ -8,8 +6,8 @@ from pipeline.geometry.frame import Frame
 from pipeline.io.jobs.files import load_job
 from pipeline.model.fleet import apply_preset, build_fleet
 from pipeline.model.site import Site
-from pipeline.settings.machine import Vehicle
 from pipeline.vehicle.robot import Robot
+from tests.sites import VEHICLES
 
 SITE = Site(shapely.box(0, 0, 100, 100))
 CAMERA = {"robots": 1, "vehicle": "multirotor", "camera": "1-inch-20mp"}
@@ -27,7 +25,7 @@ def test_transit_speed_follows_the_speed():
     assert fleet(robots=1, vehicle="tractor", speed=4)[0].transit_speed_m_s == 4
 
 
-@pytest.mark.parametrize("vehicle", get_args(Vehicle))
+@pytest.mark.parametrize("vehicle", VEHICLES)
 def test_every_preset_is_a_whole_machine(vehicle):
     (robot,) = fleet(robots=1, vehicle=vehicle)
     assert robot.vehicle == vehicle and robot.swath_m > 0

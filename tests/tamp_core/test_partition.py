@@ -4,6 +4,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pymetis
 import pytest
 from scipy import sparse
 
@@ -34,8 +35,11 @@ def test_meshes_are_split_at_the_ideal_with_short_borders(make, parts):
     assert result.loads.max() == result.lower_bound == np.ceil(weights.sum() / parts)
     assert result.optimal and result.balance == result.gap == 0
     assert is_sound(adjacency, result.labels, parts)
-    square_tiles = 2 * 150 * (parts**0.5 - 1)
-    assert result.cut < 1.4 * square_tiles * (adjacency.nnz / 22_500 / 4) ** 1.4
+    # METIS balances less well and may leave parts in pieces, which can only shorten its cut.
+    metis = pymetis.part_graph(
+        parts, pymetis.CSRAdjacency(adjacency.indptr, adjacency.indices), vweights=weights.astype(int)
+    )
+    assert result.cut < 1.15 * metis.edge_cuts
 
 
 def test_borders_run_between_lanes_when_cutting_a_lane_is_dear():
@@ -165,7 +169,7 @@ def test_a_spent_time_limit_still_gives_connected_parts():
 
 @pytest.mark.parametrize(("parts", "most"), [(3, 0.00005), (5, 0.0002), (10, 0.0025), (15, 0.01), (20, None)])
 def test_lumpy_street_weights_are_balanced(shared, parts, most):
-    from pipeline.io.graphs import read_graph
+    from pipeline.io.graphs.read import read_graph
 
     network = read_graph(shared / "graphs" / "unicamp_624_901.in")
     result = partition(network.adjacency, network.weights, parts)

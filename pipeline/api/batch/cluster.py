@@ -1,4 +1,4 @@
-"""Where orders are worked: in this process, on a local dask cluster, or on someone else's."""
+"""Where tasks are worked: in this process, on a local dask cluster, or on someone else's."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from itertools import chain
 from typing import TYPE_CHECKING, TypeVar
 
-from pipeline.api.batch.order import FAILED, Order, Outcome, fulfil
+from pipeline.api.batch.task import FAILED, Outcome, Task, run_task
 from pipeline.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,16 +20,16 @@ Tag = TypeVar("Tag")
 LOOPBACK = "127.0.0.1"
 CONNECT_S = 10
 WAIT_FOR_WORKERS_S = 120
-ORDERS_A_THREAD = 2
+TASKS_A_THREAD = 2
 """Enough in hand to keep workers busy, and few enough that a register is never all in memory."""
 
 
 def work_through(
-    orders: Iterator[tuple[Tag, Order]], scheduler: str | None, workers: int
+    tasks: Iterator[tuple[Tag, Task]], scheduler: str | None, workers: int
 ) -> Iterator[tuple[Tag, Outcome]]:
-    """Each order's outcome, as soon as it is ready. With no order, no cluster is started."""
+    """Each task's outcome, as soon as it is ready. With no task, no cluster is started."""
     if scheduler is None and workers == 0:
-        yield from ((tag, fulfil(order)) for tag, order in orders)
+        yield from ((tag, run_task(task)) for tag, task in tasks)
         return
     try:
         import distributed
@@ -38,19 +38,19 @@ def work_through(
             "A batch runs on dask, which is not installed. In the clone, run pip install '.[batch]'; "
             "or plan one parcel at a time with --workers 0."
         ) from None
-    if (first := next(orders, None)) is None:
+    if (first := next(tasks, None)) is None:
         return
     with ExitStack() as stack:
         client = _connect(scheduler, stack) if scheduler else _start(workers, stack)
         waiting = distributed.as_completed(loop=client.loop)
         tags: dict[distributed.Future, Tag] = {}
-        supply = chain([first], orders)
+        supply = chain([first], tasks)
 
         def top_up() -> None:
-            while len(tags) < ORDERS_A_THREAD * max(sum(client.nthreads().values()), 1):
+            while len(tags) < TASKS_A_THREAD * max(sum(client.nthreads().values()), 1):
                 if (item := next(supply, None)) is None:
                     return
-                future = client.submit(fulfil, item[1], pure=False)
+                future = client.submit(run_task, item[1], pure=False)
                 tags[future] = item[0]
                 waiting.add(future)
 

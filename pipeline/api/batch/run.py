@@ -10,19 +10,20 @@ from typing import TYPE_CHECKING, Any
 import shapely
 
 from pipeline.api.batch.cluster import work_through
-from pipeline.api.batch.ledger import Ledger, Record
-from pipeline.api.batch.order import Order, Outcome, settings_of
+from pipeline.api.batch.manifest import Manifest, Record
 from pipeline.api.batch.summary import sum_up
+from pipeline.api.batch.task import Outcome, Task, settings_of
+from pipeline.api.plan import reading_keywords
 from pipeline.base.errors import InputError, TampError
 from pipeline.io.export.formats import check_formats
 from pipeline.io.files.markup import file_stems
 from pipeline.io.files.text import existing
 from pipeline.io.jobs.files import load_job
-from pipeline.io.read import read_parcels, read_site
+from pipeline.io.read.build import read_parcels, read_site
 from pipeline.io.read.sources import split_choice
 from pipeline.model.fleet import apply_preset, build_fleet
 from pipeline.model.site import Site
-from pipeline.settings.source import FILE_KEYS
+from pipeline.settings.keys import FILE_KEYS
 
 if TYPE_CHECKING:
     import geopandas
@@ -78,12 +79,12 @@ def plan_batch(
         raise InputError("The register is missing. Name its file, or set `area` in the job file.")
     # What is wrong for every parcel is said once, before any is planned.
     build_fleet(job, Site(shapely.Polygon()))
-    source = job.reading_keywords(obstacles)
+    source = reading_keywords(job, obstacles)
     for named in (source.get(key) for key in FILE_KEYS):
         for file in named if isinstance(named, list | tuple) else [named]:
             if isinstance(file, str | os.PathLike):
                 existing(split_choice(file)[0])
-    ledger = Ledger(out, settings_of(job) | {"by": by}, overwrite=overwrite)
+    manifest = Manifest(out, settings_of(job) | {"by": by}, overwrite=overwrite)
     choice = {key: source.pop(key, None) for key in ("where", "layer")}
     parcels = read_parcels(job.area if register is None else register, by, crs=job.crs, **choice)
     stems = file_stems(name for name, _ in parcels)
@@ -95,31 +96,31 @@ def plan_batch(
         if progress:
             progress(f"Parcel {len(records)} of {len(parcels)}", len(records) / len(parcels))
 
-    def orders() -> Iterator[tuple[tuple[int, str], Order]]:
+    def tasks() -> Iterator[tuple[tuple[int, str], Task]]:
         # The largest go first, so that no worker is left alone with one at the end.
         for index in sorted(range(len(parcels)), key=lambda i: -parcels[i][1].geometry.iloc[0].area):
             name, table = parcels[index]
             try:
                 site = replace(read_site(table, **source), name=name)
                 outlines[index] = Site(site.free, frame=site.frame)
-                order = Order.of(site, job)
+                task = Task.of(site, job)
             except (TampError, shapely.errors.ShapelyError) as error:
-                ledger.open()
-                note(index, ledger.enter(stems[index], "", Outcome.of_error(error)))
+                manifest.open()
+                note(index, manifest.enter(stems[index], "", Outcome.of_error(error)))
                 continue
             if len(outlines) == 1:
                 check_formats(job.formats, build_fleet(job, site), site.frame)
-            if record := ledger.settled(stems[index], fingerprint := order.fingerprint()):
+            if record := manifest.settled(stems[index], fingerprint := task.fingerprint()):
                 note(index, record)
             else:
-                yield (index, fingerprint), order
+                yield (index, fingerprint), task
 
     count = min(_cores() if workers is None else workers, len(parcels))
-    for (index, fingerprint), outcome in work_through(orders(), scheduler, count):
-        ledger.open()
-        note(index, ledger.enter(stems[index], fingerprint, outcome))
-    ledger.open()
-    return sum_up(ledger, parcels, stems, records, outlines)
+    for (index, fingerprint), outcome in work_through(tasks(), scheduler, count):
+        manifest.open()
+        note(index, manifest.enter(stems[index], fingerprint, outcome))
+    manifest.open()
+    return sum_up(manifest, parcels, stems, records, outlines)
 
 
 def _cores() -> int:

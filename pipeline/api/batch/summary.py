@@ -1,12 +1,9 @@
 """The table and the GeoPackage that sum up a batch."""
 
-from __future__ import annotations
-
 import json
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import geopandas
 import pandas as pd
@@ -14,18 +11,19 @@ import pyogrio
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.api.batch.ledger import Ledger, Record
-from pipeline.api.batch.order import FIGURES, PLANNED
+from pipeline.api.batch.manifest import Manifest, Record
+from pipeline.api.batch.task import FIGURES, PLANNED
 from pipeline.geometry.shapes import polygonal
 from pipeline.io.files.atomic import write_whole
 from pipeline.io.files.gdal import repeatably
+from pipeline.io.files.markup import inert
 from pipeline.model.site import Site
 
 COLUMNS = ("parcel", "status", *FIGURES, "warnings", "folder", "message")
 
 
 def sum_up(
-    ledger: Ledger,
+    manifest: Manifest,
     parcels: Sequence[tuple[str, geopandas.GeoDataFrame]],
     stems: Sequence[str],
     records: Mapping[int, Record],
@@ -36,8 +34,8 @@ def sum_up(
     rows, shapes, regions = [], [], []
     for index, ((name, as_read), stem) in enumerate(zip(parcels, stems, strict=True)):
         record, site = records[index], outlines.get(index)
-        folder = ledger.plan_folder(stem) if record["status"] == PLANNED else None
-        row = {"parcel": name, "folder": folder.relative_to(ledger.folder).as_posix() if folder else ""}
+        folder = manifest.plan_folder(stem) if record["status"] == PLANNED else None
+        row = {"parcel": name, "folder": folder.relative_to(manifest.folder).as_posix() if folder else ""}
         rows.append({"area_m2": site and round(site.outline.area, 2)} | record | row)
         if site is None:
             shapes.append(_unreadable(as_read))
@@ -51,12 +49,12 @@ def sum_up(
     layers = {"parcels": geopandas.GeoDataFrame(table, geometry=shapes, crs=crs)}
     if regions:
         layers["regions"] = geopandas.GeoDataFrame.from_features(regions, crs=crs)
-    text = table.assign(**{key: table[key].map(_as_text) for key in ("parcel", "message")})
+    text = table.assign(**{key: table[key].map(inert) for key in ("parcel", "message")})
     # The byte-order mark makes spreadsheets read names as UTF-8.
     write_whole(
-        ledger.folder / "parcels.csv", text.to_csv(index=False, lineterminator="\n").encode("utf-8-sig")
+        manifest.folder / "parcels.csv", text.to_csv(index=False, lineterminator="\n").encode("utf-8-sig")
     )
-    write_whole(ledger.folder / "parcels.gpkg", _geopackage(layers))
+    write_whole(manifest.folder / "parcels.gpkg", _geopackage(layers))
     return layers["parcels"]
 
 
@@ -66,11 +64,6 @@ def _unreadable(parcel: geopandas.GeoDataFrame) -> BaseGeometry | None:
         return None
     shape = parcel.geometry.iloc[:1].to_crs(4326).iloc[0]
     return polygonal(shapely.make_valid(shape)) if abs(sum(shape.bounds)) < 1000 else None
-
-
-def _as_text(value: Any) -> Any:
-    """Keep a spreadsheet from running a name as a formula."""
-    return f"'{value}" if str(value).startswith(("=", "+", "-", "@", "\t", "\r")) else value
 
 
 def _geopackage(layers: Mapping[str, geopandas.GeoDataFrame]) -> bytes:

@@ -1,10 +1,8 @@
 """How far a robot has come, from what a user can tell: a share, a time, a waypoint number or a track."""
 
-from __future__ import annotations
-
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 
 import numpy as np
@@ -13,12 +11,14 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.api.plan import Plan
 from pipeline.base.errors import InputError
-from pipeline.io.missions.mavlink import Autopilot, Command, mavlink_missions
-from pipeline.io.missions.rounded import Written
-from pipeline.io.read import read_track
-from pipeline.model.fleet import first_charge
-from pipeline.vehicle.cost import schedules
-from pipeline.vehicle.polyline import SNAP_M, Chain, distances_m
+from pipeline.io.missions.mavlink import Autopilot, Command, Item, mavlink_missions
+from pipeline.io.missions.missions import Mission
+from pipeline.io.missions.rounded import RoundedPlan
+from pipeline.io.read.build import read_track
+from pipeline.settings.keys import MissionParams
+from pipeline.vehicle.cost import CostModel
+from pipeline.vehicle.energy import charges
+from pipeline.vehicle.polyline import SAME_PLACE_M, Chain, distances_m
 from pipeline.vehicle.route import Route
 
 Report = str | float | os.PathLike[str]
@@ -26,6 +26,7 @@ Report = str | float | os.PathLike[str]
 
 ON_LANE_SWATHS = 0.4
 """A track this near a lane has followed it, and cannot have followed the next one."""
+_FORMATS = {".plan": ["qgc"], ".waypoints": ["waypoints"]}
 _WAYPOINT = re.compile(r"(?:(.+):)?\s*(?:wp|#)?\s*(\d{1,9})", re.IGNORECASE)
 
 
@@ -37,21 +38,21 @@ class Status:
     position: tuple[float, float] | None = None
     """None for a robot that has not set out."""
     charge: float = 1.0
-    heading_deg: float | None = None
-    """The compass bearing that it faces."""
+    heading_rad: float | None = None
+    """The way it faces, anticlockwise from east."""
     finished: bool = False
 
 
-class Logbook:
+class ProgressTracker:
     """Turns reports about one robot of a plan into its status."""
 
     def __init__(self, plan: Plan, route: Route) -> None:
         self.plan, self.route, self.robot = plan, route, route.robot
         self.chain = Chain(list(route.legs()))
-        self.timed = schedules(route, plan.site.cost)
+        self.timed = CostModel(route.robot, plan.site.cost).schedules(route)
         self.sortie_ends_m = self.chain.bounds_m[np.cumsum([len(sortie) for sortie in route.sorties])]
         self.along_m = np.repeat(self.chain.along_m, 2)[1:-1]
-        self.clock_s = np.concatenate([np.column_stack([t.depart_s, t.arrive_s]).ravel() for t in self.timed])
+        self.clock_s = np.concatenate([timed.clock()[1] for timed in self.timed])
 
     def read(self, report: Report) -> Status:
         """A share ("40%" or 0.4), a waypoint number (57 or "sortie-2:57") or a track's file."""
@@ -86,11 +87,22 @@ class Logbook:
 
     def _at_waypoint(self, file: str, number: int) -> Status:
         """`number` is the last item reached, as a ground station counts them: home is 0."""
-        stem = re.sub(r"\.(plan|waypoints)$", "", PurePath(file).name)
-        autopilot: Autopilot = "px4" if stem.endswith("px4") else "ardupilot"
-        stem = re.sub("-?px4$", "", stem)
-        written = Written.of(self.plan).only([route is self.route for route in self.plan.routes])
-        missions = list(mavlink_missions(written, autopilot))
+        stem = re.sub(r"(-?px4)?(\.plan|\.waypoints)?$", "", name := PurePath(file).name)
+        autopilot: Autopilot = "px4" if "px4" in name[len(stem) :] else "ardupilot"
+        formats = ["px4"] if autopilot == "px4" else _FORMATS.get(name[len(stem) :], ["qgc", "waypoints"])
+        # Commands count as items, so the numbers depend on the settings that each file was written with.
+        rounded = RoundedPlan.of(self.plan).only([route is self.route for route in self.plan.routes])
+        written = {MissionParams(**self.plan.exports[name]) for name in formats if name in self.plan.exports}
+        versions = (replace(rounded, settings=settings) for settings in written or {rounded.settings})
+        found_m = {self._item_m([*mavlink_missions(each, [], autopilot)], stem, number) for each in versions}
+        if len(found_m) > 1:
+            raise InputError(
+                f"The .plan and .waypoints files of {self.robot.name!r} number their items differently. "
+                f"Name the one that it ran, as in {stem}.plan:{number}."
+            )
+        return self._status(found_m.pop())
+
+    def _item_m(self, missions: list[tuple[Mission, list[Item]]], stem: str, number: int) -> float:
         named = [index for index, (mission, _) in enumerate(missions) if mission.label.endswith(stem)]
         if len(named) != 1:
             labels = [mission.label for mission, _ in missions]
@@ -107,7 +119,7 @@ class Logbook:
         at_m = sum(each[-1] for each in walked_m[: named[0]]) + reached_m
         # The mission's coordinates are rounded, so its lengths differ from the route's by millimetres.
         nearest_m = self.chain.along_m[np.abs(self.chain.along_m - at_m).argmin()]
-        return self._status(nearest_m if abs(nearest_m - at_m) < 0.1 else at_m)
+        return float(nearest_m if abs(nearest_m - at_m) < 0.1 else at_m)
 
     def _along_track(self, path: str) -> Status:
         """The work that a track follows. It does not say when the tool was on, so the route's order must."""
@@ -132,36 +144,25 @@ class Logbook:
         runs_m = at_m[np.flatnonzero(np.diff(driven, prepend=False, append=False))].reshape(-1, 2)
         east, north = tracks[-1][-1].tolist()
         on_route = np.hypot(*(chain.at(at_m[last : last + 1])[0] - (east, north))) < swath_m
-        heading_deg = self._heading_deg(at_m[last]) if on_route else None
-        return Status(self._swept(runs_m), (east, north), self._charge(at_m[last]), heading_deg)
+        heading_rad = chain.heading(at_m[last], arriving=True) if on_route else None
+        return Status(self._swept(runs_m), (east, north), self._charge(at_m[last]), heading_rad)
 
     def _status(self, at_m: float) -> Status:
-        if at_m <= SNAP_M:
+        if at_m <= SAME_PLACE_M:
             return Status(charge=self._charge(0.0))
         east, north = self.chain.at([at_m])[0].tolist()
-        finished = not (self.chain.bounds_m[1:][self.chain.works] > at_m + SNAP_M).any()
-        return Status(
-            self._swept(np.array([[0.0, at_m]])),
-            (east, north),
-            self._charge(at_m),
-            self._heading_deg(at_m),
-            finished,
-        )
-
-    def _heading_deg(self, at_m: float) -> float:
-        return float(90 - np.degrees(self.chain.heading(at_m, arriving=True))) % 360
+        finished = not (self.chain.bounds_m[1:][self.chain.works] > at_m + SAME_PLACE_M).any()
+        done, heading_rad = self._swept(np.array([[0.0, at_m]])), self.chain.heading(at_m, arriving=True)
+        return Status(done, (east, north), self._charge(at_m), heading_rad, finished)
 
     def _swept(self, runs_m: np.ndarray) -> BaseGeometry:
         legs = [leg for from_m, to_m in runs_m for leg in self.chain.cut(from_m, to_m)]
-        lines = np.array([shapely.LineString(leg.points) for leg in legs if leg.kind == "work"], object)
-        # The millimetre closes the hairlines between lanes that abut.
-        return shapely.union_all(shapely.buffer(lines, self.robot.swath_m / 2 + 1e-3, quad_segs=4))
+        return self.robot.footprint.swept([leg.points for leg in legs if leg.kind == "work"])
 
     def _charge(self, at_m: float) -> float:
-        if self.robot.endurance_s is None:
-            return 1.0
-        sortie = min(int(np.searchsorted(self.sortie_ends_m, at_m - SNAP_M)), len(self.timed) - 1)
+        if self.robot.endurance_s is None or not at_m:
+            return self.robot.charge
+        sortie = min(int(np.searchsorted(self.sortie_ends_m, at_m - SAME_PLACE_M)), len(self.timed) - 1)
         set_out_s = self.timed[sortie].begin_s + self.route.sorties[sortie][0].wait_s
-        used_s = float(np.interp(at_m - SNAP_M, self.along_m, self.clock_s)) - set_out_s if at_m else 0.0
-        full = 1.0 if sortie else first_charge(self.plan.job, self.robot.name)
-        return min(max(full - used_s / self.robot.endurance_s, 0.0), 1.0)
+        used_s = float(np.interp(at_m - SAME_PLACE_M, self.along_m, self.clock_s)) - set_out_s
+        return float(np.clip(charges(self.route)[sortie] - used_s / self.robot.endurance_s, 0.0, 1.0))

@@ -1,42 +1,37 @@
 """Share out what is left of a plan, from where the robots now are."""
 
-from __future__ import annotations
-
-import difflib
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import shapely
 
-from pipeline.api.plan import Plan, load_plan, plan_site
-from pipeline.api.replan.progress import Logbook, Report, Status
+from pipeline.api.plan import Plan, load_plan, open_problem, public
+from pipeline.api.replan.fleet import Newcomer, known, new_fleet
+from pipeline.api.replan.progress import ProgressTracker, Report, Status
 from pipeline.base.durations import parse_duration
 from pipeline.base.errors import ImpossibleJobError, InputError
 from pipeline.geometry.shapes import polygonal, polygons
-from pipeline.io.jobs.files import load_job
-from pipeline.io.read import read_obstacles
-from pipeline.model.fleet import build_fleet, first_charge, robot_tables
-from pipeline.model.free_space import Ground, survey
-from pipeline.model.resume import Resume
+from pipeline.geometry.tolerances import CRUMB_M2, ROUNDING_M, STANDING_M
+from pipeline.io.jobs.files import typed
+from pipeline.io.read.build import read_obstacles
+from pipeline.model.free_space import FreeSpace
+from pipeline.model.problem import Problem
+from pipeline.model.resume import Resume, RobotState
 from pipeline.model.site import Site
-from pipeline.model.zone import Zone
+from pipeline.model.sweep import Sweep
 from pipeline.planning.patterns.headings import fit_lanes
-from pipeline.settings.job import Job
-from pipeline.settings.machine import RobotSettings
+from pipeline.planning.solve import solve
+from pipeline.settings.job import Job, RobotSettings
+from pipeline.settings.keys import Point
 from pipeline.vehicle.robot import Robot
-
-__all__ = ["replan"]
 
 GPS_ERROR_M = 3.0
 """A position this near the drivable ground is taken to be on it."""
-CRUMB_M2 = 0.02
-NECK_M = 0.003
-
-Point = tuple[float, float]
-Newcomer = str | Mapping[str, Any]
+SPECK_M2, SPECK_NECK_M = 2 * CRUMB_M2, 1.5 * ROUNDING_M
+"""A region's part that is smaller, or hangs on by less, would not survive writing."""
 
 
 def replan(
@@ -92,7 +87,7 @@ def replan(
     """
     old = plan if isinstance(plan, Plan) else load_plan(plan)
     names = [route.robot.name for route in old.routes]
-    dropped = [_known(name, names) for name in ([drop] if isinstance(drop, str) else drop)]
+    dropped = [known(name, names) for name in ([drop] if isinstance(drop, str) else drop)]
     newcomers = [join] if isinstance(join, str | Mapping) else list(join)
     notes: list[str] = []
     statuses = _statuses(old, done, after, notes)
@@ -101,44 +96,28 @@ def replan(
     if site.obstacles is not old.site.obstacles:
         covered = polygonal(covered.difference(site.obstacles))
 
-    kept = [route.robot for route in old.routes if route.robot.name not in dropped]
-    job, fleet = _new_fleet(old, kept, dropped, newcomers, notes)
-    job = _with_charges(job, {r.name: statuses[r.name].charge for r in kept if r.endurance_s}, charges or {})
+    job, fleet = new_fleet(old, dropped, newcomers, {n: s.charge for n, s in statuses.items()}, charges or {})
+    if (dropped or newcomers) and any(route.robot.share for route in old.routes):
+        notes.append("The fleet has changed, so its fixed shares no longer apply.")
     if dem is not None:
         job = job.model_copy(update={"dem": os.fspath(dem)})
-    ground = survey(site, job.clearance, [robot.start for robot in fleet if robot.start], job.may_leave)
-    to_do = ground.reach(min(robot.swath_m for robot in fleet))
-    if all(status.finished for status in statuses.values()) or to_do.difference(covered).area <= 1e-6:
+    problem = open_problem(site, job, fleet)
+    to_do_m2 = problem.coverable.difference(covered).area
+    if all(status.finished for status in statuses.values()) or to_do_m2 <= 1e-6:
         raise ImpossibleJobError("All the work is done, so there is nothing to replan.")
-    if positions and covered.is_empty:
-        raise InputError("With nothing done, robots set out from their starts. Give --done with --position.")
 
-    where = {robot.name: statuses[robot.name].position for robot in kept}
+    regions = {region.robot.name: region.shape for region in old.regions}
+    states = {
+        n: RobotState(s.position, s.heading_rad, regions[n]) for n, s in statuses.items() if n not in dropped
+    }
     for name, point in (positions or {}).items():
-        (east, north), *_ = site.frame.from_user(load_job(None, starts=[point]).starts).tolist()
-        where[_known(name, [robot.name for robot in fleet])] = east, north
-    begins = tuple(None if covered.is_empty else _standing(ground, r, where.get(r.name)) for r in fleet)
-    regions = {region.robot.name: region for region in old.regions if region.robot.name not in dropped}
-    facing = {r.name: statuses[r.name].heading_deg for r in kept if r.name not in (positions or {})}
-    resume = Resume(
-        covered,
-        begins,
-        tuple(regions[robot.name].shape if robot.name in regions else None for robot in fleet),
-        tuple(facing.get(robot.name) if begin else None for robot, begin in zip(fleet, begins, strict=True)),
-        _zones(old, ground, fleet),
-    )
-    new = _without_crumbs(plan_site(site, job, fleet, resume=resume, progress=progress))
+        position = tuple(site.frame.from_user([typed(RobotSettings, {"start": point}).start])[0].tolist())
+        states[known(name, [robot.name for robot in fleet])] = RobotState(position, None, regions.get(name))
+    standing = tuple(_standing(problem.space, robot, states.get(robot.name, RobotState())) for robot in fleet)
+    resume = Resume(covered, standing, _sweeps(old, problem))
+    new = _without_crumbs(public(solve(replace(problem, resume=resume), progress), job))
     notes += _left_standing(old, {name: statuses[name] for name in dropped}, site)
-    notes += _in_the_air(new, begins)
-    return replace(new, warnings=(*notes, *new.warnings))
-
-
-def _known(name: str, names: list[str]) -> str:
-    if name not in names:
-        near = difflib.get_close_matches(str(name), names, 1)
-        hint = f"Did you mean {near[0]!r}?" if near else f"There are {', '.join(map(repr, names[:20]))}."
-        raise InputError(f"There is no robot {name!r}. {hint}")
-    return name
+    return replace(new, warnings=(*notes, *_in_the_air(new, standing), *new.warnings))
 
 
 def _statuses(
@@ -147,7 +126,7 @@ def _statuses(
     reports: dict[str | None, Report | None] = dict(done) if isinstance(done, Mapping) else {None: done}
     names = [route.robot.name for route in plan.routes]
     for name in reports.keys() - {None}:
-        _known(str(name), names)
+        known(str(name), names)
     others = reports.get(None)
     if others is not None and after is not None:
         raise InputError("A share for all robots and --after each say how far they are. Give only one.")
@@ -159,13 +138,13 @@ def _statuses(
     for name, route in zip(names, plan.routes, strict=True):
         report = reports.get(name, others)
         if not route.sorties:
-            status = Status(charge=first_charge(plan.job, name), finished=True)
+            status = Status(charge=route.robot.charge, finished=True)
         elif report is not None:
-            status = Logbook(plan, route).read(report)
+            status = ProgressTracker(plan, route).read(report)
         else:
-            status = Logbook(plan, route).at_time(0.0 if after is None else parse_duration(after))
+            status = ProgressTracker(plan, route).at_time(0.0 if after is None else parse_duration(after))
             silent += [repr(name)] * (after is None)
-        if status.position is None and route.sorties and not plan.done.is_empty:
+        if status.position is None and route.sorties and plan.resumed:
             status = replace(status, position=tuple(route.sorties[0][0].points[0].tolist()))
         statuses[name] = status
     if silent and len(silent) < len(names):
@@ -184,92 +163,35 @@ def _with_obstacles(site: Site, job: Job, obstacles: Any, radius_m: float | None
     return replace(site, obstacles=polygonal(site.obstacles.union(added)))
 
 
-def _new_fleet(
-    old: Plan, kept: list[Robot], dropped: list[str], newcomers: list[Newcomer], notes: list[str]
-) -> tuple[Job, list[Robot]]:
-    """The robots that go on and those that join, and a job whose `[[fleet]]` tables describe them."""
-    if not kept and not newcomers:
-        raise InputError("Every robot is dropped. Keep one, or add one with --join.")
-    frame, known = old.site.frame, dict(robot_tables(old.job))
-    changed = bool(dropped or newcomers)
-    if changed and any(route.robot.share for route in old.routes):
-        notes.append("The fleet has changed, so its fixed shares no longer apply.")
-
-    # A robot with a battery and no start keeps the place where it has been swapping them.
-    homes = {
-        route.robot.name: tuple(route.sorties[-1][-1].points[-1].tolist())
-        for route in old.routes
-        if route.robot.endurance_s and route.sorties
-    }
-    kept = [replace(r, start=r.start or homes.get(r.name), share=None if changed else r.share) for r in kept]
-
-    def table(like: str, name: str, start: Point | None, share: float | None = None) -> RobotSettings:
-        if start is not None and frame.crs and not frame.local:
-            start = tuple(frame.lonlat(np.array([start]))[0].round(8).tolist())
-        update = {"name": name, "start": start, "share": share, "charge": None}
-        return known.get(like, RobotSettings()).model_copy(update=update)
-
-    model = next((r.robot for r in old.routes if r.robot.name in dropped[:1]), old.routes[0].robot)
-    one_depot = len({route.robot.start for route in old.routes}) == 1
-    depot = model.start if dropped or one_depot else None
-    tables = [table(robot.name, robot.name, robot.start, robot.share) for robot in kept]
-    taken = {route.robot.name for route in old.routes}
-    for each in newcomers:
-        keys = {"name": each} if isinstance(each, str) else dict(each)
-        given = load_job(None, fleet=[keys]).fleet[0]
-        name = given.name or next(f"robot-{n}" for n in range(1, len(taken) + 2) if f"robot-{n}" not in taken)
-        taken.add(name)
-        like = model.name if given.model_fields_set <= {"name", "start", "charge"} else ""
-        own = {key: getattr(given, key) for key in given.model_fields_set - {"name"}}
-        tables.append(table(like, name, depot).model_copy(update=own))
-    job = old.job.model_copy(
-        update={"robots": len(tables), "fleet": tuple(tables), "starts": (), "charge": None}
-    )
-    if not newcomers:
-        return job, kept
-    built = build_fleet(job, replace(old.site, starts=()))[len(kept) :]
-    # The depot is taken as it was, and not as it reads back from degrees.
-    own_starts = [not isinstance(each, str) and "start" in each for each in newcomers]
-    return job, kept + [
-        r if own else replace(r, start=depot) for r, own in zip(built, own_starts, strict=True)
-    ]
-
-
-def _with_charges(job: Job, planned: Mapping[str, float], told: Mapping[str, float | str]) -> Job:
-    names = [str(table.name) for table in job.fleet]
-    charges = {name: round(charge, 4) for name, charge in planned.items()} | {
-        _known(name, names): load_job(None, charge=charge).charge for name, charge in told.items()
-    }
-    tables = [t.model_copy(update={"charge": charges.get(str(t.name), t.charge)}) for t in job.fleet]
-    return job.model_copy(update={"fleet": tuple(tables)})
-
-
-def _standing(ground: Ground, robot: Robot, position: Point | None) -> Point | None:
-    """A robot's position, moved onto drivable ground where it misses that by a GPS error."""
-    if position is None or (robot.start and np.hypot(*np.subtract(position, robot.start)) < 0.05):
-        return None
-    point = shapely.Point(position)
-    if ground.drivable.covers(point):
-        return position
-    if ground.drivable.dwithin(point, GPS_ERROR_M):
-        return shapely.shortest_line(ground.drivable.buffer(-1e-3), point).coords[0]
-    if not ground.open_space.covers(point) or ground.unreachable.covers(point):
+def _standing(space: FreeSpace, robot: Robot, state: RobotState) -> RobotState:
+    """A robot's state, moved onto drivable ground where it misses that by a GPS error."""
+    if (position := state.position) is None or (
+        robot.start and math.dist(position, robot.start) < STANDING_M
+    ):
+        return RobotState(region=state.region)
+    point, room = shapely.Point(position), space.configuration_space
+    if room.covers(point):
+        return state
+    if room.dwithin(point, GPS_ERROR_M):
+        return replace(state, position=shapely.shortest_line(room.buffer(-1e-3), point).coords[0])
+    if not space.surroundings.covers(point) or space.unreachable.covers(point):
         raise InputError(
-            f"{robot.name!r} is at {ground.site.frame.describe(position)}, which is in an obstacle, shut in "
+            f"{robot.name!r} is at {space.site.frame.describe(position)}, which is in an obstacle, shut in "
             "by one or far from the site. Say where it is with --position NAME=LON,LAT, or --drop it."
         )
-    return position
+    return state
 
 
-def _zones(old: Plan, ground: Ground, fleet: list[Robot]) -> tuple[Zone, ...]:
+def _sweeps(old: Plan, problem: Problem) -> tuple[Sweep, ...]:
     """The old lanes; or, if the widest tool has changed, new ones for it at the old headings."""
-    widest = max(fleet, key=lambda robot: robot.swath_m)
-    zones = list(old.zones)
-    if ground.site is not old.site:
-        zones = [replace(zone, shape=polygonal(zone.shape.intersection(ground.workable))) for zone in zones]
-    if widest.swath_m != max(route.robot.swath_m for route in old.routes):
-        zones = [fit_lanes(ground, z.shape, widest.swath_m, widest.turn_m, z.angle_rad) for z in zones]
-    return tuple(zone for zone in zones if not zone.shape.is_empty)
+    space, widest, sweeps = problem.space, problem.costs[problem.widest], list(old.sweeps)
+    if space.site is not old.site:
+        sweeps = [
+            replace(sweep, shape=polygonal(sweep.shape.intersection(space.reachable))) for sweep in sweeps
+        ]
+    if widest.robot.swath_m != max(route.robot.swath_m for route in old.routes):
+        sweeps = [fit_lanes(space, z.shape, widest, z.angle_rad) for z in sweeps]
+    return tuple(sweep for sweep in sweeps if not sweep.shape.is_empty)
 
 
 def _without_crumbs(plan: Plan) -> Plan:
@@ -277,11 +199,11 @@ def _without_crumbs(plan: Plan) -> Plan:
     regions, specks = [], []
     for region in plan.regions:
         # Specks may hang together by necks so thin that rounding would part them.
-        bodies = polygonal(region.shape.buffer(-NECK_M, quad_segs=1), CRUMB_M2)
-        around = bodies.buffer(2 * NECK_M, join_style="mitre")
+        bodies = polygonal(region.shape.buffer(-SPECK_NECK_M, quad_segs=1), SPECK_M2)
+        around = bodies.buffer(2 * SPECK_NECK_M, join_style="mitre")
         parts = polygons(region.shape.intersection(around))
-        specks += [*polygons(region.shape.difference(around)), *parts[shapely.area(parts) <= CRUMB_M2]]
-        regions.append(replace(region, shape=polygonal(parts, CRUMB_M2)))
+        specks += [*polygons(region.shape.difference(around)), *parts[shapely.area(parts) <= SPECK_M2]]
+        regions.append(replace(region, shape=polygonal(parts, SPECK_M2)))
     return replace(plan, regions=tuple(regions), done=polygonal(shapely.union_all([plan.done, *specks])))
 
 
@@ -295,11 +217,11 @@ def _left_standing(old: Plan, dropped: Mapping[str, Status], site: Site) -> list
     ]
 
 
-def _in_the_air(plan: Plan, begins: tuple[Point | None, ...]) -> list[str]:
+def _in_the_air(plan: Plan, states: tuple[RobotState, ...]) -> list[str]:
     names = [
         repr(route.robot.name)
-        for route, begin in zip(plan.routes, begins, strict=True)
-        if route.robot.flies and route.sorties and begin
+        for route, state in zip(plan.routes, states, strict=True)
+        if route.robot.flies and route.sorties and state.position
     ]
     if not names or plan.job.dem is None or plan.job.follow_terrain is False:
         return []

@@ -1,7 +1,5 @@
 """Cells and their graph as a GeoPackage."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

@@ -1,7 +1,5 @@
 """DJI WPML: a `.kmz` with a template to edit and the waylines that are flown."""
 
-from __future__ import annotations
-
 import io
 import math
 import zipfile
@@ -10,11 +8,12 @@ from itertools import count
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from pipeline.base.errors import InexpressibleError
 from pipeline.io.export.kml import KML_NAMESPACE
 from pipeline.io.files.markup import element, fixed, xml_bytes
 from pipeline.io.missions.dji_limits import dji_missions
-from pipeline.io.missions.missions import InexpressibleError, Mission, tool_of
-from pipeline.io.missions.rounded import Files, Written
+from pipeline.io.missions.missions import Mission, tool_of
+from pipeline.io.missions.rounded import Files, RoundedPlan
 
 MODELS = {
     "m3e": (77, 0, 66),
@@ -52,16 +51,16 @@ _LOOK_DOWN = {
 _PHOTO = {"payloadPositionIndex": 0, "fileSuffix": "tamp", "useGlobalPayloadLensIndex": 1}
 
 
-def write_dji(written: Written) -> Files:
-    job = written.plan.job
-    model = job.dji_model.lower()
+def write_dji(rounded: RoundedPlan, notes: list[str]) -> Files:
+    settings = rounded.settings
+    model = settings.dji_model.lower()
     if model not in MODELS:
         raise InexpressibleError(
-            f"there is no --dji-model {job.dji_model!r}. Choose from {', '.join(MODELS)}"
+            f"there is no --dji-model {settings.dji_model!r}. Choose from {', '.join(MODELS)}"
         )
     files = {}
-    for mission in dji_missions(written, MAX_WAYPOINTS_FLY if model == "fly" else MAX_WAYPOINTS):
-        camera = tool_of(mission.robot, job) == "camera"
+    for mission in dji_missions(rounded, notes, MAX_WAYPOINTS_FLY if model == "fly" else MAX_WAYPOINTS):
+        camera = tool_of(mission.robot, settings) == "camera"
         with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
             for name, template in (("template.kml", True), ("waylines.wpml", False)):
                 document = _document(mission, MODELS[model], camera=camera, template=template)

@@ -1,14 +1,12 @@
 """The one table of output formats. A new format is a file with a writer, and a row here."""
 
-from __future__ import annotations
-
-import difflib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from pipeline.base.errors import InputError
+from pipeline.base.errors import InexpressibleError, InputError
+from pipeline.base.messages import suggest
 from pipeline.geometry.frame import Frame
 from pipeline.io.export.dji import write_dji
 from pipeline.io.export.fields2cover import write_fields2cover
@@ -20,9 +18,8 @@ from pipeline.io.export.litchi import write_litchi
 from pipeline.io.export.qgc import write_qgc
 from pipeline.io.export.ros import write_nav2, write_opennav
 from pipeline.io.export.waypoints import write_waypoints
-from pipeline.io.missions.missions import InexpressibleError
-from pipeline.io.missions.rounded import Files, Written
-from pipeline.settings.mission import MissionSettings
+from pipeline.io.missions.rounded import Files, RoundedPlan
+from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.robot import Robot
 
 ON_THE_GROUND = (None, "rover", "tractor", "boat")
@@ -31,7 +28,8 @@ ON_THE_GROUND = (None, "rover", "tractor", "boat")
 @dataclass(frozen=True)
 class Format:
     description: str
-    write: Callable[[Written], Files]
+    write: Callable[[RoundedPlan, list[str]], Files]
+    """It adds what the user should know to the list."""
     vehicles: tuple[str | None, ...] | None = None
     """None is all of them."""
     needs_latitude: bool = True
@@ -59,14 +57,9 @@ _ALIASES = {"plan": "qgc", "ardupilot": "qgc", "wpml": "dji", "geopackage": "gpk
 def check_formats(
     formats: Iterable[str] | None, fleet: Sequence[Robot], frame: Frame
 ) -> tuple[str, ...] | None:
-    """Fail before planning if a format is unknown, or cannot serve this fleet or site.
+    """The names as `FORMATS` spells them, or an error before planning. None stands for the defaults.
 
     In a mixed fleet a format is written for the robots it suits, and refused if it suits none.
-
-    Returns
-    -------
-    tuple of str or None
-        The names as `FORMATS` spells them; None, which stands for the defaults, stays None.
     """
     if formats is None:
         return None
@@ -75,7 +68,7 @@ def check_formats(
     names = tuple(dict.fromkeys(_ALIASES.get(name, name) for name in asked))
     for name in names:
         if name not in FORMATS:
-            hint = "".join(f" Did you mean {near!r}?" for near in difflib.get_close_matches(name, FORMATS, 1))
+            hint = suggest(name, FORMATS)
             raise InputError(f"There is no format {name!r}.{hint} Choose from {', '.join(FORMATS)}.")
         if FORMATS[name].needs_latitude and frame.crs is None:
             metric = ", ".join(key for key, each in FORMATS.items() if not each.needs_latitude)
@@ -97,28 +90,24 @@ def _suits(name: str, robot: Robot) -> bool:
     return vehicles is None or robot.vehicle in vehicles
 
 
-def write_formats(written: Written, names: tuple[str, ...] | None) -> tuple[Files, dict[str, Any]]:
+def write_formats(rounded: RoundedPlan, names: tuple[str, ...] | None) -> tuple[Files, dict[str, Any]]:
     """Return the files of the named formats, and what the summary records of each format."""
-    defaults = () if written.coordinates.local else DEFAULT_FORMATS
-    fleet = [route.robot for route in written.routes]
-    recorded = set(MissionSettings.model_fields) - {"formats", "basemap"}
-    settings = written.plan.job.model_dump(mode="json", include=recorded, exclude_defaults=True)
+    defaults = () if rounded.coordinates.local else DEFAULT_FORMATS
+    fleet = [route.robot for route in rounded.in_files.routes]
+    usual = MissionParams(formats=rounded.settings.formats, basemap=rounded.settings.basemap)
+    settings = {key: value for key, value in vars(rounded.settings).items() if value != getattr(usual, key)}
     files, exports = {}, {}
     for name in defaults if names is None else names:
-        own = written.only([_suits(name, robot) for robot in fleet])
+        notes = []
         if unsuited := [repr(robot.name) for robot in fleet if not _suits(name, robot)]:
-            own.notes.append(f"There is no {name} file for {', '.join(unsuited)}: it is for other vehicles.")
+            notes.append(f"There is no {name} file for {', '.join(unsuited)}: it is for other vehicles.")
         try:
-            made = FORMATS[name].write(own)
+            made = FORMATS[name].write(rounded.only([_suits(name, robot) for robot in fleet]), notes)
         except InexpressibleError as error:
             message = f"Format {name!r} cannot express this plan: {error}."
             if names is not None:
                 raise InputError(message) from None
-            made, own.notes[:] = {}, [message]
+            made, notes = {}, [message]
         files.update(made)
-        exports[name] = {
-            "files": list(made),
-            "settings": settings,
-            "warnings": list(dict.fromkeys(own.notes)),
-        }
+        exports[name] = {"files": list(made), "settings": settings, "warnings": list(dict.fromkeys(notes))}
     return files, exports

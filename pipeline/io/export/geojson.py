@@ -1,7 +1,5 @@
 """GeoJSON text, from geometry that is already in file coordinates."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable
 from itertools import pairwise
@@ -48,12 +46,8 @@ def area_feature(shape: BaseGeometry, properties: dict[str, Any]) -> str:
 def leg_features(route: Route) -> list[str]:
     features = []
     for sortie, seq, leg in route.numbered_legs():
-        properties: dict[str, Any] = {
-            "robot": route.robot.name,
-            "sortie": sortie,
-            "seq": seq,
-            "kind": leg.kind,
-        }
+        properties: dict[str, Any] = {"robot": route.robot.name}
+        properties |= {"sortie": sortie, "seq": seq, "kind": leg.kind}
         if leg.heights_m is not None:
             properties["heights_m"] = leg.heights_m.tolist()
         if leg.wait_s:

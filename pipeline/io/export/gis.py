@@ -1,7 +1,5 @@
 """GeoPackage and shapefiles, in WGS 84 or a CRS of the user's choice."""
 
-from __future__ import annotations
-
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -10,11 +8,12 @@ import numpy as np
 import pyproj
 import shapely
 
-from pipeline.base.errors import InputError
+from pipeline.base.errors import InexpressibleError, InputError
+from pipeline.geometry.frame import reproject
 from pipeline.geometry.shapes import polygonal, polygons
 from pipeline.io.export.layers import region_properties
-from pipeline.io.missions.missions import InexpressibleError
-from pipeline.io.missions.rounded import Files, Written
+from pipeline.io.files.gdal import DATE, repeatably
+from pipeline.io.missions.rounded import Files, RoundedPlan
 
 _SHAPEFILE_COLUMNS = {"heading_deg": "heading"}
 
@@ -22,18 +21,15 @@ Layer = tuple[str, list[Any], list[dict[str, Any]]]
 """The geometry type, the geometries and their attributes."""
 
 
-def write_gis(written: Written, *, shapefile: bool) -> Files:
-    import pyogrio
+def write_gis(rounded: RoundedPlan, notes: list[str], *, shapefile: bool) -> Files:
     import pyogrio.errors
     import pyogrio.raw
 
-    from pipeline.io.files.gdal import DATE, repeatably
-
-    crs = _target_crs(written)
+    crs = _target_crs(rounded)
     try:
         with tempfile.TemporaryDirectory() as scratch, repeatably():
             folder = Path(scratch)
-            for name, (kind, shapes, rows) in _layers(written).items():
+            for name, (kind, shapes, rows) in _layers(rounded).items():
                 if not rows:
                     continue
                 pyogrio.raw.write(
@@ -58,8 +54,8 @@ def _column(values: list[Any]) -> np.ndarray:
     return np.array(values, object if isinstance(values[0], str) else None)
 
 
-def _target_crs(written: Written) -> pyproj.CRS | None:
-    asked, frame = written.plan.job.export_crs, written.plan.site.frame
+def _target_crs(rounded: RoundedPlan) -> pyproj.CRS | None:
+    asked, frame = rounded.settings.export_crs, rounded.plan.site.frame
     as_input = asked is not None and asked.lower() == "input"
     if frame.crs is None:
         if asked is None or as_input:
@@ -80,7 +76,7 @@ def _projected(shapes: np.ndarray, crs: pyproj.CRS | None) -> np.ndarray:
     if crs is None or crs.equals(4326, ignore_axis_order=True):
         return shapes
     transformer = pyproj.Transformer.from_crs(4326, crs, always_xy=True)
-    moved = shapely.transform(shapes, lambda p: np.column_stack(transformer.transform(*p.T.tolist())))
+    moved = shapely.transform(shapes, lambda points: reproject(transformer, points))
     if not np.isfinite(shapely.get_coordinates(moved)).all():
         raise InexpressibleError(f"the site lies outside {crs.name}. Give another --export-crs")
     for index in np.flatnonzero(~shapely.is_valid(moved) & (shapely.get_dimensions(moved) == 2)):
@@ -88,35 +84,25 @@ def _projected(shapes: np.ndarray, crs: pyproj.CRS | None) -> np.ndarray:
     return moved
 
 
-def _layers(written: Written) -> dict[str, Layer]:
+def _layers(rounded: RoundedPlan) -> dict[str, Layer]:
     lines, legs = [], []
-    for route in written.routes:
-        own = [(number, leg) for number, sortie in enumerate(route.sorties, 1) for leg in sortie]
-        for seq, (number, leg) in enumerate(own, 1):
-            heights_m = [route.robot.height_m] if leg.heights_m is None else leg.heights_m
+    for route in rounded.in_files.routes:
+        for sortie, seq, leg in route.numbered_legs():
             lines.append(shapely.LineString(leg.points))
-            legs.append(
-                {
-                    "robot": route.robot.name,
-                    "sortie": number,
-                    "seq": seq,
-                    "kind": leg.kind,
-                    "wait_s": float(leg.wait_s),
-                    "backwards": leg.backwards,
-                    "top_m": float(max(heights_m)),
-                }
-            )
-    regions = [region_properties(written, index) for index in range(len(written.regions))]
+            legs.append({"robot": route.robot.name, "sortie": sortie, "seq": seq, "kind": leg.kind})
+            legs[-1] |= {"wait_s": float(leg.wait_s), "backwards": leg.backwards}
+            legs[-1]["top_m"] = float(leg.heights(route.robot).max())
+    regions = [region_properties(rounded, index) for index in range(len(rounded.in_files.regions))]
     layers: dict[str, Layer] = {
-        "regions": ("MultiPolygon", list(written.regions), regions),
+        "regions": ("MultiPolygon", list(rounded.in_files.regions), regions),
         "paths": ("LineString", lines, legs),
-        "starts": ("Point", list(shapely.points(written.starts)), [{"role": "start"}] * len(written.starts)),
+        "starts": ("Point", list(shapely.points(rounded.starts)), [{"role": "start"}] * len(rounded.starts)),
     }
     areas = {
-        "area": written.outline,
-        "obstacles": written.obstacles,
-        "unreachable": written.unreachable,
-        "done": written.done,
+        "area": rounded.outline,
+        "obstacles": rounded.obstacles,
+        "unreachable": rounded.in_files.unreachable,
+        "done": rounded.in_files.done,
     }
     for name, shape in areas.items():
         parts = list(polygons(shape))

@@ -1,20 +1,18 @@
 """GPX 1.1: a route for each sortie."""
 
-from __future__ import annotations
-
 from xml.etree.ElementTree import Element
 
 from pipeline.io.files.markup import element, fixed, xml_bytes
 from pipeline.io.missions.missions import sortie_missions, split
-from pipeline.io.missions.rounded import Files, Written
+from pipeline.io.missions.rounded import Files, RoundedPlan
 
 
-def write_gpx(written: Written) -> Files:
-    if any(leg.wait_s for route in written.routes for leg in route.legs()):
-        written.notes.append("GPX holds no waits, so following it does not keep the robots apart.")
-    limit, files = written.plan.job.max_waypoints, {}
-    for sortie in sortie_missions(written):
-        for mission in split(sortie, limit, written) if limit else [sortie]:
+def write_gpx(rounded: RoundedPlan, notes: list[str]) -> Files:
+    if any(leg.wait_s for route in rounded.in_files.routes for leg in route.legs()):
+        notes.append("GPX holds no waits, so following it does not keep the robots apart.")
+    limit, files = rounded.settings.max_waypoints, {}
+    for sortie in sortie_missions(rounded):
+        for mission in split(sortie, limit, notes) if limit else [sortie]:
             root = Element(
                 "gpx", version="1.1", creator="tamp-coverage", xmlns="http://www.topografix.com/GPX/1/1"
             )

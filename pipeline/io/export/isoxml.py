@@ -1,7 +1,5 @@
 """ISO 11783-10 version 4 task data: a field, and a guidance pattern for each work leg."""
 
-from __future__ import annotations
-
 from importlib.metadata import version
 from itertools import count
 from xml.etree.ElementTree import Element
@@ -13,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.geometry.shapes import polygons
 from pipeline.io.export.geojson import rings
 from pipeline.io.files.markup import element, fixed, xml_bytes
-from pipeline.io.missions.rounded import Files, Written
+from pipeline.io.missions.rounded import Files, RoundedPlan
 
 NAME_LENGTH = 32
 STRAIGHT_M = 0.005
@@ -23,18 +21,18 @@ NO_REPEAT = NO_EXTENSION = 4
 MADE_ON_A_DESKTOP = 16
 
 
-def write_isoxml(written: Written) -> Files:
-    if any(leg.wait_s for route in written.routes for leg in route.legs()):
-        written.notes.append("ISOXML holds no waits, so the drivers must keep apart themselves.")
+def write_isoxml(rounded: RoundedPlan, notes: list[str]) -> Files:
+    if any(leg.wait_s for route in rounded.in_files.routes for leg in route.legs()):
+        notes.append("ISOXML holds no waits, so the drivers must keep apart themselves.")
     return {
-        f"robots/{written.stems[index]}/TASKDATA/TASKDATA.XML": _task_data(written, index)
-        for index, route in enumerate(written.routes)
+        f"robots/{rounded.stems[index]}/TASKDATA/TASKDATA.XML": _task_data(rounded, index)
+        for index, route in enumerate(rounded.in_files.routes)
         if route.sorties
     }
 
 
-def _task_data(written: Written, index: int) -> bytes:
-    plan = written.plan
+def _task_data(rounded: RoundedPlan, index: int) -> bytes:
+    plan = rounded.plan
     robot, region = plan.routes[index].robot, plan.regions[index].shape
     name = robot.name[:NAME_LENGTH]
     root = Element(
@@ -46,13 +44,13 @@ def _task_data(written: Written, index: int) -> bytes:
         DataTransferOrigin="1",
     )
     field = element(root, "PFD", A="PFD1", C=f"{name} {plan.site.name}"[:NAME_LENGTH], D=round(region.area))
-    _add_polygons(field, written.regions[index], FIELD_BOUNDARY)
+    _add_polygons(field, rounded.in_files.regions[index], FIELD_BOUNDARY)
     obstacles = polygons(plan.site.obstacles)
     near = obstacles[shapely.dwithin(obstacles, region, robot.swath_m)]
-    _add_polygons(field, written.coordinates.shape(shapely.MultiPolygon(list(near))), OBSTACLE)
+    _add_polygons(field, rounded.coordinates.shape(shapely.MultiPolygon(list(near))), OBSTACLE)
 
     group, numbers = element(field, "GGP", A="GGP1", B=name), count(1)
-    for leg, in_file in zip(plan.routes[index].legs(), written.routes[index].legs(), strict=True):
+    for leg, in_file in zip(plan.routes[index].legs(), rounded.in_files.routes[index].legs(), strict=True):
         if leg.kind != "work":
             continue
         straight = len(shapely.LineString(leg.points).simplify(STRAIGHT_M).coords) == 2

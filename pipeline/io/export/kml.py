@@ -1,7 +1,5 @@
 """The whole plan as KML, to look at in Google Earth."""
 
-from __future__ import annotations
-
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -11,23 +9,25 @@ from pipeline.drawing.style import OBSTACLE, colour
 from pipeline.geometry.shapes import polygons
 from pipeline.io.export.geojson import rings
 from pipeline.io.files.markup import element, fixed, xml_bytes
-from pipeline.io.missions.rounded import Files, Written
+from pipeline.io.missions.rounded import Files, RoundedPlan
 
 KML_NAMESPACE = "http://www.opengis.net/kml/2.2"
 
 
-def write_kml(written: Written) -> Files:
+def write_kml(rounded: RoundedPlan, notes: list[str]) -> Files:
     root = Element("kml", xmlns=KML_NAMESPACE)
     document = element(root, "Document")
-    element(document, "name", written.plan.site.name)
+    element(document, "name", rounded.plan.site.name)
     _style(document, "obstacle", OBSTACLE, width=1, fill="b0")
-    for index in range(len(written.routes)):
+    for index in range(len(rounded.in_files.routes)):
         _style(document, f"work-{index}", colour(index), width=2, fill="40")
         _style(document, f"link-{index}", colour(index), width=1, fill="40")
-    _area(document, "Obstacles", "obstacle", written.obstacles)
-    for start in written.starts:
+    _area(document, "Obstacles", "obstacle", rounded.obstacles)
+    for start in rounded.starts:
         _coordinates(element(_placemark(document, "Start"), "Point"), start[None])
-    for index, (route, region) in enumerate(zip(written.routes, written.regions, strict=True)):
+    for index, (route, region) in enumerate(
+        zip(rounded.in_files.routes, rounded.in_files.regions, strict=True)
+    ):
         folder = element(document, "Folder")
         element(folder, "name", route.robot.name)
         _area(folder, "Region", f"link-{index}", region)

@@ -1,13 +1,12 @@
 """Litchi waypoint CSV."""
 
-from __future__ import annotations
-
 import math
 
+from pipeline.base.errors import InexpressibleError
 from pipeline.io.files.markup import fixed
 from pipeline.io.missions.dji_limits import dji_missions
-from pipeline.io.missions.missions import InexpressibleError, headings_rad, tool_of
-from pipeline.io.missions.rounded import Files, Written
+from pipeline.io.missions.missions import headings_rad, tool_of
+from pipeline.io.missions.rounded import Files, RoundedPlan
 
 MAX_WAYPOINTS = 99
 ACTIONS = 15
@@ -21,12 +20,12 @@ _HEADER = [
 ]
 
 
-def write_litchi(written: Written) -> Files:
+def write_litchi(rounded: RoundedPlan, notes: list[str]) -> Files:
     files = {}
-    for mission in dji_missions(written, MAX_WAYPOINTS):
-        camera = tool_of(mission.robot, written.plan.job) == "camera"
+    for mission in dji_missions(rounded, notes, MAX_WAYPOINTS):
+        camera = tool_of(mission.robot, rounded.settings) == "camera"
         rows = [",".join(_HEADER)]
-        for point, heading in zip(mission.waypoints, headings_rad(mission, written), strict=True):
+        for point, heading in zip(mission.waypoints, headings_rad(mission, rounded), strict=True):
             row = [
                 *map(fixed, point.position[::-1]),
                 fixed(point.height_m, 2),

@@ -1,7 +1,5 @@
 """QGroundControl `.plan`, for ArduPilot or PX4, with a geofence."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
@@ -10,7 +8,7 @@ import numpy as np
 from pipeline.io.files.markup import json_bytes
 from pipeline.io.missions.geofence import robot_fence
 from pipeline.io.missions.mavlink import Autopilot, mavlink_missions
-from pipeline.io.missions.rounded import Files, Written
+from pipeline.io.missions.rounded import Files, RoundedPlan
 
 FIRMWARE_TYPES = {"ardupilot": 3, "px4": 12}
 VEHICLE_TYPES: dict[str | None, int] = {"fixed-wing": 1, "multirotor": 2, "boat": 11}
@@ -19,9 +17,9 @@ ROVER = 10
 FENCE_POINTS = {"px4": 64, "copter": 66, "other": 78}
 
 
-def write_qgc(written: Written, autopilot: Autopilot) -> Files:
-    missions = list(mavlink_missions(written, autopilot))
-    fences = _fences(written, autopilot)
+def write_qgc(rounded: RoundedPlan, notes: list[str], autopilot: Autopilot) -> Files:
+    missions = list(mavlink_missions(rounded, notes, autopilot))
+    fences = _fences(rounded, notes, autopilot)
     files = {}
     for mission, items in missions:
         robot = mission.robot
@@ -59,19 +57,20 @@ def write_qgc(written: Written, autopilot: Autopilot) -> Files:
     return files
 
 
-def _fences(written: Written, autopilot: Autopilot) -> dict[str, list[dict[str, Any]]]:
-    plan = written.plan
+def _fences(rounded: RoundedPlan, notes: list[str], autopilot: Autopilot) -> dict[str, list[dict[str, Any]]]:
+    plan = rounded.plan
 
     def polygon(ring: np.ndarray, inclusion: bool) -> dict[str, Any]:
-        corners = written.coordinates.points(ring)[:, ::-1].tolist()
+        corners = rounded.coordinates.points(ring)[:, ::-1].tolist()
         return {"version": 1, "inclusion": inclusion, "polygon": corners}
 
     fences, unbounded, left_out = {}, [], []
     for route, region in zip(plan.routes, plan.regions, strict=True):
-        if not (plan.job.fence and route.sorties):
+        if not (rounded.settings.fence and route.sorties):
             continue
         kind = "px4" if autopilot == "px4" else "copter" if route.robot.vehicle == "multirotor" else "other"
-        fence = robot_fence(plan, route, region.shape, plan.job.max_fence_points or FENCE_POINTS[kind])
+        points = rounded.settings.max_fence_points or FENCE_POINTS[kind]
+        fence = robot_fence(plan, route, region.shape, points, rounded.settings.fence_margin)
         fences[route.robot.name] = [
             *([] if fence.inclusion is None else [polygon(fence.inclusion, True)]),
             *(polygon(ring, False) for ring in fence.exclusions),
@@ -79,12 +78,12 @@ def _fences(written: Written, autopilot: Autopilot) -> dict[str, list[dict[str, 
         unbounded += [repr(route.robot.name)] * (fence.inclusion is None)
         left_out.append(fence.left_out)
     if unbounded:
-        written.notes.append(
+        notes.append(
             f"The geofence has no outer boundary for {', '.join(unbounded)}: none with few enough points "
             "fits between the path and the edge. Plan with --clearance, or use tamp export --fence-margin."
         )
     if any(left_out):
-        written.notes.append(
+        notes.append(
             f"Up to {max(left_out)} obstacle(s) a robot do not fit in the geofence. The path avoids "
             "them, but a failsafe return may not. If the controller holds more, use tamp export "
             "--max-fence-points."

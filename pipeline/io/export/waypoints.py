@@ -1,15 +1,13 @@
 """ArduPilot and Mission Planner `.waypoints` (QGC WPL 110)."""
 
-from __future__ import annotations
-
 from pipeline.io.files.markup import fixed
 from pipeline.io.missions.mavlink import Command, Item, mavlink_missions
-from pipeline.io.missions.rounded import Files, Written
+from pipeline.io.missions.rounded import Files, RoundedPlan
 
 
-def write_waypoints(written: Written) -> Files:
+def write_waypoints(rounded: RoundedPlan, notes: list[str]) -> Files:
     files = {}
-    for mission, items in mavlink_missions(written, "ardupilot"):
+    for mission, items in mavlink_missions(rounded, notes, "ardupilot"):
         lon, lat = mission.waypoints[0].position
         # ArduPilot overwrites item 0 with its real home, so nothing else may stand there.
         home = Item(Command.WAYPOINT, 0, (0, 0, 0, 0, lat, lon, 0))

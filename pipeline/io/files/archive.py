@@ -1,7 +1,5 @@
 """Zip and gzip files, unpacked into a temporary folder within the stated limits."""
 
-from __future__ import annotations
-
 import gzip
 import shutil
 import zipfile

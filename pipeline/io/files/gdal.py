@@ -1,7 +1,5 @@
 """What every file read or written through GDAL needs."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager

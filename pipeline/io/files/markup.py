@@ -1,13 +1,13 @@
 """Users' names and our numbers, as file names and inside markup."""
 
-from __future__ import annotations
-
 import json
 import re
 import unicodedata
 from collections.abc import Iterable
 from typing import Any
 from xml.etree import ElementTree
+
+from pipeline.io.files.text import number
 
 STEM_BYTES = 60
 _DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
@@ -59,3 +59,9 @@ def xml_bytes(root: ElementTree.Element) -> bytes:
 def json_bytes(value: Any, indent: int | None = 1) -> bytes:
     # Numbers may come as numpy's own types.
     return (json.dumps(value, indent=indent, allow_nan=False, default=lambda v: v.tolist()) + "\n").encode()
+
+
+def inert(text: object) -> str:
+    """Text for a CSV cell that no spreadsheet runs as a formula. A number stays one."""
+    risky = str(text).startswith(("=", "+", "-", "@", "\t", "\r")) and number(text) is None
+    return "'" * risky + str(text)

@@ -1,7 +1,5 @@
 """Put a set of files in a folder: all of them or none, and with no harm to other files there."""
 
-from __future__ import annotations
-
 import contextlib
 import ctypes
 import json
@@ -12,7 +10,7 @@ import signal
 import sys
 import threading
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from pipeline.base.errors import InputError
@@ -32,13 +30,7 @@ def own_files(folder: Path) -> set[str]:
 
 
 def check_target(folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-    """Fail now if a plan could not be written to `folder` later.
-
-    Raises
-    ------
-    InputError
-        If it is a file, cannot be written, or holds something and `overwrite` is not set.
-    """
+    """Fail now if a plan could not be written to `folder` later."""
     path = Path(os.path.realpath(folder))
     nearest = next(each for each in (path, *path.parents) if os.path.lexists(each))
     if not nearest.is_dir():
@@ -178,24 +170,26 @@ def _exchange(a: Path, b: Path) -> bool:
 
 def _move_in(folder: Path, files: Mapping[str, bytes], ours: set[str]) -> None:
     """Rename finished files into a folder that must stay. Its summary says `incomplete` meanwhile."""
-    marker = {"format_version": 1, "incomplete": True, "files": sorted({*ours, *files})}
+    marker = json.loads(files.get(SUMMARY, b"{}")) | {"incomplete": True, "files": sorted({*ours, *files})}
     staged = {**files, ".marker": json.dumps(marker).encode()}
     with _staged(folder, folder, staged) as staging, _signals_held():
         (staging / ".marker").replace(folder / SUMMARY)
         for name in files.keys() - {SUMMARY}:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (staging / name).replace(folder / name)
-        for name in ours - files.keys():
-            _remove(folder, folder / name)
+        withdraw(folder, ours - files.keys())
         (staging / SUMMARY).replace(folder / SUMMARY)
 
 
-def _remove(folder: Path, stale: Path) -> None:
-    # The list of our files comes from disk, so it is not trusted to stay inside the folder.
-    if stale.resolve() == stale and stale.is_relative_to(folder) and stale.is_file():
-        stale.unlink()
-        with contextlib.suppress(OSError):
-            os.removedirs(stale.parent)
+def withdraw(folder: Path, names: Iterable[str]) -> None:
+    """Remove files of a plan, and the folders that this leaves empty."""
+    folder = folder.resolve()
+    for stale in (folder / name for name in names):
+        # The list of our files comes from disk, so it is not trusted to stay inside the folder.
+        if stale.resolve() == stale and stale.is_relative_to(folder) and stale.is_file():
+            stale.unlink()
+            with contextlib.suppress(OSError):
+                os.removedirs(stale.parent)
 
 
 @contextlib.contextmanager

@@ -1,7 +1,5 @@
 """Tables as spreadsheets save them: any separator, a title above the header, blank rows."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,7 +1,5 @@
 """The one place where bytes become text, JSON, XML and numbers."""
 
-from __future__ import annotations
-
 import codecs
 import io
 import json

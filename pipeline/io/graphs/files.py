@@ -1,7 +1,5 @@
 """Graph files: the .in layout of Miyazawa and others, METIS, and CSV edge lists."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A GIS layer as a graph: polygons that share a border, or street lines that meet."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import geopandas

@@ -1,7 +1,5 @@
 """Choose the reader for a file."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import replace
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from pipeline.base.errors import InputError
 from pipeline.io.files.atomic import check_file_target, replacing, write_figure
-from pipeline.io.files.text import number
+from pipeline.io.files.markup import inert
 from pipeline.io.graphs.network import Network
 
 if TYPE_CHECKING:
@@ -59,20 +59,7 @@ def write_parts(
     names: bool = False,
     overwrite: bool = False,
 ) -> list[Path]:
-    """Write a partition of `network`, and return the paths written.
-
-    Parameters
-    ----------
-    out : path
-        For a graph file, a text file of one label a line, in vertex order. For a layer, a GeoPackage,
-        GeoJSON or shapefile of its features with a `part` column.
-    picture : path, optional
-        Where to draw the parts. A layer's picture goes beside `out` by default.
-    names : bool
-        Write a graph file's labels as CSV rows of `vertex,part`.
-    overwrite : bool
-        Replace files that exist.
-    """
+    """Write a partition of `network`, as the flags of `tamp partition` ask, and return the paths written."""
     out, drawn = Path(out), check_targets(network, out, picture=picture, overwrite=overwrite)
     with replacing(out) as scratch:
         if network.table is not None:
@@ -91,16 +78,10 @@ def write_parts(
     return [out] if drawn is None else [out, drawn]
 
 
-def _as_text(name: object) -> str:
-    """A name that no spreadsheet runs as a formula."""
-    text = str(name)
-    return "'" + text if text.startswith(("=", "+", "-", "@")) and number(text) is None else text
-
-
 def _write_labels(network: Network, labels: np.ndarray, path: Path, names: bool) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         if names:
-            rows = zip(map(_as_text, network.names), labels.tolist(), strict=True)
+            rows = zip(map(inert, network.names), labels.tolist(), strict=True)
             csv.writer(file, lineterminator="\n").writerows([("vertex", "part"), *rows])
         else:
             file.writelines(f"{label}\n" for label in labels.tolist())

@@ -1,7 +1,5 @@
 """Job and fleet files, as editors and spreadsheets save them."""
 
-from __future__ import annotations
-
 import math
 import os
 import re
@@ -17,12 +15,9 @@ from pipeline.base.errors import InputError
 from pipeline.base.messages import quote, suggest
 from pipeline.io.files.table import Table, read_table, split_unit
 from pipeline.io.files.text import as_key, existing, log_notes, number, read_text, too_deep
-from pipeline.settings.job import Job
-from pipeline.settings.machine import RobotSettings
-from pipeline.settings.source import FILE_KEYS
-from pipeline.settings.validation import checked, inner_model, kinds
-
-__all__ = ["load_job"]
+from pipeline.settings.job import Job, RobotSettings
+from pipeline.settings.keys import FILE_KEYS
+from pipeline.settings.validation import Model, checked, inner_model, kinds
 
 # A flag that may be repeated is singular, and its key plural.
 _ALIASES = {"start": "starts", "format": "formats", "obstacle": "obstacles", "robot": "name"}
@@ -84,6 +79,7 @@ def _point(value: Any) -> Any:
             pair = [number(part) for part in re.split(separator, inner)]
             if len(pair) == 2 and None not in pair:
                 return pair
+        raise InputError(f"{quote(value)} is no position. Write it as LON,LAT, such as 8.541,47.376.")
     return value
 
 
@@ -127,6 +123,13 @@ def _tidy(model: type[BaseModel], values: Mapping[str, Any], source: str) -> dic
             raise InputError(f"{source}{key} is set twice, once as {quote(typed)}. Delete one.")
         tidied[key] = _value(model, key, value, source)
     return tidied
+
+
+def typed(model: type[Model], values: Mapping[str, Any]) -> Model:
+    """Checked settings, from keys and values as people type them."""
+    return checked(
+        model, _tidy(model, {key: value for key, value in values.items() if value is not None}, "")
+    )
 
 
 def _beside(path: Path, key: str, name: Any) -> Any:
@@ -235,25 +238,9 @@ def _fleet_file(name: str | os.PathLike[str]) -> list[Any]:
 
 
 def load_job(config_path: str | os.PathLike[str] | None = None, **overrides: Any) -> Job:
-    """Read a job file, and check it together with the settings that override it.
+    """A TOML job file, checked together with the keys that override it. None and [] mean not given.
 
-    Parameters
-    ----------
-    config_path : path or None
-        A TOML file. The files that it names are relative to it.
-    **overrides
-        Job keys, which beat the file. None and an empty list mean not given.
-        `fleet` may name a TOML or CSV file, here or in the job file.
-
-    Raises
-    ------
-    InputError
-        Naming the setting, and the nearest known key for an unknown one.
-
-    Examples
-    --------
-    >>> load_job(None, robots=4, swath=6).swath
-    6.0
+    The files that it names are relative to it. `fleet` may name a TOML or CSV file, here or there.
     """
     from_file = {} if config_path is None else _job_file(config_path)
     given = {key: value for key, value in overrides.items() if value is not None}

@@ -1,7 +1,5 @@
 """Between the site's metres and the rounded coordinates in files."""
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 from typing import Any
@@ -13,13 +11,10 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.geometry.frame import Frame
 from pipeline.geometry.shapes import polygonal, polygons
+from pipeline.geometry.tolerances import NECK_M, ROUNDING_M
 
 DECIMALS = 8
 EARTH_RADIUS_M = 6_371_000.0
-BOW_M = 0.002
-"""How far an edge that is straight in degrees may bow from the one that is straight in metres."""
-NECK_M = 0.004
-"""A neck of this half-width survives rounding and the bow."""
 
 
 class FileCoordinates:
@@ -75,7 +70,7 @@ class FileCoordinates:
     def _snap(self, pieces: Any) -> Any:
         if not self.local:
             slope = max(abs(math.tan(math.radians(self.centre[1]))), 0.1)
-            pieces = shapely.segmentize(pieces, max(math.sqrt(7 * EARTH_RADIUS_M * BOW_M / slope), 10.0))
+            pieces = shapely.segmentize(pieces, max(math.sqrt(7 * EARTH_RADIUS_M * ROUNDING_M / slope), 10.0))
         moved = shapely.make_valid(
             shapely.transform(pieces, self.unwrapped), method="structure", keep_collapsed=False
         )

@@ -1,7 +1,5 @@
 """Fit waypoints to DJI aircraft, which refuse steps that are very short or very long."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from pipeline.check.paths import SLACK_M, Bounds
+from pipeline.base.errors import InexpressibleError
+from pipeline.check.paths import Bounds
+from pipeline.geometry.tolerances import SLACK_M
 from pipeline.io.missions.missions import (
-    InexpressibleError,
     Mission,
     Waypoint,
     distance_m,
@@ -20,24 +19,24 @@ from pipeline.io.missions.missions import (
     split,
     tool_of,
 )
-from pipeline.io.missions.rounded import Written
+from pipeline.io.missions.rounded import RoundedPlan
 
 SHORTEST_STEP_M = 0.65
 LONGEST_STEP_M = 1990.0
 TOP_SPEED_M_S = 15.0
 HEIGHTS_M = (-200.0, 500.0)
-MARGIN_M = 0.015
+SPARE_CLEARANCE_M = 0.015
 _ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 _NUDGES_M = np.vstack([r * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]) for r in (0.1, 0.3, 0.7, 1.2)])
 
 
-def dji_missions(written: Written, limit: int) -> Iterator[Mission]:
+def dji_missions(rounded: RoundedPlan, notes: list[str], limit: int) -> Iterator[Mission]:
     """The missions of a plan, within what a DJI aircraft flies and `limit` waypoints each."""
-    job = written.plan.job
-    bounds = Bounds(written.plan.site, job.clearance + SLACK_M + MARGIN_M)
-    for mission in sortie_missions(written):
+    settings = rounded.settings
+    bounds = Bounds(rounded.plan.site, rounded.plan.job.clearance + SLACK_M + SPARE_CLEARANCE_M)
+    for mission in sortie_missions(rounded):
         name = repr(mission.robot.name)
-        if (tool := tool_of(mission.robot, job)) not in ("none", "camera"):
+        if (tool := tool_of(mission.robot, settings)) not in ("none", "camera"):
             raise InexpressibleError(f"it cannot switch a {tool}. Give --tool none")
         if (fastest := max(each.speed_m_s for each in mission.waypoints)) > TOP_SPEED_M_S:
             raise InexpressibleError(
@@ -47,19 +46,19 @@ def dji_missions(written: Written, limit: int) -> Iterator[Mission]:
             raise InexpressibleError(
                 f"{name} flies over 500 m above take-off, or 200 m below. Move the start"
             )
-        note_delay(mission, written)
-        waypoints = _shorten_steps(_merge_close(mission, bounds, written), written)
+        note_delay(mission, notes)
+        waypoints = _shorten_steps(_merge_close(mission, bounds, rounded, notes), rounded)
         yield from split(
-            replace(mission, waypoints=waypoints), min(job.max_waypoints or limit, limit), written
+            replace(mission, waypoints=waypoints), min(settings.max_waypoints or limit, limit), notes
         )
 
 
-def _moved(waypoint: Waypoint, point: np.ndarray, written: Written) -> Waypoint:
-    position = written.coordinates.points(point[None])[0]
+def _moved(waypoint: Waypoint, point: np.ndarray, rounded: RoundedPlan) -> Waypoint:
+    position = rounded.coordinates.points(point[None])[0]
     return waypoint._replace(point=tuple(point.tolist()), position=tuple(position.tolist()))
 
 
-def _merge_close(mission: Mission, bounds: Bounds, written: Written) -> list[Waypoint]:
+def _merge_close(mission: Mission, bounds: Bounds, rounded: RoundedPlan, notes: list[str]) -> list[Waypoint]:
     """Replace two points that are too close by one, placed so that the path stays as clear as it was."""
     points, kept = mission.waypoints, mission.waypoints[:1]
     for b, after in zip(points[1:], [*points[2:], None], strict=True):
@@ -74,9 +73,9 @@ def _merge_close(mission: Mission, bounds: Bounds, written: Written) -> list[Way
                     "room to part them. Plan with more --clearance"
                 )
             b = _moved(
-                b._replace(height_m=max(a.height_m, b.height_m), wait_s=a.wait_s + b.wait_s), place, written
+                b._replace(height_m=max(a.height_m, b.height_m), wait_s=a.wait_s + b.wait_s), place, rounded
             )
-            written.notes.append("Waypoints under 0.6 m apart were merged, clear of the obstacles.")
+            notes.append("Waypoints under 0.6 m apart were merged, clear of the obstacles.")
         kept.append(b)
     if len(kept) < 2:
         raise InexpressibleError(f"a sortie of {mission.robot.name!r} is under 0.6 m long. Use fewer robots")
@@ -102,13 +101,13 @@ def _merged_place(
     return places[good.argmax()] if good.any() else None
 
 
-def _shorten_steps(points: list[Waypoint], written: Written) -> list[Waypoint]:
+def _shorten_steps(points: list[Waypoint], rounded: RoundedPlan) -> list[Waypoint]:
     kept = points[:1]
     for b in points[1:]:
         a = kept[-1]
         pieces = math.ceil(distance_m(a, b) / LONGEST_STEP_M)
         for along in np.arange(1, pieces) / pieces:
             between = a._replace(height_m=a.height_m + along * (b.height_m - a.height_m), wait_s=0.0)
-            kept.append(_moved(between, a.point + along * np.subtract(b.point, a.point), written))
+            kept.append(_moved(between, a.point + along * np.subtract(b.point, a.point), rounded))
         kept.append(b)
     return kept

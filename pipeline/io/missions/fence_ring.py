@@ -1,7 +1,5 @@
 """Take points out of fence rings, only ever at the cost of ground that the robot was allowed on."""
 
-from __future__ import annotations
-
 import heapq
 from typing import NamedTuple
 

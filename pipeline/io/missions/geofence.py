@@ -1,7 +1,5 @@
 """A robot's geofence: few points, the whole path inside, and never more room than the site gives."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,11 +28,13 @@ class Fence:
     """Obstacles within the fence that have no ring."""
 
 
-def robot_fence(plan: Plan, route: Route, region: BaseGeometry, max_points: int) -> Fence:
+def robot_fence(
+    plan: Plan, route: Route, region: BaseGeometry, max_points: int, margin_m: float = 0.0
+) -> Fence:
     path = shapely.MultiLineString([leg.points for leg in route.legs()])
     shapely.prepare(path)
     gap_m = max(plan.job.clearance / 2, LEAST_GAP_M)
-    outer = _outer(plan, route, path, region, gap_m)
+    outer = _outer(plan, route, path, region, gap_m, margin_m)
 
     obstacles = polygons(plan.site.obstacles)
     shapely.prepare(outer)
@@ -56,17 +56,19 @@ def robot_fence(plan: Plan, route: Route, region: BaseGeometry, max_points: int)
     return Fence(bounds[0].corners()[::-1] if bounds else None, kept, len(obstacles) - len(kept))
 
 
-def _outer(plan: Plan, route: Route, path: BaseGeometry, region: BaseGeometry, gap_m: float) -> BaseGeometry:
+def _outer(
+    plan: Plan, route: Route, path: BaseGeometry, region: BaseGeometry, gap_m: float, margin_m: float
+) -> BaseGeometry:
     """The area near the robot's ground, with a corridor wherever the path has to run outside."""
     job, robot = plan.job, route.robot
     room_m = max(LEAST_ROOM_M, robot.swath_m, 2 * robot.turn_radius_m, 2 * job.clearance)
     hull = shapely.GeometryCollection([path, region]).convex_hull.simplify(room_m / 4)
-    near = hull.buffer(1.25 * room_m + job.fence_margin, join_style="mitre", mitre_limit=1.5)
+    near = hull.buffer(1.25 * room_m + margin_m, join_style="mitre", mitre_limit=1.5)
     if job.may_leave:
         return near
     allowed = plan.site.outline
-    if job.fence_margin:
-        allowed = allowed.buffer(job.fence_margin, quad_segs=2)
+    if margin_m:
+        allowed = allowed.buffer(margin_m, quad_segs=2)
     allowed = shapely.multipolygons(polygons(allowed.intersection(near)))
     inner = allowed.buffer(-gap_m)
     shapely.prepare(inner)

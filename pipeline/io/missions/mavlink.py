@@ -1,7 +1,5 @@
 """Missions as MAVLink items, for ArduPilot and PX4."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from enum import IntEnum
@@ -9,16 +7,10 @@ from typing import Literal, NamedTuple
 
 import shapely
 
-from pipeline.io.missions.missions import (
-    InexpressibleError,
-    Mission,
-    Waypoint,
-    sortie_missions,
-    split,
-    tool_of,
-)
-from pipeline.io.missions.rounded import Written
-from pipeline.settings.mission import MissionSettings
+from pipeline.base.errors import InexpressibleError
+from pipeline.io.missions.missions import Mission, Waypoint, sortie_missions, split, tool_of
+from pipeline.io.missions.rounded import RoundedPlan
+from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.robot import Robot
 
 Autopilot = Literal["ardupilot", "px4"]
@@ -48,35 +40,37 @@ class Item(NamedTuple):
     """Seven: four of the command's own, then latitude, longitude and height. None is NaN."""
 
 
-def mavlink_missions(written: Written, autopilot: Autopilot) -> Iterator[tuple[Mission, list[Item]]]:
+def mavlink_missions(
+    rounded: RoundedPlan, notes: list[str], autopilot: Autopilot
+) -> Iterator[tuple[Mission, list[Item]]]:
     """Each file's mission and its items, less the home position."""
-    job = written.plan.job
-    limit = job.max_waypoints or MAX_ITEMS[autopilot]
-    for sortie in sortie_missions(written):
+    settings = rounded.settings
+    limit = settings.max_waypoints or MAX_ITEMS[autopilot]
+    for sortie in sortie_missions(rounded):
         # Home takes the place of one item.
-        for mission in split(sortie, limit, written, lambda part: len(_items(part, job, autopilot)) + 1):
-            if mission.robot.vehicle == "fixed-wing":
-                _note_loiter(mission, written, autopilot)
-            yield mission, _items(mission, job, autopilot)
+        for mission in split(sortie, limit, notes, lambda part: len(_items(part, settings, autopilot)) + 1):
+            if not mission.robot.can_stop:
+                _note_loiter(mission, rounded, notes, autopilot)
+            yield mission, _items(mission, settings, autopilot)
 
 
-def _note_loiter(mission: Mission, written: Written, autopilot: Autopilot) -> None:
+def _note_loiter(mission: Mission, rounded: RoundedPlan, notes: list[str], autopilot: Autopilot) -> None:
     setting = " or set MIS_TKO_LAND_REQ to 0" if autopilot == "px4" else ""
-    written.notes.append(
+    notes.append(
         f"Fixed-wing missions end circling their last point. Add a landing pattern into the wind{setting}."
     )
-    room_m = mission.robot.turn_radius_m + written.plan.job.clearance
-    if shapely.dwithin(written.plan.site.obstacles, shapely.Point(mission.waypoints[-1].point), room_m):
-        written.notes.append(f"The circle at the end of {mission.label} is not clear of the obstacles.")
+    room_m = mission.robot.turn_radius_m + rounded.plan.job.clearance
+    if shapely.dwithin(rounded.plan.site.obstacles, shapely.Point(mission.waypoints[-1].point), room_m):
+        notes.append(f"The circle at the end of {mission.label} is not clear of the obstacles.")
 
 
 def _do(command: Command, *params: float | None) -> Item:
     return Item(command, NO_POSITION, (*params, *[0] * (7 - len(params))))
 
 
-def _items(mission: Mission, settings: MissionSettings, autopilot: Autopilot) -> list[Item]:
+def _items(mission: Mission, settings: MissionParams, autopilot: Autopilot) -> list[Item]:
     robot, points = mission.robot, mission.waypoints
-    plane = robot.vehicle == "fixed-wing"
+    plane = not robot.can_stop
     # To PX4 a yaw of 0 means north, and Mission Planner cannot read a null.
     yaw = None if autopilot == "px4" else 0
 
@@ -118,7 +112,7 @@ def _items(mission: Mission, settings: MissionSettings, autopilot: Autopilot) ->
     return items
 
 
-def _tool_items(robot: Robot, settings: MissionSettings, autopilot: Autopilot) -> list[Item]:
+def _tool_items(robot: Robot, settings: MissionParams, autopilot: Autopilot) -> list[Item]:
     """The items that switch the tool off and on; none where there is no tool."""
     tool = tool_of(robot, settings)
     if tool == "none":

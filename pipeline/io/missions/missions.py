@@ -1,23 +1,21 @@
 """Routes as lists of waypoints, one list a file: what all mission formats are written from."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from pipeline.base.errors import InputError
-from pipeline.io.missions.rounded import Written
-from pipeline.settings.mission import MissionSettings
+import pyproj
+
+from pipeline.base.errors import InexpressibleError
+from pipeline.geometry.tolerances import ROUNDING_M
+from pipeline.io.missions.rounded import RoundedPlan
+from pipeline.settings.keys import MissionParams
+from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Sortie
 
-SAME_POINT_M = 0.002
-
-
-class InexpressibleError(InputError):
-    """A format has no way to say something that the plan needs."""
+_WGS84 = pyproj.Geod(ellps="WGS84")
 
 
 class Waypoint(NamedTuple):
@@ -53,12 +51,12 @@ class Mission:
         return self.path.rpartition("/")[2]
 
 
-def sortie_missions(written: Written) -> Iterator[Mission]:
+def sortie_missions(rounded: RoundedPlan) -> Iterator[Mission]:
     """One mission for each sortie of each robot."""
-    for index, (route, in_file) in enumerate(zip(written.plan.routes, written.routes, strict=True)):
-        for number, (sortie, rounded) in enumerate(zip(route.sorties, in_file.sorties, strict=True), 1):
-            path = written.robot_file(index, numbered("sortie", number, len(route.sorties)))
-            yield Mission(route.robot, path, _waypoints(sortie, rounded, route.robot), sortie[0].wait_s)
+    for index, (route, in_file) in enumerate(zip(rounded.plan.routes, rounded.in_files.routes, strict=True)):
+        for number, (sortie, in_files) in enumerate(zip(route.sorties, in_file.sorties, strict=True), 1):
+            path = rounded.robot_file(index, numbered("sortie", number, len(route.sorties)))
+            yield Mission(route.robot, path, _waypoints(sortie, in_files, route.robot), sortie[0].wait_s)
 
 
 def numbered(word: str, number: int, count: int) -> str:
@@ -66,15 +64,16 @@ def numbered(word: str, number: int, count: int) -> str:
     return f"-{word}-{number:0{len(str(count))}d}" if count > 1 else ""
 
 
-def _waypoints(sortie: Sortie, rounded: Sortie, robot: Robot) -> list[Waypoint]:
+def _waypoints(sortie: Sortie, in_files: Sortie, robot: Robot) -> list[Waypoint]:
     waypoints: list[Waypoint] = []
-    for leg, in_file in zip(sortie, rounded, strict=True):
-        speed_m_s = robot.transit_speed_m_s if leg.kind == "transit" else robot.speed_m_s
-        heights_m = [robot.height_m] * len(leg.points) if leg.heights_m is None else leg.heights_m.tolist()
+    cost = CostModel(robot)
+    for leg, in_file in zip(sortie, in_files, strict=True):
+        speed_m_s = cost.speed_m_s(leg)
+        heights_m = leg.heights(robot).tolist()
         wait_s, last = leg.wait_s if waypoints else 0.0, len(leg.points) - 1
         rows = zip(leg.points.tolist(), in_file.points.tolist(), heights_m, strict=True)
         for index, (point, position, height_m) in enumerate(rows):
-            if waypoints and math.dist((*point, height_m), _in_space(waypoints[-1])) < SAME_POINT_M:
+            if waypoints and math.dist((*point, height_m), _in_space(waypoints[-1])) < ROUNDING_M:
                 wait_s += waypoints.pop().wait_s
             working = leg.kind == "work" and index < last
             waypoints.append(
@@ -92,26 +91,24 @@ def distance_m(a: Waypoint, b: Waypoint) -> float:
     return math.dist(_in_space(a), _in_space(b))
 
 
-def headings_rad(mission: Mission, written: Written) -> list[float]:
+def headings_rad(mission: Mission, rounded: RoundedPlan) -> list[float]:
     """Where the machine faces on leaving each waypoint, anticlockwise from true east."""
     headings: list[float] = []
     for a, b in zip(mission.waypoints, mission.waypoints[1:], strict=False):
-        east, north = b.position[0] - a.position[0], b.position[1] - a.position[1]
-        if not written.coordinates.local:
-            # On the ellipsoid a degree of latitude is a little shorter than this cosine says.
-            cosine = math.cos(math.radians(a.position[1]))
-            east = math.remainder(east, 360) * cosine * (1 + 0.00674 * cosine**2)
-        if math.dist(a.point, b.point) < SAME_POINT_M and headings:
+        heading = math.atan2(b.position[1] - a.position[1], b.position[0] - a.position[0])
+        if not rounded.coordinates.local:
+            heading = math.radians(90 - _WGS84.inv(*a.position, *b.position)[0])
+        if math.dist(a.point, b.point) < ROUNDING_M and headings:
             headings.append(headings[-1])
         else:
-            headings.append(math.remainder(math.atan2(north, east) + math.pi * a.backwards, math.tau))
+            headings.append(math.remainder(heading + math.pi * a.backwards, math.tau))
     return [*headings, headings[-1] if headings else 0.0]
 
 
 def split(
     mission: Mission,
     limit: int,
-    written: Written,
+    notes: list[str],
     size: Callable[[Mission], int] = lambda m: len(m.waypoints),
 ) -> list[Mission]:
     """Cut a mission into parts of at most `limit` items. Each begins at the point where the last ended."""
@@ -136,7 +133,7 @@ def split(
         parts.append(part(last))
         first = last
     if len(parts) > 1:
-        written.notes.append(
+        notes.append(
             f"Missions over {limit} items are split into parts. Load each where the one before it ends, "
             f"never at the start{'; an aircraft waits there in the air' * mission.robot.flies}. "
             "See max_waypoints in docs/formats.md."
@@ -144,17 +141,17 @@ def split(
     return [replace(p, path=p.path + numbered("part", n, len(parts))) for n, p in enumerate(parts, 1)]
 
 
-def tool_of(robot: Robot, settings: MissionSettings) -> str:
+def tool_of(robot: Robot, settings: MissionParams) -> str:
     """What is switched on for this robot's work legs."""
     if settings.tool == "camera" and robot.trigger_distance_m is None:
         raise InexpressibleError(f"{robot.name!r} has no trigger distance. Plan it with a camera")
     return settings.tool or ("none" if robot.trigger_distance_m is None else "camera")
 
 
-def note_delay(mission: Mission, written: Written) -> None:
+def note_delay(mission: Mission, notes: list[str]) -> None:
     """Pass on a wait before setting off, for formats that cannot hold it."""
     if mission.delay_s:
-        written.notes.append(
+        notes.append(
             f"Hold {mission.label} back for {math.ceil(mission.delay_s)} s to keep the robots apart; "
             "its file cannot wait before setting off."
         )

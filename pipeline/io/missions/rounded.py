@@ -2,90 +2,86 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.check.tiling import CRUMB_M2
+from pipeline.geometry.tolerances import CRUMB_M2
 from pipeline.io.files.markup import file_stems
 from pipeline.io.missions.coordinates import FileCoordinates
-from pipeline.io.missions.rounding import route_in_metres, written_route
+from pipeline.io.missions.rounding import rounded_route, route_in_metres
 from pipeline.model.plan import Plan
+from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.route import Routes
 
 Files = dict[str, bytes]
 """Contents by their path within the plan folder."""
 
 
-@dataclass(frozen=True, eq=False)
-class Written:
-    """`plan` is in metres, exactly as it will be read back. The rest is in file coordinates."""
+class FileGeometry(NamedTuple):
+    """A plan's shapes and routes in file coordinates."""
 
-    plan: Plan
-    coordinates: FileCoordinates
     regions: tuple[BaseGeometry, ...]
     routes: Routes
     unreachable: BaseGeometry
     done: BaseGeometry
-    notes: list[str] = field(default_factory=list)
-    """What the writers have to tell the user."""
+
+
+@dataclass(frozen=True, eq=False)
+class RoundedPlan:
+    plan: Plan
+    """In metres, exactly as it will be read back."""
+    in_files: FileGeometry
+    coordinates: FileCoordinates
+    settings: MissionParams
 
     @classmethod
-    def of(cls, plan: Plan) -> Written:
+    def of(cls, plan: Plan) -> RoundedPlan:
         """Round a plan."""
         coordinates = FileCoordinates(plan.site.frame)
         edges = shapely.multilinestrings(
             shapely.get_rings(shapely.get_parts([plan.site.outline, plan.site.obstacles]))
         )
-        return cls.from_files(
-            plan,
+        in_files = FileGeometry(
             tuple(coordinates.shape(region.shape, CRUMB_M2) for region in plan.regions),
-            tuple(written_route(route, coordinates, edges, plan.job.clearance) for route in plan.routes),
-            coordinates.shape(plan.unreachable, CRUMB_M2),
-            coordinates.shape(plan.done, CRUMB_M2),
+            tuple(rounded_route(route, coordinates, edges, plan.job.clearance) for route in plan.routes),
+            *(coordinates.shape(shape, CRUMB_M2) for shape in (plan.unreachable, plan.done)),
         )
+        return cls.from_files(plan, in_files)
 
     @classmethod
-    def from_files(
-        cls,
-        plan: Plan,
-        regions: tuple[BaseGeometry, ...],
-        routes: Routes,
-        unreachable: BaseGeometry,
-        done: BaseGeometry,
-    ) -> Written:
+    def from_files(cls, plan: Plan, in_files: FileGeometry) -> RoundedPlan:
         """Give `plan` the geometry that the files hold."""
         coordinates = FileCoordinates(plan.site.frame)
+        shapes = zip(plan.regions, map(coordinates.shape_metres, in_files.regions), strict=True)
         plan = replace(
             plan,
-            regions=tuple(
-                replace(region, shape=coordinates.shape_metres(shape))
-                for region, shape in zip(plan.regions, regions, strict=True)
-            ),
-            routes=tuple(route_in_metres(route, coordinates) for route in routes),
-            unreachable=coordinates.shape_metres(unreachable),
-            done=coordinates.shape_metres(done),
+            regions=tuple(replace(region, shape=shape) for region, shape in shapes),
+            routes=tuple(route_in_metres(route, coordinates) for route in in_files.routes),
+            unreachable=coordinates.shape_metres(in_files.unreachable),
+            done=coordinates.shape_metres(in_files.done),
         )
-        return cls(plan, coordinates, regions, routes, unreachable, done)
+        return cls(plan, in_files, coordinates, plan.job.part(MissionParams))
 
-    def only(self, served: list[bool]) -> Written:
-        """A copy with notes of its own, in which the robots that are not served have no sorties."""
+    def only(self, served: list[bool]) -> RoundedPlan:
+        """A copy in which the robots that are not served have no sorties."""
 
         def kept(routes: Routes) -> Routes:
             return tuple(
                 r if keep else replace(r, sorties=()) for r, keep in zip(routes, served, strict=True)
             )
 
-        plan = self.plan if all(served) else replace(self.plan, routes=kept(self.plan.routes))
-        return replace(self, plan=plan, routes=kept(self.routes), notes=[])
+        in_files = self.in_files._replace(routes=kept(self.in_files.routes))
+        return replace(self, plan=replace(self.plan, routes=kept(self.plan.routes)), in_files=in_files)
 
     @cached_property
     def stems(self) -> list[str]:
         """Each robot's name as a file name."""
-        return file_stems(route.robot.name for route in self.routes)
+        return file_stems(route.robot.name for route in self.plan.routes)
 
     @cached_property
     def outline(self) -> BaseGeometry:
@@ -97,7 +93,7 @@ class Written:
 
     @cached_property
     def starts(self) -> np.ndarray:
-        starts = (route.robot.start for route in self.routes)
+        starts = (route.robot.start for route in self.plan.routes)
         points = list(dict.fromkeys(tuple(start) for start in starts if start is not None))
         return self.coordinates.points(np.reshape(points, (-1, 2)))
 

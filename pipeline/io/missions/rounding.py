@@ -1,7 +1,5 @@
 """A route's legs as they stand in files."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import pairwise
 
@@ -18,7 +16,7 @@ BOW_SWATHS = 0.02
 """How far it may bow in open ground."""
 
 
-def written_route(
+def rounded_route(
     route: Route, coordinates: FileCoordinates, edges: BaseGeometry, clearance_m: float
 ) -> Route:
     """The route with its points in file coordinates. `edges` is all that it keeps clear of."""
@@ -51,7 +49,7 @@ def written_route(
 
 
 def route_in_metres(route: Route, coordinates: FileCoordinates) -> Route:
-    """Undo `written_route`, but for the rounding."""
+    """Undo `rounded_route`, but for the rounding."""
     points = [leg.points for leg in route.legs()]
     if not points:
         return route

@@ -25,7 +25,7 @@ from pipeline.io.read.sources import load, split_choice
 from pipeline.io.read.terrain import with_ground_weights
 from pipeline.io.read.where import Where, is_condition
 from pipeline.model.site import Site
-from pipeline.settings.source import SourceSettings
+from pipeline.settings.job import SourceSettings
 from pipeline.settings.validation import checked
 
 if TYPE_CHECKING:
@@ -214,6 +214,18 @@ def read_site(area: Any = None, *, obstacles: Any = (), **source_settings: Any) 
     return site
 
 
+def amended(site: Site, *, obstacles: Any = (), **source_settings: Any) -> Site:
+    """A site that is already read, with the obstacles, masks and costs that these settings name."""
+    settings, notes = checked(SourceSettings, source_settings), list(site.warnings)
+    if settings.where or settings.layer:
+        notes.append("where and layer choose from the area's file, so they do not apply to a Site.")
+    if settings.origin and site.frame.crs is None:
+        site = replace(site, frame=Frame.own_metres(settings.origin))
+    if blocked := _obstacle_files(obstacles, site.frame, site.outline, settings, notes):
+        site = replace(site, obstacles=merged([site.obstacles, *blocked]))
+    return replace(with_ground_weights(site, settings, notes), warnings=tuple(dict.fromkeys(notes)))
+
+
 def read_obstacles(sources: Any, frame: Frame, **source_settings: Any) -> BaseGeometry:
     """Read more obstacles for a site that is already in `frame`, as one valid shape in its metres.
 
@@ -263,18 +275,9 @@ def _parcel_table(parcel: Layer, obstacles: list[Layer]) -> geopandas.GeoDataFra
 def read_parcels(
     path: Any, by: str | None, **source_settings: Any
 ) -> list[tuple[str, geopandas.GeoDataFrame]]:
-    """Split a file into its parcels, each ready for `read_site`.
+    """Each parcel's name, and a table for `read_site`: the parcel, and then the file's obstacles.
 
-    Parameters
-    ----------
-    path : path or GeoDataFrame
-    by : str or None
-        The column that names each parcel; None numbers them. A repeated name gets -2, -3...
-
-    Returns
-    -------
-    list of (name, GeoDataFrame)
-        The parcel is the first row. Where the file marks obstacles, they follow it.
+    The column `by` names them; None numbers them. A repeated name gets -2, -3...
     """
     notes: list[str] = []
     choice, _ = _choose(path, checked(SourceSettings, source_settings), notes)

@@ -1,7 +1,5 @@
 """Pick the area, obstacles and starts out of a file's layers, or say what the choices are."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import dataclass, field
 

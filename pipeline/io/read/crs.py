@@ -1,7 +1,5 @@
 """Settle which CRS a layer is in, and bring it into the site's frame."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import lru_cache
 

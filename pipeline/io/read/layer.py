@@ -12,7 +12,8 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.base.errors import InputError
+from pipeline.base.errors import InputError, MalformedError
+from pipeline.base.messages import quote
 from pipeline.io.files.text import as_key
 
 LONLAT = "EPSG:4326"
@@ -80,8 +81,8 @@ class Layer:
 
     def selectors(self) -> list[str]:
         """For each feature, a `--where` condition that picks it: by name where that is its own."""
-        cells, numbers = self.column("name"), self.column(NUMBER_COLUMN)
-        found = [f"{NUMBER_COLUMN} = {n}" for n in (range(1, len(self) + 1) if numbers is None else numbers)]
+        cells, given = self.column("name"), self.column(NUMBER_COLUMN)
+        found = [f"{NUMBER_COLUMN} = {n}" for n in (range(1, len(self) + 1) if given is None else given)]
         names = ["" if is_blank(cell) else str(cell).strip() for cell in ([] if cells is None else cells)]
         uses = Counter(name.casefold() for name in names)
         for row, name in enumerate(names):
@@ -93,12 +94,39 @@ class Layer:
         return self.selectors()[row]
 
 
-def coordinates(points: Any) -> np.ndarray:
-    """(n, 2) finite numbers from a list of positions. Raises ValueError on anything else."""
-    array = np.array([point[:2] for point in points], float).reshape(len(points), 2)
+def member(parent: Any, key: str, kind: Any = list, *, needed: bool = True) -> Any:
+    """An entry of a parsed document, which must be of this kind. One that is not needed may be empty."""
+    if not isinstance(parent, Mapping):
+        raise MalformedError(f"{quote(parent)} stands where an entry with {key!r} belongs")
+    if not needed and not parent.get(key):
+        return kind()
+    if not isinstance(value := parent.get(key), list | tuple if kind is list else kind):
+        raise MalformedError(
+            f"an entry has {quote(value)} for {key!r}" if key in parent else f"an entry lacks {key!r}"
+        )
+    return value
+
+
+def numbers(values: Any, *shape: int) -> np.ndarray:
+    """Finite numbers from a document, as an array of this shape."""
+    try:
+        array = np.array(values, float).reshape(shape)
+    except (TypeError, ValueError, OverflowError):
+        raise MalformedError(f"{quote(values)} stands where numbers belong") from None
     if not np.isfinite(array).all():
-        raise ValueError("a coordinate is missing or is not a finite number")
+        raise MalformedError("a coordinate is missing or is not a finite number")
     return array
+
+
+def listed(values: Any) -> Any:
+    if not isinstance(values, list | tuple | np.ndarray):
+        raise MalformedError(f"the coordinates have the wrong number of brackets, at {quote(values)}")
+    return values
+
+
+def coordinates(points: Any) -> np.ndarray:
+    """(n, 2) numbers from a list of positions."""
+    return numbers([listed(point)[:2] for point in listed(points)], len(points), 2)
 
 
 def path_shape(points: Any) -> BaseGeometry | None:
@@ -121,8 +149,8 @@ def circle(lon: float, lat: float, radius_m: float, *, outside: bool) -> BaseGeo
     import pyproj
 
     sides = 64
-    if not 0 < radius_m < 1e6:
-        raise ValueError(f"a circle has a radius of {radius_m:g} m")
+    if not 0 < radius_m < 1e6 or abs(lat) > 90:
+        raise MalformedError(f"a circle at latitude {lat:g} has a radius of {radius_m:g} m")
     reach_m = radius_m / np.cos(np.pi / sides) if outside else radius_m
     bearings = np.linspace(0, 360, sides, endpoint=False)
     lons, lats, _ = pyproj.Geod(ellps="WGS84").fwd([lon] * sides, [lat] * sides, bearings, [reach_m] * sides)

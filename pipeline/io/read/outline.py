@@ -1,7 +1,5 @@
 """Join the chosen features into one site, unless that would be a guess."""
 
-from __future__ import annotations
-
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry

@@ -1,7 +1,5 @@
 """What a file holds, what is wrong with it, and how to choose from it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Make valid polygons out of what people draw, and say what was done. All in metres."""
 
-from __future__ import annotations
-
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry

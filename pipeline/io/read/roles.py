@@ -1,7 +1,5 @@
 """What each feature is for: by its `role` column, or by the name of its layer."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

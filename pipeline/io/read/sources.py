@@ -1,7 +1,5 @@
 """Find the reader for whatever a user hands over."""
 
-from __future__ import annotations
-
 import importlib
 import os
 import re
@@ -16,7 +14,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base import limits
-from pipeline.base.errors import InputError, TampError
+from pipeline.base.errors import InputError, MalformedError
 from pipeline.base.messages import count
 from pipeline.io.files import archive
 from pipeline.io.files.text import existing, marked_encoding, parse_json, parse_xml, read_text, too_deep
@@ -216,23 +214,11 @@ def load(source: Any, *, as_obstacles: bool = False, where: Where | None = None)
             layers = _file(path, Request(as_obstacles, where))
         else:
             layers, label = _in_memory(source)
-    except TampError:
-        raise
     except RecursionError:
         raise too_deep(label) from None
     except OSError as error:
         raise InputError(f"{label} cannot be read: {error.strerror or error}.") from None
-    except KeyError as error:
-        raise InputError(f"{label} is incomplete: an entry lacks {error}. Export it again.") from error
-    except (
-        ValueError,
-        TypeError,
-        IndexError,
-        AttributeError,
-        OverflowError,
-        shapely.errors.ShapelyError,
-    ) as error:
-        # The readers walk documents of any shape; one that is not as its format says ends here.
+    except MalformedError as error:
         raise InputError(f"{label} is malformed: {str(error)[:200]}. Mend it, or export it again.") from error
     limits.check_vertices(sum(shapely.get_num_coordinates(layer.shapes).sum() for layer in layers), label)
     if not layers:

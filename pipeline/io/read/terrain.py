@@ -1,7 +1,5 @@
 """Heights, and weights from the ground: cost rasters, slope, no-go masks and cost zones."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import replace
 
@@ -22,10 +20,10 @@ from pipeline.io.read.raster import Grid, Patch
 from pipeline.io.read.repair import merged, valid_polygons
 from pipeline.io.read.sources import load, split_choice
 from pipeline.model.site import Site
-from pipeline.settings.source import SourceSettings
+from pipeline.settings.job import SourceSettings
 
 MIN_COST, MAX_COST = 0.01, 1000.0
-MARGIN_M = 200.0
+AROUND_M = 200.0
 """How far beyond the area, at the least, masks and slope limits are read for the sake of transit."""
 _HEIGHT_RANGE_M = (-500, 9000)
 
@@ -56,13 +54,7 @@ def _filled(values: np.ndarray) -> np.ndarray:
 
 
 def read_elevation(path: str | os.PathLike[str], frame: Frame, shape: BaseGeometry) -> Surface:
-    """Read a DEM's heights, in metres, over a shape in the site's frame.
-
-    Raises
-    ------
-    InputError
-        Saying where, if the DEM misses the shape or has a gap in it.
-    """
+    """A DEM's heights in metres over a shape in the site's frame. A gap in it is an error that says where."""
     patch = _heights(path, frame, shape, 0)
     if not (gaps := patch.gaps(shape)).is_empty:
         raise InputError(
@@ -93,7 +85,7 @@ class _Weights:
     def __init__(self, site: Site, settings: SourceSettings, notes: list[str]) -> None:
         self.site, self.settings, self.notes = site, settings, notes
         self.extent = shapely.GeometryCollection([site.outline, shapely.MultiPoint(site.starts)]).envelope
-        self.margin_m = max(MARGIN_M, self.extent.length / 16)
+        self.margin_m = max(AROUND_M, self.extent.length / 16)
         self.blocked: list[BaseGeometry] = []
         self.factors: list[tuple[Patch, np.ndarray, bool]] = []
 
@@ -212,4 +204,6 @@ def with_ground_weights(site: Site, settings: SourceSettings, notes: list[str]) 
         weights.slope(settings.dem)
     if settings.cost_raster:
         weights.cost_raster(settings.cost_raster)
-    return replace(site, obstacles=merged([site.obstacles, *weights.blocked]), cost=weights.cost())
+    return replace(
+        site, obstacles=merged([site.obstacles, *weights.blocked]), cost=weights.cost() or site.cost
+    )

@@ -1,7 +1,5 @@
 """The `--where` condition: `COLUMN = VALUE`, other comparisons, `IN (...)`, AND and OR."""
 
-from __future__ import annotations
-
 import operator
 import re
 from collections.abc import Callable

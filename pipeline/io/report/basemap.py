@@ -1,7 +1,5 @@
 """Where web map tiles lie in a site's frame, for the report's opt-in basemap."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """`report.html`: one file with the plan, its style and its script, that needs no network."""
 
-from __future__ import annotations
-
 import base64
 import hashlib
 import html
@@ -16,21 +14,22 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from pipeline.base.durations import format_duration
 from pipeline.check import Verdict
-from pipeline.drawing.style import MISSED, OBSTACLE, colour, duration, label_point, shortened
+from pipeline.drawing.style import MISSED, OBSTACLE, colour, label_point, shortened
 from pipeline.geometry.shapes import polygons
 from pipeline.io.report.basemap import basemap_tiles
 from pipeline.model.plan import Plan
-from pipeline.vehicle.cost import schedules
+from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.route import Route
 
 KINDS = ("work", "turn", "transit")
 SCRIPTS = ("model.js", "map.js", "panel.js")
 
 
-def report_html(plan: Plan, verdict: Verdict, summary: dict[str, Any]) -> bytes:
+def report_html(plan: Plan, verdict: Verdict, summary: dict[str, Any], basemap: str | None) -> bytes:
     """The page. Users' text reaches it only as JSON, and the script sets it only as text."""
-    tiles = basemap_tiles(plan.site, plan.job.basemap)
+    tiles = basemap_tiles(plan.site, basemap)
     data = {
         "name": plan.site.name,
         "figures": _figures(plan, summary),
@@ -70,7 +69,7 @@ def report_html(plan: Plan, verdict: Verdict, summary: dict[str, Any]) -> bytes:
 
 def _figures(plan: Plan, summary: dict[str, Any]) -> list[tuple[str, str]]:
     figures = [
-        ("Finished in", duration(plan.makespan_s)),
+        ("Finished in", format_duration(plan.makespan_s)),
         ("Coverage", f"{summary['coverage']:.2%}"),
         ("Free ground", _area(summary["area_m2"])),
         ("Last over mean", f"{summary['finish_spread']:.1%}"),
@@ -110,7 +109,7 @@ def _robot(plan: Plan, index: int, figures: dict[str, Any]) -> dict[str, Any]:
         "name": route.robot.name,
         "colour": colour(index),
         "swath": float(route.robot.swath_m),
-        "time": duration(plan.times_s[index]),
+        "time": format_duration(plan.times_s[index]),
         "facts": " · ".join(facts),
         "region": _rings(shape),
         "label": None if shape.is_empty else _centimetres(label_point(shape)),
@@ -121,9 +120,10 @@ def _robot(plan: Plan, index: int, figures: dict[str, Any]) -> dict[str, Any]:
 
 def _sorties(route: Route, plan: Plan) -> list[dict[str, Any]]:
     sorties = []
-    for sortie, timed in zip(route.sorties, schedules(route, plan.site.cost), strict=True):
-        clock_ds = np.rint(np.column_stack([timed.depart_s, timed.arrive_s]).ravel() * 10).astype(np.int64)
-        first_steps = np.searchsorted(timed.leg, np.arange(len(sortie)))
+    for sortie, timed in zip(
+        route.sorties, CostModel(route.robot, plan.site.cost).schedules(route), strict=True
+    ):
+        clock_ds = np.rint(timed.clock()[1] * 10).astype(np.int64)
         sorties.append(
             {
                 "begin": round(timed.begin_s, 1),
@@ -131,9 +131,7 @@ def _sorties(route: Route, plan: Plan) -> list[dict[str, Any]]:
                 "points": _centimetres(timed.points),
                 "clock": np.diff(clock_ds, prepend=0).tolist(),
                 "kinds": "".join(str(KINDS.index(leg.kind)) * (len(leg.points) - 1) for leg in sortie),
-                "waits": {
-                    int(at): leg.wait_s for at, leg in zip(first_steps, sortie, strict=True) if leg.wait_s
-                },
+                "waits": {int(at): float(timed.wait_s[at]) for at in np.flatnonzero(timed.wait_s)},
             }
         )
     return sorties

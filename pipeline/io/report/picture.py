@@ -1,7 +1,5 @@
 """`map.png`."""
 
-from __future__ import annotations
-
 import io
 import warnings
 from typing import Any
@@ -11,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from pipeline.base.durations import format_duration
 from pipeline.check import Verdict
 from pipeline.drawing.plot import DONE, UNREACHABLE, fill
-from pipeline.drawing.style import MISSED, OBSTACLE, colour, duration, shortened
+from pipeline.drawing.style import MISSED, OBSTACLE, colour, shortened
 from pipeline.model.plan import Plan
 
 LEGEND_ROBOTS = 24
@@ -28,11 +27,14 @@ def map_png(plan: Plan, verdict: Verdict) -> bytes:
     fill(ax, verdict.missed, facecolor=MISSED, linewidth=0, zorder=5)
     title = (
         f"{shortened(plan.site.name, 40)}: {plan.site.free.area / 1e4:,.2f} ha, "
-        f"{verdict.coverage:.2%} covered in {duration(plan.makespan_s)}"
+        f"{verdict.coverage:.2%} covered in {format_duration(plan.makespan_s)}"
     )
     ax.set_title(title, loc="left", parse_math=False, y=1.0)
     keys: list[tuple[Any, str]] = [
-        (Patch(color=colour(i)), f"{i + 1}  {shortened(route.robot.name, 16)}, {duration(plan.times_s[i])}")
+        (
+            Patch(color=colour(i)),
+            f"{i + 1}  {shortened(route.robot.name, 16)}, {format_duration(plan.times_s[i])}",
+        )
         for i, route in enumerate(plan.routes[:LEGEND_ROBOTS])
     ]
     if len(plan.routes) > LEGEND_ROBOTS:

@@ -1,14 +1,10 @@
 """Check a plan and write its folder."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-from pydantic import ValidationError
 
 from pipeline.base.errors import InputError, PlanCheckError
 from pipeline.check import Verdict, check_plan
@@ -18,12 +14,14 @@ from pipeline.io.export.formats import check_formats, write_formats
 from pipeline.io.export.layers import geojson_files
 from pipeline.io.files.markup import json_bytes
 from pipeline.io.files.publish import SUMMARY, check_target, publish
-from pipeline.io.missions.rounded import Files, Written
+from pipeline.io.jobs.files import typed
+from pipeline.io.missions.rounded import Files, RoundedPlan
 from pipeline.io.report.page import report_html
-from pipeline.io.store.load import load_written
+from pipeline.io.store.load import load_rounded
 from pipeline.io.store.summary import checksum, state_files, summarise
 from pipeline.model.plan import Plan
-from pipeline.settings.mission import MissionSettings
+from pipeline.settings.job import Job
+from pipeline.settings.keys import MissionParams, keys_of
 
 SHOWN_FAULTS = 5
 
@@ -35,32 +33,7 @@ def write_plan(
     formats: Iterable[str] | None = None,
     overwrite: bool = False,
 ) -> Path:
-    """Round a plan, check it as rounded, and write its folder, whole or not at all.
-
-    Parameters
-    ----------
-    plan
-        The plan.
-    folder
-        Where to write. It is made if it does not exist.
-    formats
-        Names from `FORMATS`. By default those of the job, or else `qgc` and `waypoints` where
-        they can express the plan.
-    overwrite
-        Replace the plan in `folder`. Other files there are kept.
-
-    Returns
-    -------
-    Path
-        `folder`. Its `summary.json` has the figures and all warnings.
-
-    Raises
-    ------
-    PlanCheckError
-        If the plan breaks a promise.
-    InputError
-        If the folder cannot be written, or a format cannot express the plan.
-    """
+    """Round a plan, check it as rounded, and write its folder, whole or not at all. See `Plan.write`."""
     check_target(folder, overwrite)
     fleet = [route.robot for route in plan.routes]
     if len({robot.name for robot in fleet}) < len(fleet):
@@ -68,11 +41,13 @@ def write_plan(
     names = check_formats(plan.job.formats if formats is None else formats, fleet, plan.site.frame)
     if broken := LegTable.of(plan.routes).broken:
         raise PlanCheckError(f"The plan was not written. {broken}")
-    written = Written.of(replace(plan, job=plan.job.model_copy(update={"formats": names})))
-    verdict = _passed_check(written.plan)
-    missions, exports = write_formats(written, names)
-    files = {**geojson_files(written, verdict.missed), **state_files(written.plan), **missions}
-    _finish(folder, written, verdict, files, exports, {})
+    rounded = RoundedPlan.of(replace(plan, job=plan.job.model_copy(update={"formats": names})))
+    verdict = _passed_check(rounded.plan)
+    missions, exports = write_formats(rounded, names)
+    files = {**geojson_files(rounded, verdict.missed), **state_files(rounded.plan), **missions}
+    _finish(
+        folder, rounded.plan, verdict, files, summarise(rounded, verdict) | {"exports": exports, "files": {}}
+    )
     return Path(folder)
 
 
@@ -103,20 +78,25 @@ def export_plan(
         The files written. Warnings about them are in `summary.json`, under ``exports``.
     """
     folder = Path(folder)
-    written, summary = load_written(folder)
-    plan = written.plan
-    if origin is not None and not written.coordinates.local:
+    rounded, summary = load_rounded(folder)
+    plan = rounded.plan
+    if origin is not None and not rounded.coordinates.local:
         raise InputError(f"The plan in '{folder}' has its latitude already. Leave out --origin.")
-    frame = plan.site.frame if origin is None else Frame.own_metres(origin)
+    frame = plan.site.frame if origin is None else Frame.own_metres(typed(Job, {"origin": origin}).origin)
     names = check_formats(formats, [route.robot for route in plan.routes], frame) or ()
-    job = plan.job.model_copy(update=_mission_settings(settings))
-    written = replace(written, plan=replace(plan, job=job))
-    verdict = _passed_check(written.plan)
-    placed = written
+    if foreign := settings.keys() - keys_of(MissionParams).keys():
+        raise InputError(f"{min(foreign)!r} is no setting of mission files. Plan again to change it.")
+    given = typed(Job, settings)
+    # A limit or a tool given for one controller does not carry over to the next export.
+    mission = replace(rounded.settings, **{key: getattr(given, key) for key in given.model_fields_set})
+    rounded = replace(
+        rounded, plan=replace(plan, job=plan.job.model_copy(update={"basemap": mission.basemap}))
+    )
+    verdict, placed = _passed_check(plan), rounded
     if origin is not None:
-        placed = Written.of(replace(written.plan, site=replace(plan.site, frame=frame)))
+        placed = RoundedPlan.of(replace(plan, site=replace(plan.site, frame=frame)))
         _passed_check(placed.plan)
-    missions, exports = write_formats(placed, names)
+    missions, exports = write_formats(replace(placed, settings=mission), names)
     earlier = summary["exports"]
     remade = {
         "map.png",
@@ -129,19 +109,10 @@ def export_plan(
         if name not in remade and (folder / name).is_file()
     }
     files = {name: (folder / name).read_bytes() for name in kept}
-    # A limit or a tool given for one controller must not carry over to the next export.
-    written = replace(written, plan=replace(plan, job=plan.job.model_copy(update={"basemap": job.basemap})))
-    _finish(folder, written, verdict, {**files, **missions}, {**earlier, **exports}, kept)
+    # The other files stay as they are, and so does their version.
+    carried = {"format_version": summary["format_version"], "exports": earlier | exports, "files": kept}
+    _finish(folder, rounded.plan, verdict, files | missions, summarise(rounded, verdict) | carried)
     return [folder / name for name in missions]
-
-
-def _mission_settings(settings: dict[str, Any]) -> dict[str, Any]:
-    given = {key: value for key, value in settings.items() if value is not None}
-    try:
-        return MissionSettings(**given).model_dump(exclude_unset=True)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"{first['loc'][0]} = {first['input']!r}: {first['msg']}.") from None
 
 
 def _passed_check(plan: Plan) -> Verdict:
@@ -157,21 +128,14 @@ def _passed_check(plan: Plan) -> Verdict:
 
 
 def _finish(
-    folder: str | os.PathLike[str],
-    written: Written,
-    verdict: Verdict,
-    files: Files,
-    exports: dict[str, Any],
-    checksums: dict[str, str],
+    folder: str | os.PathLike[str], plan: Plan, verdict: Verdict, files: Files, summary: dict[str, Any]
 ) -> None:
-    """Add the picture, the page and the summary, and publish. Kept files keep their `checksums`."""
+    """Add the picture, the page and the summary, and publish. Files that it lists keep their checksums."""
     from pipeline.io.report.picture import map_png
 
-    summary = summarise(written, verdict)
-    notes = [note for export in exports.values() for note in export["warnings"]]
+    notes = [note for export in summary["exports"].values() for note in export["warnings"]]
     summary["warnings"] = list(dict.fromkeys([*summary["warnings"], *notes]))
-    files["map.png"] = map_png(written.plan, verdict)
-    files["report.html"] = report_html(written.plan, verdict, summary)
-    summary["exports"] = exports
-    summary["files"] = {name: checksums.get(name) or checksum(files[name]) for name in sorted(files)}
+    files["map.png"] = map_png(plan, verdict)
+    files["report.html"] = report_html(plan, verdict, summary, plan.job.basemap)
+    summary["files"] = {name: summary["files"].get(name) or checksum(files[name]) for name in sorted(files)}
     publish(folder, {**files, SUMMARY: json_bytes(summary)})

@@ -1,27 +1,36 @@
-"""The schema of `state.json`: the site and the fleet unrounded, so that a check sees what the planner saw.
+"""The schema of a plan folder's documents, and the migrations from earlier versions of it.
 
-The names here are the file's own. Every one is required and no other is allowed, so a file and a program
-that disagree give an error and never a default.
+The names here are the files' own. In `state.json` each is required and no other is allowed, so a file and
+a program that disagree give an error and never a default. The GeoJSON may have been through a GIS.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Literal
 
+import numpy as np
 import shapely
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFloat
 from shapely.geometry.base import BaseGeometry
 
+from pipeline.base.errors import MalformedError
 from pipeline.geometry.frame import Frame
 from pipeline.geometry.grid import Surface
+from pipeline.io.read.layer import member
+from pipeline.model.fleet import first_charge
 from pipeline.model.plan import Encounter, Plan
 from pipeline.model.site import Site
-from pipeline.model.zone import Zone
-from pipeline.vehicle.robot import Robot
+from pipeline.model.sweep import Sweep
+from pipeline.settings.job import Job, RobotSettings
+from pipeline.settings.keys import Point
+from pipeline.vehicle.robot import ATTRIBUTES, Robot
+from pipeline.vehicle.route import LegKind, Route
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-Point = tuple[float, float]
+Documents = dict[str, Any]
+"""The parsed JSON files of a folder, by name."""
 
 
 class _Record(BaseModel):
@@ -60,6 +69,28 @@ class _Robot(_Record):
     endurance_s: float | None
     reserve: float
     swap_time_s: float
+    time_model: Literal[1, 2]
+    swaps_first: bool
+    keys: dict[str, Any]
+    """Every other machine key, under its name in a job file. One that is left out has its usual value."""
+
+    @classmethod
+    def of(cls, route: Route) -> _Robot:
+        named = {name: value for name, value in vars(route.robot).items() if name in cls.model_fields}
+        keys = {name: getattr(route.robot, attribute) for name, attribute in _OTHER_KEYS.items()}
+        return cls(**named, swaps_first=route.swaps_first, keys=keys)
+
+    def route(self) -> Route:
+        """With no sorties yet."""
+        named = self.model_dump(exclude={"swaps_first", "keys"})
+        if unknown := self.keys.keys() - _OTHER_KEYS.keys():
+            raise MalformedError(f"a robot has the unknown key {min(unknown)!r}")
+        keys = RobotSettings.model_validate(self.keys)
+        named |= {_OTHER_KEYS[name]: getattr(keys, name) for name in self.keys}
+        return Route(Robot(**named), (), self.swaps_first)
+
+
+_OTHER_KEYS = {name: to for name, to in ATTRIBUTES.items() if to not in _Robot.model_fields}
 
 
 class _Encounter(_Record):
@@ -69,7 +100,7 @@ class _Encounter(_Record):
     distance_m: float
 
 
-class _Zone(_Record):
+class _Sweep(_Record):
     shape: str
     angle_rad: float
     offset_m: float
@@ -77,7 +108,10 @@ class _Zone(_Record):
 
 
 class State(_Record):
-    """Shapes are little-endian WKB in hexadecimal, and all positions metres in `frame`."""
+    """The site and the fleet unrounded, so that a check or a replan sees what the planner saw.
+
+    Shapes are little-endian WKB in hexadecimal, and all positions metres in `frame`.
+    """
 
     name: str
     frame: _Frame
@@ -89,43 +123,94 @@ class State(_Record):
     encounters: tuple[_Encounter, ...]
     outline_wkb: str
     obstacles_wkb: str
-    zones: tuple[_Zone, ...]
+    zones: tuple[_Sweep, ...]
+    terrain: _Grid | None
+    resumed: bool
+    reported_coverage: float
+    reported_top_m: float
+    promises: Literal[6, 8]
 
     @classmethod
     def of(cls, plan: Plan) -> State:
         site = plan.site
-        return cls.model_validate(
-            {
-                "name": site.name,
-                "frame": site.frame,
-                "starts": site.starts,
-                "cost": site.cost,
-                "site_warnings": site.warnings,
-                "plan_warnings": plan.warnings,
-                "fleet": [route.robot for route in plan.routes],
-                "encounters": plan.encounters,
-                "outline_wkb": _wkb(site.outline),
-                "obstacles_wkb": _wkb(site.obstacles),
-                "zones": [vars(zone) | {"shape": _wkb(zone.shape)} for zone in plan.zones],
-            }
+        record = {"name": site.name, "frame": site.frame, "starts": site.starts, "cost": site.cost}
+        record |= {"site_warnings": site.warnings, "plan_warnings": plan.warnings, "terrain": plan.elevation}
+        record |= {"outline_wkb": _wkb(site.outline), "obstacles_wkb": _wkb(site.obstacles)}
+        record |= {"fleet": [*map(_Robot.of, plan.routes)], "encounters": plan.encounters}
+        record["zones"] = [vars(sweep) | {"shape": _wkb(sweep.shape)} for sweep in plan.sweeps]
+        return cls.model_validate(record | {name: getattr(plan, name) for name in _AS_IN_PLAN})
+
+    def plan(self, job: Job, grid_values: Callable[[str], np.ndarray]) -> Plan:
+        """With no regions or sorties yet. `grid_values` reads an `.npz` file."""
+        cost, terrain = (
+            Surface(grid_values(name), **dict(grid)) if grid else None
+            for name, grid in (("cost.npz", self.cost), ("terrain.npz", self.terrain))
+        )
+        outline, obstacles = shapely.from_wkb([self.outline_wkb, self.obstacles_wkb])
+        frame = Frame(**dict(self.frame))
+        return Plan(
+            Site(outline, obstacles, self.starts, frame, cost, self.name, self.site_warnings),
+            job,
+            (),
+            tuple(robot.route() for robot in self.fleet),
+            encounters=tuple(Encounter(**dict(each)) for each in self.encounters),
+            warnings=self.plan_warnings,
+            sweeps=tuple(Sweep(**dict(z) | {"shape": shapely.from_wkb(z.shape)}) for z in self.zones),
+            elevation=terrain,
+            **{name: getattr(self, name) for name in _AS_IN_PLAN},
         )
 
-    def site(self, cost_values: Any) -> Site:
-        outline, obstacles = shapely.from_wkb([self.outline_wkb, self.obstacles_wkb])
-        cost = Surface(cost_values, **dict(self.cost)) if self.cost else None
-        frame = Frame(**dict(self.frame))
-        return Site(outline, obstacles, self.starts, frame, cost, self.name, self.site_warnings)
 
-    def robots(self) -> tuple[Robot, ...]:
-        return tuple(Robot(**dict(robot)) for robot in self.fleet)
+_AS_IN_PLAN = ("resumed", "reported_coverage", "reported_top_m", "promises")
 
-    def plan_fields(self) -> dict[str, Any]:
-        """What a `Plan` takes beside its site, job and geometry."""
-        return {
-            "encounters": tuple(Encounter(**dict(each)) for each in self.encounters),
-            "warnings": self.plan_warnings,
-            "zones": tuple(Zone(**dict(z) | {"shape": shapely.from_wkb(z.shape)}) for z in self.zones),
-        }
+
+class _Export(BaseModel):
+    files: list[str]
+    settings: dict[str, Any]
+    warnings: list[str]
+
+
+class Summary(BaseModel):
+    """What is read back of `summary.json`."""
+
+    coverage: float
+    settings: Job
+    exports: dict[str, _Export]
+    files: dict[str, str]
+
+
+class RegionProperties(BaseModel):
+    robot: str
+    weight: float
+    heading_deg: float
+
+
+class LegProperties(BaseModel):
+    robot: str
+    sortie: int
+    seq: int
+    kind: LegKind
+    heights_m: list[float] | None = None
+    wait_s: NonNegativeFloat | None = None
+    backwards: bool | None = None
+
+
+def _from_version_1(documents: Documents) -> Documents:
+    """Its times and its promises stay as they were. The rest was implied by the summary."""
+    summary, state = Summary.model_validate(documents["summary.json"]), documents["state.json"]
+    fleet = []
+    for robot in member(state, "fleet"):
+        charge = (
+            first_charge(summary.settings, member(robot, "name", str)) if robot.get("endurance_s") else 1.0
+        )
+        fleet.append({**robot, "time_model": 1, "swaps_first": False, "keys": {"charge": charge}})
+    added: dict[str, Any] = {"terrain": None, "resumed": "done.geojson" in documents, "promises": 6}
+    added |= {"reported_coverage": summary.coverage, "reported_top_m": 0.0}
+    return documents | {"state.json": {**state, **added, "fleet": fleet}}
+
+
+MIGRATIONS: dict[int, Callable[[Documents], Documents]] = {1: _from_version_1}
+"""Entry n turns the documents of format version n into those of version n + 1."""
 
 
 def _wkb(shape: BaseGeometry) -> str:

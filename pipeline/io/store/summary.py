@@ -1,7 +1,5 @@
 """`summary.json`, for people and scripts, and `state.json`, which makes the folder whole."""
 
-from __future__ import annotations
-
 import hashlib
 import io
 from typing import Any
@@ -11,7 +9,7 @@ import numpy as np
 from pipeline.check import Verdict
 from pipeline.io.export.layers import region_properties
 from pipeline.io.files.markup import json_bytes
-from pipeline.io.missions.rounded import Files, Written
+from pipeline.io.missions.rounded import Files, RoundedPlan
 from pipeline.io.store.schema import FORMAT_VERSION, State
 from pipeline.model.plan import Plan
 
@@ -20,10 +18,10 @@ def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def summarise(written: Written, verdict: Verdict) -> dict[str, Any]:
+def summarise(rounded: RoundedPlan, verdict: Verdict) -> dict[str, Any]:
     """The figures of a plan. The list of files and the writers' notes are added last."""
-    plan = written.plan
-    robots = [_robot_figures(written, index) for index in range(len(plan.routes))]
+    plan = rounded.plan
+    robots = [_robot_figures(rounded, index) for index in range(len(plan.routes))]
     working = [index for index, route in enumerate(plan.routes) if route.sorties]
     times_s = [plan.times_s[index] for index in working]
     weights = [plan.regions[index].weight for index in working]
@@ -32,7 +30,7 @@ def summarise(written: Written, verdict: Verdict) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "name": plan.site.name,
-        "coordinates": "local metres" if written.coordinates.local else "WGS 84",
+        "coordinates": "local metres" if rounded.coordinates.local else "WGS 84",
         "area_m2": round(plan.site.free.area, 2),
         "coverage": round(verdict.coverage, 6),
         "missed_m2": round(verdict.missed.area, 2),
@@ -47,7 +45,7 @@ def summarise(written: Written, verdict: Verdict) -> dict[str, Any]:
                 "robots": list(each.robots),
                 "time_s": round(float(each.time_s), 2),
                 "distance_m": round(float(each.distance_m), 2),
-                "point": written.coordinates.points(np.array([each.point]))[0].tolist(),
+                "point": rounded.coordinates.points(np.array([each.point]))[0].tolist(),
             }
             for each in plan.encounters
         ],
@@ -61,14 +59,14 @@ def _spread(loads: list[float]) -> float:
     return round(float(max(loads) / np.mean(loads) - 1), 6) if sum(loads) > 0 else 0.0
 
 
-def _robot_figures(written: Written, index: int) -> dict[str, Any]:
-    route = written.plan.routes[index]
+def _robot_figures(rounded: RoundedPlan, index: int) -> dict[str, Any]:
+    route = rounded.plan.routes[index]
     lengths_m = dict.fromkeys(("work", "turn", "transit"), 0.0)
     for leg in route.legs():
         lengths_m[leg.kind] += leg.length_m
     return {
-        **region_properties(written, index),
-        "folder": f"robots/{written.stems[index]}",
+        **region_properties(rounded, index),
+        "folder": f"robots/{rounded.stems[index]}",
         "vehicle": route.robot.vehicle,
         "sorties": len(route.sorties),
         "length_m": round(sum(lengths_m.values()), 2),
@@ -79,7 +77,8 @@ def _robot_figures(written: Written, index: int) -> dict[str, Any]:
 
 def state_files(plan: Plan) -> Files:
     files = {"state.json": json_bytes(State.of(plan).model_dump())}
-    if plan.site.cost is not None:
-        np.savez_compressed(buffer := io.BytesIO(), values=plan.site.cost.values)
-        files["cost.npz"] = buffer.getvalue()
+    for name, grid in (("cost.npz", plan.site.cost), ("terrain.npz", plan.elevation)):
+        if grid is not None:
+            np.savez_compressed(buffer := io.BytesIO(), values=grid.values)
+            files[name] = buffer.getvalue()
     return files

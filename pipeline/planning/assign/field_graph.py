@@ -1,17 +1,16 @@
 """Separate fields: join neighbours into one graph, and give distant ones robots of their own."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from pipeline.geometry.mesh import symmetric
 from pipeline.model.cells import Cells
-from pipeline.vehicle.robot import Robot
+from pipeline.vehicle.cost import CostModel
 
 
 class Crew(NamedTuple):
@@ -21,13 +20,8 @@ class Crew(NamedTuple):
     cells: np.ndarray
 
 
-def _both_ways(pairs: np.ndarray, count: int, weight: float) -> csr_array:
-    half = coo_array((np.full(len(pairs), weight), tuple(pairs.T)), shape=(count, count))
-    return csr_array(half + half.T)
-
-
-class Fields:
-    """The components of a cell graph, joined in a tree by their nearest cells.
+class FieldGraph:
+    """The components of a cell graph, joined at their nearest cells by a minimum spanning tree (Prim).
 
     In a tree no part can leave a field and come back, so a part is still one piece within each field.
     """
@@ -58,23 +52,23 @@ class Fields:
         """The connected graph. Parting robots between two fields saves a journey, so that costs nothing."""
         if self._count == 1:
             return self._cells.adjacency
-        return csr_array(self._cells.adjacency + _both_ways(self._bridges, len(self._cells), 1e-3))
+        return csr_array(self._cells.adjacency + symmetric(self._bridges, 1e-3, len(self._cells)))
 
-    def crews(self, fleet: Sequence[Robot]) -> list[Crew]:
+    def crews(self, costs: Sequence[CostModel]) -> list[Crew]:
         """Drop the longest bridges, as many as gives the earliest estimated finish."""
         cells, field = self._cells, self._field
         apart_m = np.hypot(*(cells.centres[self._bridges[:, 0]] - cells.centres[self._bridges[:, 1]]).T)
         longest_first = np.argsort(-apart_m, kind="stable")
-        rates = np.array([robot.rate_m2_s for robot in fleet])
-        transit_m_s = max(robot.transit_speed_m_s for robot in fleet)
+        rates = np.array([cost.rate_m2_s for cost in costs])
+        metre_s = min(cost.guess_s(1.0, 0.0) for cost in costs)
         field_m2, field_cells = np.bincount(field, cells.weights), np.bincount(field)
-        best_s, best = np.inf, (np.zeros(len(fleet), int), np.zeros(self._count, int))
-        for dropped in range(min(self._count, len(fleet))):
+        best_s, best = np.inf, (np.zeros(len(costs), int), np.zeros(self._count, int))
+        for dropped in range(min(self._count, len(costs))):
             kept = longest_first[dropped:]
             ends = field[self._bridges[kept]]
-            count, group = connected_components(_both_ways(ends, self._count, 1.0), directed=False)
-            work_m2, journeys_s = np.bincount(group, field_m2), apart_m[kept] / transit_m_s
-            rate, crew = np.zeros(count), np.empty(len(fleet), int)
+            count, group = connected_components(symmetric(ends, 1.0, self._count), directed=False)
+            work_m2, journeys_s = np.bincount(group, field_m2), apart_m[kept] * metre_s
+            rate, crew = np.zeros(count), np.empty(len(costs), int)
             for robot in np.argsort(-rates, kind="stable"):
                 crew[robot] = np.argmax(work_m2 / (rate + 1e-12))
                 rate[crew[robot]] += rates[robot]

@@ -1,9 +1,5 @@
 """One fleet's partitions of one cell graph."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-
 import numpy as np
 import shapely
 from scipy.spatial.distance import cdist
@@ -12,8 +8,8 @@ import tamp_core
 from pipeline.base.errors import TooLittleWorkError
 from pipeline.geometry.scanlines import lengths, rotated
 from pipeline.model.cells import Cells
-from pipeline.planning.assign.field_graph import Crew, Fields
-from pipeline.vehicle.robot import Robot
+from pipeline.model.problem import Problem
+from pipeline.planning.assign.field_graph import Crew, FieldGraph
 
 
 def _cheapest_match(cost: np.ndarray) -> np.ndarray:
@@ -23,45 +19,41 @@ def _cheapest_match(cost: np.ndarray) -> np.ndarray:
     return linear_sum_assignment(cost)[1]
 
 
-def first_shares(fleet: Sequence[Robot], balance: str) -> np.ndarray:
+def _first_shares(problem: Problem) -> np.ndarray:
     """Each robot's fraction: its fixed share, or a part of the rest, which by time suits its pace."""
-    fixed = np.array([robot.share or 0.0 for robot in fleet])
-    pace = np.array([robot.rate_m2_s if balance == "time" else 1.0 for robot in fleet]) * (fixed == 0)
+    fixed = np.array([robot.share or 0.0 for robot in problem.fleet])
+    by_time = problem.search.balance == "time"
+    pace = np.array([cost.rate_m2_s if by_time else 1.0 for cost in problem.costs]) * (fixed == 0)
     shares = fixed + (1 - fixed.sum()) * pace / (pace.sum() or 1)
     return shares / shares.sum()
 
 
-class Sharer:
+class Partitioner:
     """Gives each robot a connected set of cells that holds its start, where that start is its own."""
 
-    def __init__(
-        self,
-        cells: Cells,
-        fleet: Sequence[Robot],
-        weights: np.ndarray,
-        *,
-        pin: bool = True,
-        by_time: bool = False,
-    ) -> None:
+    def __init__(self, problem: Problem, cells: Cells, weights: np.ndarray, *, crews: bool = False) -> None:
+        """With `crews`, distant fields may get robots of their own."""
+        fleet, self._problem = problem.fleet, problem
         if len(cells) < len(fleet):
             raise TooLittleWorkError(
                 f"{len(fleet)} robots cannot share {len(cells)} cells. "
                 "Use fewer robots, or a smaller --cell-size."
             )
         self.cells, self.fleet, self.weights = cells, fleet, weights
-        fields = Fields(cells)
+        self.shares = _first_shares(problem)
+        fields = FieldGraph(cells)
         self._graph = fields.graph()
-        self.pins = self._pins() if pin else np.full(len(fleet), -1)
+        self.pins = np.full(len(fleet), -1) if problem.resume else self._pins()
         self.crews = [Crew(np.arange(len(fleet)), np.arange(len(cells)))]
-        if by_time and not any(robot.share for robot in fleet):
-            self.crews = self._crews_at_pins(fields.crews(fleet)) or self.crews
+        if crews and not any(robot.share for robot in fleet):
+            self.crews = self._crews_at_pins(fields.crews(problem.costs)) or self.crews
 
     def _crews_at_pins(self, crews: list[Crew]) -> list[Crew] | None:
         """Swap like robots among crews, so that they work near their starts. None if a pin forbids."""
         if len(crews) == 1:
             return crews
         seated = np.concatenate([crew.robots for crew in crews])
-        rates = np.array([robot.rate_m2_s for robot in self.fleet])
+        rates = np.array([cost.rate_m2_s for cost in self._problem.costs])
         at_home = np.array([(self.pins < 0) | np.isin(self.pins, crew.cells) for crew in crews])
         seat_crew = np.repeat(np.arange(len(crews)), [len(crew.robots) for crew in crews])
         misfit = np.abs(np.log(rates[seated, None] / rates)) + 1e6 * ~at_home[seat_crew]
@@ -81,7 +73,7 @@ class Sharer:
             if (
                 start
                 and starts.count(start) == 1
-                and shapely.intersects_xy(self.cells.ground.workable, *start)
+                and shapely.intersects_xy(self.cells.space.reachable, *start)
             ):
                 cell = self.cells.mesh.locate(np.array([start]))[0]
                 pins[index] = -1 if cell in pins else cell
@@ -90,7 +82,7 @@ class Sharer:
     def loads(self, labels: np.ndarray) -> np.ndarray:
         return np.bincount(labels, self.weights, len(self.fleet))
 
-    def parting_m(self, labels: np.ndarray) -> float:
+    def cut_m(self, labels: np.ndarray) -> float:
         """The weight of the edges between regions."""
         graph = self._graph
         return float(graph.data[np.repeat(labels, np.diff(graph.indptr)) != labels[graph.indices]].sum() / 2)
@@ -124,19 +116,21 @@ class Sharer:
                 pinned=vertex[self.pins[robots]],
                 initial=None if initial is None else part[initial[cells]],
                 epsilon=epsilon,
+                effort=self._problem.search.effort,
             )
             labels[cells] = robots[found.labels]
         return labels if initial is not None else self.near_starts(labels, shares)
 
-    def as_published(self, seed: int) -> np.ndarray:
+    def as_published(self) -> np.ndarray:
         """Equal loads by TAMP as the article gives it, which knows neither shares nor starts."""
+        seed = self._problem.search.seed
         found = tamp_core.partition(self._graph, self.weights, len(self.fleet), seed=seed, method="paper")
         return self.near_starts(found.labels.astype(np.intp), np.ones(len(self.fleet)))
 
-    def strips(self, shares: np.ndarray, *, flip_u: bool = False, flip_v: bool = False) -> np.ndarray:
+    def strips(self, flip_u: bool = False, flip_v: bool = False) -> np.ndarray:
         """Labels that cut the site into strips along its main lanes. They need not be connected."""
-        cells = self.cells
-        main = cells.zones[int(np.bincount(cells.zone, cells.area_m2).argmax())]
+        cells, shares = self.cells, self.shares
+        main = cells.sweeps[int(np.bincount(cells.sweep, cells.area_m2).argmax())]
         u, v = rotated(cells.centres, main.angle_rad).T
         lane = np.round((v - main.offset_m) / main.spacing_m)
         # Back and forth, as a robot drives, so that a border's one step falls where a route can end.

@@ -1,7 +1,5 @@
 """Turn cut lines and whole tiles into faces that tile the ground exactly."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -10,19 +8,19 @@ import shapely
 
 from pipeline.geometry.mesh import faces_between
 from pipeline.geometry.shapes import edges
-from pipeline.model.free_space import Ground
-from pipeline.model.zone import Zone
+from pipeline.model.free_space import FreeSpace
+from pipeline.model.sweep import Sweep
 
 _OVERSHOOT_M = 1e-4
-"""Cuts run this far past their zone, so that they are sure to cross its edge."""
+"""Cuts run this far past their sweep, so that they are sure to cross its edge."""
 
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
-    """How one zone is cut."""
+    """How one sweep is cut."""
 
     segments: np.ndarray
-    """(m, 4) cut lines. They may run beyond the zone."""
+    """(m, 4) cut lines. They may run beyond the sweep."""
     sliver_m: float
     """A face with less area than this for each metre of its outline joins a neighbour."""
     tiles: np.ndarray = field(default_factory=lambda: np.empty((0, 4, 2)))
@@ -31,15 +29,15 @@ class Cuts:
     """Where there are tiles, the polygons of the other ones, whose sides `segments` are."""
 
 
-Cutter = Callable[[Zone, np.ndarray, float], Cuts]
-"""Takes a zone, its `marks` and a cell size."""
+Cutter = Callable[[Sweep, np.ndarray, float], Cuts]
+"""Takes a sweep, its `marks` and a cell size."""
 
 
-def marks(ground: Ground, zone: Zone) -> np.ndarray:
-    """The segments that the overlay adds to a zone's cuts. No whole tile may touch one."""
-    if not ground.clearance_m:
-        return edges(zone.shape)
-    return np.vstack([edges(zone.shape), edges(zone.shape.intersection(ground.drivable))])
+def marks(space: FreeSpace, sweep: Sweep) -> np.ndarray:
+    """The segments that the overlay adds to a sweep's cuts. No whole tile may touch one."""
+    if not space.clearance_m:
+        return edges(sweep.shape)
+    return np.vstack([edges(sweep.shape), edges(sweep.shape.intersection(space.configuration_space))])
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,20 +47,20 @@ class Faces:
     cut: np.ndarray
     centres: np.ndarray
     area_m2: np.ndarray
-    zone: np.ndarray
+    sweep: np.ndarray
     sliver: np.ndarray
     segments: np.ndarray
     sides: np.ndarray
 
 
-def _overlay(ground: Ground, zones: Sequence[Zone], cuts: Sequence[Cuts]) -> np.ndarray:
-    linework = [zone.shape.boundary for zone in zones]
-    if ground.clearance_m:
+def _overlay(space: FreeSpace, sweeps: Sequence[Sweep], cuts: Sequence[Cuts]) -> np.ndarray:
+    linework = [sweep.shape.boundary for sweep in sweeps]
+    if space.clearance_m:
         # A face is then all drivable or all clearance, and none bridges a gap that the clearance closes.
-        linework.append(ground.drivable.boundary)
-    for zone, cut in zip(zones, cuts, strict=True):
+        linework.append(space.configuration_space.boundary)
+    for sweep, cut in zip(sweeps, cuts, strict=True):
         if len(cut.segments):
-            within = zone.shape.buffer(_OVERSHOOT_M, join_style="bevel")
+            within = sweep.shape.buffer(_OVERSHOOT_M, join_style="bevel")
             linework.append(shapely.multilinestrings(cut.segments.reshape(-1, 2, 2)).intersection(within))
     return faces_between(linework)
 
@@ -86,30 +84,30 @@ def _borders(cut: np.ndarray, tiles: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return vertices[ends].view(float), sides.astype(np.int32)
 
 
-def cut_faces(ground: Ground, zones: Sequence[Zone], cuts: Sequence[Cuts]) -> Faces:
+def cut_faces(space: FreeSpace, sweeps: Sequence[Sweep], cuts: Sequence[Cuts]) -> Faces:
     """Node every line in one overlay, so that faces share their vertices exactly."""
-    faces = _overlay(ground, zones, cuts)
+    faces = _overlay(space, sweeps, cuts)
     inside = shapely.point_on_surface(faces)
-    shapely.prepare(ground.workable)
-    keep = shapely.contains(ground.workable, inside)
-    zone_of = np.full(len(faces), -1)
-    for index, (zone, cut) in enumerate(zip(zones, cuts, strict=True)):
-        shapely.prepare(zone.shape)
-        own = np.flatnonzero(keep & shapely.contains(zone.shape, inside))
-        zone_of[own] = index
+    shapely.prepare(space.reachable)
+    keep = shapely.contains(space.reachable, inside)
+    sweep_of = np.full(len(faces), -1)
+    for index, (sweep, cut) in enumerate(zip(sweeps, cuts, strict=True)):
+        shapely.prepare(sweep.shape)
+        own = np.flatnonzero(keep & shapely.contains(sweep.shape, inside))
+        sweep_of[own] = index
         if cut.rim is not None:
             # The overlay also yields the outlines of the blocks of whole tiles.
             keep[own] = False
             keep[own[shapely.STRtree(cut.rim).query(inside[own], "intersects")[0]]] = True
-    between = np.flatnonzero(keep & (zone_of < 0))
-    zone_of[between] = shapely.STRtree([zone.shape for zone in zones]).nearest(inside[between])
+    between = np.flatnonzero(keep & (sweep_of < 0))
+    sweep_of[between] = shapely.STRtree([sweep.shape for sweep in sweeps]).nearest(inside[between])
 
     tiles = np.concatenate([cut.tiles for cut in cuts])
     counts = [len(cut.tiles) for cut in cuts]
     tile_m2 = [shapely.Polygon(cut.tiles[0]).area if len(cut.tiles) else 0.0 for cut in cuts]
     area_m2 = np.append(shapely.area(faces[keep]), np.repeat(tile_m2, counts))
-    zone_of = np.append(zone_of[keep], np.repeat(np.arange(len(zones)), counts))
+    sweep_of = np.append(sweep_of[keep], np.repeat(np.arange(len(sweeps)), counts))
     centres = np.vstack([shapely.get_coordinates(inside[keep]), tiles.mean(axis=1)])
     outline_m = np.append(shapely.length(faces[keep]), np.zeros(len(tiles)))
-    sliver = area_m2 <= outline_m * np.array([cut.sliver_m for cut in cuts])[zone_of]
-    return Faces(faces[keep], centres, area_m2, zone_of, sliver, *_borders(faces[keep], tiles))
+    sliver = area_m2 <= outline_m * np.array([cut.sliver_m for cut in cuts])[sweep_of]
+    return Faces(faces[keep], centres, area_m2, sweep_of, sliver, *_borders(faces[keep], tiles))

@@ -1,14 +1,12 @@
-"""Decompositions into repeating tiles, turned to a zone's heading: lane cells, squares and hexagons."""
-
-from __future__ import annotations
+"""Decompositions into repeating tiles, turned to a sweep's heading: lane cells, squares and hexagons."""
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from pipeline.geometry.mesh import GRID_M
 from pipeline.geometry.scanlines import chopped, rotated
-from pipeline.model.zone import Zone
+from pipeline.geometry.tolerances import MESH_M
+from pipeline.model.sweep import Sweep
 from pipeline.planning.decompose.faces import Cuts
 
 # Centres and corners are whole numbers until the last step, so neighbours get the very same coordinates.
@@ -18,14 +16,14 @@ _SAMPLE = 0.5
 
 
 def _lay(
-    zone: Zone, marks: np.ndarray, corners: np.ndarray, unit_m: tuple[float, float], origin_v_m: float
+    sweep: Sweep, marks: np.ndarray, corners: np.ndarray, unit_m: tuple[float, float], origin_v_m: float
 ) -> Cuts:
     unit, origin = np.array(unit_m), np.array([0.0, origin_v_m])
 
     def to_metres(points: np.ndarray) -> np.ndarray:
-        return np.round(rotated(points * unit + origin, -zone.angle_rad) / GRID_M) * GRID_M
+        return np.round(rotated(points * unit + origin, -sweep.angle_rad) / MESH_M) * MESH_M
 
-    boundary = (rotated(marks, zone.angle_rad) - np.tile(origin, 2)) / np.tile(unit, 2)
+    boundary = (rotated(marks, sweep.angle_rad) - np.tile(origin, 2)) / np.tile(unit, 2)
     samples = chopped(boundary, _SAMPLE)[0][:, :2]
     hexagons = corners is _HEXAGON
     pitch = np.array([2, 3 if hexagons else 2])
@@ -34,8 +32,8 @@ def _lay(
     centres = np.column_stack([2 * column + hexagons * (row & 1), pitch[1] * row])
     reach = np.abs(corners).max() + _SAMPLE * 0.6
     near = np.isfinite(KDTree(samples).query(centres, p=np.inf, distance_upper_bound=reach)[0])
-    shapely.prepare(zone.shape)
-    whole = ~near & shapely.contains_xy(zone.shape, to_metres(centres))
+    shapely.prepare(sweep.shape)
+    whole = ~near & shapely.contains_xy(sweep.shape, to_metres(centres))
 
     rim = centres[near, None] + corners
     sides = np.concatenate([rim, np.roll(rim, -1, axis=1)], axis=2).reshape(-1, 2, 2)
@@ -49,22 +47,22 @@ def _lay(
     )
 
 
-def lane_tiles(zone: Zone, marks: np.ndarray, length_m: float) -> Cuts:
+def lane_tiles(sweep: Sweep, marks: np.ndarray, length_m: float) -> Cuts:
     """Cells one lane wide, so that borders between robots fall between lanes."""
-    return _lay(zone, marks, _SQUARE, (length_m / 2, zone.spacing_m / 2), zone.offset_m)
+    return _lay(sweep, marks, _SQUARE, (length_m / 2, sweep.spacing_m / 2), sweep.offset_m)
 
 
-def grid_tiles(zone: Zone, marks: np.ndarray, side_m: float) -> Cuts:
+def grid_tiles(sweep: Sweep, marks: np.ndarray, side_m: float) -> Cuts:
     """Squares. A side of several lanes is rounded to whole lanes, so that none runs along a border."""
-    if side_m > zone.spacing_m:
-        side_m = round(side_m / zone.spacing_m) * zone.spacing_m
-    lanes = max(round(side_m / zone.spacing_m), 1)
+    if side_m > sweep.spacing_m:
+        side_m = round(side_m / sweep.spacing_m) * sweep.spacing_m
+    lanes = max(round(side_m / sweep.spacing_m), 1)
     return _lay(
-        zone, marks, _SQUARE, (side_m / 2, side_m / 2), zone.offset_m + (lanes - 1) * zone.spacing_m / 2
+        sweep, marks, _SQUARE, (side_m / 2, side_m / 2), sweep.offset_m + (lanes - 1) * sweep.spacing_m / 2
     )
 
 
-def hex_tiles(zone: Zone, marks: np.ndarray, size_m: float) -> Cuts:
+def hex_tiles(sweep: Sweep, marks: np.ndarray, size_m: float) -> Cuts:
     """Regular hexagons as large as a square of this side."""
     side_m = size_m / float(np.sqrt(1.5 * np.sqrt(3)))
-    return _lay(zone, marks, _HEXAGON, (side_m * float(np.sqrt(3)) / 2, side_m / 2), zone.offset_m)
+    return _lay(sweep, marks, _HEXAGON, (side_m * float(np.sqrt(3)) / 2, side_m / 2), sweep.offset_m)

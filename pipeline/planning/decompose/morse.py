@@ -1,15 +1,13 @@
 """The exact boustrophedon (Morse) decomposition, with oversized cells subdivided."""
 
-from __future__ import annotations
-
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.geometry.mesh import faces_between
-from pipeline.geometry.scanlines import rotated, spans
+from pipeline.geometry.scanlines import pair_key, rotated, spans
 from pipeline.geometry.shapes import edges, polygons
-from pipeline.model.zone import Zone
+from pipeline.model.sweep import Sweep
 from pipeline.planning.decompose.faces import Cuts
 
 _NUDGE_M = 1e-4
@@ -38,36 +36,36 @@ def _critical_cuts(shape_uv: BaseGeometry) -> np.ndarray:
     tips = _critical_points(shape_uv)
     levels, tip_level = np.unique(tips[:, 1], return_inverse=True)
     level, first, last = spans(edges(shape_uv), levels)
-    after = np.searchsorted(level + 1j * (first + last) / 2, tip_level + 1j * tips[:, 0])
+    after = np.searchsorted(pair_key(level, (first + last) / 2), pair_key(tip_level, tips[:, 0]))
     span, wanted = np.append(after - 1, after), np.tile(tip_level, 2)
     span = np.unique(span[np.append(level, -1)[span] == wanted])
     return _chords(levels[level[span]], first[span], last[span])
 
 
-def _subdivision(cell_uv: BaseGeometry, zone: Zone, largest_m2: float) -> np.ndarray:
+def _subdivision(cell_uv: BaseGeometry, sweep: Sweep, largest_m2: float) -> np.ndarray:
     """Cuts between lanes, and across them where even one lane is too much."""
     west, south, east, north = cell_uv.bounds
-    lanes = max(int(largest_m2 / ((east - west) * zone.spacing_m)), 1)
-    between = zone.offset_m + zone.spacing_m / 2
-    levels = between + zone.spacing_m * np.arange(
-        np.ceil((south - between) / zone.spacing_m), (north - between) / zone.spacing_m, lanes
+    lanes = max(int(largest_m2 / ((east - west) * sweep.spacing_m)), 1)
+    between = sweep.offset_m + sweep.spacing_m / 2
+    levels = between + sweep.spacing_m * np.arange(
+        np.ceil((south - between) / sweep.spacing_m), (north - between) / sweep.spacing_m, lanes
     )
     boundary = edges(cell_uv)
     level, first, last = spans(boundary, levels)
-    pieces = int(np.ceil((east - west) * zone.spacing_m / largest_m2))
+    pieces = int(np.ceil((east - west) * sweep.spacing_m / largest_m2))
     columns = np.linspace(west, east, pieces + 1)[1:-1]
     column, low, high = spans(boundary[:, [1, 0, 3, 2]], columns)
     across = _chords(columns[column], low, high)[:, [1, 0, 3, 2]]
     return np.vstack([_chords(levels[level], first, last), across])
 
 
-def morse_cuts(zone: Zone, marks: np.ndarray, size_m: float) -> Cuts:
+def morse_cuts(sweep: Sweep, marks: np.ndarray, size_m: float) -> Cuts:
     """Cells that one back-and-forth sweep covers, cut down to about the area of a square of this side."""
-    shape_uv = shapely.transform(zone.shape, lambda points: rotated(points, zone.angle_rad))
+    shape_uv = shapely.transform(sweep.shape, lambda points: rotated(points, sweep.angle_rad))
     shapely.prepare(shape_uv)
     cuts = [_critical_cuts(shape_uv)]
     linework = [shape_uv.boundary, *shapely.linestrings(cuts[0].reshape(-1, 2, 2))]
     cells = polygons(faces_between(linework), size_m**2)
     cells = cells[shapely.contains(shape_uv, shapely.point_on_surface(cells))]
-    cuts += [_subdivision(cell, zone, size_m**2) for cell in cells]
-    return Cuts(rotated(np.vstack(cuts), -zone.angle_rad), 0.1 * min(size_m, zone.spacing_m))
+    cuts += [_subdivision(cell, sweep, size_m**2) for cell in cells]
+    return Cuts(rotated(np.vstack(cuts), -sweep.angle_rad), 0.1 * min(size_m, sweep.spacing_m))

@@ -5,58 +5,60 @@ of Dubins words through them that misses least ground, hangs least over the edge
 cut across a nook, and where nothing else works it breaks off and starts again.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 import shapely
-from numba import njit
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
+from pipeline.base.jit import kernel
 from pipeline.geometry.shapes import polygons
-from pipeline.planning.motion.dubins.collision import Fence, overhung_m2, squared_gap
-from pipeline.planning.motion.dubins.curves import MAX_WORDS, Machine, Pose, advance, list_words, pose_at
-from pipeline.planning.motion.dubins.roadmap import Network
+from pipeline.planning.motion.dubins import curves
+from pipeline.planning.motion.dubins.collision import CollisionGrid, overhung_m2, squared_gap
+from pipeline.planning.motion.dubins.curves import AMOUNTS, COST, SIDES, Pose, advance, list_words, pose_at
 from pipeline.planning.motion.dubins.steer import trace
+from pipeline.planning.motion.workspace import Workspace
+from pipeline.planning.patterns.passes import Pass
+from pipeline.vehicle.cost import Kinematics
 
-OVERHANG_WEIGHT = 30.0
+OVERHANG_OVER_MISSED = 30.0
 """A square metre swept beyond the edge is this much worse than one missed."""
 LONGEST_SKIP = 300
+"""Stations that one word may pass by, to cut across a nook."""
 SKETCH_STEP_RAD = math.radians(30)
 
 
-def follow_ring(ring: np.ndarray, network: Network, swath_m: float) -> list[np.ndarray]:
-    """Strokes along a closed guide with the ground on its left. One that closes ends on its first pose."""
-    machine = network.machine
+def follow_ring(ring: np.ndarray, workspace: Workspace) -> list[np.ndarray]:
+    """Passes along a closed guide with the ground on its left. One that closes ends on its first pose."""
+    kinematics = workspace.cost.kinematics
     longest = int(np.hypot(*np.diff(ring, axis=0).T).argmax())
     seam = (ring[longest] + ring[longest + 1]) / 2
     guide = np.vstack([seam, ring[longest + 1 :], ring[1 : longest + 1], seam])
-    if machine.radius_m == 0:
-        steps = np.diff(guide, axis=0)
-        return [np.column_stack([guide, np.arctan2(steps[:, 1], steps[:, 0])[[*range(len(steps)), 0]]])]
-    stations, weights_m, smooth = _stations(guide, machine.scale_m, ring)
+    if kinematics.radius_m == 0:
+        return [Pass.through(guide).poses]
+    stations, weights_m, smooth = _stations(guide, kinematics.scale_m, ring)
     smooth[[0, -1]] = stations[-1, 2] = stations[0, 2]
     rounded = np.column_stack([stations[:, :2], smooth])
-    options = np.stack([stations, rounded, _beside(rounded, 0.2 * machine.radius_m)], axis=1)
+    options = np.stack([stations, rounded, _beside(rounded, 0.2 * kinematics.radius_m)], axis=1)
     options[np.abs(np.sin(smooth - stations[:, 2])) < 0.03, 1] = np.nan
     options[[0, -1], 1:] = np.nan
-    strokes = _follow(stations, weights_m, options, network, swath_m)
-    if len(strokes) > 1 and math.dist(strokes[-1][-1, :2], strokes[0][0, :2]) < 1e-3:
-        return [np.vstack([strokes[-1], strokes[0][1:]]), *strokes[1:-1]]
-    return strokes
+    passes = _follow(stations, weights_m, options, workspace)
+    if len(passes) > 1 and math.dist(passes[-1][-1, :2], passes[0][0, :2]) < 1e-3:
+        return [np.vstack([passes[-1], passes[0][1:]]), *passes[1:-1]]
+    return passes
 
 
-def follow_lane(lane: np.ndarray, poles: BaseGeometry, network: Network, swath_m: float) -> list[np.ndarray]:
-    """Strokes along a straight lane that swerve round the small obstacles on it."""
+def follow_lane(lane: np.ndarray, poles: BaseGeometry, workspace: Workspace) -> list[np.ndarray]:
+    """Passes along a straight lane that swerve round the small obstacles on it."""
+    swath_m = workspace.robot.swath_m
     near = polygons(poles)[shapely.dwithin(polygons(poles), shapely.LineString(lane), swath_m)]
-    scale_m = max(network.machine.scale_m, swath_m)
+    scale_m = max(workspace.cost.kinematics.scale_m, swath_m)
     stations, weights_m, _ = _stations(lane, scale_m, shapely.get_coordinates(near))
-    widest_m = shapely.minimum_bounding_radius(near).max() + network.fence.berth_m + 0.1 * swath_m
+    widest_m = shapely.minimum_bounding_radius(near).max() + workspace.tool_margin_m + 0.1 * swath_m
     shifts = widest_m * np.array([0, 0.125, -0.125, 0.25, -0.25, 0.5, -0.5, 0.75, -0.75, 1, -1])
     options = np.stack([_beside(stations, shift) for shift in shifts], axis=1)
-    return _follow(stations, weights_m, options, network, swath_m)
+    return _follow(stations, weights_m, options, workspace)
 
 
 def _beside(poses: np.ndarray, left_m: float) -> np.ndarray:
@@ -85,24 +87,26 @@ def _stations(guide: np.ndarray, scale_m: float, events: np.ndarray) -> tuple[np
 
 
 def _follow(
-    stations: np.ndarray, weights_m: np.ndarray, options: np.ndarray, network: Network, swath_m: float
+    stations: np.ndarray, weights_m: np.ndarray, options: np.ndarray, workspace: Workspace
 ) -> list[np.ndarray]:
-    options[~shapely.contains_xy(network.space, options[..., 0], options[..., 1])] = np.nan
-    machine = network.machine._replace(reverse=False)
+    options[~shapely.contains_xy(workspace.turn_room, options[..., 0], options[..., 1])] = np.nan
+    kinematics = workspace.cost.kinematics._replace(reverse=False)
     poses = options.reshape(-1, 3)
-    parents, words, node = _best_chain(machine, network.fence, stations, weights_m, poses, swath_m)
-    strokes, pieces = [], []
+    parents, words, node = _best_chain(
+        kinematics, workspace.turn_grid, stations, weights_m, poses, float(workspace.robot.swath_m)
+    )
+    passes, pieces = [], []
     while node >= 0:
-        if not np.isnan(words[node, 0]):
-            pieces.append(words[node, 1:].reshape(2, 3).T)
+        if not np.isnan(words[node, COST]):
+            pieces.append(words[node, SIDES:].reshape(2, 3).T)
         elif pieces:
-            strokes.append(trace(poses[node], np.vstack(pieces[::-1]), machine.radius_m))
+            passes.append(trace(poses[node], np.vstack(pieces[::-1]), kinematics.radius_m))
             pieces = []
         node = parents[node]
-    return strokes[::-1]
+    return passes[::-1]
 
 
-@njit(cache=True)
+@kernel
 def _missed_m2(
     pose: Pose, word: np.ndarray, radius_m: float, passed: np.ndarray, weights_m: np.ndarray, swath_m: float
 ) -> float:
@@ -110,7 +114,7 @@ def _missed_m2(
     gaps = np.full(len(passed), swath_m**2)
     x, y = pose[0], pose[1]
     for piece in range(3):
-        side, amount = word[1 + piece], word[4 + piece]
+        side, amount = word[SIDES + piece], word[AMOUNTS + piece]
         steps = math.ceil(amount / SKETCH_STEP_RAD) if side else 1
         for _ in range(steps):
             pose = advance(pose, side, amount / steps, radius_m)
@@ -123,22 +127,22 @@ def _missed_m2(
     return total
 
 
-@njit(cache=True)
+@kernel
 def _best_chain(
-    machine: Machine,
-    fence: Fence,
+    kinematics: Kinematics,
+    grid: CollisionGrid,
     stations: np.ndarray,
     weights_m: np.ndarray,
     poses: np.ndarray,
     swath_m: float,
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """Each pose's parent, the word that leads to it (NaN where a stroke starts), and the last pose."""
+    """Each pose's parent, the word that leads to it (NaN where a pass starts), and the last pose."""
     width = len(poses) // len(stations)
-    size_m = max(machine.scale_m, swath_m / 2)
+    size_m = max(kinematics.scale_m, swath_m / 2)
     steering_m2, word_m2 = 0.25 * size_m * swath_m, 0.004 * size_m * swath_m
-    break_m2 = swath_m * (10 * machine.radius_m + 4 * swath_m)
+    break_m2 = swath_m * (10 * kinematics.radius_m + 4 * swath_m)
     costs, parents = np.full(len(poses), np.inf), np.full(len(poses), -1)
-    chosen, words = np.full((len(poses), 7), np.nan), np.empty((MAX_WORDS, 7))
+    chosen, words = np.full((len(poses), curves.WORD_COLUMNS), np.nan), np.empty(curves.WORDS_SHAPE)
     stopped_m2, stopped_at = 0.0, -1
     for station in range(len(stations)):
         for node in range(station * width, (station + 1) * width):
@@ -158,21 +162,23 @@ def _best_chain(
                 a = pose_at(poses, before)
                 if costs[before] + steering_m2 * abs(math.sin((b[2] - a[2]) / 2)) * 2 >= best:
                     continue
-                for row in range(list_words(machine, a, b, words)):
+                for row in range(list_words(kinematics, a, b, words)):
                     word = words[row]
-                    turned = abs(word[1] * word[4]) + abs(word[2] * word[5]) + abs(word[3] * word[6])
+                    turned = 0.0
+                    for piece in range(3):
+                        turned += abs(word[SIDES + piece] * word[AMOUNTS + piece])
                     cost = costs[before] + word_m2 + steering_m2 * turned
                     if cost >= best or turned > 5.0:
                         continue
                     passed = slice(before // width + 1, station)
                     cost += _missed_m2(
-                        a, word, machine.radius_m, stations[passed], weights_m[passed], swath_m
+                        a, word, kinematics.radius_m, stations[passed], weights_m[passed], swath_m
                     )
                     if cost < best:
-                        cost += OVERHANG_WEIGHT * overhung_m2(fence, a, word, machine.radius_m)
+                        cost += OVERHANG_OVER_MISSED * overhung_m2(grid, a, word, kinematics.radius_m)
                     if cost < best:
                         best, parents[node] = cost, before
-                        for column in range(7):
+                        for column in range(curves.WORD_COLUMNS):
                             chosen[node, column] = word[column]
             costs[node] = best + aside_m2
         stopped_m2 += swath_m * weights_m[station]

@@ -1,4 +1,4 @@
-"""A stroke is one stretch of work, drivable either way. It is cut to a region and to what can be driven."""
+"""A pass is one stretch of work, drivable either way. It is cut to a region and to what can be driven."""
 
 from __future__ import annotations
 
@@ -11,152 +11,151 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from pipeline.geometry.scanlines import merged
 from pipeline.geometry.shapes import lines
 from pipeline.planning.motion.dubins.collision import ARC_STEP_RAD
-from pipeline.planning.motion.dubins.roadmap import Network
-from pipeline.planning.motion.dubins.steer import flipped
+from pipeline.planning.motion.links import MotionPlanner, flipped
+from pipeline.vehicle.polyline import distances_m
 
-SNAP_M = 0.15
+SHORTEST_STEP_M = 0.15
+"""Of a steered pass. Rounding would bend a shorter one, so a cut that near a vertex moves onto it."""
+INSET_M = 0.01
+"""A pass that an edge cuts short ends this far before it."""
+
+Spans = Sequence[tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False)
-class Stroke:
+class Pass:
     poses: np.ndarray
     """(n, 3): the vertices, each with the curve's heading there."""
-    radius_m: float
+    radius_m: float = 0.0
+    """Of the machine that it was drawn for. With none, its vertices are corners."""
     closed: bool = False
     """A whole lap, which may be joined anywhere."""
 
     @classmethod
-    def straight(cls, ends: np.ndarray, radius_m: float) -> Stroke:
-        dx, dy = ends[-1] - ends[0]
-        return cls(np.column_stack([ends[[0, -1]], np.full(2, math.atan2(dy, dx))]), radius_m)
+    def through(cls, points: np.ndarray, radius_m: float = 0.0, closed: bool = False) -> Pass:
+        """Straight from point to point."""
+        east, north = np.diff(points, axis=0).T
+        headings = np.arctan2(north, east)
+        return cls(np.column_stack([points, np.append(headings, headings[-1])]), radius_m, closed)
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.poses[:, :2]
 
     @cached_property
     def along_m(self) -> np.ndarray:
-        return np.append(0, np.cumsum(np.hypot(*np.diff(self.poses[:, :2], axis=0).T)))
+        return distances_m(self.points)
 
     @cached_property
     def line(self) -> shapely.LineString:
-        return shapely.LineString(self.poses[:, :2])
+        return shapely.LineString(self.points)
 
     @property
     def length_m(self) -> float:
         return float(self.along_m[-1])
 
-    def reversed(self) -> Stroke:
-        return Stroke(flipped(self.poses[::-1]), self.radius_m, self.closed)
+    def reversed(self) -> Pass:
+        return Pass(flipped(self.poses[::-1]), self.radius_m, self.closed)
 
     def locate(self, at_m: float) -> tuple[float, np.ndarray]:
-        """The nearest place where the stroke may be cut, and the pose there. Arcs part only at vertices."""
+        """The nearest place where the pass may be cut, and the pose there. Arcs part only at vertices."""
         along = self.along_m
         step = min(max(int(np.searchsorted(along, at_m)) - 1, 0), len(along) - 2)
         before_m, after_m = at_m - along[step], along[step + 1] - at_m
-        if before_m + after_m < 1.12 * self.radius_m * ARC_STEP_RAD or min(before_m, after_m) < SNAP_M:
+        if before_m + after_m < 1.12 * self.radius_m * ARC_STEP_RAD or min(before_m, after_m) < self._least_m:
             vertex = step + int(after_m < before_m)
             return float(along[vertex]), self.poses[vertex]
-        dx, dy = self.poses[step + 1, :2] - self.poses[step, :2]
+        (x, y), (dx, dy) = self.points[step], self.points[step + 1] - self.points[step]
         share = before_m / (before_m + after_m)
-        x, y = self.poses[step, :2]
         return at_m, np.array([x + share * dx, y + share * dy, math.atan2(dy, dx)])
 
-    def between(self, from_m: float, to_m: float) -> Stroke | None:
-        """A part of the stroke. On a lap, `from_m` may be negative, to begin before the seam."""
+    @property
+    def _least_m(self) -> float:
+        return SHORTEST_STEP_M if self.radius_m else 1e-4
+
+    def between(self, from_m: float, to_m: float) -> Pass | None:
+        """A part of the pass. On a lap, `from_m` may be negative, to begin before the seam."""
         if from_m < 0:
             head, tail = self.between(from_m + self.length_m, self.length_m), self.between(0, to_m)
-            return (
-                Stroke(np.vstack([head.poses, tail.poses[1:]]), self.radius_m)
-                if head and tail
-                else head or tail
-            )
+            if head and tail:
+                return Pass(np.vstack([head.poses, tail.poses[1:]]), self.radius_m)
+            return head or tail
         (from_m, first), (to_m, last) = self.locate(from_m), self.locate(to_m)
-        if to_m - from_m < SNAP_M:
+        if to_m - from_m < self._least_m:
             return None
-        inner = self.poses[(self.along_m > from_m) & (self.along_m < to_m)]
-        return Stroke(np.vstack([first, inner, last]), self.radius_m)
+        poses = np.vstack([first, self.poses[(self.along_m > from_m) & (self.along_m < to_m)], last])
+        return Pass(poses, self.radius_m) if self.radius_m else Pass.through(poses[:, :2])
 
-    def within(self, shape: BaseGeometry, bridge_m: float) -> list[Stroke]:
-        """The parts in a prepared shape.
+    def parts(self, spans: Spans, scrap_m: float) -> list[Pass]:
+        """The stretches of the pass within sorted spans of metres along it.
 
-        A gap or a tail shorter than `bridge_m` is kept, and so a scrap that short can be left to the
-        neighbour who keeps it: lifting the tool and coming back would cost two turns.
+        One shorter than `scrap_m` is left to the neighbour, who keeps a tail that short and a gap of twice
+        that: lifting the tool and coming back would cost two turns.
         """
-        if not shape.intersects(self.line):
+        whole_m, joined = self.length_m, list(spans[:1])
+        for from_m, to_m in spans[1:]:
+            if from_m <= joined[-1][1] + 2 * scrap_m + 1e-6:
+                from_m = joined.pop()[0]
+            joined.append((from_m, to_m))
+        if not (kept := [(a, b) for a, b in joined if b - a >= min(scrap_m, whole_m / 2)]):
             return []
-        if shape.covers(self.line):
-            return [self]
-        spans = merged(self._spans(shape), bridge_m)
-        spans = [(a, b) for a, b in spans if b - a >= min(bridge_m, self.length_m) / 2]
-        if not spans:
-            return []
-        head_m, tail_m = spans[0][0], self.length_m - spans[-1][1]
-        if self.closed and head_m + tail_m <= bridge_m + 1e-6:
-            if len(spans) == 1:
-                return [self]
-            spans = [(spans[-1][0] - self.length_m, spans[0][1]), *spans[1:-1]]
-        elif not self.closed:
-            spans[0] = (0.0 if head_m < bridge_m / 2 else head_m, spans[0][1])
-            spans[-1] = (spans[-1][0], self.length_m if tail_m < bridge_m / 2 else spans[-1][1])
-        return [part for a, b in spans if (part := self.between(a, b))]
+        head_m, tail_m = kept[0][0], whole_m - kept[-1][1]
+        if not self.closed:
+            kept[0] = (0.0 if head_m <= scrap_m else head_m, kept[0][1])
+            kept[-1] = (kept[-1][0], whole_m if tail_m <= scrap_m + 1e-6 else kept[-1][1])
+        elif head_m + tail_m <= 2 * scrap_m + 1e-6:
+            kept = [(kept[-1][0] - whole_m, kept[0][1]), *kept[1:-1]] if len(kept) > 1 else [(0.0, whole_m)]
+        return [self] if kept == [(0.0, whole_m)] else [part for a, b in kept if (part := self.between(a, b))]
 
-    def clipped(self, space: BaseGeometry) -> list[Stroke]:
-        """The parts in a prepared space, with no end rounded outwards to the next vertex of an arc."""
-        if space.covers(self.line):
+    def clipped(self, room: BaseGeometry) -> list[Pass]:
+        """The parts in a prepared shape, with no end rounded outwards to the next vertex of an arc."""
+        if room.covers(self.line):
             return [self]
-        inset_m = self.radius_m * ARC_STEP_RAD * 0.6 + SNAP_M
-        parts = []
-        for from_m, to_m in merged(self._spans(space), 0.0):
-            from_m += (
-                inset_m if from_m > 0 and self.locate(from_m + 0.01)[0] < from_m else 0.01 * (from_m > 0)
-            )
-            cut = to_m < self.length_m - 1e-6
-            to_m -= inset_m if cut and self.locate(to_m - 0.01)[0] > to_m else 0.01 * cut
-            if part := self.between(from_m, to_m):
-                parts.append(part)
-        return parts
+        vertex_m, parts = self.radius_m * ARC_STEP_RAD * 0.6 + SHORTEST_STEP_M, []
+        for from_m, to_m in self.spans(room):
+            if from_m > 0:
+                from_m += vertex_m if self.locate(from_m + INSET_M)[0] < from_m else INSET_M
+            if to_m < self.length_m - 1e-6:
+                to_m -= vertex_m if self.locate(to_m - INSET_M)[0] > to_m else INSET_M
+            parts.append(self.between(from_m, to_m))
+        return [part for part in parts if part]
 
-    def _spans(self, shape: BaseGeometry) -> np.ndarray:
-        # Step by step, because a lap may touch or cross itself.
-        points = self.poses[:, :2]
-        steps = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
+    def spans(self, shape: BaseGeometry) -> Spans:
+        """Where it lies in a prepared shape. Found step by step, because a lap may touch or cross itself."""
+        steps = shapely.linestrings(np.stack([self.points[:-1], self.points[1:]], axis=1))
         whole = shapely.covers(shape, steps)
-        spans = [np.column_stack([self.along_m[:-1], self.along_m[1:]])[whole]]
+        found = [np.column_stack([self.along_m[:-1], self.along_m[1:]])[whole]]
         for step in np.flatnonzero(~whole & shapely.intersects(shape, steps)):
             for part in lines(steps[step].intersection(shape)):
-                from_start_m = np.hypot(*(shapely.get_coordinates(part) - points[step]).T)
-                spans.append(self.along_m[step] + np.array([[from_start_m.min(), from_start_m.max()]]))
-        return np.vstack(spans)
+                from_start_m = np.hypot(*(shapely.get_coordinates(part) - self.points[step]).T)
+                found.append(self.along_m[step] + np.array([[from_start_m.min(), from_start_m.max()]]))
+        first, last = np.vstack(found).T
+        return list(zip(*(each.tolist() for each in merged(0 * first, first, last, 0.0)[1:]), strict=True))
 
 
-def merged(spans: np.ndarray, gap_m: float) -> list[tuple[float, float]]:
-    """Intervals in order, with those no more than `gap_m` apart joined."""
-    joined: list[tuple[float, float]] = []
-    for low, high in sorted(spans.tolist()):
-        if joined and low <= joined[-1][1] + gap_m + 1e-6:
-            joined[-1] = (joined[-1][0], max(joined[-1][1], high))
-        else:
-            joined.append((low, high))
-    return joined
+def drivable_part(work: Pass, motion: MotionPlanner) -> Pass | None:
+    """The pass, shortened until the machine can get to both ends and away from them; None if it cannot."""
+    if not work.radius_m:
+        return work
+    connected, length_m = motion.is_connected, work.length_m
+    if work.closed:
+        poses = (work.locate(at_m)[1] for at_m in np.linspace(0, length_m, 12, endpoint=False))
+        return work if any(connected(pose) and connected(flipped(pose)) for pose in poses) else None
+    step_m = motion.cost.kinematics.scale_m / 4
+    tail_m = _least_cut(lambda m: connected(work.locate(length_m - m)[1]), length_m, step_m)
+    head_m = _least_cut(lambda m: connected(flipped(work.locate(m)[1])), length_m - tail_m, step_m)
+    return work.between(head_m, length_m - tail_m) if head_m or tail_m else work
 
 
-def drivable_part(stroke: Stroke, network: Network) -> Stroke | None:
-    """The stroke, shortened until the machine can get to both ends and away from them; None if it cannot."""
-    if stroke.closed:
-        places = (stroke.locate(at_m)[1] for at_m in np.linspace(0, stroke.length_m, 12, endpoint=False))
-        if any(network.escapes(pose) and network.escapes(flipped(pose)) for pose in places):
-            return stroke
-        return None
-    length_m, step_m = stroke.length_m, network.machine.scale_m / 4
-    tail_m = _least_cut(lambda m: network.escapes(stroke.locate(length_m - m)[1]), length_m, step_m)
-    head_m = _least_cut(lambda m: network.escapes(flipped(stroke.locate(m)[1])), length_m - tail_m, step_m)
-    return stroke.between(head_m, length_m - tail_m) if head_m or tail_m else stroke
-
-
-def drivable_parts(strokes: Sequence[Stroke], network: Network) -> list[Stroke]:
-    return [part for stroke in strokes if (part := drivable_part(stroke, network))]
+def drivable_parts(passes: Sequence[Pass], motion: MotionPlanner) -> list[Pass]:
+    return [part for work in passes if (part := drivable_part(work, motion))]
 
 
 def _least_cut(frees: Callable[[float], bool], most_m: float, step_m: float) -> float:
+    """Gallop and then bisect to the shortest cut that frees an end."""
     short_m = cut_m = 0.0
     while cut_m < most_m and not frees(cut_m):
         short_m, cut_m = cut_m, cut_m + max(step_m, cut_m / 2)
@@ -166,10 +165,3 @@ def _least_cut(frees: Callable[[float], bool], most_m: float, step_m: float) -> 
         middle_m = (short_m + cut_m) / 2
         short_m, cut_m = (short_m, middle_m) if frees(middle_m) else (middle_m, cut_m)
     return cut_m
-
-
-def swept(strokes: Sequence[Stroke], swath_m: float) -> BaseGeometry:
-    """The ground under the tool."""
-    # Strips that abut exactly can make the union lose one of them.
-    strips = shapely.buffer([stroke.line for stroke in strokes], swath_m / 2 + 0.001, quad_segs=4)
-    return shapely.union_all(strips)

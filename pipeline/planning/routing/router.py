@@ -1,173 +1,150 @@
-"""Routes for any sharing-out of one set of cells."""
-
-from __future__ import annotations
+"""The one router: a route for any robot over any partition of one set of cells."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import shapely
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.geometry.scanlines import midpoints
+from pipeline.base.errors import ImpossibleJobError
+from pipeline.geometry.shapes import polygonal
 from pipeline.model.cells import Cells
-from pipeline.model.resume import Resume
-from pipeline.model.zone import Zone
-from pipeline.planning.motion.visibility.planner import Roadmap
-from pipeline.planning.patterns.gap_fill.edges import bare_ground, touch_ups
+from pipeline.model.problem import Problem
+from pipeline.model.resume import RobotState
+from pipeline.model.sweep import Sweep
+from pipeline.planning.motion import motion_planner
+from pipeline.planning.motion.dubins.collision import ARC_STEP_RAD
+from pipeline.planning.motion.links import MotionPlanner, pose
+from pipeline.planning.motion.visibility.graph import VisibilityGraphs
+from pipeline.planning.motion.workspace import Workspace
+from pipeline.planning.patterns.gap_fill import fill_gaps
 from pipeline.planning.patterns.headings import fit_lanes
-from pipeline.planning.patterns.work import Work, lay_work
-from pipeline.planning.routing.sequence import drive
-from pipeline.settings.job import Job
+from pipeline.planning.patterns.passes import Pass, drivable_parts
+from pipeline.planning.routing.sequence import End, order_passes
+from pipeline.planning.routing.work import Work, allowance_m2
+from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
-from pipeline.vehicle.route import Route
+from pipeline.vehicle.route import Leg, Route, Sortie
 
-_ROUNDING_SHARE = 4e-4
-"""Of the ground that may be missed, this much is kept for rounding and for the stubs at region borders."""
+_PACE = {"speed_m_s", "transit_speed_m_s", "turn_time_s", "endurance_s", "reserve", "swap_time_s", "vehicle"}
+"""Robots that differ only in these drive the same passes, so that their regions meet without a seam."""
 
 
-def steers(robot: Robot) -> bool:
-    """Whether the robot needs curves or headland passes."""
-    return bool(robot.turn_radius_m or robot.headland_passes)
+def _work_key(robot: Robot) -> tuple[Any, ...]:
+    return robot.flies, *(value for name, value in vars(robot.kind()).items() if name not in _PACE)
 
 
 class Router:
-    """Lays the work for each swath once, and then routes whichever cells a robot is given."""
+    """Lays the work once for each kind of tool, and then routes whichever cells a robot is given."""
 
-    def __init__(
-        self, cells: Cells, fleet: Sequence[Robot], job: Job, roadmap: Roadmap, resume: Resume | None = None
-    ) -> None:
-        self.cells, self.fleet, self._job, self._roadmap = cells, fleet, job, roadmap
-        self._done = resume.done if resume else shapely.Polygon()
-        self._begins = [
-            (resume.positions[index] if resume else None) or robot.start for index, robot in enumerate(fleet)
-        ]
-        self._facing_deg = resume.headings_deg if resume else (None,) * len(fleet)
-        self._swaths = np.array([robot.swath_m for robot in fleet])
-        self._mixed = len(set(self._swaths)) > 1
-        self._target = cells.ground.reach(float(self._swaths.min()))
-        missed = 1 - job.coverage
-        self._allowed_m2 = max(missed - _ROUNDING_SHARE, missed / 2) * self._target.area
-        self._work: dict[float, Work] = {}
-        self._curved: dict[tuple[Any, ...], Any] = {}
-        self._extra: list[list[np.ndarray]] = [[] for _ in fleet]
+    def __init__(self, problem: Problem, cells: Cells, graphs: VisibilityGraphs) -> None:
+        self._problem, self._cells = problem, cells
+        self._swaths_m = np.array([robot.swath_m for robot in problem.fleet])
+        self._workspaces = [Workspace(problem.space, cost, graphs) for cost in problem.costs]
+        works: dict[tuple[Any, ...], Work] = {}
+        motions: dict[Robot, MotionPlanner] = {}
+        # The robot that turns dearest lays the work, whatever its place in the fleet.
+        for each in sorted(self._workspaces, key=lambda each: -each.cost.as_metres(each.cost.lane_change_s)):
+            if (key := _work_key(each.robot)) not in works:
+                works[key] = Work(each, self._sweeps(each.cost), cells.mesh, problem)
+                motions[each.robot.kind()] = works[key].motion
+            elif each.robot.kind() not in motions:
+                motions[each.robot.kind()] = motion_planner(each, works[key].tracks)
+        self.works = [works[_work_key(robot)] for robot in problem.fleet]
+        self.motions = [motions[robot.kind()] for robot in problem.fleet]
 
-    def _zones_for(self, robot: Robot) -> tuple[Zone, ...]:
-        cells = self.cells
-        if robot.swath_m == cells.swath_m:
-            return cells.zones
-        if abs(cells.swath_m / robot.swath_m - (ratio := round(cells.swath_m / robot.swath_m))) < 1e-9:
-            # Several narrow lanes fill one wide lane, so no border between robots leaves a gap.
-            return tuple(
-                Zone(
-                    z.shape, z.angle_rad, z.offset_m + z.spacing_m * (1 - 1 / ratio) / 2, z.spacing_m / ratio
-                )
-                for z in cells.zones
-            )
-        return tuple(
-            fit_lanes(cells.ground, z.shape, robot.swath_m, robot.turn_m, z.angle_rad) for z in cells.zones
+    def _sweeps(self, cost: CostModel) -> Sequence[Sweep]:
+        """The cells' sweep regions, with lanes for this robot's swath."""
+        cells, swath_m = self._cells, cost.robot.swath_m
+        if abs(cells.swath_m / swath_m - (ratio := round(cells.swath_m / swath_m))) > 1e-9 or not ratio:
+            return [fit_lanes(cells.space, each.shape, cost, each.angle_rad) for each in cells.sweeps]
+        # Several narrow lanes fill one wide lane, so no border between robots leaves a gap.
+        narrow = [replace(each, spacing_m=each.spacing_m / ratio) for each in cells.sweeps]
+        return [replace(each, offset_m=each.offset_m + each.spacing_m * (ratio - 1) / 2) for each in narrow]
+
+    def cell_seconds(self) -> np.ndarray:
+        """What each cell adds to the widest robot's route: its passes, and half a lane change an end."""
+        work, cost = self.works[self._problem.widest], self._problem.costs[self._problem.widest]
+        ends = (np.diff(work.owner, prepend=-1) != 0).astype(int) + (np.diff(work.owner, append=-1) != 0)
+        seconds = np.bincount(
+            work.cell, cost.work_s(work.pieces) + cost.lanes_s(0, ends / 2), len(self._cells)
         )
-
-    def work(self, robot: Robot) -> Work:
-        if robot.swath_m not in self._work:
-            self._work[robot.swath_m] = lay_work(
-                self._roadmap,
-                self.cells.mesh,
-                self._zones_for(robot),
-                robot.swath_m,
-                turn_m=robot.turn_m,
-                # Each swath would spend the whole allowance on the spots that suit it least.
-                allowed_m2=self._allowed_m2 * (0.7 if self._mixed else 1.0),
-                done=self._done,
-                mixed=self._mixed,
-            )
-        return self._work[robot.swath_m]
-
-    def linker(self, robot: Robot) -> Any:
-        """What finds this robot's ways: the roadmap, or the router for its kind of steering."""
-        if not steers(robot):
-            return self._roadmap
-        from pipeline.planning.routing.curved import CurvedRouter
-
-        kind = robot.swath_m, robot.turn_radius_m, robot.reverse, robot.headland_passes, robot.flies
-        if kind not in self._curved:
-            self._curved[kind] = CurvedRouter(
-                self.cells.ground,
-                self._zones_for(robot),
-                robot,
-                may_leave=self._job.may_leave,
-                coverage=self._job.coverage,
-                seed=self._job.seed,
-            )
-        return self._curved[kind]
-
-    def driving_m(self) -> np.ndarray:
-        """The metres that each cell adds to the widest robot's route: its lanes and their turns."""
-        robot = self.fleet[int(self._swaths.argmax())]
-        work, cost = self.work(robot), self.cells.site.cost
-        metres = work.length_m * (1.0 if cost is None else cost.at(midpoints(work.pieces)))
-        ends = work.opens.astype(int) + np.roll(work.opens, -1)
-        metres = metres + ends * (robot.turn_m + robot.swath_m) / 2
         # The hint of area keeps cells with no work from all going to one robot.
-        return np.bincount(work.cell, metres, len(self.cells)) + 0.01 * self.cells.area_m2 / robot.swath_m
+        return seconds + 0.01 * self._cells.area_m2 / cost.rate_m2_s
 
-    def _own(self, labels: np.ndarray, index: int) -> np.ndarray:
-        work = self.work(self.fleet[index])
+    def own(self, labels: np.ndarray, index: int) -> np.ndarray:
+        """The pieces of its work that a robot drives. Its route depends on nothing else of the partition."""
+        work = self.works[index]
         driver = labels[work.cell]
-        if not self._mixed:
+        if not self._problem.mixed:
             return driver == index
         # A neighbour with another swath drives other lanes, so those that reach over the border count too.
         reaches_in = (labels[work.side_cells] == index).all(axis=2).any(axis=0)
-        return (driver == index) | (reaches_in & (self._swaths[driver] != work.swath_m))
+        return (driver == index) | (reaches_in & (self._swaths_m[driver] != work.tool.swath_m))
 
-    def signature(self, labels: np.ndarray, index: int) -> bytes:
-        """Equal for two sharings-out that give the robot the same route."""
-        own = labels == index if steers(self.fleet[index]) else self._own(labels, index)
-        return np.packbits(own).tobytes() + bytes([len(self._extra[index]) % 256])
-
-    def route(self, labels: np.ndarray, index: int) -> Route:
-        robot = self.fleet[index]
-        if steers(robot):
-            return self._steered(labels, index)
-        strokes = self.work(robot).strokes(self._own(labels, index)) + self._extra[index]
-        sortie = drive(
-            strokes,
-            robot,
-            self._roadmap,
-            begin=self._begins[index],
-            seed=self._job.seed,
-            effort=self._job.effort,
-        )
-        return Route(robot, (sortie,) if sortie else ())
-
-    def _steered(self, labels: np.ndarray, index: int) -> Route:
-        robot = self.fleet[index]
-        shape = self.cells.mesh.dissolve((labels == index).astype(np.intp), 2)[1]
-        to_do = None if self._done.is_empty else self._target.difference(self._done)
-        facing_deg = self._facing_deg[index]
-        heading_rad = None if facing_deg is None else np.radians(90 - facing_deg)
-        return self.linker(robot).route(
-            shape, robot, to_do, begin=self._begins[index], heading_rad=heading_rad
-        )
-
-    def close_gaps(self, routes: Sequence[Route], shapes: Sequence[BaseGeometry]) -> bool:
-        """Add passes along region borders if these routes miss too much. Returns whether any were added."""
-        if all(steers(robot) for robot in self.fleet):
-            return False
-        bare = self._target.difference(self._done)
-        for route in routes:
-            bare = bare_ground(
-                bare, [leg.points for leg in route.legs() if leg.kind == "work"], route.robot.swath_m
+    def route(self, own: np.ndarray, index: int, extra: Sequence[Pass] = ()) -> tuple[Route, float]:
+        """One sortie from where the robot is, through its passes, to its start; and the metres left out."""
+        robot, motion, resume = self._problem.fleet[index], self.motions[index], self._problem.resume
+        home = None if robot.start is None else pose(robot.start)
+        begin = _standing(resume.states[index], motion) if resume and resume.states[index].position else home
+        passes = drivable_parts([*self.works[index].passes_of(own), *extra], motion)
+        tour = order_passes(passes, begin, home, motion, self._problem.search)
+        if (sortie := _joined(tour, begin, home, motion)) is None:
+            raise ImpossibleJobError(
+                f"{robot.name!r} has no way between its start and its work. Move the start to more open "
+                f"ground, or lower the {'turn_radius' if robot.steers else 'clearance'}."
             )
-        missed_m2 = (1 - self._job.coverage) * self._target.area
-        if bare.area <= (missed_m2 + self._allowed_m2) / 2:
-            return False
-        added = False
-        for index, (robot, shape) in enumerate(zip(self.fleet, shapes, strict=True)):
-            own, rail = shape.intersection(bare), shape.intersection(self.cells.ground.drivable)
-            if not steers(robot):
-                share_m2 = 0.95 * self._allowed_m2 * own.area / bare.area
-                strokes = touch_ups(own, share_m2, [rail], self._roadmap.inner, robot.swath_m, robot.turn_m)
-                self._extra[index] += strokes
-                added |= bool(strokes)
-        return added
+        left_out_m = sum(work.length_m for work in passes) - sum(work.length_m for work in tour)
+        return Route(robot, (sortie,) if sortie else ()), left_out_m * (len(tour) < len(passes))
+
+    def bare(self, routes: Sequence[Route]) -> BaseGeometry:
+        """The coverable ground that routes leave."""
+        bare = self._problem.coverable.difference(self._problem.done)
+        for route in routes:
+            bare = bare.difference(
+                route.robot.footprint.swept([leg.points for leg in route.legs() if leg.kind == "work"])
+            )
+        return polygonal(bare, 1e-6)
+
+    def border_fill(self, bare: BaseGeometry, shapes: Sequence[BaseGeometry]) -> list[list[Pass]]:
+        """For each robot, passes along its region's border, if the borders have left too much bare."""
+        allowed_m2, passes = allowance_m2(self._problem), []
+        too_bare = bare.area > ((1 - self._problem.coverage) * self._problem.coverable.area + allowed_m2) / 2
+        for workspace, motion, shape in zip(self._workspaces, self.motions, shapes, strict=True):
+            own = polygonal(shape.intersection(bare) if too_bare and not workspace.robot.steers else None)
+            share_m2 = 0.95 * allowed_m2 * own.area / max(bare.area, 1e-9)
+            passes.append(fill_gaps(workspace, motion, own, share_m2, [shape]) if own.area else [])
+        return passes
+
+
+def _standing(state: RobotState, motion: MotionPlanner) -> np.ndarray:
+    """A heading read off a chord is up to half a step from the curve's, which matters in a tight turn."""
+    here = pose(state.position or (), state.heading_rad)
+    turned = (here + np.array([0, 0, share * ARC_STEP_RAD]) for share in (0, 0.25, -0.25, 0.5, -0.5))
+    return here if state.heading_rad is None else next(filter(motion.is_connected, turned), here)
+
+
+def _joined(tour: list[Pass], begin: End, home: End, motion: MotionPlanner) -> Sortie | None:
+    """The tour's legs, or None if there is no way. A pass that no link leads to is taken out of `tour`."""
+    first, last = ([] if end is None else [end[None]] for end in (begin, home))
+    while True:
+        stops = [*first, *(work.poses for work in tour), *last]
+        ends = np.reshape([(stop[0], stop[-1]) for stop in stops], (-1, 2, 3))
+        links = motion.connect(ends[:-1, 1], ends[1:, 0])
+        if None not in links:
+            break
+        index = links.index(None) + (begin is None)
+        if len(tour) < 2 or index == len(tour):
+            return None
+        del tour[index]
+    legs: list[Leg] = []
+    for before, link, stop in zip([None, *stops], [None, *links], stops, strict=False):
+        if link and before is not None:
+            legs += link.legs("turn" if link.is_turn and len(before) > 1 and len(stop) > 1 else "transit")
+        if len(stop) > 1:
+            points = stop[:, :2].copy()
+            if legs:  # Passes that abut have no link between them.
+                points[0] = legs[-1].points[-1]
+            legs.append(Leg("work", points))
+    return tuple(legs)

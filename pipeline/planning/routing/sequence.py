@@ -1,167 +1,149 @@
-"""Put one robot's strokes in order, on real link times, and join them into legs."""
+"""The order and direction of one robot's passes.
 
-from __future__ import annotations
+The tour sees what each turn really costs, so it skips lanes exactly where a radius makes the next one dear.
+Most links are only guessed at first. Those that a tour uses are then measured, and the tour is mended.
+"""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
+import shapely
 
-from pipeline.geometry.scanlines import lengths
-from pipeline.planning.motion.visibility.planner import Roadmap
+from pipeline.planning.motion.links import MotionPlanner, flipped
+from pipeline.planning.patterns.passes import Pass
 from pipeline.planning.routing.tour import order_tasks
-from pipeline.vehicle.cost import mean_cost
-from pipeline.vehicle.robot import Robot
-from pipeline.vehicle.route import Leg, Sortie
+from pipeline.settings.keys import SearchParams
 
-Point = tuple[float, float]
+End = np.ndarray | None
+"""The pose at which a route begins or ends. None is wherever suits."""
 
-_TURN_SWATHS = 4.0
-"""A link up to this long is a turn, at working speed; a longer one is transit."""
-_BATCH = 700
-"""More strokes than this are ordered in batches, which keeps time and memory linear."""
-_MEASURED = 20
-"""Links from each stroke's end to its nearest others are measured; the rest once a tour uses them."""
-_CORRECTIONS = 3
-
-
-class _Links:
-    """Seconds between the ends of strokes, in the layout that `order_tasks` takes."""
-
-    def __init__(
-        self,
-        strokes: Sequence[np.ndarray],
-        begin: Point | None,
-        end: Point | None,
-        robot: Robot,
-        roadmap: Roadmap,
-    ) -> None:
-        self._robot, self._roadmap = robot, roadmap
-        tips = np.array([stroke[[0, -1, 1, -2]] for stroke in strokes])
-        self._points = np.vstack([tips[:, :2].reshape(-1, 2), begin or tips[0, 0], end or tips[0, 0]])
-        self._outward = np.vstack([(tips[:, :2] - tips[:, 2:]).reshape(-1, 2), np.zeros((2, 2))])
-        self._piece = roadmap.piece(self._points)
-        ports = len(self._points) - 2
-        apart_m = cdist(self._points, self._points)
-        self.seconds = (
-            apart_m * (1.15 / max(robot.speed_m_s, robot.transit_speed_m_s)) + 1.2 * robot.turn_time_s
-        )
-        self._known = np.zeros(apart_m.shape, bool)
-
-        near_m, near = KDTree(self._points[:ports]).query(self._points[:ports], min(_MEASURED, ports))
-        wanted = np.zeros_like(self._known)
-        wanted[np.arange(ports)[:, None], near] = True
-        # A stroke's own far end is where its neighbours' far ends are: these links turn a block round.
-        wanted[np.arange(ports)[:, None] ^ 1, near[:, :6]] = True
-        for port, point in enumerate((begin, end), ports):
-            if point is None:
-                self.seconds[port] = self.seconds[:, port] = 0.0
-                self._known[port] = self._known[:, port] = True
-            else:
-                wanted[port, :ports] = True
-        # Searches stay local, which is what keeps a town as cheap as a field for each lane.
-        limits_m = np.append(1.5 * near_m[:, -1] + 3 * robot.swath_m, [np.inf, np.inf])
-        self._measure(np.argwhere(np.tril(wanted | wanted.T, -1)), limits_m)
-
-    def _measure(self, pairs: np.ndarray, limits_m: np.ndarray) -> None:
-        """Replace guesses by real times, searching from each pair's first port as far as its limit."""
-        robot, (first, second) = self._robot, self._piece[pairs].T
-        pairs = pairs[(first == second) & (first >= 0)]
-        metres, turned = self._roadmap.inner.measure(self._points, self._outward, pairs, limits_m)
-        found = np.isfinite(metres)
-        a, b = pairs[~found].T
-        beyond_s = np.minimum(limits_m[a], 1e7) / robot.transit_speed_m_s + robot.turn_time_s
-        self.seconds[a, b] = self.seconds[b, a] = np.maximum(self.seconds[a, b], beyond_s)
-        (a, b), metres, turned = pairs[found].T, metres[found], turned[found]
-        seconds = metres / np.where(
-            metres > _TURN_SWATHS * robot.swath_m, robot.transit_speed_m_s, robot.speed_m_s
-        )
-        seconds *= mean_cost(self._roadmap.ground.site.cost, self._points[a], self._points[b])
-        self.seconds[a, b] = self.seconds[b, a] = seconds + turned * (robot.turn_time_s / np.pi)
-        self._known[a, b] = self._known[b, a] = True
-
-    def correct(self, order: np.ndarray) -> bool:
-        """Measure the guessed links that a tour uses. Returns whether that changed its time."""
-        ports = len(self._points) - 2
-        a, b = np.append(ports, order ^ 1), np.append(order, ports + 1)
-        guessed = ~self._known[a, b]
-        a, b = a[guessed], b[guessed]
-        before = self.seconds[a, b]
-        if len(a):
-            limits_m = np.zeros(len(self._points))
-            limits_m[a] = 2 * before * self._robot.transit_speed_m_s + 20 * self._robot.swath_m
-            self._measure(np.column_stack([a, b])[np.argsort(a)], limits_m)
-        return bool((self.seconds[a, b] > before * 1.02).any())
+BATCH = 700
+"""More passes than this are ordered in batches, which keeps time and memory linear."""
+_NO_WAY_S = 1e7
+_ROUNDS, _MENDING_EFFORT = 5, 0.25
+_GOOD_GUESS = 1.01
+"""A tour whose links turn out no more than this much dearer than was guessed is kept."""
+_LAP_GAPS, _LAP_JOINS, _LAP_TRIALS = 4, 80, 6
+"""A lap is tried in so many links of the tour, from so many places on it, and the best few are measured."""
 
 
-def _batches(strokes: list[np.ndarray]) -> list[list[np.ndarray]]:
-    """Halve the strokes again and again, across their main direction, so that few lanes are parted."""
-    if len(strokes) <= _BATCH:
-        return [strokes]
-    tips = np.array([stroke[[0, -1]] for stroke in strokes])
+def order_passes(
+    passes: Sequence[Pass], begin: End, end: End, motion: MotionPlanner, search: SearchParams
+) -> list[Pass]:
+    """The passes as they are driven between two poses."""
+    waiting = _batches([work for work in passes if not work.closed])
+    tour: list[Pass] = []
+    while waiting:
+        here, nearest = tour[-1].poses[-1] if tour else begin, 0
+        if here is not None and len(waiting) > 1:
+            centres = np.array([np.mean([work.points[0] for work in batch], axis=0) for batch in waiting])
+            nearest = int(np.hypot(*(centres - here[:2]).T).argmin())
+        batch = waiting.pop(nearest)
+        tour += _tour(batch, here, None if waiting else end, motion, search)
+    # Innermost first: a headland is worked after the turns that would have driven over it.
+    for lap in reversed([work for work in passes if work.closed]):
+        _insert_lap(tour, lap, begin, end, motion)
+    return tour
+
+
+def _batches(passes: list[Pass]) -> list[list[Pass]]:
+    """Halve the passes again and again, across their main direction, so that few lanes are parted."""
+    if len(passes) <= BATCH:
+        return [passes] if passes else []
+    tips = np.array([work.points[[0, -1]] for work in passes])
     along, middles = tips[:, 1] - tips[:, 0], tips.mean(axis=1)
     axes = np.linalg.eigh(along.T @ along)[1]
     spread = np.ptp(middles @ axes, axis=0)
-    axis = axes[:, int(spread[1] > 4 * spread[0])]
-    order = np.argsort(middles @ axis, kind="stable")
-    return [batch for half in np.array_split(order, 2) for batch in _batches([strokes[i] for i in half])]
+    order = np.argsort(middles @ axes[:, int(spread[1] > 4 * spread[0])], kind="stable")
+    return [batch for half in np.array_split(order, 2) for batch in _batches([passes[i] for i in half])]
 
 
-def _ordered(
-    strokes: list[np.ndarray],
-    begin: Point | None,
-    end: Point | None,
-    robot: Robot,
-    roadmap: Roadmap,
-    seed: int,
-    effort: float,
-) -> list[np.ndarray]:
-    batches = _batches(strokes)
-    centres = np.array([np.mean([stroke[0] for stroke in batch], axis=0) for batch in batches])
-    waiting, driven = list(range(len(batches))), []
-    while waiting:
-        nearest = 0 if begin is None else int(np.hypot(*(centres[waiting] - begin).T).argmin())
-        batch = batches[waiting.pop(nearest)]
-        links = _Links(batch, begin, None if waiting else end, robot, roadmap)
-        order = order_tasks(links.seconds, seed=seed, effort=effort)
-        for _ in range(_CORRECTIONS):
-            if not links.correct(order):
+def _tour(
+    passes: list[Pass], begin: End, end: End, motion: MotionPlanner, search: SearchParams
+) -> list[Pass]:
+    count = 2 * len(passes)
+    ports = np.zeros((count + 2, 3))
+    ports[:count:2] = flipped(np.array([work.poses[0] for work in passes]))
+    ports[1:count:2] = [work.poses[-1] for work in passes]
+    given = list(range(count))
+    for port, pose in enumerate((begin, None if end is None else flipped(end)), count):
+        if pose is not None:
+            ports[port] = pose
+            given.append(port)
+    # An end that is free costs nothing to link.
+    seconds, exact = np.zeros((count + 2, count + 2)), np.ones((count + 2, count + 2), bool)
+    seconds[np.ix_(given, given)], exact[np.ix_(given, given)] = motion.link_table(
+        ports[given], len(given) - count
+    )
+    best_s, best, order = math.inf, np.arange(0, count, 2), None
+    for _ in range(_ROUNDS):
+        effort = search.effort * (1 if order is None else _MENDING_EFFORT)
+        order = order_tasks(seconds, seed=search.seed, effort=effort, initial=order)
+        links = np.append(count, order ^ 1), np.append(order, count + 1)
+        guessed_s, (a, b) = seconds[links].sum(), (each[~exact[links]] for each in links)
+        seconds[a, b] = seconds[b, a] = np.minimum(motion.measure(ports[a], flipped(ports[b])), _NO_WAY_S)
+        exact[a, b] = exact[b, a] = True
+        if (real_s := seconds[links].sum()) < best_s:
+            best_s, best = real_s, order
+        if real_s <= _GOOD_GUESS * guessed_s:
+            break
+    return [passes[port // 2].reversed() if port & 1 else passes[port // 2] for port in best]
+
+
+def _insert_lap(tour: list[Pass], lap: Pass, begin: End, end: End, motion: MotionPlanner) -> None:
+    """Cheapest insertion. A lap follows the work inside it; one round an obstacle is driven in passing."""
+
+    def link_s(a: End, b: End) -> float:
+        return 0.0 if a is None or b is None else min(motion.measure(a[None], b[None])[0], _NO_WAY_S)
+
+    middles = np.reshape([work.points[len(work.points) // 2] for work in tour], (-1, 2))
+    inside = np.flatnonzero(shapely.contains_xy(shapely.Polygon(lap.points), middles))
+    exits, entries = [begin, *(work.poses[-1] for work in tour)], [*(work.poses[0] for work in tour), end]
+    stations_m = np.arange(0, lap.length_m, max(motion.cost.kinematics.scale_m / 2, lap.length_m / 400))
+    forwards = np.array([lap.locate(at_m)[1] for at_m in stations_m])
+    joins = np.vstack([forwards, flipped(forwards)])
+    options = []
+    for gap in [int(inside[-1]) + 1] if len(inside) else _nearest_gaps(lap, exits, entries):
+        a, b = exits[gap], entries[gap]
+        saved_s = link_s(a, b) if tour else 0.0
+        extra_s = _join_s(a, joins, motion) + _join_s(
+            None if b is None else flipped(b), flipped(joins), motion
+        )
+        options += [(each_s - saved_s, saved_s, gap, join) for join, each_s in enumerate(extra_s.tolist())]
+    trials = []
+    for _, saved_s, gap, join in sorted(options):
+        if motion.is_connected(pose := joins[join]) and motion.is_connected(flipped(pose)):
+            trials.append((link_s(exits[gap], pose) + link_s(pose, entries[gap]) - saved_s, gap, join))
+            if len(trials) == _LAP_TRIALS:
                 break
-            order = order_tasks(links.seconds, seed=seed, effort=effort / 4, initial=order)
-        driven += [batch[port // 2][:: -1 if port & 1 else 1] for port in order]
-        begin = (float(driven[-1][-1, 0]), float(driven[-1][-1, 1]))
-    return driven
+    if trials:
+        _, gap, join = min(trials)
+        at_m = lap.locate(stations_m[join % len(stations_m)])[0]
+        driven = lap.between(at_m - lap.length_m, at_m) or lap
+        tour.insert(gap, driven.reversed() if join >= len(stations_m) else driven)
 
 
-def drive(
-    strokes: list[np.ndarray],
-    robot: Robot,
-    roadmap: Roadmap,
-    *,
-    begin: Point | None,
-    seed: int = 0,
-    effort: float = 1.0,
-) -> Sortie:
-    """One sortie through all the strokes, from `begin` to the robot's start where those are given."""
-    driven = _ordered(strokes, begin, robot.start, robot, roadmap, seed, effort) if strokes else []
-    stops = [
-        *([np.array([begin])] if begin else []),
-        *driven,
-        *([np.array([robot.start])] if robot.start else []),
-    ]
-    if len(stops) < 2:
-        return tuple(Leg("work", stroke) for stroke in driven)
-    gaps = np.hstack([[stop[-1] for stop in stops[:-1]], [stop[0] for stop in stops[1:]]])
-    ways, inside, apart = roadmap.paths(gaps), roadmap.stay_inside(gaps), lengths(gaps)
-    legs: list[Leg] = []
-    for index, stop in enumerate(stops):
-        if index and apart[index - 1] > 1e-6:
-            link = Leg("turn", ways[index - 1])
-            metres = apart[index - 1] if len(link.points) == 2 else link.length_m
-            between_strokes = len(stop) > 1 and len(stops[index - 1]) > 1
-            is_turn = between_strokes and inside[index - 1] and metres <= _TURN_SWATHS * robot.swath_m
-            legs.append(link if is_turn else Leg("transit", link.points))
-        if len(stop) > 1:
-            legs.append(Leg("work", stop))
-    return tuple(legs)
+def _nearest_gaps(lap: Pass, exits: list[End], entries: list[End]) -> list[int]:
+    """The few links of a tour whose two ends are nearest a lap. An end that is free counts as near."""
+    apart_m = np.zeros(len(exits))
+    for poses in (exits, entries):
+        gaps = [gap for gap, pose in enumerate(poses) if pose is not None]
+        points = np.reshape([pose for pose in poses if pose is not None], (-1, 3))[:, :2]
+        apart_m[gaps] += shapely.distance(lap.line.simplify(lap.length_m / 100), shapely.points(points))
+    return np.argsort(apart_m, kind="stable")[:_LAP_GAPS].tolist()
+
+
+def _join_s(pose: End, joins: np.ndarray, motion: MotionPlanner) -> np.ndarray:
+    """Roughly what it takes to get from a pose to each place on a lap."""
+    if pose is None:
+        return np.zeros(len(joins))
+    apart_m = np.hypot(*(joins[:, :2] - pose[:2]).T)
+    if math.isnan(pose[2]):
+        return motion.cost.guess_s(apart_m, 0.0)
+    seconds = motion.cost.guess_s(1.5 * apart_m, math.tau)
+    near = np.argsort(apart_m, kind="stable")[:_LAP_JOINS]
+    seconds[near] = np.minimum(
+        seconds[near], motion.measure(np.tile(pose, (len(near), 1)), joins[near], quick=True)
+    )
+    return seconds

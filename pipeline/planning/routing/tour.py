@@ -1,18 +1,18 @@
-"""Order tasks that can be driven either way: iterated 3-opt with the directions chosen exactly.
+"""Order tasks that can be driven either way: iterated 3-opt, with the directions chosen exactly.
 
 Task t has the ports 2t and 2t + 1. A tour lists the port by which each task is entered, between two
 fixed pseudo-tasks for the beginning and the end. Link i joins `tour[i] ^ 1` to `tour[i + 1]`.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from pipeline.base.jit import inlined, kernel
 
 _NEIGHBOURS = 10
 _GAIN = 1e-3
+"""Seconds that a move must save, or rounding could keep the search going for ever."""
 
 
 class _State(NamedTuple):
@@ -25,14 +25,14 @@ class _State(NamedTuple):
     """Each port's partner when it was last found to offer no move, or -1."""
 
 
-@njit(cache=True)
+@kernel
 def _index(state: _State) -> None:
     for i in range(len(state.tour) - 1):
         state.link[state.tour[i] ^ 1] = i
         state.link[state.tour[i + 1]] = i
 
 
-@njit(cache=True)
+@kernel
 def _reverse(tour: np.ndarray, i: int, j: int) -> None:
     """Drive the tasks between links i and j backwards."""
     low, high = i + 1, j
@@ -42,7 +42,7 @@ def _reverse(tour: np.ndarray, i: int, j: int) -> None:
         high -= 1
 
 
-@njit(cache=True)
+@kernel
 def _reconnect(tour: np.ndarray, i: int, j: int, k: int, way: int) -> None:
     """Turn the stretches A, B between three links into A' B' (way 0), B A, B A' or B' A (way 3)."""
     if way != 2:
@@ -53,13 +53,13 @@ def _reconnect(tour: np.ndarray, i: int, j: int, k: int, way: int) -> None:
         _reverse(tour, i, k)
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _other(state: _State, port: int) -> int:
     i = state.link[port]
     return state.tour[i] ^ 1 if state.tour[i + 1] == port else state.tour[i + 1]
 
 
-@njit(cache=True)
+@kernel
 def _improve_at(state: _State, port: int) -> bool:
     """Make the first 2-opt or 3-opt move that shortens the tour by giving `port` a nearer partner."""
     cost, tour = state.cost, state.tour
@@ -102,7 +102,7 @@ def _improve_at(state: _State, port: int) -> bool:
     return False
 
 
-@njit(cache=True)
+@kernel
 def _orient(state: _State, spent: np.ndarray) -> float:
     """Keep the order and choose every direction by dynamic programming. Returns the tour's cost.
 
@@ -121,7 +121,7 @@ def _orient(state: _State, spent: np.ndarray) -> float:
     return spent[last, 0]
 
 
-@njit(cache=True)
+@kernel
 def _descend(state: _State, spent: np.ndarray) -> float:
     """Improve until no port whose partner changed offers a move. Returns the tour's cost."""
     tour = state.tour
@@ -140,7 +140,7 @@ def _descend(state: _State, spent: np.ndarray) -> float:
             return total
 
 
-@njit(cache=True)
+@kernel
 def _greedy(cost: np.ndarray, tour: np.ndarray, first_port: int) -> None:
     """From the first port on, always take the nearest task that is left."""
     for i in range(1, len(tour) - 1):
@@ -154,7 +154,7 @@ def _greedy(cost: np.ndarray, tour: np.ndarray, first_port: int) -> None:
         tour[i] = best_port
 
 
-@njit(cache=True)
+@kernel
 def _search(state: _State, first_ports: np.ndarray, kicks: np.ndarray) -> np.ndarray:
     """Descend from the given tour, from each greedy one, and from each kick of the best so far."""
     tour = state.tour
@@ -192,19 +192,10 @@ def _search(state: _State, first_ports: np.ndarray, kicks: np.ndarray) -> np.nda
 def order_tasks(
     cost: np.ndarray, *, seed: int = 0, effort: float = 1.0, initial: np.ndarray | None = None
 ) -> np.ndarray:
-    """Order n tasks and choose the end by which each is entered.
+    """The port by which each of n tasks is entered, in driving order. It is left by `port ^ 1`.
 
-    Parameters
-    ----------
-    cost
-        Symmetric, finite, (2n + 2, 2n + 2): the cost of linking two ports. Task t has the ports 2t and
-        2t + 1. Port 2n is where the route begins and 2n + 1 where it ends; a row of zeros leaves that free.
-    initial
-        An earlier result to improve on.
-
-    Returns
-    -------
-    The entry port of each task, in driving order. The task is left by `port ^ 1`.
+    `cost` is symmetric, finite and (2n + 2) square. Port 2n is where the route begins and 2n + 1 where it
+    ends; a row of zeros leaves that free. `initial` is an earlier result to improve on.
     """
     count = len(cost) // 2 - 1
     if count == 0:

@@ -1,95 +1,102 @@
 """The heights that an aircraft flies: over the terrain, and on its own level to and from its work."""
 
-from __future__ import annotations
-
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
-import numba
 import numpy as np
 
+from pipeline.base.jit import kernel
 from pipeline.geometry.grid import Surface
+from pipeline.settings.keys import AirspaceParams
 from pipeline.vehicle.polyline import Chain, subdivide
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Sortie
 
 SPENT_TOLERANCE = 0.05, 0.9
 """The least and the most of the tolerance that is spent on saving waypoints."""
+LEVEL_MARGIN_M = 0.5
+"""Between transit levels, on top of the separation."""
 SAMPLE_M = 1.0
 MOST_SAMPLES = 200_000
 """Of one sortie. Beyond it samples thin out, but never to fewer than four a terrain cell."""
 
 
-def set_heights(
-    sortie: Sortie, robot: Robot, elevation: Surface | None, tolerance_m: float, lift_m: float = 0.0
-) -> Sortie:
-    """Give an aircraft's legs their heights, and the few extra waypoints that hold them to the terrain.
+@dataclass(frozen=True, eq=False)
+class Altitudes:
+    """The rule by which one robot's legs get their heights."""
 
-    The way out and the way home are flown `lift_m` higher. A multirotor changes level on the spot and
-    slows on ground steeper than it can climb. A fixed-wing can do neither, so it climbs early and comes
-    down late: it may be too high, never too low.
-    """
-    if not robot.flies or (elevation is None and not lift_m):
-        return sortie
-    chain = Chain(sortie)
-    lifts_m = lift_m * _commutes(chain, lift_m)
-    if elevation is None and robot.vehicle != "fixed-wing":
-        return tuple(
-            replace(leg, heights_m=np.full(len(leg.points), robot.height_m + raised_m))
-            for leg, raised_m in zip(sortie, lifts_m, strict=True)
-        )
-    at_m, corner = _samples(chain, elevation)
-    points = chain.at(at_m)
-    points[corner] = chain.points
-    bounds = corner[chain.bounds]
-    wanted_m = np.full(len(at_m), robot.height_m, float)
-    least_m, most_m = np.multiply(SPENT_TOLERANCE, tolerance_m)
-    slack_m = np.full(len(at_m), most_m)
-    if elevation is not None:
-        ground_m, doubt_m = elevation.interpolate(points), _doubt(elevation).at(points)
-        wanted_m += ground_m - ground_m[0]
-        slack_m = np.maximum(most_m - doubt_m - doubt_m[0], least_m)
-    if robot.vehicle == "fixed-wing":
-        gradient = robot.climb_m_s / max(robot.speed_m_s, robot.transit_speed_m_s)
-        lifted_m = np.append(np.repeat(lifts_m, np.diff(bounds)), lifts_m[-1])
-        lifted_m[bounds[:-1][lifts_m == 0]] = lifted_m[bounds[1:][lifts_m == 0]] = 0.0
-        wanted_m = _above(wanted_m - _above(-lifted_m, at_m, gradient), at_m, gradient)
-        lifts_m[:] = 0.0
-    keep = np.zeros(len(at_m), np.bool_)
-    keep[corner] = True
-    _keep_within(at_m, wanted_m, slack_m, keep)
-    legs = []
-    for leg, first, last, raised_m in zip(sortie, bounds[:-1], bounds[1:], lifts_m, strict=True):
-        kept = first + np.flatnonzero(keep[first : last + 1])
-        legs.append(replace(leg, points=points[kept], heights_m=wanted_m[kept] + raised_m))
-    return tuple(legs)
+    robot: Robot
+    elevation: Surface | None = None
+    """The terrain to follow."""
+    tolerance_m: float = 0.0
+    lift_m: float = 0.0
+    """The ways out and home are flown this much higher."""
+
+    def apply(self, sortie: Sortie) -> Sortie:
+        """Give an aircraft's legs their heights, and the few extra waypoints that hold them to the terrain.
+
+        A multirotor changes level on the spot and slows on ground steeper than it can climb. A fixed-wing
+        can do neither, so it climbs early and comes down late: it may be too high, never too low.
+        """
+        robot, elevation, lift_m = self.robot, self.elevation, self.lift_m
+        if not robot.flies or (elevation is None and not lift_m):
+            return sortie
+        chain = Chain(sortie)
+        lifts_m = lift_m * _commutes(chain, lift_m)
+        if elevation is None and robot.can_stop:
+            return tuple(
+                replace(leg, heights_m=np.full(len(leg.points), robot.height_m + raised_m))
+                for leg, raised_m in zip(sortie, lifts_m, strict=True)
+            )
+        at_m, corner = _samples(chain, elevation)
+        points = chain.at(at_m)
+        points[corner] = chain.points
+        bounds = corner[chain.bounds]
+        wanted_m = np.full(len(at_m), robot.height_m, float)
+        least_m, most_m = np.multiply(SPENT_TOLERANCE, self.tolerance_m)
+        slack_m = np.full(len(at_m), most_m)
+        if elevation is not None:
+            ground_m, error_m = elevation.interpolate(points), _error_bound(elevation).at(points)
+            wanted_m += ground_m - ground_m[0]
+            slack_m = np.maximum(most_m - error_m - error_m[0], least_m)
+        if not robot.can_stop:
+            gradient = robot.climb_m_s / max(robot.speed_m_s, robot.transit_speed_m_s)
+            lifted_m = np.append(np.repeat(lifts_m, np.diff(bounds)), lifts_m[-1])
+            lifted_m[bounds[:-1][lifts_m == 0]] = lifted_m[bounds[1:][lifts_m == 0]] = 0.0
+            wanted_m = _above(wanted_m - _above(-lifted_m, at_m, gradient), at_m, gradient)
+            lifts_m[:] = 0.0
+        keep = np.zeros(len(at_m), np.bool_)
+        keep[corner] = True
+        _keep_within(at_m, wanted_m, slack_m, keep)
+        legs = []
+        for leg, first, last, raised_m in zip(sortie, bounds[:-1], bounds[1:], lifts_m, strict=True):
+            kept = first + np.flatnonzero(keep[first : last + 1])
+            legs.append(replace(leg, points=points[kept], heights_m=wanted_m[kept] + raised_m))
+        return tuple(legs)
 
 
-def work_excess(sortie: Sortie, robot: Robot, elevation: Surface) -> tuple[float, np.ndarray]:
-    """The most that a work leg flies above its working height, and where."""
-    base_m = elevation.interpolate(sortie[0].points[:1])[0]
-    worst = 0.0, sortie[0].points[0]
-    for leg in sortie:
-        if leg.kind == "work" and leg.heights_m is not None:
-            chain = Chain([leg])
-            at_m, _ = _samples(chain, elevation)
-            points = chain.at(at_m)
-            flown_m = base_m + np.interp(at_m, chain.along_m, leg.heights_m)
-            excess_m = flown_m - elevation.interpolate(points) - robot.height_m
-            if excess_m.max() > worst[0]:
-                worst = float(excess_m.max()), points[excess_m.argmax()]
-    return worst
+def transit_lifts_m(fleet: Sequence[Robot], airspace: AirspaceParams, over_terrain: bool) -> dict[str, float]:
+    """How far above its work each aircraft flies out and home: a level each, as far as the ceiling allows."""
+    aircraft, play_m = [robot for robot in fleet if robot.flies], airspace.terrain_tolerance * over_terrain
+    if len(aircraft) < 2 or airspace.separation is None:
+        return {}
+    gap_m = airspace.separation + LEVEL_MARGIN_M + 2 * play_m
+    top_m = max(robot.height_m for robot in aircraft)
+    if (levels := int((airspace.ceiling - play_m - top_m) // gap_m)) < 1:
+        return {}
+    return {robot.name: top_m + gap_m * (1 + i % levels) - robot.height_m for i, robot in enumerate(aircraft)}
 
 
 def least_tolerance_m(sortie: Sortie, elevation: Surface) -> float:
     """The tightest tolerance that the terrain's grid can vouch for along a sortie."""
     chain = Chain(sortie)
-    doubt_m = _doubt(elevation).at(chain.at(_samples(chain, elevation)[0]))
-    return float(doubt_m.max() + doubt_m[0]) / (1 - SPENT_TOLERANCE[0])
+    error_m = _error_bound(elevation).at(chain.at(_samples(chain, elevation)[0]))
+    return float(error_m.max() + error_m[0]) / (1 - SPENT_TOLERANCE[0])
 
 
 @lru_cache(maxsize=1)
-def _doubt(elevation: Surface) -> Surface:
+def _error_bound(elevation: Surface) -> Surface:
     """How far the terrain file's own ground may lie from the grid's: a fold between two nodes is shaved."""
     from scipy.ndimage import maximum_filter
 
@@ -129,7 +136,7 @@ def _above(floor_m: np.ndarray, at_m: np.ndarray, gradient: float) -> np.ndarray
     return np.maximum(sinking_m, climbing_m)
 
 
-@numba.njit(cache=True)
+@kernel
 def _keep_within(at_m: np.ndarray, wanted_m: np.ndarray, slack_m: np.ndarray, keep: np.ndarray) -> None:
     """From each kept sample, keep the farthest one whose chord passes within the slack of all between."""
     anchor = 0

@@ -1,7 +1,8 @@
 """Keep robots apart by making them wait, with no change to any path.
 
-Robots are timed one after another, the longest route first, each round those already timed. For one robot
-that is a shortest-path problem over (stage of its route, whole seconds of delay so far).
+Prioritised planning (Erdmann and Lozano-Perez, 1987): robots are timed one after another, the longest route
+first, each round those already timed. For one robot that is a shortest-path problem over its legs and the
+whole seconds of delay so far. On a leg it first waits, which raises its delay, and then moves.
 """
 
 from __future__ import annotations
@@ -15,15 +16,17 @@ import shapely
 from scipy.spatial import KDTree
 
 from pipeline.geometry.grid import Surface
-from pipeline.planning.schedule.trajectory import Motion, trace
-from pipeline.vehicle.cost import schedules
+from pipeline.geometry.tolerances import STANDING_M
+from pipeline.model.problem import Problem
+from pipeline.vehicle.cost import CostModel
+from pipeline.vehicle.energy import charges, usable_s
 from pipeline.vehicle.polyline import subdivide
 from pipeline.vehicle.route import Route
+from pipeline.vehicle.trajectory import Trajectory, trajectories
 
-MARGIN_M = 0.05
-"""For the rounding of written coordinates."""
 MOST_PIECES = 200_000
 HORIZONS_S = (256, 2048, 16384)
+"""The longest delays tried. A longer one costs more to search, so it is tried only if clashes remain."""
 ORDERS_TRIED = 4
 CLASH_COST_S = 1e6
 FIELD_WAIT_COST = 0.01
@@ -32,23 +35,24 @@ FIELD_WAIT_COST = 0.01
 
 @dataclass(frozen=True, eq=False)
 class _Pieces:
-    """A motion in short pieces. The robot is taken to fill a piece for all the time it is in it."""
+    """A trajectory in short pieces. The robot is taken to fill a piece for all the time it is in it."""
 
     starts: np.ndarray
     ends: np.ndarray
     from_s: np.ndarray
     to_s: np.ndarray
-    stage: np.ndarray
+    leg: np.ndarray
+    waiting: np.ndarray
 
     @classmethod
-    def of(cls, motion: Motion, length_m: float) -> _Pieces:
-        keys = np.column_stack([motion.places, motion.times_s])
+    def of(cls, path: Trajectory, length_m: float) -> _Pieces:
+        keys = np.column_stack([path.places, path.times_s])
         moves = np.diff(keys, axis=0)
-        counts = (np.hypot(*moves[:, :2].T) // length_m + 1).astype(np.intp) * motion.counted
+        counts = (np.hypot(*moves[:, :2].T) // length_m + 1).astype(np.intp) * path.counted
         move, fraction = subdivide(counts)
         starts = keys[move] + moves[move] * fraction[:, None]
         ends = starts + moves[move] / counts[move, None]
-        return cls(starts[:, :3], ends[:, :3], starts[:, 3], ends[:, 3], motion.stage[move])
+        return cls(starts[:, :3], ends[:, :3], starts[:, 3], ends[:, 3], path.leg[move], path.waiting[move])
 
     @cached_property
     def tree(self) -> KDTree:
@@ -69,28 +73,20 @@ class _Pieces:
         return mine[close], theirs[close]
 
 
-def add_waits(
-    routes: Sequence[Route],
-    cost: Surface | None,
-    elevation: Surface | None,
-    separation_m: float,
-    budgets_s: Sequence[tuple[float, float]],
-) -> list[Route]:
-    """Add the waits that keep robots apart, as far as waits can.
-
-    `budgets_s` holds how long each robot's first sortie, and each later one, may take.
-    """
-    motions = trace(routes, cost, elevation, separation_m)
-    total_m = sum(np.hypot(*np.diff(motion.places[:, :2], axis=0).T).sum() for motion in motions)
+def add_waits(routes: Sequence[Route], problem: Problem, separation_m: float, kept: float) -> list[Route]:
+    """Add the waits that keep robots apart, as far as waits can. They leave the share `kept` of a battery."""
+    cost = problem.space.site.cost
+    paths = trajectories(routes, cost, problem.elevation, separation_m)
+    total_m = sum(np.hypot(*np.diff(path.places[:, :2], axis=0).T).sum() for path in paths)
     length_m = max(separation_m / 2, total_m / MOST_PIECES)
-    pieces = [_Pieces.of(motion, length_m) for motion in motions]
+    pieces = [_Pieces.of(path, length_m) for path in paths]
     near = {}
     for a in range(len(routes)):
         for b in range(a):
-            near[a, b] = pieces[a].near(pieces[b], separation_m + MARGIN_M, length_m)
+            near[a, b] = pieces[a].near(pieces[b], separation_m + STANDING_M, length_m)
             near[b, a] = near[a, b][::-1]
-    days = [_Day.of(route, cost, *budget) for route, budget in zip(routes, budgets_s, strict=True)]
-    finish_s = [motion.times_s[-2] for motion in motions]
+    days = [_Day.of(route, cost, kept) for route in routes]
+    finish_s = [path.times_s[-2] for path in paths]
 
     order = sorted(range(len(routes)), key=lambda index: -finish_s[index])
     tried = []
@@ -102,7 +98,7 @@ def add_waits(
                 _barred(pieces[robot], pieces[other], *near[robot, other], delays[other]) for other in delays
             ]
             delays[robot], clashes[robot] = days[robot].best_delays(
-                np.vstack([np.empty((0, 3), int), *barred])
+                np.vstack([np.empty((0, 4), int), *barred])
             )
         makespan_s = max(finish_s[robot] + delays[robot][-1] for robot in order)
         tried.append((sum(clashes.values()), makespan_s, delays))
@@ -117,17 +113,17 @@ def add_waits(
 def _barred(
     own: _Pieces, other: _Pieces, mine: np.ndarray, theirs: np.ndarray, delays_s: np.ndarray
 ) -> np.ndarray:
-    """Rows of (stage, least, most): delays that would put the robot by another at the same time.
+    """Rows of (leg, waiting, least, most): delays that would put the robot by another at the same time.
 
-    `delays_s[k]` is the other's delay on arriving at its leg k.
+    `delays_s[k]` is the other's delay on arriving at its leg k, and the next entry once it has waited.
     """
-    stage = other.stage[theirs]
-    least_s = other.from_s[theirs] + delays_s[(stage + 1) // 2] - own.to_s[mine]
-    most_s = other.to_s[theirs] + delays_s[stage // 2 + 1] - own.from_s[mine]
+    arriving_s, leaving_s = delays_s[other.leg[theirs]], delays_s[other.leg[theirs] + 1]
+    least_s = other.from_s[theirs] + np.where(other.waiting[theirs], arriving_s, leaving_s) - own.to_s[mine]
+    most_s = other.to_s[theirs] + leaving_s - own.from_s[mine]
     # Rounded outwards for a wait, which passes through the instants between whole seconds too.
-    waiting = own.stage[mine] % 2 == 0
-    rows = np.column_stack([own.stage[mine], np.ceil(least_s).clip(0), np.floor(most_s) + waiting])
-    return rows[(most_s >= 0) & (rows[:, 1] <= rows[:, 2])].astype(int)
+    waiting = own.waiting[mine]
+    rows = np.column_stack([own.leg[mine], waiting, np.ceil(least_s).clip(0), np.floor(most_s) + waiting])
+    return rows[(most_s >= 0) & (rows[:, 2] <= rows[:, 3])].astype(int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +136,7 @@ class _Day:
     """What the battery of the leg's sortie has left for waiting."""
 
     @classmethod
-    def of(cls, route: Route, cost: Surface | None, first_s: float, full_s: float) -> _Day:
+    def of(cls, route: Route, cost: Surface | None, kept_share: float) -> _Day:
         legs = list(route.legs())
         counts = [len(sortie) for sortie in route.sorties]
         launches = np.zeros(len(legs), bool)
@@ -153,18 +149,16 @@ class _Day:
             )
             for before, leg in zip([legs[0], *legs], legs, strict=False)
         ]
-        may_wait = launches | (np.array(calm) & (route.robot.vehicle != "fixed-wing"))
-        spare_s = [
-            max(0.0, (full_s if index else first_s) - (timed.end_s - timed.begin_s))
-            for index, timed in enumerate(schedules(route, cost))
-        ]
+        may_wait = launches | (np.array(calm) & route.robot.can_stop)
+        sorties = zip(charges(route), CostModel(route.robot, cost).schedules(route), strict=True)
+        spare_s = [max(usable_s(route.robot, each - kept_share) - timed.away_s, 0) for each, timed in sorties]
         return cls(launches, may_wait, np.repeat(spare_s, counts))
 
     def best_delays(self, barred: np.ndarray) -> tuple[np.ndarray, int]:
-        """The delay on arriving at each leg and at the end, and the seconds or stages that still clash."""
+        """The delay on arriving at each leg and at the end, and how many seconds or legs still clash."""
         best = None
         for horizon_s in HORIZONS_S:
-            found = self._search(barred[barred[:, 1] < horizon_s], horizon_s)
+            found = self._search(barred[barred[:, 2] < horizon_s], horizon_s)
             if best is None or found[1] < best[1]:
                 best = found
             if not best[1]:
@@ -174,11 +168,11 @@ class _Day:
 
     def _search(self, barred: np.ndarray, horizon_s: int) -> tuple[np.ndarray, int]:
         barred = barred[np.argsort(barred[:, 0], kind="stable")]
-        rows = np.searchsorted(barred[:, 0], np.arange(2 * len(self.launches) + 1))
+        rows = np.searchsorted(barred[:, 0], np.arange(len(self.launches) + 1))
         delay_s = np.arange(horizon_s)
 
-        def clashing(stage: int) -> np.ndarray:
-            _, least_s, most_s = barred[rows[stage] : rows[stage + 1]].T
+        def clashing(ranges: np.ndarray) -> np.ndarray:
+            least_s, most_s = ranges.T
             opened = np.bincount(least_s, minlength=horizon_s)
             closed = np.bincount(np.minimum(most_s + 1, horizon_s), minlength=horizon_s + 1)[:-1]
             return CLASH_COST_S * (np.cumsum(opened - closed) > 0)
@@ -188,9 +182,10 @@ class _Day:
         came_from = {}
         settled = False  # nothing has been barred since a wait that was free of clashes: another adds nothing
         for leg, launch in enumerate(self.launches):
-            exposed = rows[2 * leg] < rows[2 * leg + 1]
+            here = barred[rows[leg] : rows[leg + 1]]
+            while_waiting, while_moving = here[here[:, 1] == 1, 2:], here[here[:, 1] == 0, 2:]
             if launch or (self.may_wait[leg] and not settled):
-                each_s = clashing(2 * leg) + (0.0 if launch else FIELD_WAIT_COST)
+                each_s = clashing(while_waiting) + (0.0 if launch else FIELD_WAIT_COST)
                 summed = np.cumsum(each_s)
                 entering = costs - summed
                 least = np.minimum.accumulate(entering)
@@ -198,9 +193,9 @@ class _Day:
                 waited_s = np.zeros(horizon_s) if launch else waited_s[source] + delay_s - source
                 costs = np.where(waited_s <= self.spare_s[leg], least + summed, np.inf)
                 came_from[leg] = source.astype(np.int16)
-                settled = not exposed
-            if rows[2 * leg + 1] < rows[2 * leg + 2]:
-                costs = costs + clashing(2 * leg + 1)
+                settled = not len(while_waiting)
+            if len(while_moving):
+                costs = costs + clashing(while_moving)
                 settled = False
         delays_s = np.full(len(self.launches) + 1, (costs + delay_s).argmin())
         for leg in reversed(came_from):
@@ -210,9 +205,5 @@ class _Day:
 
 def _with_waits(route: Route, waits_s: np.ndarray) -> Route:
     waits = iter(waits_s.tolist())
-    return Route(
-        route.robot,
-        tuple(
-            tuple(replace(leg, wait_s=leg.wait_s + next(waits)) for leg in sortie) for sortie in route.sorties
-        ),
-    )
+    sorties = (tuple(replace(leg, wait_s=leg.wait_s + next(waits)) for leg in each) for each in route.sorties)
+    return replace(route, sorties=tuple(sorties))

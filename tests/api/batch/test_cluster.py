@@ -10,7 +10,8 @@ from contextlib import ExitStack
 import pandas as pd
 import pytest
 
-from pipeline.api.batch import cluster, plan_batch
+from pipeline.api.batch import cluster
+from pipeline.api.batch.run import plan_batch
 from pipeline.base.errors import InputError
 from tests.api.batch.registers import FLAGS, JOB, register, written_at
 

@@ -10,8 +10,8 @@ import pytest
 import shapely
 
 import pipeline
-from pipeline.api.batch import plan_batch
-from pipeline.api.batch.order import Order, fulfil
+from pipeline.api.batch.run import plan_batch
+from pipeline.api.batch.task import Task, run_task
 from pipeline.api.plan import load_plan, open_job
 from pipeline.base.errors import InputError
 from pipeline.check import check_plan
@@ -103,9 +103,9 @@ def test_a_worker_needs_none_of_the_files(tmp_path):
     keys = {"robots": 1, "vehicle": "multirotor", "effort": 0.05, "formats": ["waypoints"]}
     dem = shutil.copy(SAMPLES / "farm_dem.tif", tmp_path)
     (direct,) = pipeline.plan(SAMPLES / "farm.shp", dem=dem, **keys).routes
-    sent = pickle.dumps(Order.of(*open_job(SAMPLES / "farm.shp", None, None, dem=dem, **keys)))
+    sent = pickle.dumps(Task.of(*open_job(SAMPLES / "farm.shp", None, None, dem=dem, **keys)))
     Path(dem).unlink()
-    publish(tmp_path / "plan", fulfil(pickle.loads(sent)).files)
+    publish(tmp_path / "plan", run_task(pickle.loads(sent)).files)
     (shipped,) = load_plan(tmp_path / "plan").routes
     for ours, theirs in zip(direct.legs(), shipped.legs(), strict=True):
         assert np.allclose(ours.heights_m, theirs.heights_m, atol=0.01)

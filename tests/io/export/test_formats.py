@@ -13,12 +13,14 @@ import yaml
 from fastkml.validator import validate
 from litchi_wp.waypoint import Waypoint
 from lxml import etree
+from typer.testing import CliRunner
 
 from pipeline.base.errors import InputError
+from pipeline.cli import app
 from pipeline.geometry.frame import Frame
 from pipeline.io.export.formats import FORMATS
 from pipeline.io.missions.dji_limits import dji_missions
-from pipeline.io.missions.rounded import Written
+from pipeline.io.missions.rounded import RoundedPlan
 from pipeline.io.store.save import write_plan
 from tests.conftest import ROOT
 from tests.io.export.readers import assert_is_the_plan, metres, planned_steps
@@ -69,7 +71,9 @@ def test_litchi_flies_the_plan_and_shoots_on_work_legs(tmp_path):
 
 def test_close_waypoints_are_merged_without_cutting_a_corner_and_long_steps_are_divided():
     corner = [(23.98, 0), (23.98, 35.9), (23.98, 36.02), (24.2, 36.02), (24.5, 36.02), (5000, 36.02)]
-    (mission,) = dji_missions(Written.of(with_sorties(drone_plan(names=["a"]), [leg("turn", *corner)])), 99)
+    (mission,) = dji_missions(
+        RoundedPlan.of(with_sorties(drone_plan(names=["a"]), [leg("turn", *corner)])), [], 99
+    )
     points = metres([each.position for each in mission.waypoints])
     steps_m = np.hypot(*np.diff(points, axis=0).T)
     assert steps_m.min() >= 0.6 and steps_m.max() <= 1999
@@ -81,7 +85,7 @@ def test_close_waypoints_are_merged_without_cutting_a_corner_and_long_steps_are_
     ("plan", "name", "message"),
     [
         (drone_plan(speed_m_s=20.0), "litchi", "20 m/s"),
-        (drone_plan(height_m=600.0), "dji", "500 m"),
+        (drone_plan(height_m=600.0, job={"ceiling": 600}), "dji", "500 m"),
         (drone_plan(job={"tool": "sprayer"}), "dji", "sprayer"),
         (drone_plan(job={"dji_model": "m9"}), "dji", "'m9'"),
         (drone_plan(), "isoxml", "is a multirotor"),
@@ -173,6 +177,6 @@ def test_a_local_site_goes_to_gis_files_in_metres(tmp_path):
     assert gpd.read_file(tmp_path / "plan.gpkg", layer="regions").total_bounds.tolist() == [0, 0, 120, 60]
 
 
-def test_the_manual_and_the_help_name_every_format():
-    manual, command = ((ROOT / path).read_text() for path in ("docs/formats.md", "pipeline/cli/export.py"))
+def test_the_manual_and_the_command_name_every_format():
+    manual, command = (ROOT / "docs/formats.md").read_text(), CliRunner().invoke(app, ["export", "."]).output
     assert [name for name in FORMATS if f"| `{name}` |" not in manual or name not in command] == []

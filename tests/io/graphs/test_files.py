@@ -4,7 +4,7 @@ from typer.testing import CliRunner
 
 from pipeline.base.errors import InputError
 from pipeline.cli import app
-from pipeline.io.graphs import read_graph
+from pipeline.io.graphs.read import read_graph
 
 IN = (
     "nnodes nedges type\n4 3 graph\nnodename posx posy weight\n0 0 0 3\n1 1 0 1\n2 2 0 1\n3 3 0 1\n"

@@ -5,8 +5,9 @@ import shapely
 from shapely import LineString, Point, Polygon, box
 
 from pipeline.base.errors import InputError
-from pipeline.io.graphs import read_graph, write_parts
 from pipeline.io.graphs.layers import junctions, shared_borders
+from pipeline.io.graphs.read import read_graph
+from pipeline.io.graphs.write import write_parts
 from tamp_core import partition
 
 BLOCKS = [box(500_000 + x, 5e6 + y, 500_100 + x, 5e6 + y + 100) for x in range(0, 400, 100) for y in (0, 100)]

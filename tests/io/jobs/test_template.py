@@ -1,16 +1,19 @@
 import re
-from typing import get_args
 
 import pytest
+import shapely
 from typer.testing import CliRunner
 
 from pipeline.cli import app
 from pipeline.io.jobs.files import load_job
 from pipeline.io.jobs.template import job_template
-from pipeline.model.fleet import apply_preset, machines
-from pipeline.settings.machine import Vehicle
+from pipeline.model.fleet import apply_preset, build_fleet
+from pipeline.model.site import Site
+from tests.sites import VEHICLES
 
-VEHICLES = [None, *get_args(Vehicle)]
+
+def machines(job):
+    return build_fleet(job, Site(shapely.Polygon()))
 
 
 def job_from(text, tmp_path):
@@ -18,14 +21,14 @@ def job_from(text, tmp_path):
     return load_job(tmp_path / "job.toml")
 
 
-@pytest.mark.parametrize("vehicle", VEHICLES)
+@pytest.mark.parametrize("vehicle", [None, *VEHICLES])
 def test_a_new_job_file_plans_as_the_vehicle_flag_does(vehicle, tmp_path):
     job = job_from(job_template(vehicle), tmp_path)
     flags = apply_preset(load_job(None, vehicle=vehicle, robots=2, swath=job.swath))
     assert machines(job) == machines(flags) and job.may_leave == flags.may_leave
 
 
-@pytest.mark.parametrize("vehicle", VEHICLES)
+@pytest.mark.parametrize("vehicle", [None, *VEHICLES])
 def test_every_commented_line_is_a_valid_setting(vehicle, tmp_path):
     text = re.sub(r"^# (\w+ = |\[\[)", r"\1", job_template(vehicle), flags=re.MULTILINE)
     job = job_from(text, tmp_path)

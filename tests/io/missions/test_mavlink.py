@@ -4,15 +4,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from pipeline.base.errors import InputError
-from pipeline.geometry.shapes import polygons
+from pipeline.geometry.grid import Surface
 from pipeline.io.missions.geofence import robot_fence
 from pipeline.io.missions.mavlink import mavlink_missions
-from pipeline.io.missions.rounded import Written
+from pipeline.io.missions.rounded import RoundedPlan
 from pipeline.io.store.save import write_plan
+from pipeline.settings.job import Job
 from tests.io.export.readers import (
     DELAY,
     LAND,
@@ -100,6 +100,8 @@ def test_a_long_mission_is_split_into_parts_that_join_up(tmp_path, limit):
 
 def test_waits_and_heights_are_in_the_mission(tmp_path):
     plan = with_leg(drone_plan(), 0, wait_s=12.0, heights_m=np.array([40.0, 40.0]))
+    ground_m = np.where(np.arange(60)[:, None] > 2, -20.0, 0.0)
+    plan = replace(plan, elevation=Surface(ground_m, 0, 0, 1), job=Job(follow_terrain=False))
     write_plan(with_leg(plan, 1, wait_s=3.0, heights_m=np.array([30.0, 0.0])), tmp_path)
     items = read_waypoints(tmp_path / "robots/ada/ada.waypoints")
     assert [(item.command, item.params[0]) for item in items[:2]] == [(DELAY, 12), (TAKEOFF, 0)]
@@ -122,10 +124,10 @@ def test_a_default_format_that_cannot_express_the_plan_is_left_out_with_a_warnin
 
 
 def test_a_fixed_wing_ends_circling_and_never_dives_to_land():
-    written = Written.of(drone_plan(vehicle="fixed-wing", turn_radius_m=40.0))
-    _, items = next(mavlink_missions(written, "ardupilot"))
+    rounded, notes = RoundedPlan.of(drone_plan(vehicle="fixed-wing", turn_radius_m=40.0)), []
+    _, items = next(mavlink_missions(rounded, notes, "ardupilot"))
     assert (items[0].command, items[-1].command, items[-1].params[2]) == (TAKEOFF, LOITER, 40)
-    assert "not clear of the obstacles" in written.notes[1]
+    assert "not clear of the obstacles" in notes[1]
 
 
 @pytest.mark.parametrize("start", [(1.0, 1.0), (-40.0, -30.0)])
@@ -148,7 +150,7 @@ def round_site(outline, obstacles, path, **job):
 
 
 @settings(max_examples=15)
-@given(st.integers(0, 10**6), st.integers(12, 70))
+@given(st.integers(0, 10**6), st.integers(44, 70))
 def test_a_fence_is_simplified_only_towards_safety(seed, max_points):
     random = np.random.default_rng(seed)
     angles = np.linspace(0, 2 * np.pi, 150, endpoint=False)
@@ -158,19 +160,27 @@ def test_a_fence_is_simplified_only_towards_safety(seed, max_points):
     path = outline.buffer(-12).exterior
     plan = round_site(outline, obstacles, path)
     fence = robot_fence(plan, plan.routes[0], outline, max_points)
-    rings = [*([] if fence.inclusion is None else [fence.inclusion]), *fence.exclusions]
+    rings = [fence.inclusion, *fence.exclusions]
     assert sum(map(len, rings)) <= max_points and all(shapely.Polygon(ring).is_valid for ring in rings)
-    assert fence.inclusion is not None or max_points < 30
-    if fence.inclusion is not None:
-        assert outline.buffer(1e-5).contains(shapely.Polygon(fence.inclusion))
-        assert shapely.Polygon(fence.inclusion).contains_properly(path)
+    assert outline.buffer(1e-5).contains(shapely.Polygon(fence.inclusion))
+    assert shapely.Polygon(fence.inclusion).contains_properly(path)
     shut = shapely.union_all([shapely.Polygon(ring) for ring in fence.exclusions])
     assert not shut.intersects(path)
-    assert (~shapely.contains(shut.buffer(1e-5), polygons(obstacles))).sum() <= fence.left_out
+    assert shut.buffer(1e-5).contains(obstacles) and fence.left_out == 0
+
+
+def test_obstacles_that_do_not_fit_are_counted_and_the_largest_are_kept():
+    sheds = [shapely.box(x, 0, x + 4 + x / 20, 5) for x in range(0, 100, 10)]
+    outline = shapely.box(-20, -20, 120, 30)
+    plan = round_site(outline, shapely.union_all(sheds), outline.buffer(-5).exterior)
+    fence = robot_fence(plan, plan.routes[0], outline, 16)
+    shut = shapely.union_all([shapely.Polygon(ring) for ring in fence.exclusions]).buffer(1e-5)
+    kept = shapely.contains(shut, sheds).tolist()
+    assert kept == sorted(kept) and sum(kept) >= 3 and fence.left_out == 10 - sum(kept)
 
 
 def test_where_no_fence_fits_inside_the_area_a_margin_makes_room():
     outline = shapely.Point(0, 0).buffer(100, quad_segs=200)
     for margin_m, fits in ((0.0, False), (2.0, True)):
-        plan = round_site(outline, shapely.Polygon(), outline.buffer(-0.02).exterior, fence_margin=margin_m)
-        assert (robot_fence(plan, plan.routes[0], outline, 64).inclusion is not None) == fits
+        plan = round_site(outline, shapely.Polygon(), outline.buffer(-0.02).exterior)
+        assert (robot_fence(plan, plan.routes[0], outline, 64, margin_m).inclusion is not None) == fits

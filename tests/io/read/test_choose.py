@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from pipeline.base.errors import InputError
 from pipeline.cli import app
-from pipeline.io.read import read_parcels, read_site
+from pipeline.io.read.build import read_parcels, read_site
 from pipeline.io.read.formats import ogr
 from tests.conftest import ROOT
 from tests.io.read import sites

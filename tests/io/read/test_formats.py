@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 from pipeline.base.errors import InputError
-from pipeline.io.read import read_site, read_track
+from pipeline.io.read.build import read_site, read_track
 from tests.io.read import sites
 from tests.io.read.sites import FIELD, FIELD_M, POND, POND_M, blocked, on_earth, put, said, table, zipped
 

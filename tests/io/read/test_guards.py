@@ -10,15 +10,14 @@ import threading
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from pipeline.base import limits
 from pipeline.base.errors import InputError
-from pipeline.io.read import read_site
+from pipeline.io.read.build import read_site
 from pipeline.io.read.where import Where
 from pipeline.model.site import Site
-from pipeline.planning.size import check_size
+from pipeline.model.size import check_size
 from tests.io.read import sites
 from tests.io.read.sites import FIELD, POND, geojson, put, table, zipped
 

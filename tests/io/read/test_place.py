@@ -10,7 +10,7 @@ import shapely
 
 from pipeline.base.errors import InputError
 from pipeline.geometry.frame import Frame
-from pipeline.io.read import read_obstacles, read_site
+from pipeline.io.read.build import read_obstacles, read_site
 from tests.io.read.sites import FIELD, FIELD_M, GEOD, POND, POND_M, geojson, on_earth, put, said, table
 
 

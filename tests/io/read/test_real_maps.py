@@ -6,8 +6,8 @@ import pytest
 
 from benchmarks import inputs
 from pipeline.base.errors import InputError
-from pipeline.io.read import read_site
-from pipeline.planning.size import check_size
+from pipeline.io.read.build import read_site
+from pipeline.model.size import check_size
 
 
 def test_every_saved_map_is_read_with_its_stated_hectares_after_the_choice_it_names(shared):

@@ -5,12 +5,11 @@ import json
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from shapely import LineString, Point, Polygon, box
 
 from pipeline.base.errors import InputError
-from pipeline.io.read import read_site
+from pipeline.io.read.build import read_site
 from tests.io.read.sites import geojson, put, said, table
 
 SQUARE = box(0, 0, 100, 100)

@@ -6,8 +6,7 @@ import pytest
 import shapely
 import shapely.geometry
 from geojson_pydantic import FeatureCollection
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from shapely.affinity import rotate
 from typer.testing import CliRunner
 
@@ -21,23 +20,13 @@ from pipeline.geometry.shapes import polygons
 from pipeline.io.export.formats import FORMATS
 from pipeline.io.files.markup import file_stems
 from pipeline.io.missions.coordinates import FileCoordinates
-from pipeline.io.missions.rounding import written_route
-from pipeline.io.store import load
+from pipeline.io.missions.rounding import rounded_route
 from pipeline.io.store.save import write_plan
 from pipeline.model.plan import Encounter
-from pipeline.model.zone import Zone
+from pipeline.model.sweep import Sweep
 from pipeline.vehicle.route import Route
 from tests.io.export.readers import follow, read_waypoints
-from tests.plans import (
-    HELSINKI,
-    contents,
-    drone_plan,
-    in_two_sorties,
-    leg,
-    small_plan,
-    with_leg,
-    with_shapes,
-)
+from tests.plans import HELSINKI, contents, drone_plan, in_two_sorties, leg, small_plan, with_leg, with_shapes
 
 
 def edit(path, change):
@@ -73,7 +62,7 @@ def test_the_folder_is_as_the_contract_says(folder):
 
 
 def test_a_plan_loads_back_whole(tmp_path):
-    plan = in_two_sorties(drone_plan(job={"seed": 7}, endurance_s=3000.0, swap_time_s=90.0))
+    plan = in_two_sorties(drone_plan(job={"seed": 7}, endurance_s=3000.0, swap_time_s=90.0, charge=0.8))
     plan = with_leg(plan, 1, heights_m=np.array([30.0, 33.5]), wait_s=4.0)
     cost = Surface(np.array([[1.0, 2.0]]), 0.0, 0.0, 60.0)
     plan = replace(
@@ -83,7 +72,7 @@ def test_a_plan_loads_back_whole(tmp_path):
         done=plan.regions[1].shape,
         encounters=(Encounter(("ada", "bo"), 3.0, (1.0, 2.0), 0.5),),
         warnings=("close",),
-        zones=(Zone(plan.site.free, 0.3, 1.5, 6.0),),
+        sweeps=(Sweep(plan.site.free, 0.3, 1.5, 6.0),),
     )
     back = load_plan(
         write_plan(plan, tmp_path / "plan", formats=["kml", "gpkg", "shapefile", "fields2cover"])
@@ -92,7 +81,7 @@ def test_a_plan_loads_back_whole(tmp_path):
     assert [route.robot for route in back.routes] == [route.robot for route in plan.routes]
     assert (back.encounters, back.warnings) == (plan.encounters, plan.warnings)
     assert (back.site.frame, back.site.starts, back.site.warnings) == (HELSINKI, ((1, 1),), ("repaired",))
-    assert vars(back.zones[0]) == vars(plan.zones[0])
+    assert vars(back.sweeps[0]) == vars(plan.sweeps[0])
     assert back.site.free.equals(plan.site.free)
     assert back.done.area == pytest.approx(3600, abs=0.2)
     assert back.times_s == pytest.approx(plan.times_s, abs=0.05)
@@ -163,7 +152,7 @@ def test_a_hair_thin_neck_survives_rounding_and_crumbs_go(width_m, length_m, ang
 def test_a_long_leg_beside_an_obstacle_is_clear_in_degrees_too():
     coordinates, pole = FileCoordinates(HELSINKI), shapely.Point(1234, 0.02)
     route = Route(small_plan().routes[0].robot, ((leg("work", (-5000, 0), (5000, 0)),),))
-    points = written_route(route, coordinates, pole, 0.0).sorties[0][0].points
+    points = rounded_route(route, coordinates, pole, 0.0).sorties[0][0].points
     in_degrees = coordinates.metres(shapely.get_coordinates(shapely.LineString(points).segmentize(1e-4)))
     assert abs(np.interp(pole.x, *in_degrees.T)) <= 0.011
     assert np.abs(in_degrees[:, 1]).max() <= 0.12
@@ -179,13 +168,13 @@ def test_names_stay_text_in_file_names(tmp_path):
     assert [route.robot.name for route in load_plan(tmp_path / "plan").routes] == names
 
 
-def test_a_newer_folder_is_refused_and_an_older_one_migrated(folder, monkeypatch):
-    edit(folder / "summary.json", lambda summary: summary.update(format_version=2))
-    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
+def test_a_folder_of_an_unknown_version_is_refused(folder):
+    edit(folder / "summary.json", lambda summary: summary.update(format_version=99))
+    with pytest.raises(InputError, match=r"version 99.*Upgrade"):
         load_plan(folder)
     edit(folder / "summary.json", lambda summary: summary.update(format_version=0))
-    monkeypatch.setitem(load.MIGRATIONS, 0, lambda d: {**d, "state.json": {**d["state.json"], "name": "new"}})
-    assert load_plan(folder).site.name == "new"
+    with pytest.raises(InputError, match="unknown format version"):
+        load_plan(folder)
 
 
 @pytest.mark.parametrize(
@@ -199,6 +188,7 @@ def test_a_newer_folder_is_refused_and_an_older_one_migrated(folder, monkeypatch
         ("state.json", lambda d: d["fleet"][0].update(speed_m_s=0)),
         ("state.json", lambda d: d["fleet"][0].update(min_radius_m=d["fleet"][0].pop("turn_radius_m"))),
         ("state.json", lambda d: d["fleet"][0].pop("turn_radius_m")),
+        ("state.json", lambda d: d["fleet"][0]["keys"].update(wings=2)),
         ("regions.geojson", lambda d: d["features"].pop()),
         ("paths.geojson", lambda d: d["features"][0]["properties"].update(robot="nobody")),
         ("paths.geojson", lambda d: d["features"][0]["geometry"].update(coordinates=[[1, 2]])),

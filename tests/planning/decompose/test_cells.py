@@ -29,8 +29,8 @@ def test_cells_are_single_polygons_that_tile_the_ground(kind, seed, clearance):
     cells, shapes = cut(site, kind, clearance=clearance)
     assert {shape.geom_type for shape in shapes} == {"Polygon"}
     np.testing.assert_allclose(shapely.area(shapes), cells.area_m2, atol=1e-4)
-    assert cells.area_m2.sum() + cells.ground.unreachable.area == pytest.approx(site.free.area)
-    assert shapely.union_all(shapes).symmetric_difference(cells.ground.workable).area < 1e-3
+    assert cells.area_m2.sum() + cells.space.unreachable.area == pytest.approx(site.free.area)
+    assert shapely.union_all(shapes).symmetric_difference(cells.space.reachable).area < 1e-3
     np.testing.assert_array_equal(cells.mesh.locate(cells.centres), np.arange(len(cells)))
 
 

@@ -4,31 +4,33 @@ import numpy as np
 import pytest
 import shapely
 
-from pipeline.planning.motion.dubins.collision import build_fence
-from pipeline.planning.motion.dubins.curves import MAX_WORDS, Machine, advance, list_words
-from pipeline.planning.motion.dubins.steer import flipped, steer_pairs, trace
+from pipeline.planning.motion.dubins.collision import build_grid
+from pipeline.planning.motion.dubins.curves import WORDS_SHAPE, advance, list_words
+from pipeline.planning.motion.dubins.steer import steer_pairs, trace
+from pipeline.planning.motion.links import flipped
+from pipeline.vehicle.cost import Kinematics
 from tests.sites import random_site
 
 PLAIN = shapely.box(-200, -200, 200, 200)
 
 
-def machine(radius_m=6.0, reverse=False):
-    return Machine(radius_m, reverse, 0.0, 0.0, max(radius_m, 1.0))
+def kinematics(radius_m=6.0, reverse=False):
+    return Kinematics(radius_m, reverse, 0.0, 2.0, 0.0, max(radius_m, 1.0))
 
 
 def best(steering, starts, ends, space=PLAIN):
     starts, ends = np.array(starts, float, ndmin=2), np.array(ends, float, ndmin=2)
-    fence = build_fence(space, steering.radius_m, 0.0)
-    return steer_pairs(steering, fence, starts, ends, np.full(len(starts), np.inf))
+    grid = build_grid(space, steering.radius_m, 0.0)
+    return steer_pairs(steering, grid, starts, ends, np.full(len(starts), np.inf))
 
 
 def random_poses(seed, count, spread_m):
     return np.random.default_rng(seed).uniform(-1, 1, (2, count, 3)) * (spread_m, spread_m, 7)
 
 
-@pytest.mark.parametrize("steering", [machine(), machine(reverse=True), machine(0.0)])
+@pytest.mark.parametrize("steering", [kinematics(), kinematics(reverse=True)])
 def test_every_word_ends_on_its_goal(steering):
-    words = np.empty((MAX_WORDS, 7))
+    words = np.empty(WORDS_SHAPE)
     for a, b in zip(*random_poses(1, 100, 15), strict=True):
         count = list_words(steering, tuple(a), tuple(b), words)
         assert count >= 2
@@ -51,13 +53,13 @@ def test_every_word_ends_on_its_goal(steering):
     ],
 )
 def test_turns_have_their_textbook_lengths(goal, length_m):
-    assert best(machine(), (0, 0, 0), goal)[0][0] == pytest.approx(length_m)
+    assert best(kinematics(), (0, 0, 0), goal)[0][0] == pytest.approx(length_m)
 
 
 def test_a_reverse_gear_turns_where_no_loop_fits():
     strip = shapely.box(-40, -1, 7, 7)
-    assert best(machine(), (0, 0, 0), (0, 6, math.pi), strip)[0][0] == np.inf
-    cost, pieces = best(machine(reverse=True), (0, 0, 0), (0, 6, math.pi), strip)
+    assert best(kinematics(), (0, 0, 0), (0, 6, math.pi), strip)[0][0] == np.inf
+    cost, pieces = best(kinematics(reverse=True), (0, 0, 0), (0, 6, math.pi), strip)
     assert cost[0] < np.inf
     assert (pieces[0, :, 1] < 0).any()
 
@@ -66,20 +68,20 @@ def test_a_reverse_gear_turns_where_no_loop_fits():
 def test_a_way_played_backwards_costs_the_same(reverse):
     starts, ends = random_poses(2, 300, 20)
     there, back = (
-        best(machine(6.0, reverse), starts, ends),
-        best(machine(6.0, reverse), flipped(ends), flipped(starts)),
+        best(kinematics(6.0, reverse), starts, ends),
+        best(kinematics(6.0, reverse), flipped(ends), flipped(starts)),
     )
     assert there[0] == pytest.approx(back[0])
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_fence_agrees_with_shapely(seed):
+def test_the_collision_grid_agrees_with_shapely(seed):
     space = random_site(seed).free
     starts, ends = random_poses(seed, 600, 45)
     starts = starts[shapely.contains_xy(space, *starts[:, :2].T)]
     ends = ends[: len(starts)]
-    costs, pieces = best(machine(), starts, ends, space)
-    free_costs, free_pieces = best(machine(), starts, ends)
+    costs, pieces = best(kinematics(), starts, ends, space)
+    free_costs, free_pieces = best(kinematics(), starts, ends)
     assert 0 < np.isinf(costs).sum() < len(costs)
     roomy, tight = space.buffer(0.02), space.buffer(-0.02)
     for i, start in enumerate(starts):

@@ -5,12 +5,19 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 from shapely import LineString, box
 
-from pipeline.base.errors import ImpossibleJobError
 from pipeline.geometry.shapes import polygons
-from pipeline.model.free_space import survey
-from pipeline.planning.motion.visibility.graph import CornerMap
-from pipeline.planning.motion.visibility.planner import Roadmap
+from pipeline.model.free_space import find_free_space
+from pipeline.planning.motion.visibility.graph import VisibilityGraph, VisibilityGraphs
+from pipeline.planning.motion.visibility_planner import VisibilityPlanner
+from pipeline.vehicle.cost import CostModel
+from pipeline.vehicle.robot import Robot
 from tests.sites import AWKWARD, ELL, random_site, site_of
+
+
+def path(ground, a, b):
+    planner = VisibilityPlanner(VisibilityGraphs(ground), CostModel(Robot("r", 4)))
+    (link,) = planner.connect(np.array([[*a, np.nan]]), np.array([[*b, np.nan]]))
+    return link and link.runs[0][0]
 
 
 def points_in(shape, count, seed=0):
@@ -21,14 +28,14 @@ def points_in(shape, count, seed=0):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_ways_are_as_short_as_a_brute_force_visibility_graph_gives(seed):
-    ground = survey(random_site(seed), 0.5)
-    ends = points_in(ground.drivable, 12)
-    nodes = np.vstack([ends, shapely.get_coordinates(ground.drivable)])
+    ground = find_free_space(random_site(seed), 0.5)
+    ends = points_in(ground.configuration_space, 12)
+    nodes = np.vstack([ends, shapely.get_coordinates(ground.configuration_space)])
     sight = shapely.linestrings(np.stack(np.broadcast_arrays(nodes[:, None], nodes[None]), axis=2))
-    space = ground.drivable.buffer(1e-6)
+    space = ground.configuration_space.buffer(1e-6)
     shapely.prepare(space)
     shortest = dijkstra(cdist(nodes, nodes) * shapely.covers(space, sight), indices=0)
-    ways = Roadmap(ground).paths(np.hstack([np.tile(ends[0], (11, 1)), ends[1:]]))
+    ways = [path(ground, ends[0], end) for end in ends[1:]]
     assert [LineString(way).length for way in ways] == pytest.approx(shortest[1:12], abs=0.02)
 
 
@@ -38,23 +45,22 @@ def test_a_town_too_large_for_the_full_graph_still_gets_safe_and_nearly_shortest
     space = max(polygons(space), key=lambda part: part.area)
     segments = points_in(space, 60).reshape(-1, 4)
     thinned, full = (
-        [LineString(w) for w in CornerMap(space, exact=e).paths(segments)] for e in (False, True)
+        [LineString(w) for w in VisibilityGraph(space, exact=e).paths(segments)] for e in (False, True)
     )
     assert shapely.covers(space.buffer(0.02), thinned).all()
     assert (shapely.length(thinned) < 1.03 * shapely.length(full)).all()
 
 
 def test_a_link_between_two_arms_stays_inside():
-    assert ELL.covers(LineString(Roadmap(survey(site_of(ELL))).path((290, 20), (20, 250))))
+    assert ELL.covers(LineString(path(find_free_space(site_of(ELL)), (290, 20), (20, 250))))
 
 
 def test_transit_from_outside_goes_round_obstacles_out_there():
     barn = box(-40, -30, -20, 90)
-    way = Roadmap(survey(site_of(box(0, 0, 100, 60), barn), 2.0, [(-80, 30)])).path((-80, 30), (50, 30))
+    way = path(find_free_space(site_of(box(0, 0, 100, 60), barn), 2.0, [(-80, 30)]), (-80, 30), (50, 30))
     assert LineString(way).distance(barn) >= 2.0
 
 
 @pytest.mark.parametrize("ends", [[(10, 10), (65, 55)], [(42, 32), (44, 34)]])
 def test_there_is_no_straight_line_fallback(ends):
-    with pytest.raises(ImpossibleJobError, match="no way"):
-        Roadmap(survey(AWKWARD["courtyard"])).path(*ends)
+    assert path(find_free_space(AWKWARD["courtyard"]), *ends) is None

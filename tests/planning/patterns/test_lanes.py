@@ -31,7 +31,7 @@ def test_a_pole_costs_a_local_detour_and_leaves_the_pattern():
     assert poled.makespan_s - plain.makespan_s < 15
 
 
-def test_less_coverage_asked_for_means_fewer_touch_ups():
+def test_less_coverage_asked_for_means_less_gap_fill():
     site = site_of(Polygon([(0, 0), (300, -12), (320, 40), (10, 75)]))
     plans = [pipeline.plan(site, robots=1, swath=8.0, heading=90, coverage=c) for c in (0.95, 0.995, 0.9995)]
     assert plans[0].makespan_s < plans[1].makespan_s < plans[2].makespan_s

@@ -1,13 +1,18 @@
 """Routes for tests, and measures of them that share no code with the router."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import shapely
 
-from pipeline.model.free_space import survey
-from pipeline.planning.patterns.headings import find_zones
-from pipeline.planning.routing.curved import CurvedRouter
+from pipeline.model.problem import Problem
+from pipeline.planning.decompose import cut_cells
+from pipeline.planning.motion.links import pose
+from pipeline.planning.motion.visibility.graph import VisibilityGraphs
+from pipeline.planning.patterns.headings import find_sweeps
+from pipeline.planning.routing.router import Router
+from pipeline.settings.job import Job
 from pipeline.vehicle.robot import Robot
 
 
@@ -15,15 +20,27 @@ def tractor(**changes):
     return Robot(**{"name": "tractor", "swath_m": 6.0, "turn_radius_m": 6.0} | changes)
 
 
-def router_for(site, robot, clearance_m=0.0, heading_deg=None, **options):
-    ground = survey(site, clearance_m, [robot.start] if robot.start else [], options.get("may_leave", False))
-    zones = find_zones(ground, robot.swath_m, heading_deg=heading_deg)
-    return ground, CurvedRouter(ground, zones, robot, **options)
+def router_for(site, robot, clearance_m=0.0, heading_deg=None, resume=None, **keys):
+    """The free space, the cells and a router, with two of this robot."""
+    job = Job(clearance=clearance_m, heading=heading_deg, **keys)
+    problem = replace(Problem.of(site, job, [robot, replace(robot, name="twin")]), resume=resume)
+    cells = cut_cells(problem, find_sweeps(problem.space, problem.costs[0], heading_deg))
+    return problem.space, cells, Router(problem, cells, VisibilityGraphs(problem.space))
+
+
+def route_over(router, mine):
+    """The first robot's route over some cells (a mask)."""
+    return router.route(router.own(np.where(mine, 0, 1), 0), 0)[0]
 
 
 def drive(site, robot, clearance_m=0.0, **options):
-    ground, router = router_for(site, robot, clearance_m, **options)
-    return ground, list(router.route(ground.workable, robot).legs())
+    space, cells, router = router_for(site, robot, clearance_m, **options)
+    return space, list(route_over(router, np.ones(len(cells), bool)).legs())
+
+
+def link(router, a, heading_a, b, heading_b):
+    (found,) = router.motions[0].connect(pose(a, heading_a)[None], pose(b, heading_b)[None])
+    return found and found.legs("transit")
 
 
 def lines(legs, *kinds):

@@ -2,20 +2,25 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from pipeline.api.terrain import load_elevation
 from pipeline.base.errors import InputError
 from pipeline.geometry.grid import Surface
-from pipeline.planning.schedule import prepare, separate
 from pipeline.settings.job import Job
-from pipeline.vehicle.cost import schedule, schedules
+from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
-from tests.planning.schedule.handmade import heights_over_ground, open_site, strip_route
+from tests.planning.schedule.handmade import (
+    fitted,
+    heights_over_ground,
+    open_site,
+    separated,
+    sortie_s,
+    strip_route,
+)
 
 DRONE = Robot("d", 50, 8, 8, 4, (5, 5), vehicle="multirotor", height_m=40)
-SITE, ROADMAP = open_site(600, 600)
+SITE = open_site(600, 600)
 
 
 def terrain(height_at):
@@ -28,7 +33,7 @@ def hills(size_m):
 
 
 def flown(robot, elevation, **keys):
-    return prepare(strip_route(robot, ROADMAP, 0, 600, 10, 590), SITE, Job(**keys), ROADMAP, elevation)
+    return fitted(strip_route(robot, SITE, 0, 600, 10, 590), SITE, elevation, **keys)
 
 
 @settings(max_examples=15)
@@ -38,7 +43,7 @@ def test_height_above_ground_stays_within_tolerance_on_every_metre(size_m, toler
     route = flown(replace(DRONE, endurance_s=endurance_s), elevation, terrain_tolerance=tolerance_m)
     for sortie in route.sorties:
         assert np.abs(heights_over_ground(sortie, elevation)[0] - 40).max() <= tolerance_m
-        assert schedule(sortie, route.robot).end_s <= (endurance_s or np.inf)
+        assert sortie_s(sortie, route.robot) <= (endurance_s or np.inf)
 
 
 def test_an_even_slope_needs_no_extra_waypoint_and_hills_only_a_few():
@@ -48,7 +53,7 @@ def test_an_even_slope_needs_no_extra_waypoint_and_hills_only_a_few():
 
 def test_a_multirotor_is_given_the_time_to_climb():
     route = flown(DRONE, hills(40))
-    (timed,) = schedules(route)
+    (timed,) = CostModel(DRONE).schedules(route)
     climbs_m = np.concatenate([np.diff(each.heights_m) for each in route.legs()])
     assert (np.abs(climbs_m) / (timed.arrive_s - timed.depart_s)).max() == pytest.approx(DRONE.climb_m_s)
 
@@ -59,8 +64,8 @@ def test_a_fixed_wing_climbs_early_on_steep_ground_and_the_plan_says_how_high():
     for each in route.legs():
         assert (np.abs(np.diff(each.heights_m)) <= 3 / 16 * np.hypot(*np.diff(each.points.T)) + 1e-6).all()
     assert heights_over_ground(route.sorties[0], elevation)[0].min() >= 40 - 3
-    assert "too high" in separate([route], SITE, Job(), elevation)[2][0]
-    assert separate([flown(plane, hills(2))], SITE, Job(), hills(2))[2] == ()
+    assert "too high" in separated([route], SITE, elevation)[2][0]
+    assert separated([flown(plane, hills(2))], SITE, hills(2))[2] == ()
 
 
 @pytest.mark.parametrize(

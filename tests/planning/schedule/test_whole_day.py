@@ -1,29 +1,51 @@
 """The planner with a real day's settings, on the sample and public maps."""
 
 import numpy as np
+import pyproj
 import pytest
 import rasterio
+from scipy.ndimage import map_coordinates
 
 import pipeline
 from pipeline.base.errors import InputError
-from pipeline.io.jobs.files import load_job
-from pipeline.io.read import read_elevation
-from pipeline.model.fleet import machines
-from pipeline.vehicle.cost import schedule
 from tests.conftest import ROOT
-from tests.planning.schedule.handmade import closest_by_stepping, heights_over_ground
+from tests.planning.schedule.handmade import closest_by_stepping, heights_over_ground, sortie_s
 from tests.sites import faults
 
 FARM, DEM = ROOT / "sample_maps/farm.shp", ROOT / "sample_maps/farm_dem.tif"
 
 
+class RawTerrain:
+    """Bilinear heights straight from the file, with none of the planner's resampling."""
+
+    def __init__(self, path, plan):
+        with rasterio.open(path) as dem:
+            self.values, self.to_pixels = dem.read(1).astype(float), ~dem.transform
+            self.to_dem = pyproj.Transformer.from_crs(plan.site.frame.crs, dem.crs, always_xy=True)
+
+    def interpolate(self, points):
+        columns, rows = np.reshape(self.to_pixels, (3, 3))[:2] @ [
+            *self.to_dem.transform(*points.T.tolist()),
+            np.ones(len(points)),
+        ]
+        return map_coordinates(self.values, [rows - 0.5, columns - 0.5], order=1)
+
+
+def test_heights_hold_against_the_terrain_file_itself():
+    plan = pipeline.plan(FARM, 1, vehicle="multirotor", dem=DEM, terrain_tolerance=1.5, effort=0.1)
+    ground = RawTerrain(DEM, plan)
+    assert np.ptp(ground.interpolate(np.vstack([leg.points for leg in plan.routes[0].legs()]))) > 10
+    for sortie in plan.routes[0].sorties:
+        assert np.abs(heights_over_ground(sortie, ground)[0] - 40).max() <= 1.5
+
+
 def test_a_multirotor_with_20_minutes_covers_the_hillside(shared):
     area, dem = (shared / "maps/raster/dem" / name for name in ("hillside_drawn.geojson", "ned_30m.tif"))
     plan = pipeline.plan(area, 1, vehicle="multirotor", endurance="20min", dem=dem)
-    (route,), ground = plan.routes, read_elevation(dem, plan.site.frame, plan.site.outline)
+    (route,), ground = plan.routes, RawTerrain(dem, plan)
     assert len(route.sorties) > 1 and faults(plan) == []
     for sortie in route.sorties:
-        assert schedule(sortie, route.robot).end_s <= 1200 * 0.85
+        assert sortie_s(sortie, route.robot) <= 1200 * 0.85
         assert np.abs(heights_over_ground(sortie, ground)[0] - 40).max() <= 3
 
 
@@ -46,5 +68,6 @@ def test_a_gap_in_the_terrain_is_a_message_that_says_where(tmp_path):
 
 
 @pytest.mark.parametrize("config", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.name)
-def test_every_example_job_describes_a_fleet(config):
-    assert len(machines(load_job(config))) > 1
+def test_every_example_job_plans_and_keeps_its_promises(config):
+    plan = pipeline.plan(FARM, config=config, effort=0.1)
+    assert faults(plan) == [] and all(route.works for route in plan.routes)

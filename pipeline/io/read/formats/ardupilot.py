@@ -1,7 +1,5 @@
 """Mission Planner's .poly, .fen and .waypoints files. All put latitude first."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,7 +1,5 @@
 """A table of corners, of points, or of WKT shapes."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
@@ -16,10 +14,8 @@ from pipeline.io.read.layer import LONLAT, Feature, Layer, path_shape, ring_shap
 from pipeline.io.read.roles import AREA, START, named_role
 
 _LON, _LAT = ("lon", "lng", "long", "longitude", "lon_dd"), ("lat", "latitude", "lat_dd")
-_X, _Y = (
-    ("x", "easting", "east", "x_m", "point_x", "xcoord"),
-    ("y", "northing", "north", "y_m", "point_y", "ycoord"),
-)
+_X = ("x", "easting", "east", "x_m", "point_x", "xcoord")
+_Y = ("y", "northing", "north", "y_m", "point_y", "ycoord")
 _SHAPE = ("wkt", "geometry", "geom", "the_geom", "wkt_geom")
 _GROUPS = ("name", "id", "polygon", "field", "part", "ring", "shape")
 

@@ -1,7 +1,5 @@
 """The GML of Fields2Cover and opennav_coverage: `Field` polygons, longitude first whatever the CRS."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from xml.etree.ElementTree import Element
 

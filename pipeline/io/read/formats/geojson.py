@@ -1,16 +1,16 @@
 """GeoJSON, read here so that any encoding and open rings pass, and a linked CRS is never fetched."""
 
-from __future__ import annotations
-
+from collections.abc import Mapping
 from typing import Any
 
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base import limits
+from pipeline.base.errors import MalformedError
 from pipeline.base.messages import count, quote
 from pipeline.io.files.text import too_deep
-from pipeline.io.read.layer import LOCAL, LONLAT, Feature, Layer, path_shape, ring_shape
+from pipeline.io.read.layer import LOCAL, LONLAT, Feature, Layer, listed, member, path_shape, ring_shape
 
 KINDS = ("FeatureCollection", "Feature", "GeometryCollection", "Point", "LineString", "Polygon")
 
@@ -23,7 +23,7 @@ def is_geojson(document: Any) -> bool:
     return plain and str(document.get("type")).removeprefix("Multi") in KINDS
 
 
-class _Shapes:
+class Shapes:
     """Builds geometries, and counts what it mends."""
 
     def __init__(self, source: str) -> None:
@@ -36,50 +36,53 @@ class _Shapes:
             return None
         if depth > limits.MAX_NESTING:
             raise too_deep(self.source)
-        kind = geometry["type"]
+        kind = member(geometry, "type", str)
         if kind == "GeometryCollection":
-            parts = [self.build(part, depth + 1) for part in geometry["geometries"]]
+            parts = [self.build(part, depth + 1) for part in member(geometry, "geometries")]
         elif kind.startswith("Multi"):
-            parts = [self._simple(kind.removeprefix("Multi"), part) for part in geometry["coordinates"]]
+            parts = [
+                self._simple(kind.removeprefix("Multi"), part) for part in member(geometry, "coordinates")
+            ]
         else:
-            return self._simple(kind, geometry["coordinates"])
+            return self._simple(kind, geometry.get("coordinates"))
         return shapely.GeometryCollection([part for part in parts if part is not None])
 
     def _simple(self, kind: str, positions: Any) -> BaseGeometry | None:
         if kind not in ("Point", "LineString", "Polygon"):
-            raise ValueError(f"{quote(kind)} is not a kind of geometry")
+            raise MalformedError(f"{quote(kind)} is not a kind of geometry")
         if not positions:
             return None
         rings = positions if kind == "Polygon" else [positions] if kind == "LineString" else [[positions]]
-        if not all(isinstance(point, list | tuple) for ring in rings for point in ring):
-            raise ValueError(f"the coordinates of a {kind} have the wrong number of brackets")
-        self.heights |= any(len(ring[0]) > 2 for ring in rings if ring)
+        self.heights |= any(len(listed(ring[0])) > 2 for ring in listed(rings) if listed(ring))
         if kind != "Polygon":
             return path_shape(rings[0])
-        self.open_rings += sum(ring[0][:2] != ring[-1][:2] for ring in rings if ring)
+        self.open_rings += sum(ring[0][:2] != listed(ring[-1])[:2] for ring in rings if ring)
         return ring_shape(rings[0], rings[1:])
 
 
 def _declared_crs(document: dict[str, Any]) -> str | None:
-    member = document.get("crs")
-    if not member or isinstance(member, str):
-        return member or None
-    properties = member["properties"]
+    crs = document.get("crs")
+    if not crs or isinstance(crs, str):
+        return crs or None
+    properties = member(crs, "properties", Mapping)
     name = str(properties.get("name") or (f"EPSG:{properties['code']}" if "code" in properties else ""))
     return LOCAL if name.casefold() == LOCAL else name or None
 
 
 def read(document: Any, name: str) -> list[Layer]:
     top: Any = {"type": "FeatureCollection", "features": document} if isinstance(document, list) else document
-    items = top["features"] if top["type"] == "FeatureCollection" else [top]
-    shapes = _Shapes(name)
+    items = member(top, "features") if top["type"] == "FeatureCollection" else [top]
+    shapes = Shapes(name)
     features: list[Feature] = []
     for item in items:
-        if item is None or "coordinates" in item or "geometries" in item:
+        if not isinstance(item, Mapping) or "coordinates" in item or "geometries" in item:
             features.append((shapes.build(item), {}))
         else:
             identity = {"id": item["id"]} if "id" in item else {}
-            features.append((shapes.build(item["geometry"]), identity | (item.get("properties") or {})))
+            geometry = member(item, "geometry", dict, needed="geometry" not in item)
+            features.append(
+                (shapes.build(geometry), identity | member(item, "properties", dict, needed=False))
+            )
     crs = _declared_crs(top)
     layer = Layer.of(str(top.get("name") or name), features, crs or LONLAT, crs_assumed=crs is None)
     if top.get("crs") and crs is None:

@@ -1,7 +1,5 @@
 """GPX: tracks and routes are lines, and waypoints are points."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -10,8 +8,8 @@ import shapely
 from pipeline.io.read.layer import Feature, Layer, path_shape, ring_shape
 
 
-def _points(parent: Element, tag: str) -> list[tuple[str, str]]:
-    return [(point.attrib["lon"], point.attrib["lat"]) for point in parent.findall(tag)]
+def _points(parent: Element, tag: str) -> list[tuple[str | None, str | None]]:
+    return [(point.get("lon"), point.get("lat")) for point in parent.findall(tag)]
 
 
 def read(root: Element, path: Path) -> list[Layer]:

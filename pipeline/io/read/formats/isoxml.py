@@ -1,7 +1,5 @@
 """ISO 11783-10 task data: each partfield with its boundary and obstacles."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -10,7 +8,7 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.base.errors import InputError
 from pipeline.base.messages import count, quote
 from pipeline.io.files.text import parse_xml, read_text
-from pipeline.io.read.layer import Feature, Layer, path_shape, ring_shape
+from pipeline.io.read.layer import Feature, Layer, numbers, path_shape, ring_shape
 from pipeline.io.read.roles import AREA, OBSTACLE
 
 _BOUNDARY, _MAIN_FIELD = "1", "9"
@@ -36,8 +34,8 @@ def _partfields(root: Element, path: Path, notes: list[str]) -> list[Element]:
     return fields
 
 
-def _points(parent: Element) -> list[tuple[str, str]]:
-    return [(point.attrib["D"], point.attrib["C"]) for point in parent.iter("PNT")]
+def _points(parent: Element) -> list[tuple[str | None, str | None]]:
+    return [(point.get("D"), point.get("C")) for point in parent.iter("PNT")]
 
 
 def _polygon(element: Element) -> tuple[list[BaseGeometry | None], list[BaseGeometry | None]]:
@@ -62,7 +60,9 @@ def _features(field: Element) -> list[Feature]:
             # A fence round the field is a line to keep off, not a solid: it goes in two open halves.
             middle = len(points) // 2
             halves = [points[: middle + 1], points[middle:]] if line.get("A") == "7" else [points]
-            found += [(path_shape(half), OBSTACLE, float(line.get("C") or 0) / 2000) for half in halves]
+            found += [
+                (path_shape(half), OBSTACLE, float(numbers(line.get("C") or 0)) / 2000) for half in halves
+            ]
     for point in field.findall("PNT"):
         if point.get("A") == _BLOCKING_POINT:
             found.append((path_shape(_points(point)), OBSTACLE, None))

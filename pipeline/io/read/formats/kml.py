@@ -1,7 +1,5 @@
 """KML: each folder is a layer, and each placemark a feature with its name and extended data."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -10,9 +8,9 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base import limits
-from pipeline.base.errors import InputError
+from pipeline.base.errors import InputError, MalformedError
 from pipeline.base.messages import count, quote
-from pipeline.io.read.layer import Feature, Layer, path_shape, ring_shape
+from pipeline.io.read.layer import Feature, Layer, numbers, path_shape, ring_shape
 
 
 def positions(element: Element) -> list[list[float]]:
@@ -22,8 +20,8 @@ def positions(element: Element) -> list[list[float]]:
     found = [item.strip(",").split(",") for item in text.replace(" ,", ",").replace(", ", ",").split()]
     for item in found:
         if len(item) not in (2, 3):
-            raise ValueError(f"{quote(','.join(item))} is not longitude,latitude with decimal points")
-    return [[float(value) for value in item] for item in found]
+            raise MalformedError(f"{quote(','.join(item))} is not longitude,latitude with decimal points")
+    return numbers([[*item, 0][:3] for item in found], len(found), 3).tolist()
 
 
 def polygon(element: Element) -> BaseGeometry | None:

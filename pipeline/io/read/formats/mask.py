@@ -1,7 +1,5 @@
 """A GeoTIFF mask: pixels that are neither 0 nor nodata are the shape."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

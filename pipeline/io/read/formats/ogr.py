@@ -1,7 +1,5 @@
 """Shapefiles, GeoPackages and all else that GDAL reads, kept from the network and from writing."""
 
-from __future__ import annotations
-
 import re
 import shutil
 import tempfile

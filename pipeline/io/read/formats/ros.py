@@ -1,7 +1,5 @@
 """ROS occupancy maps: a YAML file and its image, in the map frame's own metres."""
 
-from __future__ import annotations
-
 import warnings
 from pathlib import Path
 from typing import Any
@@ -36,7 +34,9 @@ def _description(path: Path) -> dict[str, Any]:
                     f"{path.name} uses YAML aliases, which are not expanded. Write each value out."
                 )
         document = yaml.safe_load(text)
-    except yaml.YAMLError as error:
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{path.name} is not valid YAML: {' '.join(str(error).split())[:200]}") from None
     missing = [key for key in _KEYS if not isinstance(document, dict) or document.get(key) is None]
     if missing:
@@ -74,7 +74,9 @@ def _grey(path: Path, name: str) -> tuple[np.ndarray, np.ndarray]:
         raise InputError(
             f"{file.name} has more pixels than the limit of {limits.MAX_RASTER_PIXELS:,}."
         ) from None
-    except (OSError, SyntaxError):
+    except InputError:
+        raise
+    except (OSError, SyntaxError, ValueError):
         raise InputError(f"{file.name} is damaged, or is no PGM or PNG image. Save the map again.") from None
     return channels[..., :3].mean(axis=2, dtype="float32"), channels[..., 3] == 255
 

@@ -1,7 +1,5 @@
 """Excel and OpenDocument workbooks: each sheet is read as a table of corners."""
 
-from __future__ import annotations
-
 import tempfile
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Well-known text: one shape or several, with an optional PostGIS `SRID=...;` or a .prj beside it."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

@@ -1,20 +1,20 @@
-"""Compiled searches over a network of poses: the cheapest chain, and the shortcuts that straighten it."""
-
-from __future__ import annotations
+"""Compiled searches over a roadmap: the cheapest chain, and the shortcuts that straighten it."""
 
 import heapq
 import math
 
 import numpy as np
-from numba import njit
 
-from pipeline.planning.motion.dubins.collision import Fence
-from pipeline.planning.motion.dubins.curves import MAX_WORDS, Machine, pose_at
+from pipeline.base.jit import kernel
+from pipeline.planning.motion.dubins import curves
+from pipeline.planning.motion.dubins.collision import CollisionGrid
+from pipeline.planning.motion.dubins.curves import pose_at
 from pipeline.planning.motion.dubins.steer import steer
+from pipeline.vehicle.cost import Kinematics
 
 
-@njit(cache=True)
-def cheapest_chain(
+@kernel
+def astar(
     poses: np.ndarray,
     graph: tuple[np.ndarray, np.ndarray, np.ndarray],
     entry_costs: np.ndarray,
@@ -57,10 +57,10 @@ def cheapest_chain(
     return np.array(chain[::-1], np.int64)
 
 
-@njit(cache=True)
-def shortcut(machine: Machine, fence: Fence, chain: np.ndarray) -> tuple[float, np.ndarray]:
+@kernel
+def shortcut(kinematics: Kinematics, grid: CollisionGrid, chain: np.ndarray) -> tuple[float, np.ndarray]:
     """The cheapest way along a chain of poses when any may be skipped: its cost and the poses kept."""
-    words = np.empty((MAX_WORDS, 7))
+    words = np.empty(curves.WORDS_SHAPE)
     costs = np.full(len(chain), np.inf)
     parents = np.zeros(len(chain), np.int64)
     costs[0] = 0.0
@@ -70,7 +70,7 @@ def shortcut(machine: Machine, fence: Fence, chain: np.ndarray) -> tuple[float, 
             start = max(end - back, 0)
             if costs[start] < np.inf:
                 limit = costs[end] - costs[start] + 1e-6
-                cost, row = steer(machine, fence, pose_at(chain, start), pose_at(chain, end), limit, words)
+                cost, row = steer(kinematics, grid, pose_at(chain, start), pose_at(chain, end), limit, words)
                 if row >= 0:
                     costs[end], parents[end] = costs[start] + cost, start
             if start == 0:
@@ -85,12 +85,12 @@ def shortcut(machine: Machine, fence: Fence, chain: np.ndarray) -> tuple[float, 
     return costs[-1], kept
 
 
-@njit(cache=True)
+@kernel
 def reaches_any(
-    machine: Machine, fence: Fence, pose: np.ndarray, poses: np.ndarray, nodes: np.ndarray
+    kinematics: Kinematics, grid: CollisionGrid, pose: np.ndarray, poses: np.ndarray, nodes: np.ndarray
 ) -> bool:
-    words = np.empty((MAX_WORDS, 7))
+    words = np.empty(curves.WORDS_SHAPE)
     for node in nodes:
-        if steer(machine, fence, (pose[0], pose[1], pose[2]), pose_at(poses, node), np.inf, words)[1] >= 0:
+        if steer(kinematics, grid, (pose[0], pose[1], pose[2]), pose_at(poses, node), np.inf, words)[1] >= 0:
             return True
     return False

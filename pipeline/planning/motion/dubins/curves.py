@@ -1,53 +1,44 @@
-"""Every three-piece path between two poses: Dubins' six, and their kin that change gear.
+"""Every three-piece path between two poses: Dubins' six words, and their kin that change gear.
+
+Those are not all of Reeds and Shepp's, whose shortest path may have five pieces.
 
 A pose is (x, y, heading). A piece is a side (1 left, -1 right, 0 straight) and an amount: radians for
-an arc, metres for a straight, negative in reverse gear. A word is a row (cost, three sides, three amounts).
-With a radius of 0 the arcs are turns on the spot, and nothing here needs to know.
+an arc, metres for a straight, negative in reverse gear. A word is a row of its cost, three sides and
+three amounts.
 """
 
-from __future__ import annotations
-
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from pipeline.base.jit import inlined, kernel
+from pipeline.vehicle.cost import Kinematics
 
 Pose = tuple[float, float, float]
 
 TAU = 2 * math.pi
-MAX_WORDS = 64
+COST, SIDES, AMOUNTS, WORD_COLUMNS = 0, 1, 4, 7
+"""Where each begins in a word's row."""
+WORDS_SHAPE = (64, WORD_COLUMNS)
+"""Room for twelve shapes, each with its twins in reverse."""
 ROUNDING = 1e-5
 """Radians or metres below which a piece is arithmetic noise, not a full circle short of closing."""
-REVERSING_COST = 2.0
 SHORTEST_SHUNT_M = 0.3
 """Nobody changes gear to move less than this."""
 
 
-class Machine(NamedTuple):
-    """How a machine steers, with every cost in metres of straight driving."""
-
-    radius_m: float
-    reverse: bool
-    turning_m: float
-    """For each radian turned."""
-    gear_change_m: float
-    scale_m: float
-    """The size of its manoeuvres: the radius, unless the swath makes that negligible."""
-
-
-@njit(cache=True, inline="always")
+@inlined
 def forward_angle(angle: float) -> float:
     angle -= TAU * math.floor(angle / TAU)
     return 0.0 if angle > TAU - ROUNDING or angle < ROUNDING else angle
 
 
-@njit(cache=True, inline="always")
+@inlined
 def pose_at(poses: np.ndarray, index: int) -> Pose:
     return poses[index, 0], poses[index, 1], poses[index, 2]
 
 
-@njit(cache=True)
+@kernel
 def advance(pose: Pose, side: float, amount: float, radius_m: float) -> Pose:
     """The pose after one piece."""
     x, y, heading = pose
@@ -61,8 +52,8 @@ def advance(pose: Pose, side: float, amount: float, radius_m: float) -> Pose:
     )
 
 
-@njit(cache=True)
-def _price(machine: Machine, sides: Pose, amounts: Pose) -> float:
+@kernel
+def _price(kinematics: Kinematics, sides: Pose, amounts: Pose) -> float:
     cost, gear, run_m, shunts = 0.0, 1.0, 0.0, False
     for piece in range(3):
         amount = amounts[piece]
@@ -71,21 +62,21 @@ def _price(machine: Machine, sides: Pose, amounts: Pose) -> float:
         if amount * gear < 0:
             if 0 < run_m < SHORTEST_SHUNT_M:
                 return np.inf
-            cost += machine.gear_change_m
+            cost += kinematics.gear_change_m
             gear, run_m, shunts = -gear, 0.0, True
-        length_m = abs(amount) * (machine.radius_m if sides[piece] else 1.0)
+        length_m = abs(amount) * (kinematics.radius_m if sides[piece] else 1.0)
         run_m += length_m
-        cost += length_m * (REVERSING_COST if gear < 0 else 1.0)
-        cost += abs(amount * sides[piece]) * machine.turning_m
+        cost += length_m * (kinematics.reversing_factor if gear < 0 else 1.0)
+        cost += abs(amount * sides[piece]) * kinematics.turning_m
     if shunts and run_m < SHORTEST_SHUNT_M:
         return np.inf
-    return cost + (machine.gear_change_m if gear < 0 else 0.0)
+    return cost + (kinematics.gear_change_m if gear < 0 else 0.0)
 
 
-@njit(cache=True)
-def _add(machine: Machine, sides: Pose, forward: Pose, words: np.ndarray, count: int) -> int:
+@kernel
+def _add(kinematics: Kinematics, sides: Pose, forward: Pose, words: np.ndarray, count: int) -> int:
     """Add a word, and with a reverse gear its twins that take the long arcs the short way, backwards."""
-    for choice in range(8 if machine.reverse else 1):
+    for choice in range(8 if kinematics.reverse else 1):
         allowed = True
         for piece in range(3):
             if choice >> piece & 1 and (sides[piece] == 0 or forward[piece] < math.pi - ROUNDING):
@@ -97,18 +88,18 @@ def _add(machine: Machine, sides: Pose, forward: Pose, words: np.ndarray, count:
             forward[1] - TAU * (choice >> 1 & 1),
             forward[2] - TAU * (choice >> 2),
         )
-        words[count, 0] = _price(machine, sides, amounts)
+        words[count, COST] = _price(kinematics, sides, amounts)
         for piece in range(3):
-            words[count, 1 + piece] = sides[piece]
-            words[count, 4 + piece] = amounts[piece]
+            words[count, SIDES + piece] = sides[piece]
+            words[count, AMOUNTS + piece] = amounts[piece]
         count += 1
     return count
 
 
-@njit(cache=True)
-def list_words(machine: Machine, a: Pose, b: Pose, words: np.ndarray) -> int:
+@kernel
+def list_words(kinematics: Kinematics, a: Pose, b: Pose, words: np.ndarray) -> int:
     """Fill `words` with the paths from `a` to `b`, obstacles aside, and return how many there are."""
-    radius = machine.radius_m
+    radius = kinematics.radius_m
     left_x = radius * -math.sin(a[2]), radius * -math.sin(b[2])
     left_y = radius * math.cos(a[2]), radius * math.cos(b[2])
     count = 0
@@ -121,7 +112,7 @@ def list_words(machine: Machine, a: Pose, b: Pose, words: np.ndarray) -> int:
             across = (last - first) * radius
             if apart > abs(across) - 1e-9:
                 tangent = math.sqrt(max(apart * apart - across * across, 0.0))
-                for gear in range(2 if machine.reverse else 1):
+                for gear in range(2 if kinematics.reverse else 1):
                     straight = -tangent if gear else tangent
                     heading = bearing - math.atan2(across, straight)
                     amounts = (
@@ -129,7 +120,7 @@ def list_words(machine: Machine, a: Pose, b: Pose, words: np.ndarray) -> int:
                         straight if tangent > ROUNDING else 0.0,
                         forward_angle(last * (b[2] - heading)),
                     )
-                    count = _add(machine, (first, 0.0, last), amounts, words, count)
+                    count = _add(kinematics, (first, 0.0, last), amounts, words, count)
             if first == last and ROUNDING < apart < 4 * radius:
                 spread = math.acos(apart / (4 * radius))
                 for swing in (spread, -spread):
@@ -140,5 +131,5 @@ def list_words(machine: Machine, a: Pose, b: Pose, words: np.ndarray) -> int:
                         forward_angle(first * (onto - off)),
                         forward_angle(first * (b[2] - off)),
                     )
-                    count = _add(machine, (first, -first, first), amounts, words, count)
+                    count = _add(kinematics, (first, -first, first), amounts, words, count)
     return count

@@ -1,11 +1,9 @@
-"""A network of poses over one space. It answers two questions: can I get out of here, and how do I get there?
+"""A sampled roadmap (as in PRM) whose edges are Dubins curves, searched by A*, with landmark bounds (ALT).
 
-Played backwards, a path from a to b is a path from b flipped to a flipped. So the network holds each pose
-beside its flip (nodes 2i and 2i + 1), and keeps only the part in which the machine can go from any node to
-any other. Two poses that can each reach that part can be linked.
+Played backwards, a path from a to b is a path from b flipped to a flipped. So the roadmap holds each sample
+beside its flip (nodes 2i and 2i + 1), and keeps only the strongly connected part. Two poses that can each
+reach that part can be linked.
 """
-
-from __future__ import annotations
 
 import math
 from dataclasses import dataclass
@@ -18,86 +16,66 @@ from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.geometry.shapes import polygonal, polygons
-from pipeline.planning.motion.dubins.astar import cheapest_chain, reaches_any, shortcut
-from pipeline.planning.motion.dubins.collision import ARC_STEP_RAD, build_fence
-from pipeline.planning.motion.dubins.curves import Machine
-from pipeline.planning.motion.dubins.sampling import edge_places, lattice_places, neck_places
-from pipeline.planning.motion.dubins.steer import flipped, steer_pairs
+from pipeline.geometry.shapes import holder, polygons
+from pipeline.planning.motion.dubins.astar import astar, reaches_any, shortcut
+from pipeline.planning.motion.dubins.collision import CollisionGrid, drawing_margin_m
+from pipeline.planning.motion.dubins.sampling import edge_samples, lattice_samples, neck_samples
+from pipeline.planning.motion.dubins.steer import steer_pairs
+from pipeline.planning.motion.links import flipped
+from pipeline.vehicle.cost import Kinematics
 
 NEIGHBOURS = 20
 GATEWAYS = 32
+"""The nearest samples that a sample, and a pose off the roadmap, try to join."""
 LANDMARKS = 12
 FREE_HEADINGS = 24
+"""Tried for a pose that may face any way."""
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
-    """A drivable way: the pose it starts from and its (side, amount) pieces."""
+class Curve:
+    """A chain of words: its price in metres, the pose it starts from and its (side, amount) pieces."""
 
     cost: float
     start: np.ndarray
     pieces: np.ndarray
 
 
-def _margin_m(radius_m: float) -> float:
-    """A chord's sag, a vertex left out, and the simplifying of the space."""
-    sag_m = radius_m * (1 - math.cos(ARC_STEP_RAD / 2))
-    return sag_m + min(radius_m / 100, 0.015) + 0.003
-
-
-def inner_space(space: BaseGeometry, radius_m: float) -> BaseGeometry:
-    """A space less the most by which two polylines along one curve can differ."""
-    return polygonal(space.buffer(-_margin_m(radius_m), join_style="mitre", mitre_limit=2).simplify(0.002))
-
-
-class Network:
+class PoseRoadmap:
     """Links between poses within `space`, for one kind of machine."""
 
-    def __init__(self, space: BaseGeometry, machine: Machine, berth_m: float) -> None:
-        self.space = space
-        self.machine = machine
-        self.fence = build_fence(space, machine.radius_m, berth_m)
+    def __init__(
+        self, space: BaseGeometry, kinematics: Kinematics, grid: CollisionGrid, tracks: np.ndarray
+    ) -> None:
+        """`grid` is the space's, and `tracks` are poses known to be useful: those along curved passes."""
+        self.space, self.kinematics, self.grid = space, kinematics, grid
         shapely.prepare(space)
-        self._pieces = polygons(space)
-        shapely.prepare(self._pieces)
-        self._links: dict[bytes, Link | None] = {}
-        self._escapes: dict[bytes, bool] = {}
-
-    def populate(self, tracks: np.ndarray) -> None:
-        """Lay the nodes. `tracks` are poses known to be useful: those along the headland passes."""
-        scale_m = self.machine.scale_m
-        lattice = lattice_places(self.space, scale_m)
-        places = np.vstack([lattice, tracks, edge_places(self.space, scale_m, self.fence.berth_m)])
-        places = places[shapely.contains_xy(self.space, places[:, 0], places[:, 1])]
-        usual = len(places)
-        poses, graph, core, cut_off = self._survey(places, len(lattice), usual)
+        self._connected: dict[bytes, bool] = {}
+        scale_m = kinematics.scale_m
+        lattice = lattice_samples(self.space, scale_m)
+        samples = np.vstack([lattice, tracks, edge_samples(self.space, scale_m, self.grid.tool_margin_m)])
+        samples = samples[shapely.contains_xy(self.space, samples[:, 0], samples[:, 1])]
+        usual = len(samples)
+        poses, graph, core, cut_off = self._build(samples, len(lattice), usual)
         if cut_off.any():
             # There is room to turn beyond some neck, so it is worth a closer look for a way through.
-            places = np.vstack([places, neck_places(self.space, scale_m, poses[cut_off, :2])])
-            poses, graph, core, _ = self._survey(places, len(lattice), usual)
+            samples = np.vstack([samples, neck_samples(self.space, scale_m, poses[cut_off, :2])])
+            poses, graph, core, _ = self._build(samples, len(lattice), usual)
         self.poses = poses[core]
         self._graph = graph[core][:, core]
         self._heads = self._graph.indices.astype(np.int64)
         self._tree = KDTree(self.poses[::2, :2])
         self._lattice_tree = KDTree(self.poses[: core[: 2 * len(lattice)].sum() : 2, :2])
 
-    def _piece_of(self, points: np.ndarray) -> np.ndarray:
-        """The connected piece of the space that holds each point; -1 outside."""
-        found = np.full(len(points), -1)
-        for index, piece in enumerate(self._pieces):
-            found[shapely.contains_xy(piece, points[:, 0], points[:, 1])] = index
-        return found
-
-    def escapes(self, pose: np.ndarray) -> bool:
+    def is_connected(self, pose: np.ndarray) -> bool:
         """Whether a machine at this pose can drive on to anywhere in its piece of the space."""
         key = pose.tobytes()
-        if key not in self._escapes:
-            self._escapes[key] = bool(
+        if key not in self._connected:
+            self._connected[key] = bool(
                 shapely.contains_xy(self.space, pose[0], pose[1])
-                and reaches_any(self.machine, self.fence, pose, self.poses, self._gateways(pose))
+                and reaches_any(self.kinematics, self.grid, pose, self.poses, self._gateways(pose))
             )
-        return self._escapes[key]
+        return self._connected[key]
 
     def nudged(self, pose: np.ndarray) -> np.ndarray | None:
         """The pose, moved into the space if only the margin keeps it out; None if it is farther off."""
@@ -106,22 +84,17 @@ class Network:
         inside, given = shapely.get_coordinates(shapely.shortest_line(self.space, shapely.Point(pose[:2])))
         apart_m = math.dist(inside, given)
         point = inside + (inside - given) * 1e-3 / max(apart_m, 1e-9)
-        if apart_m > 2.5 * _margin_m(self.machine.radius_m) or not shapely.contains_xy(self.space, *point):
+        if apart_m > 2.5 * drawing_margin_m(self.kinematics.radius_m) or not shapely.contains_xy(
+            self.space, *point
+        ):
             return None
         return np.append(point, pose[2])
 
     def direct(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The cost and the pieces of the best single word between each pair of poses."""
-        return steer_pairs(self.machine, self.fence, starts, ends, np.full(len(starts), np.inf))
+        return steer_pairs(self.kinematics, self.grid, starts, ends, np.full(len(starts), np.inf))
 
-    def link(self, a: np.ndarray, b: np.ndarray) -> Link | None:
-        """The way from pose `a` to pose `b`, both within the space. A heading of NaN is any."""
-        key = a.tobytes() + b.tobytes()
-        if key not in self._links:
-            self._links[key] = self._find(a, b)
-        return self._links[key]
-
-    def bearings(self, points: np.ndarray) -> np.ndarray:
+    def landmark_distances(self, points: np.ndarray) -> np.ndarray:
         """Each point's distances from a few landmarks: two points are as far apart as these differ."""
         return self._landmark_distances[self._tree.query(points[:, :2])[1]]
 
@@ -137,36 +110,37 @@ class Network:
             rows.append(csgraph.dijkstra(graph, indices=int(np.min(rows, axis=0).argmax())))
         return np.where(np.isfinite(rows), rows, np.nan).T
 
-    def _find(self, a: np.ndarray, b: np.ndarray) -> Link | None:
+    def find(self, a: np.ndarray, b: np.ndarray) -> Curve | None:
+        """The way from pose `a` to pose `b`, both within the space."""
         bearing = math.atan2(b[1] - a[1], b[0] - a[0])
         starts, ends = _headings(a, bearing), _headings(b, bearing)
         pairs = np.repeat(starts, len(ends), axis=0), np.tile(ends, (len(starts), 1))
         costs, pieces = self.direct(*pairs)
         best = int(costs.argmin())
-        direct = Link(float(costs[best]), pairs[0][best], pieces[best]) if costs[best] < np.inf else None
-        half_turn = math.pi * (self.machine.radius_m + self.machine.turning_m)
+        direct = Curve(float(costs[best]), pairs[0][best], pieces[best]) if costs[best] < np.inf else None
+        half_turn = math.pi * (self.kinematics.radius_m + self.kinematics.turning_m)
         if costs[best] < math.dist(a[:2], b[:2]) + 1.2 * half_turn:
             return direct
         entry_costs, entry_from = self._entries(starts)
         exit_costs, exit_from = self._entries(flipped(ends))
         graph = self._graph.indptr, self._heads, self._graph.data
         exit_costs = exit_costs.reshape(-1, 2)[:, ::-1].ravel()
-        nodes = cheapest_chain(self.poses, graph, entry_costs, exit_costs, b, costs[best])
+        nodes = astar(self.poses, graph, entry_costs, exit_costs, b, costs[best])
         if not len(nodes):
             return direct
         chain = np.vstack([starts[entry_from[nodes[0]]], self.poses[nodes], ends[exit_from[nodes[-1] ^ 1]]])
-        cost, kept = shortcut(self.machine, self.fence, chain)
+        cost, kept = shortcut(self.kinematics, self.grid, chain)
         if cost >= costs[best]:
             return direct
-        return Link(cost, chain[0], self.direct(chain[kept][:-1], chain[kept][1:])[1].reshape(-1, 2))
+        return Curve(cost, chain[0], self.direct(chain[kept][:-1], chain[kept][1:])[1].reshape(-1, 2))
 
     def _gateways(self, pose: np.ndarray) -> np.ndarray:
         """The nodes to try from a pose: those about it, those ahead, and a few in open ground."""
-        ahead = pose[:2] + 2 * self.machine.scale_m * np.array([math.cos(pose[2]), math.sin(pose[2])])
+        ahead = pose[:2] + 2 * self.kinematics.scale_m * np.array([math.cos(pose[2]), math.sin(pose[2])])
         near = self._tree.query([ahead, pose[:2]], GATEWAYS)[1].ravel()
         wide = self._lattice_tree.query(pose[:2], 12)[1]
-        places = np.append(near[near < self._tree.n], wide[wide < self._lattice_tree.n])
-        return (2 * np.unique(places)[:, None] + (0, 1)).ravel()
+        samples = np.append(near[near < self._tree.n], wide[wide < self._lattice_tree.n])
+        return (2 * np.unique(samples)[:, None] + (0, 1)).ravel()
 
     def _entries(self, options: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each node, the cost of getting to it from the best of some poses, and which that is."""
@@ -174,20 +148,20 @@ class Network:
         for index, pose in enumerate(options):
             nodes = self._gateways(pose)
             starts = np.tile(pose, (len(nodes), 1))
-            found = steer_pairs(self.machine, self.fence, starts, self.poses[nodes], costs[nodes])[0]
+            found = steer_pairs(self.kinematics, self.grid, starts, self.poses[nodes], costs[nodes])[0]
             better = found < np.inf
             costs[nodes[better]], source[nodes[better]] = found[better], index
         return costs, source
 
-    def _survey(
-        self, places: np.ndarray, lattice_count: int, usual: int
+    def _build(
+        self, samples: np.ndarray, lattice_count: int, usual: int
     ) -> tuple[np.ndarray, sparse.csr_matrix, np.ndarray, np.ndarray]:
         """The nodes, their links, each piece's main part, and its other parts with room to turn round."""
-        poses = np.stack([places, flipped(places)], axis=1).reshape(-1, 3)
+        poses = np.stack([samples, flipped(samples)], axis=1).reshape(-1, 3)
         graph = self._connect(poses, lattice_count, usual)
         _, parts = csgraph.connected_components(graph, connection="strong")
         turns_round = np.repeat(parts[::2] == parts[1::2], 2)
-        piece_of = self._piece_of(poses)
+        piece_of = holder(polygons(self.space), poses)
         core = np.zeros(len(poses), bool)
         for piece in np.unique(piece_of[turns_round]):
             votes = (turns_round & (piece_of == piece))[: 2 * usual]
@@ -196,7 +170,7 @@ class Network:
         return poses, graph, core, turns_round & ~core
 
     def _connect(self, poses: np.ndarray, lattice_count: int, usual: int) -> sparse.csr_matrix:
-        """Links to near places and into open ground. The places after the `usual` ones crowd in necks."""
+        """Links to near samples and into open ground. The samples after the `usual` ones crowd in necks."""
         points = poses[::2, :2]
         count = len(points)
         every = np.arange(count)
@@ -219,11 +193,11 @@ class Network:
         heads = (2 * high[:, None] + (0, 1, 0, 1)).ravel()
         tails, heads = tails[tails != heads], heads[tails != heads]
         # Most nodes need only the gentle links; every third also gets those that turn right round.
-        half_turn = math.pi * (self.machine.radius_m + self.machine.turning_m)
+        half_turn = math.pi * (self.kinematics.radius_m + self.kinematics.turning_m)
         slack = np.where((tails // 2 + heads // 2) % 3 == 0, 3.0, 1.0) * half_turn
-        slack += 2 * self.machine.gear_change_m * self.machine.reverse
+        slack += 2 * self.kinematics.gear_change_m * self.kinematics.reverse
         limits = 5 * np.hypot(*(poses[tails, :2] - poses[heads, :2]).T) + slack
-        costs = steer_pairs(self.machine, self.fence, poses[tails], poses[heads], limits)[0]
+        costs = steer_pairs(self.kinematics, self.grid, poses[tails], poses[heads], limits)[0]
         found = costs < np.inf
         tails, heads, costs = tails[found], heads[found], costs[found] + 1e-6
         ends = np.append(tails, heads ^ 1), np.append(heads, tails ^ 1)

@@ -1,6 +1,4 @@
-"""Where the nodes of a network stand. A place is a pose that serves for both directions."""
-
-from __future__ import annotations
+"""Where a roadmap's nodes stand. A sample is a pose that serves for both directions."""
 
 import math
 
@@ -9,32 +7,33 @@ import shapely
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.geometry.scanlines import lengths
+from pipeline.geometry.scanlines import headings_of, lengths
 from pipeline.geometry.shapes import edges, polygons
 
-MOST_EDGE_PLACES = 3000
-LATTICE_PLACES = 120
+MOST_EDGE_SAMPLES = 3000
+LATTICE_SAMPLES = 120
 MOST_NECK_POINTS = 80
 NECK_HEADINGS = 18
+"""These four bound the roadmap's size, and so the time to build it, on a site of any size."""
 
 
-def lattice_places(space: BaseGeometry, scale_m: float) -> np.ndarray:
-    """Places in open ground, for crossing it and for turning round in."""
+def lattice_samples(space: BaseGeometry, scale_m: float) -> np.ndarray:
+    """Samples in open ground, for crossing it and for turning round in."""
     spots = [np.empty((0, 2))]
     for piece in polygons(space):
-        step_m = max(math.sqrt(max(piece.area, space.area / 8) / LATTICE_PLACES), scale_m)
+        step_m = max(math.sqrt(max(piece.area, space.area / 8) / LATTICE_SAMPLES), scale_m)
         west, south, east, north = piece.bounds
         grid = np.mgrid[west + step_m / 2 : east : step_m, south + step_m / 2 : north : step_m]
         spots.append(grid[:, shapely.contains_xy(piece, *grid)].T)
     return _facing_all_ways(np.vstack(spots), 4)
 
 
-def edge_places(space: BaseGeometry, scale_m: float, berth_m: float) -> np.ndarray:
-    """Places along the edge at two depths; where the space is narrower, down its middle."""
-    near_m = max(berth_m * 1.05, scale_m / 20)
+def edge_samples(space: BaseGeometry, scale_m: float, tool_margin_m: float) -> np.ndarray:
+    """Samples along the edge at two depths; where the space is narrower, down its middle."""
+    near_m = max(tool_margin_m * 1.05, scale_m / 20)
     far_m = near_m + 1.5 * scale_m
     feet, inward, widths_m = _soundings(
-        space, max(scale_m, 2 * space.length / MOST_EDGE_PLACES), scale_m, 2 * far_m
+        space, max(scale_m, 2 * space.length / MOST_EDGE_SAMPLES), scale_m, 2 * far_m
     )
     headings = np.arctan2(-inward[:, 0], inward[:, 1])
     near, far = (
@@ -45,9 +44,9 @@ def edge_places(space: BaseGeometry, scale_m: float, berth_m: float) -> np.ndarr
     return np.vstack([near, far[useful]])
 
 
-def neck_places(space: BaseGeometry, scale_m: float, beyond: np.ndarray) -> np.ndarray:
-    """Places at every heading in the narrows nearest the points `beyond`."""
-    step_m = max(scale_m / 4, space.length / (8 * MOST_EDGE_PLACES))
+def neck_samples(space: BaseGeometry, scale_m: float, beyond: np.ndarray) -> np.ndarray:
+    """Samples at every heading in the narrows nearest the points `beyond`."""
+    step_m = max(scale_m / 4, space.length / (8 * MOST_EDGE_SAMPLES))
     feet, inward, widths_m = _soundings(space, step_m, scale_m, scale_m)
     narrow = widths_m < np.inf
     middles = feet[narrow] + widths_m[narrow, None] / 2 * inward[narrow]
@@ -73,7 +72,7 @@ def _soundings(
     """Points along the edge, the way inwards from each, and the width there: infinite beyond `depth_m`."""
     sides = edges(space)
     lengths_m = lengths(sides)
-    headings = np.arctan2(sides[:, 3] - sides[:, 1], sides[:, 2] - sides[:, 0])
+    headings = headings_of(sides)
     # Bends count as length, so that a gateway between two corners is sounded however short it is.
     bends = np.abs((np.diff(headings, append=headings[0]) + math.pi) % (2 * math.pi) - math.pi)
     weights = lengths_m + np.minimum(bends * scale_m, step_m) * min(1, space.length / scale_m / bends.sum())

@@ -1,4 +1,4 @@
-"""Shortest ways within one space, over the corners that stick into it."""
+"""The reduced visibility graph: a shortest path bends only at corners that stick into the space."""
 
 from __future__ import annotations
 
@@ -9,33 +9,19 @@ import shapely
 from scipy.spatial import Delaunay, KDTree
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.geometry.scanlines import chopped, lengths
+from pipeline.geometry.scanlines import lengths
+from pipeline.geometry.segment_index import index_segments
 from pipeline.geometry.shapes import edges, offset, polygons
-from pipeline.model.free_space import MARGIN_M
-from pipeline.planning.motion.visibility.kernels import Links, Scratch, Walls, shortest_ways, sightings
+from pipeline.geometry.tolerances import MARGIN_M
+from pipeline.model.free_space import FreeSpace
+from pipeline.planning.motion.visibility.kernels import Neighbours, Scratch, lines_of_sight, shortest_paths
 
 _EXACT_UP_TO = 600
 """With more corners than this, each is joined to its nearest only, so that the cost grows linearly."""
 _NEAREST_CORNERS = 128
 _NEAREST_TO_POINT = 40
 _BLOCK = 4_000_000
-
-
-def _file_walls(segments: np.ndarray) -> Walls:
-    points = segments[:, :2]
-    size = np.ptp(points, axis=0)
-    step_m = float(max(np.sqrt(size.prod() / len(segments)), size.max() / len(segments)))
-    origin = points.min(axis=0) - step_m / 2
-    columns, rows = (size // step_m + 2).astype(int)
-    parts, segment = chopped(segments, step_m * 0.9)
-    low = (np.minimum(parts[:, :2], parts[:, 2:]) - origin - 1e-6) // step_m
-    high = (np.maximum(parts[:, :2], parts[:, 2:]) - origin + 1e-6) // step_m
-    squares = np.array([x[:, 0] * rows + y[:, 1] for x in (low, high) for y in (low, high)], np.int64)
-    square, segment = np.divmod(np.unique(squares * len(segments) + segment), len(segments))
-    first = np.searchsorted(square, np.arange(columns * rows + 1))
-    return Walls(
-        segments[segment], first, float(origin[0]), float(origin[1]), step_m, int(columns), int(rows)
-    )
+"""Lines of sight tested in one call, which bounds the memory."""
 
 
 def _corners(space: BaseGeometry) -> tuple[np.ndarray, np.ndarray]:
@@ -53,14 +39,17 @@ def _corners(space: BaseGeometry) -> tuple[np.ndarray, np.ndarray]:
     return points[reflex], np.hstack([ahead, behind])[reflex]
 
 
-class CornerMap:
+class VisibilityGraph:
     """A visibility graph. Its walls stand half a margin outside the space, so no test is a near thing."""
 
     def __init__(self, space: BaseGeometry, *, exact: bool = False) -> None:
         self._space = space
-        self.inside = offset(space, MARGIN_M / 2)
-        shapely.prepare(self.inside)
-        self._walls = _file_walls(edges(self.inside))
+        inside = offset(space, MARGIN_M / 2)
+        self.pieces = polygons(inside)
+        walls = edges(inside)
+        size = np.ptp(walls[:, :2], axis=0)
+        # About one wall to a square.
+        self._walls = index_segments(walls, max(np.sqrt(size.prod() / len(walls)), size.max() / len(walls)))
         self._corners, self._sides = _corners(space)
         self._exact = exact or len(self._corners) <= _EXACT_UP_TO
         self._tree = KDTree(self._corners)
@@ -69,27 +58,24 @@ class CornerMap:
         if not self._exact:
             # Triangle sides bridge the open ground between clusters of obstacles.
             triangles = Delaunay(self._corners, qhull_options="QJ").simplices
-            sides = np.column_stack([triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()]).astype(
-                np.int64
-            )
-            ends = self._corners[sides].reshape(-1, 4)
-            sides = sides[self.in_sight(ends)]
+            sides = np.column_stack([triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()])
+            sides = sides[self.in_sight(self._corners[sides].reshape(-1, 4))]
             a, b = np.append(a, sides[:, 0]), np.append(b, sides[:, 1])
         a, b = np.divmod(np.unique(np.append(a * count + b, b * count + a)), max(count, 1))
-        self._graph = Links(self._corners, np.searchsorted(a, np.arange(count + 1)), b)
+        self._graph = Neighbours(self._corners, np.searchsorted(a, np.arange(count + 1)), b)
 
     @cached_property
-    def _exact_twin(self) -> CornerMap:
-        return CornerMap(self._space, exact=True)
+    def _exact_twin(self) -> VisibilityGraph:
+        return VisibilityGraph(self._space, exact=True)
 
     def in_sight(self, segments: np.ndarray) -> np.ndarray:
         """Which of (n, 4) segments cross no wall."""
         starts, ends = np.ascontiguousarray(segments[:, :2]), np.ascontiguousarray(segments[:, 2:])
         no_sides, own = np.zeros((len(segments), 4)), np.arange(len(segments)).reshape(-1, 1)
-        return sightings(self._walls, ends, no_sides, starts, no_sides, own)[:, 0]
+        return lines_of_sight(self._walls, ends, no_sides, starts, no_sides, own)[:, 0]
 
-    def _seen(self, points: np.ndarray, sides: np.ndarray, nearest: int) -> tuple[np.ndarray, np.ndarray]:
-        """Pairs of a point and a corner that it sees, sorted by point."""
+    def _seen(self, points: np.ndarray, sides: np.ndarray, nearest: int) -> np.ndarray:
+        """Two rows: points, in order, and the corners that they see."""
         count = len(self._corners) if self._exact else nearest
         found = [np.empty((2, 0), np.int64)]
         step = _BLOCK // max(count, 1)
@@ -101,12 +87,11 @@ class CornerMap:
                 candidates = self._tree.query(points[block], count)[1]
             # From few candidates, a point keeps all that it sees: the one it grazes may not be among them.
             corner_sides = self._sides if self._exact or sides.any() else np.zeros_like(self._sides)
-            seen = sightings(
+            seen = lines_of_sight(
                 self._walls, self._corners, corner_sides, points[block], sides[block], candidates
             )
             found.append(np.array([first + np.nonzero(seen)[0], candidates[seen]]))
-        point, corner = np.hstack(found)
-        return point, corner
+        return np.hstack(found)
 
     def _search(
         self,
@@ -118,31 +103,31 @@ class CornerMap:
     ) -> np.ndarray:
         points = np.ascontiguousarray(points, float)
         point, corner = self._seen(points, np.zeros((len(points), 4)), _NEAREST_TO_POINT)
-        ends = Links(points, np.searchsorted(point, np.arange(len(points) + 1)), np.ascontiguousarray(corner))
+        ends = Neighbours(points, np.searchsorted(point, np.arange(len(points) + 1)), corner)
         count = len(self._corners)
-        room = len(self._graph.corner) + count + 1
-        stamps = [np.zeros(count, np.int64) for _ in range(3)]
-        work = Scratch(
-            np.empty(count), stamps[0], stamps[1], stamps[2], np.empty(room), np.empty(room, np.int64)
-        )
+        work = Scratch(np.empty(count), *np.zeros((3, count), np.int64))
         pairs, outward = np.ascontiguousarray(pairs, np.int64), np.ascontiguousarray(outward)
-        return shortest_ways(self._walls, self._graph, ends, work, pairs, outward, limits_m, trail)
+        return shortest_paths(self._walls, self._graph, ends, work, pairs, outward, limits_m, trail)
 
     def measure(
-        self, points: np.ndarray, outward: np.ndarray, pairs: np.ndarray, limits_m: np.ndarray
+        self, points: np.ndarray, outward: np.ndarray, pairs: np.ndarray, limits_m: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Metres and radians turned between pairs of points sorted by the first; infinite past its limit."""
+        """Metres and radians turned between pairs of points, sorted by the first.
+
+        With limits, a point's pairs share one search and are infinite past its limit.
+        """
         used, pairs = np.unique(pairs, return_inverse=True)
-        no_trail = np.empty(0, np.int64)
-        found = self._search(points[used], pairs.reshape(-1, 2), outward[used], limits_m[used], no_trail)
+        trail = np.empty(int(limits_m is None), np.int64)
+        limits_m = np.full(len(used), np.inf) if limits_m is None else limits_m[used]
+        found = self._search(points[used], pairs.reshape(-1, 2), outward[used], limits_m, trail)
         return found[:, 0], found[:, 1]
 
     def paths(self, segments: np.ndarray) -> list[np.ndarray | None]:
         """The shortest way between the ends of each of (n, 4) segments, or None where there is none."""
-        ways: list[np.ndarray | None] = list(segments.reshape(-1, 2, 2))
+        paths: list[np.ndarray | None] = list(segments.reshape(-1, 2, 2))
         blocked = np.flatnonzero(~self.in_sight(segments) & (lengths(segments) > 0))
         if not len(blocked):
-            return ways
+            return paths
         points = segments[blocked].reshape(-1, 2)
         pairs, limits_m = np.arange(len(points)).reshape(-1, 2), np.full(len(points), np.inf)
         trail = np.empty(16 * len(points) + 256, np.int64)
@@ -154,19 +139,34 @@ class CornerMap:
         for index, stop, (metres, _, count) in zip(blocked, stops, found, strict=True):
             if np.isfinite(metres):
                 via = self._corners[trail[stop - int(count) : stop][::-1]]
-                way = np.vstack([segments[index, :2], via, segments[index, 2:]])
-                ways[index] = way if self._exact else self._pulled_tight(way)
+                path = np.vstack([segments[index, :2], via, segments[index, 2:]])
+                paths[index] = path if self._exact else self._pulled_tight(path)
             else:
-                ways[index] = None if self._exact else self._exact_twin.paths(segments[[index]])[0]
-        return ways
+                paths[index] = None if self._exact else self._exact_twin.paths(segments[[index]])[0]
+        return paths
 
-    def _pulled_tight(self, way: np.ndarray) -> np.ndarray:
+    def _pulled_tight(self, path: np.ndarray) -> np.ndarray:
         """Skip the bends that only the thinned graph needed."""
-        if len(way) < 4:
-            return way
+        if len(path) < 4:
+            return path
         kept = [0]
-        while kept[-1] < len(way) - 1:
-            ahead = way[kept[-1] + 1 :]
-            seen = self.in_sight(np.hstack([np.broadcast_to(way[kept[-1]], ahead.shape), ahead]))
+        while kept[-1] < len(path) - 1:
+            ahead = path[kept[-1] + 1 :]
+            seen = self.in_sight(np.hstack([np.broadcast_to(path[kept[-1]], ahead.shape), ahead]))
             kept.append(kept[-1] + 1 + int(np.flatnonzero(seen).max(initial=0)))
-        return way[kept]
+        return path[kept]
+
+
+class VisibilityGraphs:
+    """A site's two graphs, each built on first use: within the area, and through its surroundings."""
+
+    def __init__(self, space: FreeSpace) -> None:
+        self._space = space
+
+    @cached_property
+    def inner(self) -> VisibilityGraph:
+        return VisibilityGraph(self._space.configuration_space)
+
+    @cached_property
+    def outer(self) -> VisibilityGraph:
+        return VisibilityGraph(self._space.surroundings)

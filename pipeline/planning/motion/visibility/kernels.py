@@ -1,28 +1,17 @@
-"""Compiled line-of-sight tests and shortest ways over a graph of corners."""
+"""Compiled line-of-sight tests and shortest paths over a visibility graph."""
 
-from __future__ import annotations
-
+import heapq
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from pipeline.base.jit import inlined, kernel
+from pipeline.geometry.segment_index import SegmentIndex
+from pipeline.geometry.tolerances import MARGIN_M, STANDING_M
 
 
-class Walls(NamedTuple):
-    """Wall segments, filed under the squares of a grid that they pass."""
-
-    segments: np.ndarray
-    first: np.ndarray
-    """Square s holds `segments[first[s]:first[s + 1]]`; a segment stands once for each of its squares."""
-    west_m: float
-    south_m: float
-    step_m: float
-    columns: int
-    rows: int
-
-
-class Links(NamedTuple):
+class Neighbours(NamedTuple):
     """Points, and for point p the corners `corner[first[p]:first[p + 1]]` that it sees."""
 
     points: np.ndarray
@@ -37,12 +26,10 @@ class Scratch(NamedTuple):
     previous: np.ndarray
     visit: np.ndarray
     exit: np.ndarray
-    heap_key: np.ndarray
-    heap_corner: np.ndarray
 
 
-@njit(cache=True)
-def in_sight(walls: Walls, ax: float, ay: float, bx: float, by: float) -> bool:
+@kernel
+def in_sight(walls: SegmentIndex, ax: float, ay: float, bx: float, by: float) -> bool:
     """Whether the segment from a to b crosses no wall. Walks the grid column by column, from a."""
     dx, dy = bx - ax, by - ay
     x0, y0 = (ax - walls.west_m) / walls.step_m, (ay - walls.south_m) / walls.step_m
@@ -65,19 +52,19 @@ def in_sight(walls: Walls, ax: float, ay: float, bx: float, by: float) -> bool:
     return True
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _grazes(sides: np.ndarray, i: int, dx: float, dy: float) -> bool:
     """Whether a line in this direction passes corner i without pointing into its obstacle.
 
     It may come from a point between an edge and its wall, a centimetre on the wrong side.
     """
     across = (dx * sides[i, 1] - dy * sides[i, 0]) * (dx * sides[i, 3] - dy * sides[i, 2])
-    return across >= -0.011 * (abs(dx) + abs(dy))
+    return across >= -0.55 * MARGIN_M * (abs(dx) + abs(dy))
 
 
-@njit(cache=True)
-def sightings(
-    walls: Walls,
+@kernel
+def lines_of_sight(
+    walls: SegmentIndex,
     corners: np.ndarray,
     corner_sides: np.ndarray,
     points: np.ndarray,
@@ -95,21 +82,20 @@ def sightings(
     return seen
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _apart(a: np.ndarray, i: int, b: np.ndarray, j: int) -> float:
     return math.sqrt((a[i, 0] - b[j, 0]) ** 2 + (a[i, 1] - b[j, 1]) ** 2)
 
 
-@njit(cache=True)
+@kernel
 def _explore(
-    graph: Links, ends: Links, work: Scratch, stamp: int, source: int, goal: int, limit_m: float
+    graph: Neighbours, ends: Neighbours, work: Scratch, stamp: int, source: int, goal: int, limit_m: float
 ) -> None:
     """Dijkstra from a point out to the limit; with a goal, A* until a corner sees it."""
-    keys, heap = work.heap_key, work.heap_corner
     if goal >= 0:
         for k in range(ends.first[goal], ends.first[goal + 1]):
             work.exit[ends.corner[k]] = stamp
-    size, at, at_m = 0, -1, 0.0
+    heap, at, at_m = [(np.inf, -1)], -1, 0.0
     while True:
         links, point = (ends, source) if at < 0 else (graph, at)
         for k in range(links.first[point], links.first[point + 1]):
@@ -118,28 +104,13 @@ def _explore(
             if distance > limit_m or (work.visit[c] == stamp and distance >= work.distance[c] - 1e-9):
                 continue
             work.visit[c], work.distance[c], work.previous[c] = stamp, distance, at
-            key = distance + (_apart(graph.points, c, ends.points, goal) if goal >= 0 else 0.0)
-            slot = size
-            size += 1
-            while slot > 0 and keys[(slot - 1) // 2] > key:
-                keys[slot], heap[slot] = keys[(slot - 1) // 2], heap[(slot - 1) // 2]
-                slot = (slot - 1) // 2
-            keys[slot], heap[slot] = key, c
+            heapq.heappush(
+                heap, (distance + (_apart(graph.points, c, ends.points, goal) if goal >= 0 else 0.0), c)
+            )
         while True:
-            if size == 0:
+            key, at = heapq.heappop(heap)
+            if at < 0:
                 return
-            key, at = keys[0], heap[0]
-            size -= 1
-            slot = 0
-            while 2 * slot + 1 < size:
-                child = 2 * slot + 1
-                if child + 1 < size and keys[child + 1] < keys[child]:
-                    child += 1
-                if keys[child] >= keys[size]:
-                    break
-                keys[slot], heap[slot] = keys[child], heap[child]
-                slot = child
-            keys[slot], heap[slot] = keys[size], heap[size]
             at_m = work.distance[at]
             if key <= at_m + (_apart(graph.points, at, ends.points, goal) if goal >= 0 else 0.0) + 1e-10:
                 break
@@ -147,17 +118,17 @@ def _explore(
             return
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _angle(ax: float, ay: float, bx: float, by: float) -> float:
     cross, dot = abs(ax * by - ay * bx), ax * bx + ay * by
     return 0.0 if cross + abs(dot) == 0 else math.atan2(cross, dot)
 
 
-@njit(cache=True)
-def shortest_ways(
-    walls: Walls,
-    graph: Links,
-    ends: Links,
+@kernel
+def shortest_paths(
+    walls: SegmentIndex,
+    graph: Neighbours,
+    ends: Neighbours,
     work: Scratch,
     pairs: np.ndarray,
     outward: np.ndarray,
@@ -195,7 +166,7 @@ def shortest_ways(
         while True:
             points, i = (ends.points, a) if last < 0 else (graph.points, last)
             nx, ny = points[i, 0] - x, points[i, 1] - y
-            if abs(nx) + abs(ny) > 0.05:
+            if abs(nx) + abs(ny) > STANDING_M:
                 found[p, 1] += _angle(dx, dy, nx, ny)
                 dx, dy = nx, ny
             if last < 0:

@@ -1,38 +1,30 @@
-"""Short passes along edges, where lanes leave ground bare: only as many as the coverage needs.
+"""Gap fill for a machine that turns on the spot: short passes along edges, as few as the coverage needs.
 
-Bare ground always lies within half a swath of the edge of a zone's drivable part, its rail. Each bit of it is
-credited to the nearest stretch of rail, and the stretches that yield most ground for their driving are taken.
+What lanes leave lies within half a swath of a rail: an edge of the drivable ground. Each bit is credited to
+the nearest step of rail. A Lagrangian price on bare ground is bisected until the steps that pay cover enough.
 """
-
-from __future__ import annotations
 
 from collections.abc import Sequence
 
 import numpy as np
 import shapely
-from numba import njit
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.geometry.scanlines import chopped, lengths, midpoints, rotated, spans
+from pipeline.base.jit import kernel
+from pipeline.geometry.scanlines import chopped, headings_of, lengths, midpoints, rotated, spans, turned_rad
 from pipeline.geometry.shapes import edges, polygonal, polygons
-from pipeline.planning.motion.visibility.graph import CornerMap
+from pipeline.planning.motion.visibility.graph import VisibilityGraph
+from pipeline.planning.motion.workspace import Workspace
+from pipeline.planning.patterns.passes import Pass
 
-_ROUNDS = 4
+_AIMS = (0.97, 0.9, 0.6, 0.0)
+"""The share of the allowed shortfall that each round aims for. Sampling is not exact, so it falls."""
 _SCAN_ANGLE_RAD = 0.9
+"""No edge of a drawn site is likely to lie along it."""
 _MOST_SAMPLES = 300_000
-
-
-def bare_ground(target: BaseGeometry, strokes: Sequence[np.ndarray], swath_m: float) -> BaseGeometry:
-    """What the tool leaves of the target along these polylines."""
-    if not len(strokes):
-        return target
-    index = np.repeat(np.arange(len(strokes)), [len(stroke) for stroke in strokes])
-    # The extra hair closes the seams between neighbouring lanes, which would else be hundreds of slivers.
-    swept = shapely.buffer(
-        shapely.linestrings(np.vstack(strokes), indices=index), swath_m / 2 + 2e-4, quad_segs=6
-    )
-    return polygonal(target.difference(shapely.union_all(swept)), 1e-6)
+_FREE_TURNS = 0.5
+"""About half of a pass's turning would have been done anyway, at the ends of the lanes that it joins."""
 
 
 def _samples(bare: BaseGeometry, swath_m: float) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +39,7 @@ def _samples(bare: BaseGeometry, swath_m: float) -> tuple[np.ndarray, np.ndarray
     return rotated(midpoints(bits), -_SCAN_ANGLE_RAD), area_m2 * bare.area / max(area_m2.sum(), 1e-12)
 
 
-@njit(cache=True)
+@kernel
 def _best_runs(profit: np.ndarray, joined: np.ndarray, opening: float) -> np.ndarray:
     """The steps to take for the most profit, when each run of joined steps costs `opening`."""
     taken = np.zeros(len(profit), np.bool_)
@@ -69,70 +61,57 @@ def _rails(rails: Sequence[BaseGeometry], step_m: float) -> tuple[np.ndarray, np
     """The rails in short steps, whether each step joins the one before, and the radians turned into it."""
     steps, _ = chopped(np.vstack([edges(rail) for rail in rails]), step_m)
     joined = np.append(False, np.abs(steps[1:, :2] - steps[:-1, 2:]).sum(axis=1) < 1e-7)
-    heading = np.arctan2(steps[:, 3] - steps[:, 1], steps[:, 2] - steps[:, 0])
-    return steps, joined, joined * np.abs((np.diff(heading, prepend=0) + np.pi) % (2 * np.pi) - np.pi)
+    return steps, joined, joined * turned_rad(headings_of(steps))
 
 
-def _smoothed(stroke: np.ndarray, inner: CornerMap, tolerance_m: float) -> np.ndarray:
+def _smoothed(points: np.ndarray, inner: VisibilityGraph, tolerance_m: float) -> np.ndarray:
     """Drop the wiggles of a surveyed edge, wherever the straighter line is drivable."""
-    if len(stroke) < 3:
-        return stroke
-    away_m = shapely.distance(shapely.points(stroke), shapely.LineString(stroke[[0, -1]]))
-    if away_m.max() < tolerance_m and np.hypot(*(stroke[-1] - stroke[0])) > 2 * tolerance_m:
-        if inner.in_sight(stroke[[0, -1]].reshape(1, 4))[0]:
-            return stroke[[0, -1]]
+    if len(points) < 3:
+        return points
+    away_m = shapely.distance(shapely.points(points), shapely.LineString(points[[0, -1]]))
+    if away_m.max() < tolerance_m and np.hypot(*(points[-1] - points[0])) > 2 * tolerance_m:
+        if inner.in_sight(points[[0, -1]].reshape(1, 4))[0]:
+            return points[[0, -1]]
     middle = int(away_m[1:-1].argmax()) + 1
-    halves = (
-        _smoothed(stroke[: middle + 1], inner, tolerance_m),
-        _smoothed(stroke[middle:], inner, tolerance_m),
-    )
-    return np.vstack([halves[0], halves[1][1:]])
+    head, tail = (_smoothed(half, inner, tolerance_m) for half in (points[: middle + 1], points[middle:]))
+    return np.vstack([head, tail[1:]])
 
 
-def touch_ups(
-    bare: BaseGeometry,
-    allowed_m2: float,
-    rails: Sequence[BaseGeometry],
-    inner: CornerMap,
-    swath_m: float,
-    turn_m: float,
-) -> list[np.ndarray]:
-    """Polylines along the edges of the `rails` polygons that leave at most `allowed_m2` bare, if any do."""
-    strokes: list[np.ndarray] = []
+def edge_passes(
+    workspace: Workspace, bare: BaseGeometry, allowed_m2: float, rails: Sequence[BaseGeometry]
+) -> tuple[list[Pass], BaseGeometry]:
+    """Passes along the edges of `rails` that leave at most `allowed_m2` bare if any do; and the rest."""
+    passes: list[Pass] = []
     if bare.area <= allowed_m2 or not any(len(polygons(rail)) for rail in rails):
-        return strokes
+        return passes, bare
+    cost, swath_m = workspace.cost, workspace.robot.swath_m
     steps, joined, turned = _rails(rails, swath_m / 4)
-    driving_m = lengths(steps) + 0.5 * turn_m * turned / np.pi
+    step_s = cost.drive_s(lengths(steps)) + _FREE_TURNS * cost.turning_s(turned)
+    opening_s = cost.drive_s(swath_m) + _FREE_TURNS * cost.turning_s(np.pi)
     tree = KDTree(midpoints(steps))
-    for attempt in range(_ROUNDS):
+    for attempt, aim in enumerate(_AIMS):
         points, area_m2 = _samples(bare, swath_m)
         away_m, nearest = tree.query(points, 6, distance_upper_bound=0.52 * swath_m)
         credit_m2 = np.bincount(nearest[:, 0], area_m2, len(steps) + 1)[:-1]
-        # Sampling is not exact, so each further round aims lower.
-        aim_m2 = allowed_m2 * (0.97, 0.9, 0.6, 0.0)[attempt]
-        low, high = np.log(0.3 / swath_m), np.log(1e5 / swath_m)
+        low, high = np.log(np.array([0.3, 1e5]) / cost.rate_m2_s)
         taken = credit_m2 > 0
         for _ in range(14):
             price = (low + high) / 2
-            trial = _best_runs(np.exp(price) * credit_m2 - driving_m, joined, 0.5 * turn_m + swath_m)
+            trial = _best_runs(np.exp(price) * credit_m2 - step_s, joined, opening_s)
             covered = (np.append(trial, False)[nearest] & (away_m < 0.52 * swath_m)).any(axis=1)
-            if area_m2[~covered].sum() <= aim_m2:
+            if area_m2[~covered].sum() <= aim * allowed_m2:
                 high, taken = price, trial
             else:
                 low = price
         opens = taken & ~(joined & np.roll(taken, 1))
         runs = np.split(np.flatnonzero(taken), np.flatnonzero(opens[taken])[1:]) if taken.any() else []
         tolerance_m = swath_m / 12 / 4**attempt
-        added = [
-            _smoothed(
-                np.vstack([steps[run[opens[run] | (turned[run] > 1e-6)], :2], steps[run[-1], 2:]]),
-                inner,
-                tolerance_m,
-            )
-            for run in runs
+        corners = [
+            np.vstack([steps[run[opens[run] | (turned[run] > 1e-6)], :2], steps[run[-1], 2:]]) for run in runs
         ]
-        strokes += added
-        bare = bare_ground(bare, added, swath_m)
+        added = [_smoothed(points, workspace.graphs.inner, tolerance_m) for points in corners]
+        passes += map(Pass.through, added)
+        bare = polygonal(bare.difference(workspace.robot.footprint.swept(added)), 1e-6)
         if bare.area <= allowed_m2 or not added:
             break
-    return strokes
+    return passes, bare

@@ -1,7 +1,5 @@
 """Cut a bent field into arms, where giving each its own heading saves turns."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 
@@ -12,13 +10,17 @@ from shapely.geometry import Polygon
 
 from pipeline.geometry.shapes import edges, polygons
 from pipeline.planning.patterns.headings.fit import ANGLES, widths
+from pipeline.vehicle.cost import CostModel
 
 _ANGLES = ANGLES[::2]
 _MOST_CORNERS = 48
 _MOST_CUTS = 12
 _MOST_RAY_TESTS = 4_000_000
-_SEAM_COST = 0.35
-"""Metres of touch-up for each metre of border between two headings."""
+"""These three bound the time and memory on a ragged field."""
+_SEAM_FILL = 0.35
+"""Metres of gap fill for each metre of border between two headings."""
+_WORTH = 0.002
+"""The share of a field's driving that a cut must promise to save."""
 
 
 def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -70,8 +72,9 @@ def _east_of(points: np.ndarray, sides: np.ndarray) -> np.ndarray:
     return (((tail[..., 1] > 0) != rises) & ((_cross(tail, head) > 0) == rises)).astype(np.float32)
 
 
-def _best_cut(shape: Polygon, swath_m: float, turn_m: float) -> tuple[float, np.ndarray]:
-    """The metres that the best chord saves, and that chord."""
+def _best_cut(shape: Polygon, cost: CostModel) -> tuple[float, np.ndarray]:
+    """The seconds that the best chord saves, and that chord."""
+    swath_m = cost.robot.swath_m
     ring = edges(Polygon(shapely.remove_repeated_points(shape.exterior)))
     vertex, hit, chords = _chords(ring, swath_m)
     if not len(chords):
@@ -93,24 +96,24 @@ def _best_cut(shape: Polygon, swath_m: float, turn_m: float) -> tuple[float, np.
         whole = whole + hole_width.sum(axis=0)
     seam = widths(chords, _ANGLES)
     split = (one_side + seam).min(axis=1) + (whole - one_side + seam).min(axis=1)
-    lane_m = turn_m + swath_m
-    saved_m = (whole.min() - split) / (2 * swath_m) * lane_m - 2 * lane_m
-    saved_m -= _SEAM_COST * np.hypot(*(chords[:, 2:] - chords[:, :2]).T)
-    best = int(saved_m.argmax())
-    return float(saved_m[best]), chords[best]
+    # Each of the two halves rounds its lanes up.
+    lanes_saved = (whole.min() - split) / (2 * swath_m) - 2
+    saved_s = -cost.lanes_s(_SEAM_FILL * np.hypot(*(chords[:, 2:] - chords[:, :2]).T), -lanes_saved)
+    best = int(saved_s.argmax())
+    return float(saved_s[best]), chords[best]
 
 
-def split_arms(shape: Polygon, swath_m: float, turn_m: float) -> list[Polygon]:
+def split_arms(shape: Polygon, cost: CostModel) -> list[Polygon]:
     """Cut a polygon by straight chords for as long as each saves a share of the driving worth having."""
-    worth_m = 0.002 * shape.area / swath_m
+    worth_s = _WORTH * shape.area / cost.rate_m2_s
     arms: list[Polygon] = []
     waiting = [shape]
     while waiting:
         part = waiting.pop(0)
-        room = len(arms) + len(waiting) < _MOST_CUTS and part.area > 8 * swath_m**2
-        saved_m, chord = _best_cut(part, swath_m, turn_m) if room else (0.0, np.zeros(4))
+        room = len(arms) + len(waiting) < _MOST_CUTS and part.area > 8 * cost.robot.swath_m**2
+        saved_s, chord = _best_cut(part, cost) if room else (0.0, np.zeros(4))
         halves = np.array([part])
-        if saved_m > worth_m:
+        if saved_s > worth_s:
             # The overshoot makes sure that the chord crosses the edge it ends on.
             end = chord[2:] + (chord[2:] - chord[:2]) * 1e-6
             halves = polygons(shapely.ops.split(part, shapely.LineString([chord[:2], end])))

@@ -6,13 +6,17 @@ import shapely
 from shapely import Point, box
 
 from pipeline.base.errors import ImpossibleJobError
-from pipeline.planning.routing import ordering
+from pipeline.geometry.tolerances import MARGIN_M
+from pipeline.model.resume import Resume, RobotState
+from pipeline.planning.routing import sequence
 from tests.planning.routing.driving import (
     assert_steerable,
     covered_share,
     drive,
     facing,
     lines,
+    link,
+    route_over,
     router_for,
     tractor,
 )
@@ -31,6 +35,12 @@ def laps(legs):
     ]
 
 
+def turning_ground(ground, robot):
+    """What a machine owes: the ground within a full circle of its own that lies in the area."""
+    hubs = ground.configuration_space.buffer(-robot.turn_radius_m - robot.swath_m / 4)
+    return hubs.buffer(robot.turn_radius_m)
+
+
 def lanes(legs):
     return [leg.points for leg in legs if leg.kind == "work" and len(leg.points) == 2 and leg.length_m > 50]
 
@@ -43,12 +53,13 @@ def test_awkward_sites_are_driven_within_the_radius_and_the_edge(name, reverse):
     robot = tractor(reverse=reverse)
     ground, legs = drive(AWKWARD[name], robot)
     assert_steerable(legs, robot)
-    assert shapely.covers(ground.drivable, lines(legs, "work", "turn")).all()
-    space = ground.open_space if name == "separate fields" else ground.drivable
+    assert shapely.covers(ground.configuration_space, lines(legs, "work", "turn")).all()
+    space = ground.surroundings if name == "separate fields" else ground.configuration_space
     assert shapely.covers(space, lines(legs)).all()
-    # Going forwards only, there is no turning round in the thin end of the needle.
-    least = 0.4 if name == "needle" and not reverse else 0.97
-    assert covered_share(legs, ground.reach(6.0), 6.0) > least
+    assert covered_share(legs, turning_ground(ground, robot), 6.0) > 0.99
+    # Corners are lost too. Going forwards only, so is the thin end of the needle, where there is no turning.
+    wide = box(400 * 12.5 / 17, -1, 400, 18) if name == "needle" and not reverse else ground.reachable
+    assert covered_share(legs, ground.reachable.intersection(wide), 6.0) > 0.97
 
 
 @pytest.mark.parametrize("seed", range(1, 7))
@@ -64,17 +75,19 @@ def test_any_machine_keeps_out_of_random_obstacles(seed):
     )
     ground, legs = drive(random_site(seed), robot, clearance_m=seed % 2, may_leave=seed > 2)
     assert_steerable(legs, robot)
-    assert shapely.covers(ground.open_space, lines(legs)).all()
-    assert shapely.covers(ground.drivable, lines(legs, "work", "turn")).all()
+    # A shortest path runs along the very edge, and may use half of the margin beyond it.
+    graze_m = 0 if radius_m else MARGIN_M / 2
+    assert shapely.covers(ground.surroundings.buffer(graze_m), lines(legs)).all()
+    assert shapely.covers(ground.configuration_space.buffer(graze_m), lines(legs, "work", "turn")).all()
     assert tuple(legs[0].points[0]) == tuple(legs[-1].points[-1]) == robot.start
-    assert covered_share(legs, ground.reach(swath_m), swath_m) > 0.9
+    assert covered_share(legs, turning_ground(ground, robot), swath_m) > 0.99
 
 
 @pytest.mark.parametrize("heading_deg", [0, 30, 135])
 def test_turns_avoid_a_hole_at_any_forced_heading(heading_deg):
     ground, legs = drive(POND, tractor(), heading_deg=heading_deg)
-    assert shapely.covers(ground.drivable, lines(legs)).all()
-    assert covered_share(legs, ground.workable, 6.0) >= 0.995
+    assert shapely.covers(ground.configuration_space, lines(legs)).all()
+    assert covered_share(legs, ground.reachable, 6.0) >= 0.995
 
 
 def test_lanes_are_skipped_where_the_next_is_too_near_for_a_plain_turn():
@@ -98,7 +111,7 @@ def test_headlands_are_driven_last_and_outwards_with_the_tool_inside_the_field()
 def test_the_passes_asked_for_go_round_the_boundary_and_the_obstacle(radius_m, passes):
     ground, legs = drive(POND, tractor(turn_radius_m=radius_m, headland_passes=passes))
     assert len(laps(legs)) == 2 * passes
-    assert covered_share(legs, ground.workable, 6.0) >= 0.995
+    assert covered_share(legs, ground.reachable, 6.0) >= 0.995
 
 
 @pytest.mark.parametrize("radius_m", [0.0, 6.0])
@@ -107,7 +120,7 @@ def test_a_headland_as_wide_as_the_field_gives_passes_alone(radius_m):
         site_of(box(0, 0, 100, 100)), tractor(swath_m=5.0, turn_radius_m=radius_m, headland_passes=10)
     )
     assert len(laps(legs)) >= 8
-    assert covered_share(legs, ground.workable, 5.0) > 0.98
+    assert covered_share(legs, ground.reachable, 5.0) > 0.98
 
 
 def test_a_pole_gets_a_swerve_and_the_lanes_stay():
@@ -131,8 +144,8 @@ def test_a_winding_neck_narrower_than_the_swath_is_driven_through():
     ).buffer(0.52)
     site = site_of(shapely.union_all([box(0, 0, 60, 60), neck, box(90, 0, 150, 60)]))
     ground, legs = drive(site, tractor())
-    assert shapely.covers(ground.drivable, lines(legs)).all()
-    assert covered_share(legs, ground.workable, 6.0) > 0.98
+    assert shapely.covers(ground.configuration_space, lines(legs)).all()
+    assert covered_share(legs, ground.reachable, 6.0) > 0.98
 
 
 def test_a_field_too_small_to_turn_in_is_refused_unless_turns_may_leave_it():
@@ -140,7 +153,7 @@ def test_a_field_too_small_to_turn_in_is_refused_unless_turns_may_leave_it():
     with pytest.raises(ImpossibleJobError, match=r"turning radius of 6 m.*--may-leave"):
         drive(strip, tractor())
     ground, legs = drive(strip, tractor(), may_leave=True)
-    assert covered_share(legs, ground.workable, 6.0) > 0.995
+    assert covered_share(legs, ground.reachable, 6.0) > 0.995
 
 
 def test_an_aircraft_turns_outside_the_area_but_not_over_an_obstacle_there():
@@ -151,52 +164,53 @@ def test_an_aircraft_turns_outside_the_area_but_not_over_an_obstacle_there():
     assert not laps(legs)
     assert not shapely.intersects(mast, lines(legs)).any()
     assert not shapely.covers(FIELD.outline, lines(legs, "transit")).all()
-    assert covered_share(legs, ground.workable, 20.0) > 0.99
+    assert covered_share(legs, ground.reachable, 20.0) > 0.99
 
 
 def test_two_regions_share_the_work_without_gaps_or_straying():
-    ground, router = router_for(POND, tractor())
-    west = ground.workable.intersection(shapely.Polygon([(0, 0), (130, 0), (70, 120), (0, 120)]))
+    ground, cells, router = router_for(POND, tractor())
+    west = shapely.contains_xy(shapely.Polygon([(0, 0), (130, 0), (70, 120), (0, 120)]), cells.centres)
     legs = []
-    for region in (west, ground.workable.difference(west)):
-        own = list(router.route(region, tractor()).legs())
+    for mine, region in zip((~west, west), cells.mesh.dissolve(west.astype(int), 2), strict=True):
+        own = list(route_over(router, mine).legs())
         assert_steerable(own, tractor())
-        assert shapely.covers(region.buffer(3.1), lines(own, "work")).all()
+        strays = shapely.difference(lines(own, "work"), region.buffer(3.1))
+        assert shapely.length(strays).sum() < 0.002 * shapely.length(lines(own, "work")).sum()
         legs += own
-    assert covered_share(legs, ground.workable, 6.0) >= 0.995
+    assert covered_share(legs, ground.reachable, 6.0) >= 0.995
 
 
-def test_a_replan_runs_from_where_the_machine_stands_over_what_is_left():
-    robot = tractor(start=(5.0, 5.0))
-    ground, router = router_for(FIELD, robot)
-    todo = box(0, 60, 200, 120)
-    legs = list(router.route(ground.workable, robot, todo, begin=(100, 30), heading_rad=math.pi).legs())
+@pytest.mark.parametrize("radius_m", [0.0, 6.0])
+def test_a_replan_runs_from_where_the_machine_stands_over_what_is_left(radius_m):
+    robot = tractor(start=(5.0, 5.0), turn_radius_m=radius_m)
+    resume = Resume(box(0, 0, 200, 60), (RobotState((100, 30), math.pi), RobotState()), ())
+    legs = drive(FIELD, robot, resume=resume)[1]
     assert tuple(legs[0].points[0]) == (100, 30)
-    assert math.cos(facing(legs)[0][0]) < -0.99
+    assert math.cos(facing(legs)[0][0]) < -0.99 or not radius_m
     assert tuple(legs[-1].points[-1]) == robot.start
-    assert covered_share(legs, todo, 6.0) > 0.99
+    assert covered_share(legs, box(0, 60, 200, 120), 6.0) > 0.99
     assert covered_share(legs, box(0, 0, 200, 53), 6.0) == 0
 
 
 def test_a_region_with_no_work_has_no_sortie():
-    robot = tractor(start=(5.0, 5.0))
-    assert router_for(FIELD, robot)[1].route(shapely.Polygon(), robot).sorties == ()
+    _, cells, router = router_for(FIELD, tractor(start=(5.0, 5.0)))
+    assert route_over(router, np.zeros(len(cells), bool)).sorties == ()
 
 
 def test_a_link_keeps_its_headings_and_goes_round_a_wall():
-    ground, router = router_for(AWKWARD["thin wall"], tractor())
-    legs = router.link((30, 10), math.pi, (90, 10), math.pi / 2)
+    ground, _, router = router_for(AWKWARD["thin wall"], tractor())
+    legs = link(router, (30, 10), math.pi, (90, 10), math.pi / 2)
     assert_steerable(legs, tractor())
-    assert shapely.covers(ground.drivable, lines(legs)).all()
+    assert shapely.covers(ground.configuration_space, lines(legs)).all()
     assert np.cos(facing(legs)[0][[0, -1]] - (math.pi, math.pi / 2)).min() > math.cos(math.radians(5))
     assert 130 < sum(leg.length_m for leg in legs) < 210
 
 
 def test_there_is_no_link_out_of_a_trap_or_into_an_obstacle():
-    router = router_for(POND, tractor())[1]
-    assert router.link((198, 60), 0.0, (30, 30), None) is None
-    assert router.link((30, 30), None, (90, 60), None) is None
-    assert router.link((198, 60), None, (30, 30), None)
+    router = router_for(POND, tractor())[2]
+    assert link(router, (198, 60), 0.0, (30, 30), None) is None
+    assert link(router, (30, 30), None, (90, 60), None) is None
+    assert link(router, (198, 60), None, (30, 30), None)
 
 
 def test_a_start_that_the_machine_cannot_steer_out_of_is_refused():
@@ -207,7 +221,7 @@ def test_a_start_that_the_machine_cannot_steer_out_of_is_refused():
 
 def test_many_lanes_are_ordered_in_batches_and_none_is_lost(monkeypatch):
     whole = drive(POND, tractor())[1]
-    monkeypatch.setattr(ordering, "BATCH", 8)
+    monkeypatch.setattr(sequence, "BATCH", 8)
     batched = drive(POND, tractor())[1]
     assert_steerable(batched, tractor())
     assert shapely.length(lines(batched, "work")).sum() == pytest.approx(

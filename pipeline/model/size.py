@@ -16,23 +16,7 @@ def _round_up(value: float) -> float:
 def check_size(
     site: Site, swath_m: float, robots: int, cell_size_m: float | None = None, *, lane_cells: bool = False
 ) -> None:
-    """Refuse a job that is too large to plan, and say what would fit.
-
-    Parameters
-    ----------
-    site : Site
-    swath_m : float
-        The narrowest swath of the fleet.
-    robots : int
-    cell_size_m : float, optional
-        The side of a cell, where the user chose one.
-    lane_cells : bool
-        Cells are that long, and a swath wide.
-
-    Raises
-    ------
-    InputError
-    """
+    """Say what would fit. `swath_m` is the fleet's narrowest; `lane_cells` are that wide and a size long."""
     check_count(robots, MAX_ROBOTS, "robots", "The fleet", "Split the site, and plan each part.")
     if not swath_m > 0:
         raise InputError(f"The swath is {swath_m:g} m; it must be above 0. Set it with --swath METRES.")

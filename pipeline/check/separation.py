@@ -1,20 +1,43 @@
-"""Where and when two robots come close. Closest approaches are solved for, not found by stepping."""
+"""Promise 8: where and when two robots come close. Closest approaches are solved for, not stepped to."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
+import shapely
 
+from pipeline.base.durations import format_duration
+from pipeline.check.verdict import Fault
 from pipeline.geometry.grid import Surface
-from pipeline.model.plan import Encounter
-from pipeline.planning.schedule.trajectory import Motion, trace
+from pipeline.geometry.tolerances import SLACK_M
+from pipeline.model.plan import Encounter, Plan
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Route
+from pipeline.vehicle.trajectory import Trajectory, trajectories
 
 CLOSE_ON_GROUND_M = 2.0
 CLOSE_IN_AIR_M = 10.0
+CLOCK_SLACK_S = 0.05
+"""Rounding the coordinates moves a robot's clock by less than this."""
+
+
+def separation_faults(plan: Plan) -> Iterator[Fault]:
+    """Robots that come closer than the separation, and closer than the plan warned of."""
+    if not plan.job.separation:
+        return
+    moving = [route for route in plan.routes if route.sorties]
+    speeds = {r.robot.name: max(r.robot.speed_m_s, r.robot.transit_speed_m_s) for r in moving}
+    for found in find_encounters(moving, plan.site.cost, plan.elevation, plan.job.separation):
+        one, other = found.robots
+        least_m = min(
+            [plan.job.separation, *(e.distance_m for e in plan.encounters if e.robots == found.robots)]
+        )
+        if found.distance_m < least_m - SLACK_M - CLOCK_SLACK_S * (speeds[one] + speeds[other]):
+            message = (
+                f"{one!r} and {other!r} are {found.distance_m:.1f} m apart after "
+                f"{format_duration(found.time_s)}; the separation is {plan.job.separation:g} m."
+            )
+            yield Fault(8, message, shapely.Point(found.point))
 
 
 def close_distance_m(one: Robot, other: Robot) -> float:
@@ -28,8 +51,10 @@ def find_encounters(
     routes: Sequence[Route], cost: Surface | None, elevation: Surface | None, separation_m: float | None
 ) -> tuple[Encounter, ...]:
     """One encounter, at its closest, for each spell that a pair spends too close. Earliest first."""
-    motions = trace(routes, cost, elevation, separation_m or CLOSE_ON_GROUND_M)
-    lows, highs = [m.places.min(axis=0) for m in motions], [m.places.max(axis=0) for m in motions]
+    if len(routes) < 2:
+        return ()
+    paths = trajectories(routes, cost, elevation, separation_m or CLOSE_ON_GROUND_M)
+    lows, highs = [m.places.min(axis=0) for m in paths], [m.places.max(axis=0) for m in paths]
     found = []
     for a, b in combinations(range(len(routes)), 2):
         one, other = routes[a].robot, routes[b].robot
@@ -37,21 +62,23 @@ def find_encounters(
         if (lows[a] - highs[b]).max() < limit_m and (lows[b] - highs[a]).max() < limit_m:
             found += [
                 Encounter((one.name, other.name), time_s, point, distance_m)
-                for time_s, point, distance_m in _closest(motions[a], motions[b], limit_m)
+                for time_s, point, distance_m in _closest(paths[a], paths[b], limit_m)
             ]
     return tuple(sorted(found, key=lambda encounter: encounter.time_s))
 
 
-def _closest(one: Motion, other: Motion, limit_m: float) -> list[tuple[float, tuple[float, float], float]]:
+def _closest(
+    one: Trajectory, other: Trajectory, limit_m: float
+) -> list[tuple[float, tuple[float, float], float]]:
     times_s = np.union1d(one.times_s, other.times_s)
     apart = one.at(times_s) - other.at(times_s)
     drift = np.diff(apart, axis=0)
     fraction = np.clip(-(apart[:-1] * drift).sum(axis=1) / np.maximum((drift**2).sum(axis=1), 1e-12), 0, 1)
     nearest_m = np.linalg.norm(apart[:-1] + fraction[:, None] * drift, axis=1)
     close = np.flatnonzero(nearest_m < limit_m - 1e-6)
-    for motion in (one, other):
-        move = np.searchsorted(motion.times_s, (times_s[close] + times_s[close + 1]) / 2) - 1
-        close = close[motion.counted[np.maximum(move, 0)]]
+    for path in (one, other):
+        move = np.searchsorted(path.times_s, (times_s[close] + times_s[close + 1]) / 2) - 1
+        close = close[path.counted[np.maximum(move, 0)]]
     if not len(close):
         return []
     parted = (np.diff(close) > 1) | (np.linalg.norm(apart[close[1:]], axis=1) >= limit_m)

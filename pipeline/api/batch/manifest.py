@@ -1,17 +1,15 @@
 """A batch's folder: a plan and a record for each parcel, so that a run can stop anywhere and resume."""
 
-from __future__ import annotations
-
-import contextlib
 import json
+import logging
 import os
 from pathlib import Path
 from typing import Any
 
-from pipeline.api.batch.order import FAILED, PLANNED, Outcome
+from pipeline.api.batch.task import FAILED, PLANNED, Outcome
 from pipeline.base.errors import InputError
 from pipeline.io.files.atomic import write_whole
-from pipeline.io.files.publish import SUMMARY, check_target, own_files, publish
+from pipeline.io.files.publish import SUMMARY, check_target, own_files, publish, withdraw
 
 MARKER = "batch.json"
 FORMAT_VERSION = 1
@@ -27,7 +25,7 @@ def _read(path: Path) -> Record:
     return content if isinstance(content, dict) else {}
 
 
-class Ledger:
+class Manifest:
     """The folder of one batch. A parcel is known by its file stem."""
 
     def __init__(self, folder: str | os.PathLike[str], settings: Record, *, overwrite: bool) -> None:
@@ -71,21 +69,12 @@ class Ledger:
         if outcome.files:
             publish(folder, outcome.files)
         else:
-            _withdraw(folder)
+            # An earlier plan that no longer holds goes, so that nobody drives it.
+            withdraw(folder, sorted(own_files(folder), key=SUMMARY.__eq__))
         record = {"fingerprint": fingerprint, "status": outcome.status, "message": outcome.message}
         record |= outcome.figures
+        if outcome.traceback:
+            record["traceback"] = outcome.traceback
+            logging.getLogger(__name__).debug("Parcel %s:\n%s", stem, outcome.traceback)
         write_whole(self._record_file(stem), json.dumps(record, indent=1).encode())
         return record
-
-
-def _withdraw(folder: Path) -> None:
-    """Remove an earlier plan that no longer holds, so that nobody drives it. Other files stay."""
-    ours = own_files(folder)
-    for path in sorted(folder.rglob("*"), key=lambda path: (path.name == SUMMARY, -len(path.parts))):
-        if path.is_file() and path.relative_to(folder).as_posix() in ours:
-            path.unlink()
-        elif path.is_dir():
-            with contextlib.suppress(OSError):
-                path.rmdir()
-    with contextlib.suppress(OSError):
-        folder.rmdir()

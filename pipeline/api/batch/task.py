@@ -1,0 +1,94 @@
+"""One parcel's job as it travels to a worker and back. No file is assumed to be on both sides."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from traceback import format_exception
+from typing import Any
+
+import shapely
+
+from pipeline.api.plan import public
+from pipeline.api.terrain import load_elevation
+from pipeline.base.errors import TampError, TooLittleWorkError, bug_message
+from pipeline.geometry.grid import Surface
+from pipeline.model.fleet import build_fleet
+from pipeline.model.problem import Problem
+from pipeline.model.site import Site
+from pipeline.planning.solve import solve
+from pipeline.settings.job import Job
+from pipeline.settings.keys import FILE_KEYS
+
+PLANNED, TOO_SMALL, FAILED = "planned", "too small", "failed"
+FIGURES = ("area_m2", "coverage", "makespan_s", "finish_spread")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What became of a parcel: its row of the table, and its plan's files."""
+
+    status: str
+    message: str = ""
+    figures: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+    traceback: str = ""
+    """Of a bug of ours."""
+
+    @classmethod
+    def of_error(cls, error: BaseException) -> Outcome:
+        if not isinstance(error, TampError):
+            return cls(
+                FAILED, " ".join(bug_message(error).split()), traceback="".join(format_exception(error))
+            )
+        return cls(
+            TOO_SMALL if isinstance(error, TooLittleWorkError) else FAILED, " ".join(str(error).split())
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """All that planning one parcel takes."""
+
+    site: Site
+    job: Job
+    elevation: Surface | None
+
+    @classmethod
+    def of(cls, site: Site, job: Job) -> Task:
+        return cls(site, job, load_elevation(site, job, build_fleet(job, site)))
+
+    def fingerprint(self) -> str:
+        """Changes whenever the plan might."""
+        site = self.site
+        digest = hashlib.sha256(repr((site.name, site.frame, site.starts)).encode())
+        for part in (
+            *shapely.to_wkb([site.outline, site.obstacles]),
+            *(grid.values.tobytes() for grid in (site.cost, self.elevation) if grid),
+            json.dumps(settings_of(self.job)).encode(),
+        ):
+            digest.update(part)
+        return digest.hexdigest()
+
+
+def settings_of(job: Job) -> dict[str, Any]:
+    """The settings that a rerun must repeat. Files count by what is read from them, not by their names."""
+    return job.model_dump(mode="json", exclude={*FILE_KEYS, "where"}, exclude_defaults=True)
+
+
+def run_task(task: Task) -> Outcome:
+    """Plan, check and write one parcel, and hand back its files. Runs on a worker."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="tamp-") as scratch:
+            problem = Problem.of(task.site, task.job, build_fleet(task.job, task.site), task.elevation)
+            folder = public(solve(problem), task.job).write(Path(scratch, "plan"))
+            paths = sorted(path for path in folder.rglob("*") if path.is_file())
+            files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+    except Exception as error:  # whatever one parcel raises, the rest go on
+        return Outcome.of_error(error)
+    summary = json.loads(files["summary.json"])
+    figures = {key: summary[key] for key in FIGURES} | {"warnings": len(summary["warnings"])}
+    return Outcome(PLANNED, figures=figures, files=files)

@@ -1,0 +1,70 @@
+"""A job, resolved once into the small values that planning works on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.geometry.grid import Surface
+from pipeline.model.free_space import FreeSpace, find_free_space
+from pipeline.model.resume import Resume
+from pipeline.model.site import Site
+from pipeline.model.size import check_size
+from pipeline.settings.job import Job
+from pipeline.settings.keys import AirspaceParams, CellParams, SearchParams
+from pipeline.vehicle.cost import CostModel
+from pipeline.vehicle.robot import Robot
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    space: FreeSpace
+    fleet: tuple[Robot, ...]
+    coverage: float
+    cells: CellParams
+    search: SearchParams
+    airspace: AirspaceParams
+    elevation: Surface | None = None
+    """The terrain, where the job has one and aircraft."""
+    resume: Resume | None = None
+
+    @classmethod
+    def of(cls, site: Site, job: Job, fleet: Sequence[Robot], elevation: Surface | None = None) -> Problem:
+        """Refuses a job that is too large before any memory is taken."""
+        swath_m = min(robot.swath_m for robot in fleet)
+        check_size(site, swath_m, len(fleet), job.cell_size, lane_cells=job.cells == "lanes")
+        space = find_free_space(site, job.clearance, [r.start for r in fleet if r.start], job.may_leave)
+        parts = job.part(CellParams), job.part(SearchParams), job.part(AirspaceParams)
+        return cls(space, tuple(fleet), job.coverage, *parts, elevation)
+
+    @cached_property
+    def costs(self) -> tuple[CostModel, ...]:
+        """Each robot's."""
+        return tuple(CostModel(robot, self.space.site.cost) for robot in self.fleet)
+
+    @property
+    def widest(self) -> int:
+        """The robot whose lanes the cells follow."""
+        return max(range(len(self.fleet)), key=lambda index: self.fleet[index].swath_m)
+
+    @cached_property
+    def mixed(self) -> bool:
+        return len({robot.swath_m for robot in self.fleet}) > 1
+
+    @property
+    def coverable(self) -> BaseGeometry:
+        """The ground that `coverage` is a share of: what the narrowest tool can sweep."""
+        return self.space.coverable(min(robot.footprint for robot in self.fleet))
+
+    @property
+    def followed(self) -> Surface | None:
+        """The terrain, unless aircraft are to fly level over it."""
+        return None if self.airspace.follow_terrain is False else self.elevation
+
+    @property
+    def done(self) -> BaseGeometry:
+        return self.resume.done if self.resume else shapely.Polygon()

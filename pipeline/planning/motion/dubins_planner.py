@@ -1,0 +1,122 @@
+"""The motion planner for a machine with a turning radius."""
+
+import math
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from pipeline.base.jit import kernel
+from pipeline.geometry.shapes import holder, polygons
+from pipeline.planning.motion.dubins.roadmap import Curve, PoseRoadmap
+from pipeline.planning.motion.dubins.steer import trace
+from pipeline.planning.motion.links import Link, flipped
+from pipeline.planning.motion.workspace import Workspace
+
+_NEAR_PORTS, _NEAR_RADII, _MOST_NEAR_PORTS = 20, 6, 100
+"""A port's links to its nearest others, and to the lanes within so many radii, are tried as single words."""
+
+
+class DubinsPlanner:
+    """Its seconds include a price on letting the tool hang over the edge."""
+
+    def __init__(self, workspace: Workspace, tracks: np.ndarray) -> None:
+        self._workspace, self.cost = workspace, workspace.cost
+        self._roadmap = PoseRoadmap(workspace.turn_room, self.cost.kinematics, workspace.turn_grid, tracks)
+        self._outside = self._roadmap if workspace.turns_outside else None
+        self._fields = polygons(workspace.space.configuration_space)
+        self._curves: dict[bytes, Curve | None] = {}
+
+    def is_connected(self, pose: np.ndarray) -> bool:
+        return self._roadmap.is_connected(pose)
+
+    def link_table(self, ports: np.ndarray, ends: int) -> tuple[np.ndarray, np.ndarray]:
+        cost, count = self.cost, len(ports) - ends
+        seconds = _guesses(
+            ports, self._roadmap.landmark_distances(ports), cost.guess_s(1, 0), cost.guess_s(0, 1)
+        )
+        lanes = int(_NEAR_RADII * cost.robot.turn_radius_m / cost.robot.swath_m)
+        near = KDTree(ports[:count, :2]).query(
+            ports[:count, :2], min(count, _NEAR_PORTS + lanes, _MOST_NEAR_PORTS)
+        )[1]
+        wanted = np.zeros(seconds.shape, bool)
+        wanted[np.arange(count)[:, None], near] = True
+        a, b = np.nonzero(np.triu(wanted | wanted.T, 1))
+        # Where no single word fits, a way with one more loop is likely.
+        direct_s = self.measure(ports[a], flipped(ports[b]), quick=True)
+        seconds[a, b] = seconds[b, a] = np.minimum(direct_s, seconds[a, b] + cost.guess_s(0, math.tau))
+        return seconds, np.zeros_like(wanted)
+
+    def measure(self, tails: np.ndarray, heads: np.ndarray, *, quick: bool = False) -> np.ndarray:
+        if quick:
+            price_m, pieces = self._roadmap.direct(tails, heads)
+            turned = np.abs(pieces.prod(axis=2)).sum(axis=1)
+        else:
+            curves = map(self._curve, tails, heads)
+            rows = [
+                (each.cost, np.abs(each.pieces.prod(axis=1)).sum()) if each else (np.inf, 0)
+                for each in curves
+            ]
+            price_m, turned = np.reshape(rows, (-1, 2)).T
+        chords = np.hstack([tails[:, :2], heads[:, :2]])
+        return self.cost.link_s(chords, price_m - turned * self.cost.kinematics.turning_m, turned)
+
+    def connect(self, tails: np.ndarray, heads: np.ndarray) -> list[Link | None]:
+        return list(map(self._link, tails, heads))
+
+    def _curve(self, a: np.ndarray, b: np.ndarray) -> Curve | None:
+        key = a.tobytes() + b.tobytes()
+        if key not in self._curves:
+            roadmap = self._roadmap_for(np.array([a[:2], b[:2]]))
+            first, last = roadmap.nudged(a), roadmap.nudged(b)
+            self._curves[key] = None if first is None or last is None else roadmap.find(first, last)
+        return self._curves[key]
+
+    def _roadmap_for(self, points: np.ndarray) -> PoseRoadmap:
+        first, second = holder(self._fields, points)
+        if first == second >= 0:
+            return self._roadmap
+        if self._outside is None or not shapely.contains_xy(self._outside.space.envelope, *points.T).all():
+            room = self._workspace.outside_room(points)
+            self._outside = PoseRoadmap(
+                room, self.cost.kinematics, self._workspace.grid(room), np.empty((0, 3))
+            )
+        return self._outside
+
+    def _link(self, a: np.ndarray, b: np.ndarray) -> Link | None:
+        if math.dist(a[:2], b[:2]) < 1e-6 and math.isnan(a[2] + b[2]):
+            return Link((), True)
+        if (curve := self._curve(a, b)) is None:
+            return None
+        pieces = curve.pieces[curve.pieces[:, 1] != 0]
+        pose, runs = curve.start, []
+        for run in np.split(pieces, np.flatnonzero(np.diff(pieces[:, 1] < 0)) + 1):
+            poses = trace(pose, run, self.cost.kinematics.radius_m)
+            if math.dist(pose[:2], poses[1, :2]) > 1e-4:
+                runs.append((poses[:, :2].copy(), bool(run[0, 1] < 0)))
+            pose = poses[-1]
+        if not runs:
+            return Link((), True)
+        runs[0][0][0], runs[-1][0][-1] = a[:2], b[:2]
+        line = shapely.LineString(np.vstack([points for points, _ in runs]))
+        return Link(
+            tuple(runs), line.length < self.cost.longest_turn_m and shapely.covers(self._fields, line).any()
+        )
+
+
+@kernel
+def _guesses(ports: np.ndarray, landmarks_m: np.ndarray, metre_s: float, radian_s: float) -> np.ndarray:
+    """Seconds from the landmarks' bound on the distance, and from how far each port faces off the other."""
+    seconds = np.zeros((len(ports), len(ports)))
+    for a in range(len(ports)):
+        for b in range(a):
+            dx, dy = ports[b, 0] - ports[a, 0], ports[b, 1] - ports[a, 1]
+            apart_m, towards, turned = math.hypot(dx, dy), math.atan2(dy, dx), 0.0
+            for landmark in range(landmarks_m.shape[1]):
+                if abs(landmarks_m[a, landmark] - landmarks_m[b, landmark]) > apart_m:
+                    apart_m = abs(landmarks_m[a, landmark] - landmarks_m[b, landmark])
+            for off_course in (ports[a, 2] - towards, ports[b, 2] - towards + math.pi):
+                if not math.isnan(off_course):
+                    turned += abs((off_course + math.pi) % (2 * math.pi) - math.pi)
+            seconds[a, b] = seconds[b, a] = apart_m * metre_s + turned * radian_s
+    return seconds

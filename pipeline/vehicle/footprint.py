@@ -1,0 +1,41 @@
+"""What a tool sweeps. The check keeps a copy of its own, on purpose."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.geometry.tolerances import SEAM_M
+
+_CHORDS = 6
+"""To a quarter of the disc. They lie inside it, so the planner credits a little less than the check."""
+
+
+def is_under(swath_m: float, beyond_m: Any, aside_m: Any) -> Any:
+    """Whether a straight pass sweeps a point this far past its end and off its line. Kernels compile it."""
+    return beyond_m * beyond_m + aside_m * aside_m < swath_m * swath_m / 4
+
+
+class Footprint(NamedTuple):
+    """A disc one swath across, centred on the robot."""
+
+    swath_m: float
+
+    @property
+    def tip_m(self) -> float:
+        """From the path to just within the tool's edge, clear of the border that runs between two lanes."""
+        return 0.47 * self.swath_m
+
+    def swept(self, paths: Sequence[np.ndarray]) -> BaseGeometry:
+        """The ground under the tool along polylines."""
+        if not len(paths):
+            return shapely.Polygon()
+        index = np.repeat(np.arange(len(paths)), [len(path) for path in paths])
+        lines = shapely.linestrings(np.vstack(paths), indices=index)
+        return shapely.union_all(shapely.buffer(lines, self.swath_m / 2 + SEAM_M, quad_segs=_CHORDS))
+
+    def reach(self, centres: BaseGeometry) -> BaseGeometry:
+        """All that the tool can cover while the robot's centre stays within a shape."""
+        return centres.buffer(self.swath_m / 2)
