@@ -63,7 +63,7 @@ def partition(
     effort : float
         Scales the number of starts and of balancing steps.
     method : {"tamp", "paper", "exact"}
-        The default; TAMP as published, which takes no shares, pins or initial labels; or a
+        The default; TAMP as published, which takes no pins or initial labels; or a
         mixed-integer program for graphs of some tens of vertices.
     time_limit_s : float, optional
         Stop searching after this long and finish the best answer so far. A run that it cuts short is

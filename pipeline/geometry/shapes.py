@@ -8,7 +8,9 @@ from shapely.geometry.base import BaseGeometry
 
 
 def _parts_of_type(shapes: Any, kind: shapely.GeometryType) -> np.ndarray:
-    parts = shapely.get_parts(shapely.get_parts(shapes))
+    parts = shapely.get_parts(shapes)
+    if (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts = shapely.get_parts(parts)
     return parts[(shapely.get_type_id(parts) == kind) & ~shapely.is_empty(parts)]
 
 

@@ -61,7 +61,7 @@ class Search:
         # A sixth of the trials go to initial solutions, a quarter to the best, and the rest to its rivals.
         initial = self._initial(cells, 2 if problem.resume else trials // 9)
         if not problem.resume and not budget.out_of_time:
-            if len(plain := self.sweeps(arms=False)) < len(cells.sweeps):
+            if len(cells.sweeps) > 1 and len(plain := self.sweeps(arms=False)) < len(cells.sweeps):
                 initial += self._initial(cut_cells(problem, plain), trials // 18)
             if problem.cells.heading is None:
                 initial += self._with_own_headings(min(initial, key=_estimate))

@@ -109,7 +109,7 @@ class CostModel:
         """Time one sortie exactly."""
         counts = np.array([len(leg.points) - 1 for leg in sortie])
         leg = np.repeat(np.arange(len(sortie)), counts)
-        points = np.vstack([sortie[0].points[:1], *(each.points[1:] for each in sortie)])
+        points = np.concatenate([sortie[0].points[:1], *(each.points[1:] for each in sortie)])
         steps = np.hstack([points[:-1], points[1:]])
         works, backwards = np.array([(each.kind == "work", each.backwards) for each in sortie], bool)[leg].T
         slowing = self._slowing(steps)

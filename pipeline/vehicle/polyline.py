@@ -13,7 +13,7 @@ SAME_PLACE_M = 1e-6
 
 def distances_m(points: np.ndarray) -> np.ndarray:
     """How far along a polyline each of its points lies."""
-    return np.append(0.0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
+    return np.concatenate([[0.0], np.hypot(*(points[1:] - points[:-1]).T).cumsum()])
 
 
 def subdivide(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

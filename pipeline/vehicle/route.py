@@ -11,7 +11,7 @@ from pipeline.vehicle.robot import Robot
 LegKind = Literal["work", "turn", "transit"]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class Leg:
     """A polyline of two or more points. It starts where the leg before it ends."""
 

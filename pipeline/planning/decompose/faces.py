@@ -61,7 +61,11 @@ def _overlay(space: FreeSpace, sweeps: Sequence[Sweep], cuts: Sequence[Cuts]) ->
     for sweep, cut in zip(sweeps, cuts, strict=True):
         if len(cut.segments):
             within = sweep.shape.buffer(_OVERSHOOT_M, join_style="bevel")
-            linework.append(shapely.multilinestrings(cut.segments.reshape(-1, 2, 2)).intersection(within))
+            shapely.prepare(within)
+            segments = shapely.linestrings(cut.segments.reshape(-1, 2, 2))
+            whole = shapely.covers(within, segments)
+            crossing = shapely.multilinestrings(segments[~whole & shapely.intersects(within, segments)])
+            linework += [shapely.multilinestrings(segments[whole]), shapely.intersection(crossing, within)]
     return faces_between(linework)
 
 

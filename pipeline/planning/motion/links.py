@@ -33,7 +33,7 @@ class Link(NamedTuple):
     """It is short, and stays within the area."""
 
     def legs(self, kind: LegKind) -> Sortie:
-        return tuple(Leg(kind, points, backwards=backwards) for points, backwards in self.runs)
+        return tuple([Leg(kind, points, backwards=backwards) for points, backwards in self.runs])
 
 
 class MotionPlanner(Protocol):

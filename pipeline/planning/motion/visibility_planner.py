@@ -34,14 +34,15 @@ class VisibilityPlanner:
         wanted[np.arange(count)[:, None], near] = wanted[count:, :count] = True
         # A pass's own far end is where its neighbours' far ends are: these links turn a block round.
         wanted[np.arange(count)[:, None] ^ 1, near[:, :_NEAR_FAR_ENDS]] = True
-        pairs, piece = np.argwhere(np.tril(wanted | wanted.T, -1)), holder(self._graphs.inner.pieces, points)
-        pairs = pairs[(piece[pairs[:, 0]] == piece[pairs[:, 1]]) & (piece[pairs[:, 0]] >= 0)]
+        a, b = np.divmod(np.flatnonzero(wanted | wanted.T), len(ports))
+        piece = holder(self._graphs.inner.pieces, points)
+        pairs = np.column_stack([a, b])[(a > b) & (piece[a] == piece[b]) & (piece[a] >= 0)]
         # Searches stay local, which is what keeps a town as cheap as a field for each lane.
         limits_m = np.append(1.5 * near_m[:, -1] + 3 * self.cost.robot.swath_m, np.full(ends, np.inf))
         found_s, (a, b) = self._seconds(self._graphs.inner, ports, pairs, limits_m), pairs.T
-        beyond_s = np.maximum(seconds[a, b], self.cost.guess_s(np.nan_to_num(limits_m[a], posinf=0), math.pi))
-        exact[a, b] = exact[b, a] = np.isfinite(found_s)
-        seconds[a, b] = seconds[b, a] = np.where(exact[a, b], found_s, beyond_s)
+        beyond_s = np.maximum(seconds[a, b], self.cost.guess_s(np.where(a < count, limits_m[a], 0), math.pi))
+        exact[a, b] = exact[b, a] = found = np.isfinite(found_s)
+        seconds[a, b] = seconds[b, a] = np.where(found, found_s, beyond_s)
         return seconds, exact
 
     def measure(self, tails: np.ndarray, heads: np.ndarray, *, quick: bool = False) -> np.ndarray:
@@ -77,6 +78,7 @@ class VisibilityPlanner:
     def _seconds(
         self, graph: VisibilityGraph, ports: np.ndarray, pairs: np.ndarray, limits_m: np.ndarray | None = None
     ) -> np.ndarray:
-        outward = np.nan_to_num(np.column_stack([np.cos(ports[:, 2]), np.sin(ports[:, 2])]))
+        outward = np.column_stack([np.cos(ports[:, 2]), np.sin(ports[:, 2])])
+        outward[np.isnan(outward)] = 0.0
         metres, turned = graph.measure(ports[:, :2], outward, pairs, limits_m)
-        return self.cost.link_s(ports[pairs, :2].reshape(-1, 4), metres, turned)
+        return self.cost.link_s(ports[:, :2].take(pairs, axis=0).reshape(-1, 4), metres, turned)

@@ -37,9 +37,10 @@ class Pass:
     @classmethod
     def through(cls, points: np.ndarray, radius_m: float = 0.0, closed: bool = False) -> Pass:
         """Straight from point to point."""
-        east, north = np.diff(points, axis=0).T
-        headings = np.arctan2(north, east)
-        return cls(np.column_stack([points, np.append(headings, headings[-1])]), radius_m, closed)
+        poses, (east, north) = np.empty((len(points), 3)), (points[1:] - points[:-1]).T
+        poses[:, :2], poses[:-1, 2] = points, np.arctan2(north, east)
+        poses[-1, 2] = poses[-2, 2]
+        return cls(poses, radius_m, closed)
 
     @property
     def points(self) -> np.ndarray:
@@ -57,19 +58,20 @@ class Pass:
     def length_m(self) -> float:
         return float(self.along_m[-1])
 
+    @cached_property
     def reversed(self) -> Pass:
         return Pass(flipped(self.poses[::-1]), self.radius_m, self.closed)
 
     def locate(self, at_m: float) -> tuple[float, np.ndarray]:
         """The nearest place where the pass may be cut, and the pose there. Arcs part only at vertices."""
         along = self.along_m
-        step = min(max(int(np.searchsorted(along, at_m)) - 1, 0), len(along) - 2)
+        step = min(max(int(along.searchsorted(at_m)) - 1, 0), len(along) - 2)
         before_m, after_m = at_m - along[step], along[step + 1] - at_m
         if before_m + after_m < 1.12 * self.radius_m * ARC_STEP_RAD or min(before_m, after_m) < self._least_m:
             vertex = step + int(after_m < before_m)
             return float(along[vertex]), self.poses[vertex]
-        (x, y), (dx, dy) = self.points[step], self.points[step + 1] - self.points[step]
-        share = before_m / (before_m + after_m)
+        (x, y), (to_x, to_y) = self.points[step : step + 2].tolist()
+        share, dx, dy = before_m / (before_m + after_m), to_x - x, to_y - y
         return at_m, np.array([x + share * dx, y + share * dy, math.atan2(dy, dx)])
 
     @property
@@ -86,7 +88,7 @@ class Pass:
         (from_m, first), (to_m, last) = self.locate(from_m), self.locate(to_m)
         if to_m - from_m < self._least_m:
             return None
-        poses = np.vstack([first, self.poses[(self.along_m > from_m) & (self.along_m < to_m)], last])
+        poses = np.concatenate([[first], self.poses[(self.along_m > from_m) & (self.along_m < to_m)], [last]])
         return Pass(poses, self.radius_m) if self.radius_m else Pass.through(poses[:, :2])
 
     def parts(self, spans: Spans, scrap_m: float) -> list[Pass]:

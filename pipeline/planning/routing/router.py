@@ -95,8 +95,9 @@ class Router:
                 f"{robot.name!r} has no way between its start and its work. Move the start to more open "
                 f"ground, or lower the {'turn_radius' if robot.steers else 'clearance'}."
             )
-        left_out_m = sum(work.length_m for work in passes) - sum(work.length_m for work in tour)
-        return Route(robot, (sortie,) if sortie else ()), left_out_m * (len(tour) < len(passes))
+        laid, driven = (passes, tour) if len(tour) < len(passes) else ([], [])
+        left_out_m = sum(work.length_m for work in laid) - sum(work.length_m for work in driven)
+        return Route(robot, (sortie,) if sortie else ()), left_out_m
 
     def bare(self, routes: Sequence[Route]) -> BaseGeometry:
         """The coverable ground that routes leave."""
@@ -130,8 +131,11 @@ def _joined(tour: list[Pass], begin: End, home: End, motion: MotionPlanner) -> S
     first, last = ([] if end is None else [end[None]] for end in (begin, home))
     while True:
         stops = [*first, *(work.poses for work in tour), *last]
-        ends = np.reshape([(stop[0], stop[-1]) for stop in stops], (-1, 2, 3))
-        links = motion.connect(ends[:-1, 1], ends[1:, 0])
+        poses, seams = (
+            np.concatenate([np.empty((0, 3)), *stops]),
+            np.cumsum([*map(len, stops)], dtype=int)[:-1],
+        )
+        links = motion.connect(poses[seams - 1], poses[seams])
         if None not in links:
             break
         index = links.index(None) + (begin is None)

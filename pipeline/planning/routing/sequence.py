@@ -73,9 +73,8 @@ def _tour(
             given.append(port)
     # An end that is free costs nothing to link.
     seconds, exact = np.zeros((count + 2, count + 2)), np.ones((count + 2, count + 2), bool)
-    seconds[np.ix_(given, given)], exact[np.ix_(given, given)] = motion.link_table(
-        ports[given], len(given) - count
-    )
+    block = np.s_[: len(given), : len(given)] if given[-1] < len(given) else np.ix_(given, given)
+    seconds[block], exact[block] = motion.link_table(ports[given], len(given) - count)
     best_s, best, order = math.inf, np.arange(0, count, 2), None
     for _ in range(_ROUNDS):
         effort = search.effort * (1 if order is None else _MENDING_EFFORT)
@@ -88,7 +87,7 @@ def _tour(
             best_s, best = real_s, order
         if real_s <= _GOOD_GUESS * guessed_s:
             break
-    return [passes[port // 2].reversed() if port & 1 else passes[port // 2] for port in best]
+    return [passes[port // 2].reversed if port & 1 else passes[port // 2] for port in best]
 
 
 def _insert_lap(tour: list[Pass], lap: Pass, begin: End, end: End, motion: MotionPlanner) -> None:
@@ -121,7 +120,7 @@ def _insert_lap(tour: list[Pass], lap: Pass, begin: End, end: End, motion: Motio
         _, gap, join = min(trials)
         at_m = lap.locate(stations_m[join % len(stations_m)])[0]
         driven = lap.between(at_m - lap.length_m, at_m) or lap
-        tour.insert(gap, driven.reversed() if join >= len(stations_m) else driven)
+        tour.insert(gap, driven.reversed if join >= len(stations_m) else driven)
 
 
 def _nearest_gaps(lap: Pass, exits: list[End], entries: list[End]) -> list[int]:

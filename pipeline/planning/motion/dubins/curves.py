@@ -73,7 +73,7 @@ def _price(kinematics: Kinematics, sides: Pose, amounts: Pose) -> float:
     return cost + (kinematics.gear_change_m if gear < 0 else 0.0)
 
 
-@kernel
+@inlined
 def _add(kinematics: Kinematics, sides: Pose, forward: Pose, words: np.ndarray, count: int) -> int:
     """Add a word, and with a reverse gear its twins that take the long arcs the short way, backwards."""
     for choice in range(8 if kinematics.reverse else 1):
@@ -114,7 +114,7 @@ def list_words(kinematics: Kinematics, a: Pose, b: Pose, words: np.ndarray) -> i
                 tangent = math.sqrt(max(apart * apart - across * across, 0.0))
                 for gear in range(2 if kinematics.reverse else 1):
                     straight = -tangent if gear else tangent
-                    heading = bearing - math.atan2(across, straight)
+                    heading = bearing - (math.atan2(across, straight) if across or gear else 0.0)
                     amounts = (
                         forward_angle(first * (heading - a[2])),
                         straight if tangent > ROUNDING else 0.0,

@@ -6,6 +6,7 @@ reach that part can be linked.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -71,9 +72,10 @@ class PoseRoadmap:
         """Whether a machine at this pose can drive on to anywhere in its piece of the space."""
         key = pose.tobytes()
         if key not in self._connected:
+            gateways = self._gateways(pose)
             self._connected[key] = bool(
                 shapely.contains_xy(self.space, pose[0], pose[1])
-                and reaches_any(self.kinematics, self.grid, pose, self.poses, self._gateways(pose))
+                and any(reaches_any(self.kinematics, self.grid, pose, self.poses, n) for n in gateways)
             )
         return self._connected[key]
 
@@ -134,19 +136,19 @@ class PoseRoadmap:
             return direct
         return Curve(cost, chain[0], self.direct(chain[kept][:-1], chain[kept][1:])[1].reshape(-1, 2))
 
-    def _gateways(self, pose: np.ndarray) -> np.ndarray:
-        """The nodes to try from a pose: those about it, those ahead, and a few in open ground."""
-        ahead = pose[:2] + 2 * self.kinematics.scale_m * np.array([math.cos(pose[2]), math.sin(pose[2])])
-        near = self._tree.query([ahead, pose[:2]], GATEWAYS)[1].ravel()
-        wide = self._lattice_tree.query(pose[:2], 12)[1]
-        samples = np.append(near[near < self._tree.n], wide[wide < self._lattice_tree.n])
-        return (2 * np.unique(samples)[:, None] + (0, 1)).ravel()
+    def _gateways(self, pose: np.ndarray) -> Iterator[np.ndarray]:
+        """The nodes to try from a pose: those ahead and about it, and then a few in open ground."""
+        here = pose[:2]
+        ahead = here + 2 * self.kinematics.scale_m * np.array([math.cos(pose[2]), math.sin(pose[2])])
+        for tree, point, count in (self._tree, [ahead, here], GATEWAYS), (self._lattice_tree, here, 12):
+            samples = tree.query(point, count)[1]
+            yield (2 * samples[samples < tree.n, None] + (0, 1)).ravel()
 
     def _entries(self, options: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each node, the cost of getting to it from the best of some poses, and which that is."""
         costs, source = np.full(len(self.poses), np.inf), np.zeros(len(self.poses), int)
         for index, pose in enumerate(options):
-            nodes = self._gateways(pose)
+            nodes = np.unique(np.concatenate([*self._gateways(pose)]))
             starts = np.tile(pose, (len(nodes), 1))
             found = steer_pairs(self.kinematics, self.grid, starts, self.poses[nodes], costs[nodes])[0]
             better = found < np.inf

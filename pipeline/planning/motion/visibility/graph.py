@@ -116,10 +116,11 @@ class VisibilityGraph:
 
         With limits, a point's pairs share one search and are infinite past its limit.
         """
-        used, pairs = np.unique(pairs, return_inverse=True)
+        used = np.bincount(pairs.ravel(), minlength=len(points)) > 0
+        pairs = (np.cumsum(used) - 1)[pairs]
         trail = np.empty(int(limits_m is None), np.int64)
-        limits_m = np.full(len(used), np.inf) if limits_m is None else limits_m[used]
-        found = self._search(points[used], pairs.reshape(-1, 2), outward[used], limits_m, trail)
+        limits_m = np.full(used.sum(), np.inf) if limits_m is None else limits_m[used]
+        found = self._search(points[used], pairs, outward[used], limits_m, trail)
         return found[:, 0], found[:, 1]
 
     def paths(self, segments: np.ndarray) -> list[np.ndarray | None]:

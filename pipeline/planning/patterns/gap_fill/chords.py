@@ -147,9 +147,8 @@ def _seeds(points: np.ndarray, room: BaseGeometry, swath_m: float) -> np.ndarray
 
 
 @kernel
-def _can_drive_on(grid: CollisionGrid, pose: Pose, radius_m: float) -> bool:
+def _can_drive_on(grid: CollisionGrid, pose: Pose, radius_m: float, word: np.ndarray) -> bool:
     """A quick look for any way forwards, which spares the roadmap most of the ends that have none."""
-    word = np.zeros(WORD_COLUMNS)
     for turns in range(9):
         for side in (1.0, -1.0):
             word[SIDES] = side
@@ -165,7 +164,7 @@ def _limits(
     kinematics: Kinematics, grid: CollisionGrid, turn_grid: CollisionGrid, seeds: np.ndarray, most_m: float
 ) -> np.ndarray:
     """How far behind and ahead of each seed a pass may end."""
-    limits = np.empty((len(seeds), 2))
+    limits, word = np.empty((len(seeds), 2)), np.zeros(WORD_COLUMNS)
     for i in range(len(seeds)):
         x, y, heading = pose_at(seeds, i)
         ways = (x, y, heading + math.pi), (x, y, heading)
@@ -173,7 +172,7 @@ def _limits(
         for end in range(2):
             end_m = free_m[end]
             while not kinematics.reverse and end_m > -free_m[1 - end]:
-                if _can_drive_on(turn_grid, advance(ways[end], 0.0, end_m, 0.0), kinematics.radius_m):
+                if _can_drive_on(turn_grid, advance(ways[end], 0.0, end_m, 0.0), kinematics.radius_m, word):
                     break
                 end_m -= kinematics.scale_m / 6
             limits[i, end] = end_m if end else -end_m

@@ -55,10 +55,11 @@ def _gap_fill_s(rim_uv: np.ndarray, pattern: tuple[float, float], spare_m: float
     du, dv = rim_uv[:, 2] - rim_uv[:, 0], rim_uv[:, 3] - rim_uv[:, 1]
     # The inside is on an edge's left, so this is the way to the next lane inwards.
     inwards_m = (np.sign(du) * (pattern[0] - (rim_uv[:, 1] + rim_uv[:, 3]) / 2)) % pattern[1]
-    bare = np.clip((inwards_m - spare_m) / (0.2 * cost.robot.swath_m), 0, 1)
+    bare = np.minimum(np.maximum(inwards_m - spare_m, 0) / (0.2 * cost.robot.swath_m), 1)
     # Lanes' own ends sweep an edge that is steep to them.
     along_m = np.maximum(np.abs(du) - 1.2 * np.abs(dv), 0)
-    passes = np.maximum(np.diff(bare * along_m / np.maximum(np.abs(du), 1e-9), prepend=0), 0).sum()
+    share = bare * along_m / np.maximum(np.abs(du), 1e-9)
+    passes = share[:1].sum() + np.maximum(share[1:] - share[:-1], 0).sum()
     return float(cost.lanes_s(_FILL_METRES * bare @ along_m, _FILL_TURNS * passes))
 
 
