@@ -39,8 +39,8 @@ def test_meshes_are_split_at_the_ideal_with_short_borders(make, parts):
     metis = pymetis.part_graph(
         parts, pymetis.CSRAdjacency(adjacency.indptr, adjacency.indices), vweights=weights.astype(int)
     )
-    # Perfect balance costs most where a part has only some tens of vertices to choose from.
-    assert result.cut < (1.15 if len(weights) > 100 * parts else 1.3) * metis.edge_cuts
+    # Perfect balance costs most where the parts are small.
+    assert result.cut < (1.15 if parts <= 20 else 1.25) * metis.edge_cuts
 
 
 def test_borders_run_between_lanes_when_cutting_a_lane_is_dear():
