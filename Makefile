@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test fuzz lint
 
 demo: $(VENV)/.installed
-	$(BIN)/tamp plan sample_maps/farm.shp --robots 4 --swath 6 --out out/demo --overwrite
+	$(BIN)/tamp plan sample_maps/farm.shp --vehicle multirotor --robots 4 --swath 10 --out out/demo --overwrite
 
 # The plan before the tests compiles the kernels once, which each test process would else do for itself.
 test: $(VENV)/.dev-installed

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pipeline.api.batch.run import plan_batch as plan_batch
+    from pipeline.api.export import export_plan as export_plan
     from pipeline.api.fleet_size import FleetSize as FleetSize, fleet_size as fleet_size
     from pipeline.api.plan import Plan as Plan, load_plan as load_plan, plan as plan
     from pipeline.api.replan.remainder import replan as replan
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     )
     from pipeline.check import Verdict as Verdict, check_plan as check_plan
     from pipeline.io.read.build import read_site as read_site
-    from pipeline.io.store.save import export_plan as export_plan
     from pipeline.model.cells import Cells as Cells
     from pipeline.model.regions import Region as Region, Regions as Regions
     from pipeline.model.site import Site as Site
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 # Names are imported on first use, so that `tamp --help` need not wait for the GIS libraries.
 _HOMES = {
     "api.batch.run": ("plan_batch",),
+    "api.export": ("export_plan",),
     "api.fleet_size": ("FleetSize", "fleet_size"),
     "api.plan": ("Plan", "load_plan", "plan"),
     "api.replan.remainder": ("replan",),
@@ -41,7 +42,6 @@ _HOMES = {
     "base.errors": ("ImpossibleJobError", "InputError", "PlanCheckError", "TampError"),
     "check": ("Verdict", "check_plan"),
     "io.read.build": ("read_site",),
-    "io.store.save": ("export_plan",),
     "model.cells": ("Cells",),
     "model.regions": ("Region", "Regions"),
     "model.site": ("Site",),

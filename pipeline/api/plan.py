@@ -1,26 +1,33 @@
 """A site and a job in, a plan out; and a plan back from its folder."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from pipeline.api.export import recutter
 from pipeline.api.terrain import load_elevation, vet_heights
-from pipeline.base.errors import InputError
+from pipeline.base.errors import ImpossibleJobError, InputError
+from pipeline.geometry.grid import Surface
+from pipeline.io.export.formats import file_limits
 from pipeline.io.jobs.files import load_job
 from pipeline.io.read.build import amended, read_site
 from pipeline.io.store.load import load_rounded
 from pipeline.io.store.save import write_plan
 from pipeline.model import plan as model
 from pipeline.model.fleet import apply_preset, build_fleet
+from pipeline.model.piloting import cleared_jobs, piloting_warnings
 from pipeline.model.problem import Problem
 from pipeline.model.site import Site
 from pipeline.planning.solve import solve
 from pipeline.planning.stop import Progress
 from pipeline.settings.job import Job
-from pipeline.settings.keys import SourceKeys
+from pipeline.settings.keys import MissionParams, SourceKeys
 from pipeline.vehicle.robot import Robot
+
+Result = TypeVar("Result")
 
 
 class Plan(model.Plan):
@@ -36,7 +43,7 @@ class Plan(model.Plan):
         folder
             It is made if it does not exist, and returned. Its `summary.json` has all figures and warnings.
         formats
-            By default those of the job, or else `qgc` and `waypoints` where they can express the plan.
+            By default the job's, or else those of each robot's autopilot where they can express the plan.
         overwrite
             Replace the plan in `folder`. Other files there are kept.
 
@@ -47,12 +54,14 @@ class Plan(model.Plan):
         InputError
             If the folder cannot be written, or a format cannot express the plan.
         """
-        return write_plan(self, folder, formats=formats, overwrite=overwrite)
+        return write_plan(self, folder, formats=formats, overwrite=overwrite, recutter=recutter)
 
 
 def public(plan: model.Plan, job: Job | None = None) -> Plan:
     """The plan as users get it. One fresh from the planner gets its job, and has its heights vetted."""
-    plan = plan if job is None else vet_heights(replace(plan, job=job))
+    if job is not None:
+        warnings = piloting_warnings(job, [route.robot for route in plan.routes])
+        plan = vet_heights(replace(plan, job=job, warnings=(*warnings, *plan.warnings)))
     return Plan(**{field.name: getattr(plan, field.name) for field in fields(plan)})
 
 
@@ -124,15 +133,35 @@ def reading_keywords(job: Job, obstacles: Any = None) -> dict[str, Any]:
     return keywords if obstacles is None else keywords | {"obstacles": obstacles}
 
 
-def open_problem(site: Site, job: Job, fleet: Sequence[Robot] | None = None) -> Problem:
-    fleet = fleet or build_fleet(job, site)
-    return Problem.of(site, job, fleet, load_elevation(site, job, fleet))
+def open_problem(site: Site, job: Job, fleet: Sequence[Robot], elevation: Surface | None = None) -> Problem:
+    problem = Problem.of(site, job, fleet, elevation or load_elevation(site, job, fleet))
+    return replace(problem, file_limits=file_limits(job.part(MissionParams), fleet, site.frame))
+
+
+def with_clearance(site: Site, job: Job, fleet: Sequence[Robot], attempt: Callable[[Job], Result]) -> Result:
+    """Make an attempt with the job's own clearance, or with the most of its presets' that the site allows."""
+    *first, last = cleared_jobs(job, site, fleet)
+    for each in first:
+        with suppress(ImpossibleJobError):
+            return attempt(each)
+    return attempt(last)
 
 
 def plan_site(
-    site: Site, job: Job, fleet: Sequence[Robot] | None = None, *, progress: Progress | None = None
+    site: Site,
+    job: Job,
+    fleet: Sequence[Robot] | None = None,
+    *,
+    elevation: Surface | None = None,
+    progress: Progress | None = None,
 ) -> Plan:
-    return public(solve(open_problem(site, job, fleet), progress), job)
+    robots = fleet or build_fleet(job, site)
+    return with_clearance(
+        site,
+        job,
+        robots,
+        lambda job: public(solve(open_problem(site, job, robots, elevation), progress), job),
+    )
 
 
 def load_plan(folder: str | os.PathLike[str]) -> Plan:

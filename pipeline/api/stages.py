@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from pipeline.api.plan import Plan, open_job, open_problem, public, reading_keywords
+from pipeline.api.plan import Plan, open_job, open_problem, public, reading_keywords, with_clearance
 from pipeline.base.errors import InputError
 from pipeline.geometry.tolerances import CRUMB_M2
 from pipeline.io.jobs.files import load_job
@@ -43,7 +43,7 @@ def decompose_site(site: Any, swath: float | None = None, **settings: Any) -> Ce
     starts = len(job.starts or site.starts)
     robots = job.robots or len(job.fleet) or (starts if starts > 1 else _TYPICAL_FLEET)
     fleet = build_fleet(job.model_copy(update={"robots": robots}), site)
-    problem = Problem.of(site, job, fleet)
+    job, problem = with_clearance(site, job, fleet, lambda job: (job, Problem.of(site, job, fleet)))
     return replace(cut_cells(problem, Search(problem).sweeps()), job=job)
 
 

@@ -1,6 +1,7 @@
 """The terrain under a job's aircraft, and whether their heights over it can be flown."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import shapely
@@ -13,6 +14,7 @@ from pipeline.geometry.tolerances import SLACK_M
 from pipeline.io.read.terrain import read_elevation
 from pipeline.model.plan import Plan
 from pipeline.model.site import Site
+from pipeline.planning.schedule.airfield import REACH_M
 from pipeline.settings.job import Job
 from pipeline.vehicle.robot import Robot
 
@@ -37,6 +39,10 @@ def load_elevation(site: Site, job: Job, fleet: Sequence[Robot]) -> Surface | No
     if job.may_leave or len(polygons(flown)) > 1 or not all(flown.covers(start) for start in starts):
         turning_m = 2 * max(robot.turn_radius_m for robot in aircraft) * job.may_leave
         flown = shapely.GeometryCollection([flown, *starts]).convex_hull.buffer(turning_m)
+    if any(not robot.can_stop for robot in aircraft):
+        # Its take-off and landing are laid where the terrain is known, so more of that is welcome.
+        with suppress(InputError):
+            return read_elevation(job.dem, site.frame, flown.convex_hull.buffer(REACH_M))
     try:
         return read_elevation(job.dem, site.frame, flown)
     except InputError:
@@ -54,7 +60,8 @@ def vet_heights(plan: Plan) -> Plan:
             "The dem does not cover all the flights, so their heights were not checked against it."
         )
     for route in flights:
-        name, (points, heights_m, _) = route.robot.name, above_ground(route, plan.elevation)
+        name, (points, heights_m, _, on_runway) = route.robot.name, above_ground(route, plan.elevation)
+        points, heights_m = points[~on_runway], heights_m[~on_runway]
         if not play_m and heights_m.min() < min(job.terrain_tolerance, route.robot.height_m / 2):
             raise ImpossibleJobError(
                 f"Flying level, {name!r} would be {heights_m.min():.0f} m above the ground at "

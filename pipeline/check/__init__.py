@@ -1,5 +1,6 @@
 """The promises of a plan, tested on its geometry and with none of the router's code."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from pipeline.check.coverage import measure_coverage
@@ -13,7 +14,7 @@ from pipeline.check.verdict import PROMISES, Fault, Verdict
 from pipeline.model.free_space import find_free_space
 from pipeline.model.plan import Plan
 
-__all__ = ["PROMISES", "Fault", "Verdict", "check_plan"]
+__all__ = ["PROMISES", "Fault", "Verdict", "check_plan", "route_faults"]
 
 
 def check_plan(plan: Plan) -> Verdict:
@@ -38,13 +39,18 @@ def check_plan(plan: Plan) -> Verdict:
     faults = [
         *covered.faults,
         *region_faults(plan, space.configuration_space),
-        *obstacle_faults(plan, legs),
+        *route_faults(plan),
         *area_faults(plan, legs, space.configuration_space),
-        *continuity_faults(plan),
         *stray_faults(plan, legs),
-        *steering_faults(plan),
-        *endurance_faults(plan),
+        *(separation_faults(plan) if plan.promises > 6 else ()),
     ]
-    if plan.promises > 6:
-        faults += [*height_faults(plan), *separation_faults(plan)]
     return replace(covered, faults=tuple(sorted(faults, key=lambda fault: fault.promise)))
+
+
+def route_faults(plan: Plan) -> Iterator[Fault]:
+    """The promises that hold for a sortie whatever the other robots do."""
+    legs = LegTable.of(plan.routes)
+    yield from (*obstacle_faults(plan, legs), *continuity_faults(plan), *steering_faults(plan))
+    yield from endurance_faults(plan)
+    if plan.promises > 6:
+        yield from height_faults(plan)

@@ -12,9 +12,12 @@ from pipeline.model.plan import Plan
 from pipeline.vehicle.polyline import subdivide
 from pipeline.vehicle.route import Route
 
+RUNWAY_ROUGH_M = 1.0
+"""A terrain file shows even a runway as this uneven."""
 
-def above_ground(route: Route, elevation: Surface | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Points all along a route, the height above the ground at each, and whether it works there.
+
+def above_ground(route: Route, elevation: Surface | None) -> tuple[np.ndarray, ...]:
+    """Points all along a route, their heights above the ground, and which are work, and take-off or landing.
 
     With no terrain, the ground is as high as each sortie's first point.
     """
@@ -27,10 +30,15 @@ def above_ground(route: Route, elevation: Surface | None) -> tuple[np.ndarray, n
             spacing_m = np.inf if elevation is None else elevation.step_m / 2
             step, share = subdivide((np.hypot(*steps[:, :2].T) // spacing_m).astype(np.intp) + 1)
             places = np.vstack([corners[step] + steps[step] * share[:, None], corners[-1]])
-            found.append(np.column_stack([places, np.full(len(places), leg.kind == "work")]))
+            on_runway = not route.robot.can_stop and any(
+                leg is sortie[end] and leg.heights(route.robot)[end] == 0 for end in (0, -1)
+            )
+            found.append(
+                np.column_stack([places, np.tile([leg.kind == "work", on_runway], (len(places), 1))])
+            )
     rows = np.vstack(found)
     ground_m = 0.0 if elevation is None else elevation.interpolate(rows)
-    return rows[:, :2], rows[:, 2] - ground_m, rows[:, 3] > 0
+    return rows[:, :2], rows[:, 2] - ground_m, rows[:, 3] > 0, rows[:, 4] > 0
 
 
 def height_play_m(plan: Plan) -> float:
@@ -42,9 +50,9 @@ def height_faults(plan: Plan) -> Iterator[Fault]:
     play_m = height_play_m(plan)
     top_m = max(plan.job.ceiling + play_m, plan.reported_top_m)
     for route in (route for route in plan.routes if route.robot.flies and route.sorties):
-        name, (points, heights_m, _) = route.robot.name, above_ground(route, plan.elevation)
+        name, (points, heights_m, _, on_runway) = route.robot.name, above_ground(route, plan.elevation)
         least_m = route.robot.height_m - play_m - SLACK_M if play_m else 0.0
-        if (low := ~(heights_m > least_m)).any():
+        if (low := ~(heights_m > np.where(on_runway, -RUNWAY_ROUGH_M, least_m))).any():
             message = f"{name!r} flies as low as {heights_m.min():.1f} m above the ground."
             yield Fault(7, message, shapely.multipoints(points[low]))
         if (high := heights_m > top_m + SLACK_M).any():

@@ -12,6 +12,7 @@ from pipeline.check.legs import LegTable
 from pipeline.check.verdict import Fault
 from pipeline.geometry.shapes import lines, polygons
 from pipeline.geometry.tolerances import ROUNDING_M, SLACK_M
+from pipeline.model.free_space import start_aprons
 from pipeline.model.plan import Plan
 from pipeline.model.site import Site
 
@@ -59,7 +60,15 @@ def _by_robot(plan: Plan, legs: LegTable, bad: np.ndarray) -> Iterator[tuple[str
 
 def obstacle_faults(plan: Plan, legs: LegTable) -> Iterator[Fault]:
     bounds = Bounds(plan.site, plan.job.clearance)
-    for name, paths in _by_robot(plan, legs, bounds.hit(legs.lines)):
+    hit = bounds.hit(legs.lines)
+    starts = [route.robot.start for route in plan.routes if route.robot.start]
+    if hit.any() and (aprons := start_aprons(plan.site.obstacles, plan.job.clearance, starts)):
+        # A start may lie within the clearance, and the ways from it and to it then keep less.
+        discs, kept_m = zip(*aprons, strict=True)
+        beyond = shapely.difference(legs.lines[hit], shapely.union_all(discs).buffer(SLACK_M))
+        close = Bounds(plan.site, min(kept_m)).hit(legs.lines[hit])
+        hit[hit] = bounds.hit(beyond) | close | (legs.kind[hit] != "transit")
+    for name, paths in _by_robot(plan, legs, hit):
         message = f"{len(paths)} leg(s) of {name!r} enter an obstacle or its clearance."
         yield Fault(3, message, bounds.where_hit(paths))
 

@@ -24,9 +24,9 @@ def export(
     """
     import json
 
+    from pipeline.api.export import export_plan
     from pipeline.base.errors import InputError
     from pipeline.io.export.formats import FORMATS
-    from pipeline.io.store.save import export_plan
 
     formats = settings.pop("formats", ())
     if not formats and "basemap" not in settings:

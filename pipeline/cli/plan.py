@@ -22,16 +22,19 @@ def print_summary(folder: Path) -> None:
             f"{robot['work_m'] / 1000:,.2f}",
             f"{(robot['turn_m'] + robot['transit_m']) / 1000:,.2f}",
             robot["sorties"],
+            format_duration(robot["launch_s"]),
             format_duration(robot["time_s"]),
         )
         for robot in summary["robots"]
     ]
-    print_table(("Robot", "Area (ha)", "Work (km)", "Other (km)", "Sorties", "Time"), rows)
+    print_table(("Robot", "Area ha", "Work km", "Other km", "Sorties", "Launch", "Time"), rows)
     typer.echo(
         f"{summary['area_m2'] / 1e4:,.2f} ha, {summary['coverage']:.2%} covered. "
         f"The last robot finishes after {format_duration(summary['makespan_s'])}, "
         f"{summary['finish_spread']:.1%} above the mean."
     )
+    if clearance_m := summary["settings"]["clearance"]:
+        typer.echo(f"Clearance: paths keep {clearance_m:g} m from obstacles and the boundary.")
     warn(summary["warnings"])
     typer.echo(f"Written to {folder}. Look at report.html or map.png before driving out.")
 

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from pipeline.base.errors import InputError
+from pipeline.model.piloting import with_autopilot
 from pipeline.model.site import Site
 from pipeline.settings.job import Job, RobotSettings
 from pipeline.settings.keys import MACHINE_GROUPS, Point, SupplyKeys, keys_of
@@ -90,10 +91,12 @@ def robot_from(job: Job, table: RobotSettings, name: str) -> Robot:
     if vehicle == "fixed-wing" and keys["turn_radius"] == 0:
         raise InputError(f"turn_radius = 0 for {name!r}, but a fixed-wing cannot turn on the spot. Raise it.")
     keys.setdefault("transit_speed", keys["speed"])
-    unused = ["reverse"] if vehicle in AIRCRAFT else ["height"]
+    unused = ["reverse"] if vehicle in AIRCRAFT else ["height", "max_airspeed", "wind_speed", "wind_from"]
+    unused += ["acceleration"] if vehicle == "fixed-wing" else ["launch_heading"]
     if keys.get("endurance", UNLIMITED_S) >= UNLIMITED_S:
         unused += keys_of(SupplyKeys)
-    return Robot(name, **{to: keys[k] for k, to in ATTRIBUTES.items() if k in keys and k not in unused})
+    robot = Robot(name, **{to: keys[k] for k, to in ATTRIBUTES.items() if k in keys and k not in unused})
+    return with_autopilot(robot, chosen.keys(), job)
 
 
 def _from_camera(keys: dict[str, Any], name: str) -> dict[str, float]:

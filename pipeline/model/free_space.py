@@ -21,6 +21,11 @@ from pipeline.vehicle.footprint import Footprint
 
 SURROUNDINGS_M = 2000.0
 """How far round the site a transit may go."""
+_APRON_CLEARANCES, _APRON_SHARE = 4.0, 0.6
+"""So near a start that is close to an obstacle, a robot keeps only this share of the start's own distance.
+
+That leaves room to turn, and for the mitred corners of the clearance.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +50,20 @@ class FreeSpace:
             _surroundings(self.site, self.clearance_m, self.starts).union(self.configuration_space)
         )
 
+    @cached_property
+    def with_aprons(self) -> BaseGeometry:
+        """The configuration space, and ways to the starts that lie in the area but within its clearance."""
+        room = self.configuration_space
+        near = [
+            s
+            for s in self.starts
+            if shapely.contains_xy(self.reachable, *s) and not shapely.intersects_xy(room, *s)
+        ]
+        if not near:
+            return room
+        edges = self.reachable.envelope.buffer(1.0).difference(self.reachable)
+        return polygonal(_with_aprons(self.reachable, edges, self.clearance_m, near).union(room))
+
     def coverable(self, tool: Footprint) -> BaseGeometry:
         """The ground that this tool can sweep."""
         if tool not in self._coverable:
@@ -66,7 +85,28 @@ def _surroundings(site: Site, clearance_m: float, starts: Sequence[tuple[float, 
     corners = np.vstack([np.reshape(site.outline.bounds, (2, 2)), *starts])
     pad_m = SURROUNDINGS_M + 2 * clearance_m
     around = shapely.box(*(corners.min(axis=0) - pad_m), *(corners.max(axis=0) + pad_m))
-    return _shrunk(around.difference(site.obstacles), clearance_m)
+    return _with_aprons(around.difference(site.obstacles), site.obstacles, clearance_m, starts)
+
+
+def start_aprons(
+    edges: BaseGeometry, clearance_m: float, starts: Sequence[tuple[float, float]]
+) -> list[tuple[BaseGeometry, float]]:
+    """Round each start that lies within the clearance of `edges`: a disc where less is kept, and how much."""
+    aprons = []
+    for point in shapely.points(np.reshape(list(dict.fromkeys(starts)), (-1, 2))):
+        if clearance_m and 0 < (own_m := edges.distance(point)) < 2 * clearance_m + 1:
+            disc = point.buffer(_APRON_CLEARANCES * clearance_m + 1, 4)
+            if not _shrunk(disc.difference(edges), clearance_m).dwithin(point, MARGIN_M / 4):
+                aprons.append((disc, _APRON_SHARE * own_m))
+    return aprons
+
+
+def _with_aprons(
+    ground: BaseGeometry, edges: BaseGeometry, clearance_m: float, starts: Sequence[tuple[float, float]]
+) -> BaseGeometry:
+    room, aprons = _shrunk(ground, clearance_m), start_aprons(edges, clearance_m, starts)
+    parts = [_shrunk(ground, own_m).intersection(disc) for disc, own_m in aprons]
+    return polygonal(shapely.union_all([room, *parts])) if parts else room
 
 
 def _touched(shapes: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -75,6 +115,17 @@ def _touched(shapes: np.ndarray, points: np.ndarray) -> np.ndarray:
     which, holder = shapely.STRtree(shapes).query(points, "dwithin", distance=MARGIN_M / 4)
     found[which] = holder
     return found
+
+
+def start_refused(site: Site, clearance_m: float, start: tuple[float, float]) -> InputError:
+    cause = (
+        "inside"
+        if shapely.intersects_xy(site.obstacles, *start)
+        else f"within the {clearance_m:g} m clearance of"
+    )
+    return InputError(
+        f"The start {site.frame.describe(start)} lies {cause} an obstacle. Move it to free ground."
+    )
 
 
 def _reached(
@@ -97,11 +148,7 @@ def _reached(
         starts, _touched(spaces, points), _touched(pieces, points), strict=True
     ):
         if in_space < 0:
-            inside_obstacle = shapely.intersects_xy(site.obstacles, *start)
-            cause = "inside" if inside_obstacle else f"within the {clearance_m:g} m clearance of"
-            raise InputError(
-                f"The start {site.frame.describe(start)} lies {cause} an obstacle. Move it to free ground."
-            )
+            raise start_refused(site, clearance_m, start)
         if in_space != space[by_size[0]]:
             raise ImpossibleJobError(
                 f"Obstacles shut the start {site.frame.describe(start)} off from the main ground. "

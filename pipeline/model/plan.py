@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -65,8 +65,8 @@ class Plan(Shown):
     """
     promises: int = 8
     """How many promises it was written under."""
-    exports: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    """For each format in its folder, the mission settings that those files were written with."""
+    missions: Mapping[str, bytes] = field(default_factory=dict)
+    """The `.plan` and `.waypoints` files of the folder that it came from, whose items a replan counts."""
 
     @cached_property
     def times_s(self) -> tuple[float, ...]:

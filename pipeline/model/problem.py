@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import shapely
@@ -11,6 +11,7 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.geometry.grid import Surface
 from pipeline.model.free_space import FreeSpace, find_free_space
+from pipeline.model.piloting import within_clearance
 from pipeline.model.resume import Resume
 from pipeline.model.site import Site
 from pipeline.model.size import check_size
@@ -18,6 +19,7 @@ from pipeline.settings.job import Job
 from pipeline.settings.keys import AirspaceParams, CellParams, SearchParams
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
+from pipeline.vehicle.waypoints import FileLimit
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,8 @@ class Problem:
     elevation: Surface | None = None
     """The terrain, where the job has one and aircraft."""
     resume: Resume | None = None
+    file_limits: Mapping[str, tuple[FileLimit, ...]] = field(default_factory=dict)
+    """By an aircraft's name, the files that each of its sorties has to fit."""
 
     @classmethod
     def of(cls, site: Site, job: Job, fleet: Sequence[Robot], elevation: Surface | None = None) -> Problem:
@@ -39,6 +43,7 @@ class Problem:
         check_size(site, swath_m, len(fleet), job.cell_size, lane_cells=job.cells == "lanes")
         space = find_free_space(site, job.clearance, [r.start for r in fleet if r.start], job.may_leave)
         parts = job.part(CellParams), job.part(SearchParams), job.part(AirspaceParams)
+        fleet = [within_clearance(robot, job.clearance) for robot in fleet]
         return cls(space, tuple(fleet), job.coverage, *parts, elevation)
 
     @cached_property

@@ -18,6 +18,8 @@ _LEAST_WORK_SWATHS = 1.5
 """A robot needs ground enough for a lane this many swaths long."""
 _UNEVEN = 0.1
 """A greater imbalance is warned of."""
+_MUCH_LOST = 0.1
+"""Of the ground. A preset's clearance takes a few percent of an ordinary field."""
 
 
 def solve(problem: Problem, progress: Progress | None = None) -> Plan:
@@ -74,6 +76,12 @@ def _warnings(problem: Problem, best: Candidate) -> list[str]:
             f"{len(polygons(space.unreachable))} place(s): see unreachable.geojson."
             + " Where there is a way round outside the area, --may-leave allows it."
             * (not space.may_leave)
+        )
+    lost_m2 = space.reachable.area - problem.coverable.area
+    if lost_m2 > _MUCH_LOST * space.reachable.area and any(robot.vehicle for robot in problem.fleet):
+        warnings.append(
+            f"The clearance of {space.clearance_m:g} m puts {lost_m2 / space.reachable.area:.0%} of the "
+            "ground beyond the tool's reach. The coverage counts only the rest."
         )
     if problem.search.method == "paper":
         warnings.append("method = 'paper' shares the work equally, and ignores speeds, shares and starts.")

@@ -76,10 +76,16 @@ class MachineKeys:
     vehicle: Literal["multirotor", "rover", "tractor", "boat", "fixed-wing"] | None = key(
         "NAME", "A preset for the other machine keys."
     )
+    autopilot: Literal["ardupilot", "px4", "dji"] | None = key(
+        "NAME", "Whose pace, tracking error and default formats apply.", example="ardupilot"
+    )
     swath: float | None = key("METRES", "The tool's width.", gt=0, example=4.0)
     speed: float | None = key("M/S", "Working speed.", usual=2.0, gt=0)
     transit_speed: float | None = key("M/S", "To and from the work, if not the speed.", gt=0, example=3.0)
-    turn_time: float | None = key("TIME", "Lost in each half turn.", usual=6.0, ge=0)
+    acceleration: float | None = key("M/S2", "If not the autopilot's default.", ge=0.05, le=100)
+    turn_time: float | None = key(
+        "TIME", "Lost in a half turn, in place of a vehicle's pace.", usual=6.0, ge=0
+    )
     turn_radius: float | None = key("METRES", "The tightest curve; 0 turns on the spot.", usual=0.0, ge=0)
     reverse: bool | None = key("", "Let a ground machine with a radius reverse.", example=True)
     headland_passes: int | None = key("N", "If not as many as the radius needs.", ge=0, example=2)
@@ -101,6 +107,14 @@ class FlightKeys:
 
     height: float | None = key("METRES", "Working height above the ground.", gt=0, example=40.0)
     climb_rate: float | None = key("M/S", "Up and down.", usual=2.5, gt=0, to="climb_m_s")
+    max_airspeed: float | None = key("M/S", "The most that it makes through the air.", gt=0, example=12.0)
+    wind_speed: float | None = key("M/S", "At the working height.", ge=0, example=2.5)
+    wind_from: float | None = key(
+        "DEGREES", "Where it comes from, by the compass.", ge=0, le=360, example=270.0
+    )
+    launch_heading: float | None = key(
+        "DEGREES", "A fixed-wing's take-off and landing, if not into the wind.", ge=0, le=360, example=270.0
+    )
     camera: CameraKeys | None = key(
         "NAME", "Sets the swath and the trigger distance.", parse=values.camera, example="1-inch-20mp"
     )
@@ -154,7 +168,9 @@ class AirspaceParams:
 class GroundKeys:
     """The ground to work"""
 
-    clearance: float = key("METRES", "From a robot's centre to every edge.", 0.0, ge=0, example=1.0)
+    clearance: float = key(
+        "METRES", "From a robot's centre to every edge. A vehicle brings its own.", 0.0, ge=0, example=5.0
+    )
     may_leave: bool = key("", "Let transit, and turns with a radius, leave the area.", False, example=False)
     # Never 1: the rounding of written coordinates alone can cost the last hundredths of a percent.
     coverage: float = key("SHARE", "Of the reachable ground, at least.", 0.995, gt=0, le=0.9995)
@@ -187,7 +203,7 @@ class MissionParams:
     """Mission files"""
 
     formats: tuple[str, ...] | None = key(
-        "NAME", "If not qgc and waypoints; 'tamp export DIR' lists all.", example=["qgc", "kml"]
+        "NAME", "If not the autopilot's; 'tamp export DIR' lists all.", example=["qgc", "kml"]
     )
     max_waypoints: int | None = key("N", "Items in one file, if not the format's own limit.", ge=10)
     accept_radius: float | None = key("METRES", "How near a waypoint counts as reached.", gt=0)

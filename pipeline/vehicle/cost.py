@@ -1,10 +1,11 @@
 """The seconds that one robot takes: exact for a sortie, and estimates for the search.
 
-Time is length / speed + turn time x (degrees turned / 180). Ground cost multiplies a ground machine's metres.
+A metre takes 1 / speed, times the cost of the ground or the effect of the wind. A machine with an
+acceleration then loses what its autopilot loses at each waypoint; any other, turn time x (degrees / 180).
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,11 @@ import numpy as np
 from pipeline.geometry.grid import Surface
 from pipeline.geometry.scanlines import expand, headings_of, lengths, turned_rad
 from pipeline.geometry.tolerances import STANDING_M
+from pipeline.vehicle.autopilots import LANDING_M
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Leg, Route, Sortie
+from pipeline.vehicle.waypoints import is_waypoint
+from pipeline.vehicle.wind import ground_speed_m_s
 
 REVERSING_FACTOR = 2.0
 """A metre in reverse takes this many times as long."""
@@ -54,7 +58,8 @@ class Schedule:
     arrive_s: np.ndarray
     heights_m: np.ndarray
     """(n, 2): above the first point, as each step begins and ends."""
-    end_height_m: float
+    landing: tuple[tuple[float, float], ...]
+    """Times and heights above the last point, once it has arrived. The last two are both at rest."""
     begin_s: float
     end_s: float
 
@@ -93,7 +98,11 @@ class CostModel:
         self.kinematics = Kinematics(
             radius_m, bool(robot.reverse and radius_m), turning_m, *reversing, scale_m
         )
+        self._pace = pace = robot.pace
         self._gear_change_s = self.drive_s(self.kinematics.gear_change_m)
+        # A machine on the ground whose turn time is set is timed by that alone.
+        real = robot.acceleration_m_s2 or (robot.flies and robot.autopilot)
+        self._start_s, self._stop_s = (pace.start_s, pace.stop_s) if real else (0.0, 0.0)
         self.longest_turn_m = TURN_SWATHS * robot.swath_m + TURN_RADII * radius_m
         self.rate_m2_s = robot.swath_m * robot.speed_m_s
         """On endless lanes."""
@@ -112,34 +121,108 @@ class CostModel:
         points = np.concatenate([sortie[0].points[:1], *(each.points[1:] for each in sortie)])
         steps = np.hstack([points[:-1], points[1:]])
         works, backwards = np.array([(each.kind == "work", each.backwards) for each in sortie], bool)[leg].T
-        slowing = self._slowing(steps)
-        moving_s = lengths(steps) * slowing / np.array([*map(self.speed_m_s, sortie)])[leg]
-        wait_s = np.zeros(len(leg))
+        speeds = np.array([*map(self.speed_m_s, sortie)])[leg]
+        slowing = self._slowing(steps, speeds)
+        moving_s, wait_s = lengths(steps) * slowing / speeds, np.zeros(len(leg))
         wait_s[np.cumsum(counts) - counts] = [each.wait_s for each in sortie]
-        standing_s, moves = wait_s.copy(), lengths(steps) > STANDING_M
-        standing_s[moves] += self.turning_s(turned_rad((headings_of(steps) + np.pi * backwards)[moves]))
-        standing_s += np.diff(backwards, prepend=False) * slowing * self._gear_change_s
-        heights_m, end_height_m = np.zeros((len(leg), 2)), 0.0
+        heights_m, rises_m, rising_s = np.zeros((len(leg), 2)), np.zeros(len(leg)), np.zeros(len(leg))
         if self.robot.flies:
             along = [each.heights(self.robot) for each in sortie]
-            heights_m = np.vstack([np.column_stack([each[:-1], each[1:]]) for each in along])
+            heights_m = np.column_stack([np.concatenate([h[at] for h in along]) for at in np.s_[:-1, 1:]])
             moving_s = np.maximum(moving_s, self._climb_s(heights_m[:, 1] - heights_m[:, 0]))
             # Where one leg ends at another height than the next begins, the change is flown on the spot.
-            climb_s = self._climb_s(heights_m[:, 0] - np.append(0.0, heights_m[:-1, 1]))
+            rises_m = heights_m[:, 0] - np.append(0.0, heights_m[:-1, 1])
+            rising_s = self._climb_s(rises_m)
             if not self._rises_on_the_spot:
                 # It climbs on its way out, and flies on round until it is high enough to work.
-                moving_s[0] += max(climb_s[0] - moving_s[: works.argmax()].sum(), 0.0)
-                climb_s[0], end_height_m = 0.0, float(heights_m[-1, 1])
-            standing_s += climb_s
-        arrive_s = begin_s + np.cumsum(standing_s + moving_s)
+                moving_s[0] += max(rising_s[0] - moving_s[: works.argmax()].sum(), 0.0)
+                rising_s[0] = 0.0
+        if self.robot.acceleration_m_s2:
+            kept = np.concatenate([is_waypoint(each, self.robot)[:-1] for each in sortie])
+            moves = np.column_stack([steps[:, 2:] - steps[:, :2], heights_m[:, 1] - heights_m[:, 0]])
+            moving_s, lost_s = self._paced(moves, moving_s, rises_m, rising_s, kept)
+        else:
+            lost_s, moved = np.zeros(len(leg) + 1), np.flatnonzero(lengths(steps) > STANDING_M)
+            lost_s[moved] = self.turning_s(turned_rad((headings_of(steps) + np.pi * backwards)[moved]))
+            lost_s[:-1] += np.diff(backwards, prepend=False) * slowing * self._gear_change_s
+        lost_s[0] += self._start_s
+        arrive_s = begin_s + np.cumsum(wait_s + lost_s[:-1] + rising_s + moving_s)
         depart_s = arrive_s - moving_s
-        end_s = float(arrive_s[-1] + self._climb_s(heights_m[-1, 1] - end_height_m))
         if not self._rises_on_the_spot:
             flown_s = np.column_stack([depart_s, arrive_s]) - depart_s[0]
             heights_m = np.minimum(heights_m, flown_s * self.robot.climb_m_s)
+        landing = self._landing(float(arrive_s[-1] + lost_s[-1]), float(heights_m[-1, 1]))
         return Schedule(
-            points, leg, works, wait_s, depart_s, arrive_s, heights_m, end_height_m, begin_s, end_s
+            points, leg, works, wait_s, depart_s, arrive_s, heights_m, landing, begin_s, landing[-1][0]
         )
+
+    def _paced(
+        self,
+        moves: np.ndarray,
+        moving_s: np.ndarray,
+        rises_m: np.ndarray,
+        rising_s: np.ndarray,
+        kept: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Fly the mission's own steps, which begin at the `kept` points, by the autopilot's profile.
+
+        Returns the seconds of each move at full speed, and those lost at each point.
+        """
+        first, chord = np.flatnonzero(kept), np.cumsum(kept) - 1
+        # Each chord follows a change of height on the spot, mostly of nothing. The first is the take-off.
+        steps, cruise_s = np.zeros((2 * len(first), 3)), np.zeros(2 * len(first))
+        steps[1::2], steps[2::2, 2] = np.add.reduceat(moves, first), rises_m[first[1:]]
+        cruise_s[1::2], cruise_s[2::2] = np.add.reduceat(moving_s, first), rising_s[first[1:]]
+        path_m = np.linalg.norm(steps, axis=1)
+        steps_m = path_m.copy()
+        path_m[1::2] = np.add.reduceat(np.linalg.norm(moves, axis=1), first)
+        flown_s = self._profile_s(steps, steps_m, path_m / np.maximum(cruise_s, 1e-12))
+        extra_s, lost_s = np.maximum(flown_s - cruise_s, 0.0), np.zeros(len(kept) + 1)
+        lost_s[first] = extra_s[::2] + extra_s[1::2] / 2
+        lost_s[np.append(first[1:], len(kept))] += extra_s[1::2] / 2
+        return moving_s * np.minimum(flown_s / np.maximum(cruise_s, 1e-12), 1.0)[1::2][chord], lost_s
+
+    def _profile_s(self, steps: np.ndarray, lengths_m: np.ndarray, speeds: np.ndarray) -> np.ndarray:
+        limits, profile = self._pace.limits, self._pace.profile
+        scale = (self.robot.acceleration_m_s2 or 0.0) / limits.acceleration_m_s2
+        assert profile is not None and scale
+        # ArduRover takes a second to reach whatever acceleration is set. Aircraft have a jerk of their own.
+        jerk_m_s3 = limits.jerk_m_s3 * (1.0 if self.robot.flies else scale)
+        limits = limits._replace(acceleration_m_s2=limits.acceleration_m_s2 * scale, jerk_m_s3=jerk_m_s3)
+        return profile(limits, steps, lengths_m, speeds)
+
+    def _landing(self, stopped_s: float, height_m: float) -> tuple[tuple[float, float], ...]:
+        if not self._rises_on_the_spot:
+            return (stopped_s, height_m), (stopped_s + self._stop_s * (height_m == 0), height_m)
+        slow_m = min(max(height_m, 0.0), LANDING_M) if self.robot.descent_m_s else 0.0
+        # Half of the fixed time goes on beginning to sink, and half on knowing that it has landed.
+        sinks_s = stopped_s + self._stop_s / 2
+        slow_s = sinks_s + float(self._climb_s(slow_m - height_m))
+        down_s = slow_s + slow_m / self._pace.landing_m_s
+        return (sinks_s, height_m), (slow_s, slow_m), (down_s, 0.0), (down_s + self._stop_s / 2, 0.0)
+
+    def hold_s(self, before: Leg, leg: Leg) -> float:
+        """How long to hold between two legs to lose the second's wait: stopping costs time too."""
+        if not (leg.wait_s and self.robot.acceleration_m_s2):
+            return leg.wait_s
+        a, b = replace(before, wait_s=0.0), replace(leg, wait_s=0.0)
+        still = Leg("turn", b.points[[0, 0]], b.heights(self.robot)[[0, 0]])
+        apart_s, joined_s = (
+            [self.schedule(s).end_s for s in each] for each in (((a,), (b,)), ((a, b), (still,)))
+        )
+        return float(max(round(leg.wait_s - sum(apart_s) + sum(joined_s)), 1))
+
+    def half_turn_s(self) -> float:
+        """What its autopilot loses in a plain turn into the next lane, which estimates go by."""
+        robot = self.robot
+        run_m, turn = 20 * robot.speed_m_s + 1, np.array([[0.0, 0.0], [0.0, robot.swath_m]])
+        if robot.steers:
+            angles = np.linspace(0, math.pi, 21)
+            turn = robot.turn_radius_m * np.column_stack([np.sin(angles), 1 - np.cos(angles)])
+        lanes = np.array([[-run_m, 0.0], turn[0]]), np.array([turn[-1], turn[-1] - (run_m, 0.0)])
+        turned = Leg("work", lanes[0]), Leg("turn", turn), Leg("work", lanes[1])
+        straight = Leg("work", np.array([[0.0, 0.0], [sum(leg.length_m for leg in turned), 0.0]]))
+        return max(self.schedule(turned).end_s - self.schedule((straight,)).end_s, 0.0)
 
     def schedules(self, route: Route) -> list[Schedule]:
         """Time every sortie of a route, with the swap time between them."""
@@ -164,20 +247,27 @@ class CostModel:
         """What turning adds to the time of the distance."""
         return angle_rad * (self.robot.turn_time_s / math.pi)
 
-    def lanes_s(self, length_m: Any, lanes: Any) -> Any:
-        """Estimate: lanes of this length in all, side by side on ordinary ground."""
+    def lanes_s(self, length_m: Any, lanes: Any, angle_rad: float | None = None) -> Any:
+        """Estimate: lanes of this length in all, side by side on ordinary ground. The angle is for wind."""
+        if angle_rad is not None and self.robot.max_airspeed_m_s:
+            length_m = length_m * self._windage(angle_rad, self.robot.speed_m_s, both_ways=True)
         return self.drive_s(length_m) + lanes * self.lane_change_s
 
     def work_s(self, segments: np.ndarray) -> np.ndarray:
-        """Estimate: (n, 4) straight pieces of work, each on its own ground."""
-        return self.drive_s(lengths(segments) * self._slowing(segments))
+        """Estimate: (n, 4) straight pieces of work, each on its own ground, and driven either way."""
+        return self.drive_s(lengths(segments) * self._slowing(segments, self.robot.speed_m_s, both_ways=True))
 
     def link_s(self, chords: np.ndarray, length_m: np.ndarray, angle_rad: np.ndarray) -> np.ndarray:
-        """Estimate: links of known length and turning. The ground cost is that of their (n, 4) chords."""
+        """Estimate: links of known length and turning. Ground cost and wind are those of their (n, 4) chords.
+
+        It is the mean of the two ways. What the wind adds one way it gives back the other, and over a whole
+        tour that nearly cancels in any order; the router then times the tour both ways round.
+        """
         speed_m_s = np.where(
             length_m > self.longest_turn_m, self.robot.transit_speed_m_s, self.robot.speed_m_s
         )
-        return length_m * self._slowing(chords) / speed_m_s + self.turning_s(angle_rad)
+        slowing = self._slowing(chords, speed_m_s, both_ways=True)
+        return length_m * slowing / speed_m_s + self.turning_s(angle_rad)
 
     def guess_s(self, apart_m: Any, angle_rad: Any) -> Any:
         """Estimate, on the low side: a link between poses this far apart that has to turn this much."""
@@ -189,17 +279,37 @@ class CostModel:
 
         On average each begins or ends with a quarter turn.
         """
-        robot, length_m = self.robot, lengths(chords) + math.pi / 2 * self.robot.turn_radius_m
-        travel_s = length_m * self._slowing(chords) / robot.transit_speed_m_s + self.turning_s(math.pi / 2)
-        if self._rises_on_the_spot:
-            return travel_s + self._climb_s(robot.height_m + 2 * lift_m * (length_m > lift_m))
-        return travel_s if homewards else np.maximum(travel_s, self._climb_s(robot.height_m))
+        robot, length_m = (
+            self.robot,
+            lengths(chords) + (math.pi / 2 + self._pace.lead_radii) * self.robot.turn_radius_m,
+        )
+        slowing = self._slowing(np.roll(chords, 2 * homewards, axis=1), robot.transit_speed_m_s)
+        travel_s = length_m * slowing / robot.transit_speed_m_s + self.turning_s(math.pi / 2)
+        if not self._rises_on_the_spot:
+            return travel_s if homewards else np.maximum(travel_s, self._climb_s(robot.height_m))
+        ends_s = (
+            self._landing(0.0, robot.height_m)[-1][0]
+            if homewards
+            else self._climb_s(robot.height_m) + self._start_s
+        )
+        return travel_s + ends_s + (self._climb_s(lift_m) + self._climb_s(-lift_m)) * (length_m > lift_m)
 
     def _climb_s(self, rise_m: Any) -> Any:
-        return abs(rise_m) / self.robot.climb_m_s
+        return np.maximum(
+            rise_m / self.robot.climb_m_s, -rise_m / (self.robot.descent_m_s or self.robot.climb_m_s)
+        )
 
-    def _slowing(self, segments: np.ndarray) -> Any:
-        """The mean ground cost along each of (n, 4) segments."""
+    def _windage(self, heading_rad: Any, speed_m_s: Any, *, both_ways: bool) -> Any:
+        """How many times as long a metre takes as it would at the speed that is asked for."""
+        turns = (0.0, math.pi)[: 1 + both_ways]
+        return sum(speed_m_s / ground_speed_m_s(self.robot, speed_m_s, heading_rad + t) for t in turns) / len(
+            turns
+        )
+
+    def _slowing(self, segments: np.ndarray, speed_m_s: Any, *, both_ways: bool = False) -> Any:
+        """What the wind, or the mean cost of the ground, makes of each of (n, 4) segments."""
+        if self.robot.max_airspeed_m_s:
+            return self._windage(headings_of(segments), speed_m_s, both_ways=both_ways)
         if (cost := self._ground_cost) is None:
             return 1.0
         counts = np.ceil(lengths(segments) / cost.step_m).astype(np.intp) + 1

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from pipeline.settings.keys import KEYS, MACHINE_GROUPS, keys_of
+from pipeline.vehicle.autopilots import Pace, body_m, pace_of
 from pipeline.vehicle.footprint import Footprint
 
 AIRCRAFT = ("multirotor", "fixed-wing")
@@ -18,7 +19,7 @@ class Robot:
     speed_m_s: float = KEYS["speed"].usual
     transit_speed_m_s: float = KEYS["speed"].usual
     turn_time_s: float = KEYS["turn_time"].usual
-    """Seconds for each 180 degrees turned, on top of the distance."""
+    """Seconds for each 180 degrees turned, on top of the distance. With an acceleration, only an estimate."""
     start: tuple[float, float] | None = None
     """In the site's frame. With none, the route begins and ends where that is best."""
     share: float | None = None
@@ -39,6 +40,18 @@ class Robot:
     swap_time_s: float = 0.0
     charge: float = 1.0
     """How full its battery is when the day begins."""
+    autopilot: str | None = None
+    """None for the abstract robot, which takes off, lands and sets off at no extra cost."""
+    acceleration_m_s2: float | None = None
+    """None where `turn_time_s` prices the turns."""
+    max_airspeed_m_s: float | None = None
+    wind_speed_m_s: float = 0.0
+    wind_from_deg: float | None = None
+    launch_heading_deg: float | None = None
+    descent_m_s: float | None = None
+    """None is as fast as it climbs, right down to the ground."""
+    chord_m: float = 0.0
+    """How far inside its curves the steps of its missions may cut."""
     time_model: int = 2
     """Which rules of `CostModel` time it. A stored plan keeps those that it was written under."""
 
@@ -60,12 +73,22 @@ class Robot:
     def footprint(self) -> Footprint:
         return Footprint(float(self.swath_m))
 
+    @property
+    def pace(self) -> Pace:
+        top_m_s = max(self.speed_m_s, self.transit_speed_m_s) + self.wind_speed_m_s
+        return pace_of(self.vehicle, self.autopilot, self.turn_radius_m, top_m_s)
+
+    @property
+    def safe_clearance_m(self) -> float:
+        """Its body or rigid tool, and how far its autopilot strays. The abstract robot is a point."""
+        return body_m(self.vehicle, self.swath_m) + self.pace.tracking_m if self.vehicle else 0.0
+
     def kind(self) -> Self:
         """Equal for robots that are the same machine."""
         return replace(self, name="", start=None, share=None, charge=1.0)
 
 
-_SUFFIXES = {"METRES": "_m", "M/S": "_m_s", "TIME": "_s"}
+_SUFFIXES = {"METRES": "_m", "M/S": "_m_s", "M/S2": "_m_s2", "TIME": "_s", "DEGREES": "_deg"}
 ATTRIBUTES = {
     name: attribute
     for name, key in keys_of(*MACHINE_GROUPS).items()

@@ -26,6 +26,8 @@ class Trajectory:
     """Whether a move is the wait at its leg's first point. Each leg has one, if only of no length."""
     counted: np.ndarray
     """False for a move that stands in a shared depot, which is taken to have room for all."""
+    flown_s: np.ndarray
+    """At each key place, the time since the launch of its sortie."""
 
     def at(self, times_s: np.ndarray) -> np.ndarray:
         return np.column_stack([np.interp(times_s, self.times_s, axis) for axis in self.places.T])
@@ -46,7 +48,7 @@ def trajectories(
 def _trajectory(
     route: Route, cost: Surface | None, elevation: Surface | None, depot: np.ndarray | None
 ) -> Trajectory:
-    times, places, legs, waiting, parked = [], [], [], [], []
+    times, places, legs, waiting, parked, flown = [], [], [], [], [], []
     legs_before = 0
     for timed in CostModel(route.robot, cost).schedules(route):
         reached_s = np.append(timed.begin_s, timed.arrive_s[:-1])
@@ -57,19 +59,23 @@ def _trajectory(
         step, part = np.nonzero(used)
         time_s = np.column_stack([reached_s, reached_s + timed.wait_s, timed.depart_s])[used]
         up_m = np.column_stack([reached_m, reached_m, timed.heights_m[:, 0]])[used]
-        up_m = np.append(up_m, [timed.heights_m[-1, 1], timed.end_height_m])
-        point = timed.points[np.append(step, [-1, -1])]
+        last_s, last_m = np.array([(timed.arrive_s[-1], timed.heights_m[-1, 1]), *timed.landing]).T
+        up_m, step = np.append(up_m, last_m), np.append(step, [-1] * len(last_s))
+        point = timed.points[step]
         if elevation is not None:
             up_m += elevation.interpolate(point[:1] if route.robot.flies else point)
-        times.append(np.append(time_s, [timed.arrive_s[-1], timed.end_s]))
+        times.append(np.append(time_s, last_s))
+        flown.append(times[-1] - timed.begin_s)
         places.append(np.column_stack([point, up_m]))
-        legs.append(legs_before + timed.leg[np.append(step, [-1, -1])])
-        waiting.append(np.append(part == 0, [False, False]))
+        legs.append(legs_before + timed.leg[step])
+        waiting.append(np.append(part == 0, [False] * len(last_s)))
         parked.append(np.zeros(len(point), bool))
         if depot is not None:
-            parked[-1][[0, -1]] = np.hypot(*(point[[0, -1]] - depot).T) < STANDING_M
+            parked[-1][[0, -2, -1]] = np.hypot(*(point[[0, -2, -1]] - depot).T) < STANDING_M
         legs_before = legs[-1][-1] + 1
     times[0][0] = 0.0  # A swap before the first sortie is spent where that begins.
     times_s = np.maximum.accumulate(np.concatenate([*times, [FOREVER_S]]))
     leg, waits, standing = map(np.concatenate, (legs, waiting, parked))
-    return Trajectory(times_s, np.vstack([*places, places[-1][-1:]]), leg, waits, ~standing)
+    return Trajectory(
+        times_s, np.vstack([*places, places[-1][-1:]]), leg, waits, ~standing, np.concatenate(flown)
+    )

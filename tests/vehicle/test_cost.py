@@ -145,7 +145,10 @@ def test_the_ways_out_and_home_are_estimated_within_a_tenth(robot, lift_m):
         estimates = [
             motion.cost.commute_s(np.array([[0, 0, 250, 150.0]]), lifted_m, homewards=h)[0] for h in (0, 1)
         ]
-        assert estimates == pytest.approx(motion.cost.schedule(sortie).commute_s, rel=0.1)
+        # A fixed-wing's lead-out may point straight away from home.
+        assert estimates == pytest.approx(
+            motion.cost.schedule(sortie).commute_s, rel=0.1 if robot.can_stop else 0.15
+        )
 
 
 @each_robot

@@ -12,14 +12,12 @@ from typing import Any
 
 import shapely
 
-from pipeline.api.plan import public
+from pipeline.api.plan import plan_site
 from pipeline.api.terrain import load_elevation
 from pipeline.base.errors import TampError, TooLittleWorkError, bug_message
 from pipeline.geometry.grid import Surface
 from pipeline.model.fleet import build_fleet
-from pipeline.model.problem import Problem
 from pipeline.model.site import Site
-from pipeline.planning.solve import solve
 from pipeline.settings.job import Job
 from pipeline.settings.keys import FILE_KEYS
 
@@ -83,8 +81,7 @@ def run_task(task: Task) -> Outcome:
     """Plan, check and write one parcel, and hand back its files. Runs on a worker."""
     try:
         with tempfile.TemporaryDirectory(prefix="tamp-") as scratch:
-            problem = Problem.of(task.site, task.job, build_fleet(task.job, task.site), task.elevation)
-            folder = public(solve(problem), task.job).write(Path(scratch, "plan"))
+            folder = plan_site(task.site, task.job, elevation=task.elevation).write(Path(scratch, "plan"))
             paths = sorted(path for path in folder.rglob("*") if path.is_file())
             files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
     except Exception as error:  # whatever one parcel raises, the rest go on

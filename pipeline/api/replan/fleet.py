@@ -8,8 +8,10 @@ from pipeline.base.errors import InputError
 from pipeline.base.messages import listing, suggest
 from pipeline.io.jobs.files import typed
 from pipeline.model.fleet import check_names, robot_from, robot_tables
+from pipeline.model.piloting import with_autopilot
 from pipeline.model.plan import Plan
 from pipeline.settings.job import Job, RobotSettings
+from pipeline.settings.keys import MACHINE_GROUPS
 from pipeline.vehicle.robot import Robot
 
 Newcomer = str | Mapping[str, Any]
@@ -42,10 +44,11 @@ def new_fleet(
             tuple(route.sorties[-1][-1].points[-1].tolist()) if robot.endurance_s and route.sorties else None
         )
         share, charge = None if dropped or newcomers else robot.share, round(planned[robot.name], 4)
-        robot = replace(
-            robot, start=robot.start or home, share=share, charge=charge, time_model=Robot.time_model
-        )
-        fleet.append((robot, tables.get(robot.name, RobotSettings())))
+        table = tables.get(robot.name, RobotSettings())
+        if robot.time_model != Robot.time_model:
+            chosen = job.given(*MACHINE_GROUPS).keys() | table.given(*MACHINE_GROUPS) | {"turn_radius"}
+            robot = with_autopilot(replace(robot, time_model=Robot.time_model), chosen, job)
+        fleet.append((replace(robot, start=robot.start or home, share=share, charge=charge), table))
 
     model = next((r.robot for r in old.routes if r.robot.name in dropped[:1]), old.routes[0].robot)
     depot = model.start if dropped or len({route.robot.start for route in old.routes}) == 1 else None

@@ -3,22 +3,18 @@
 import os
 import re
 from dataclasses import dataclass, field, replace
-from pathlib import PurePath
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.api.plan import Plan
+from pipeline.api.replan.items import NumberedMissions
 from pipeline.base.errors import InputError
-from pipeline.io.missions.mavlink import Autopilot, Command, Item, mavlink_missions
-from pipeline.io.missions.missions import Mission
-from pipeline.io.missions.rounded import RoundedPlan
 from pipeline.io.read.build import read_track
-from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.energy import charges
-from pipeline.vehicle.polyline import SAME_PLACE_M, Chain, distances_m
+from pipeline.vehicle.polyline import SAME_PLACE_M, Chain
 from pipeline.vehicle.route import Route
 
 Report = str | float | os.PathLike[str]
@@ -26,7 +22,6 @@ Report = str | float | os.PathLike[str]
 
 ON_LANE_SWATHS = 0.4
 """A track this near a lane has followed it, and cannot have followed the next one."""
-_FORMATS = {".plan": ["qgc"], ".waypoints": ["waypoints"]}
 _WAYPOINT = re.compile(r"(?:(.+):)?\s*(?:wp|#)?\s*(\d{1,9})", re.IGNORECASE)
 
 
@@ -87,39 +82,10 @@ class ProgressTracker:
 
     def _at_waypoint(self, file: str, number: int) -> Status:
         """`number` is the last item reached, as a ground station counts them: home is 0."""
-        stem = re.sub(r"(-?px4)?(\.plan|\.waypoints)?$", "", name := PurePath(file).name)
-        autopilot: Autopilot = "px4" if "px4" in name[len(stem) :] else "ardupilot"
-        formats = ["px4"] if autopilot == "px4" else _FORMATS.get(name[len(stem) :], ["qgc", "waypoints"])
-        # Commands count as items, so the numbers depend on the settings that each file was written with.
-        rounded = RoundedPlan.of(self.plan).only([route is self.route for route in self.plan.routes])
-        written = {MissionParams(**self.plan.exports[name]) for name in formats if name in self.plan.exports}
-        versions = (replace(rounded, settings=settings) for settings in written or {rounded.settings})
-        found_m = {self._item_m([*mavlink_missions(each, [], autopilot)], stem, number) for each in versions}
-        if len(found_m) > 1:
-            raise InputError(
-                f"The .plan and .waypoints files of {self.robot.name!r} number their items differently. "
-                f"Name the one that it ran, as in {stem}.plan:{number}."
-            )
-        return self._status(found_m.pop())
-
-    def _item_m(self, missions: list[tuple[Mission, list[Item]]], stem: str, number: int) -> float:
-        named = [index for index, (mission, _) in enumerate(missions) if mission.label.endswith(stem)]
-        if len(named) != 1:
-            labels = [mission.label for mission, _ in missions]
-            raise InputError(
-                f"Say which mission of {self.robot.name!r} waypoint {number} is in, as in "
-                f"{labels[0]}:{number}. It has {', '.join(labels)}."
-            )
-        mission, items = missions[named[0]]
-        if number > len(items):
-            raise InputError(f"{mission.label} has no waypoint {number}: its last is {len(items)}.")
-        to_come = sum(item.command == Command.WAYPOINT for item in items[number:])
-        walked_m = [distances_m(np.array([w.point for w in each.waypoints])) for each, _ in missions]
-        reached_m = walked_m[named[0]][max(len(mission.waypoints) - 1 - to_come, 0)]
-        at_m = sum(each[-1] for each in walked_m[: named[0]]) + reached_m
-        # The mission's coordinates are rounded, so its lengths differ from the route's by millimetres.
-        nearest_m = self.chain.along_m[np.abs(self.chain.along_m - at_m).argmin()]
-        return float(nearest_m if abs(nearest_m - at_m) < 0.1 else at_m)
+        missions = NumberedMissions(self.plan, self.route, self.chain)
+        at_m, place = missions.reached(file, number)
+        status = self._status(at_m)
+        return status if place is None else replace(status, position=place, heading_rad=None)
 
     def _along_track(self, path: str) -> Status:
         """The work that a track follows. It does not say when the tool was on, so the route's order must."""

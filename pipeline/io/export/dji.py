@@ -11,9 +11,12 @@ from xml.etree.ElementTree import Element
 from pipeline.base.errors import InexpressibleError
 from pipeline.io.export.kml import KML_NAMESPACE
 from pipeline.io.files.markup import element, fixed, xml_bytes
-from pipeline.io.missions.dji_limits import dji_missions
+from pipeline.io.missions.dji_limits import dji_limit, dji_missions
 from pipeline.io.missions.missions import Mission, tool_of
 from pipeline.io.missions.rounded import Files, RoundedPlan
+from pipeline.settings.keys import MissionParams
+from pipeline.vehicle.robot import Robot
+from pipeline.vehicle.waypoints import FileLimit
 
 MODELS = {
     "m3e": (77, 0, 66),
@@ -51,6 +54,10 @@ _LOOK_DOWN = {
 _PHOTO = {"payloadPositionIndex": 0, "fileSuffix": "tamp", "useGlobalPayloadLensIndex": 1}
 
 
+def kmz_limit(settings: MissionParams, robot: Robot) -> FileLimit:
+    return dji_limit(settings, MAX_WAYPOINTS_FLY if settings.dji_model.lower() == "fly" else MAX_WAYPOINTS)
+
+
 def write_dji(rounded: RoundedPlan, notes: list[str]) -> Files:
     settings = rounded.settings
     model = settings.dji_model.lower()
@@ -59,7 +66,7 @@ def write_dji(rounded: RoundedPlan, notes: list[str]) -> Files:
             f"there is no --dji-model {settings.dji_model!r}. Choose from {', '.join(MODELS)}"
         )
     files = {}
-    for mission in dji_missions(rounded, notes, MAX_WAYPOINTS_FLY if model == "fly" else MAX_WAYPOINTS):
+    for mission in dji_missions(rounded, notes):
         camera = tool_of(mission.robot, settings) == "camera"
         with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
             for name, template in (("template.kml", True), ("waylines.wpml", False)):
@@ -85,7 +92,7 @@ def _document(mission: Mission, model: tuple[int, int, int | None], *, camera: b
     config = {
         "flyToWaylineMode": "safely",
         # Both goHome and goBack fly straight, through whatever the route went round.
-        "finishAction": "autoLand" if mission.ends else "noAction",
+        "finishAction": "autoLand",
         "exitOnRCLost": "goContinue",
         "executeRCLostAction": "hover",
         "takeOffSecurityHeight": max(first.height_m, 1.2),

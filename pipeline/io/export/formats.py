@@ -1,26 +1,32 @@
 """The one table of output formats. A new format is a file with a writer, and a row here."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from typing import Any
 
 from pipeline.base.errors import InexpressibleError, InputError
 from pipeline.base.messages import suggest
 from pipeline.geometry.frame import Frame
-from pipeline.io.export.dji import write_dji
+from pipeline.io.export.dji import kmz_limit, write_dji
 from pipeline.io.export.fields2cover import write_fields2cover
 from pipeline.io.export.gis import write_gis
 from pipeline.io.export.gpx import write_gpx
 from pipeline.io.export.isoxml import write_isoxml
 from pipeline.io.export.kml import write_kml
-from pipeline.io.export.litchi import write_litchi
+from pipeline.io.export.litchi import litchi_limit, write_litchi
 from pipeline.io.export.qgc import write_qgc
 from pipeline.io.export.ros import write_nav2, write_opennav
 from pipeline.io.export.waypoints import write_waypoints
+from pipeline.io.missions.mavlink import Autopilot, mavlink_limit
+from pipeline.io.missions.parameters import ENDINGS
+from pipeline.io.missions.recut import Recut, within_limits
 from pipeline.io.missions.rounded import Files, RoundedPlan
+from pipeline.model.piloting import has_no_margin
 from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.robot import Robot
+from pipeline.vehicle.waypoints import FileLimit
 
 ON_THE_GROUND = (None, "rover", "tractor", "boat")
 
@@ -33,14 +39,26 @@ class Format:
     vehicles: tuple[str | None, ...] | None = None
     """None is all of them."""
     needs_latitude: bool = True
+    autopilot: str | None = None
+    """The one that runs its files."""
+    limit: Callable[[MissionParams, Robot], FileLimit] | None = None
+    """What a file holds, if aircraft fly it."""
+
+
+def _mavlink(
+    description: str, write: Callable[[RoundedPlan, list[str]], Files], autopilot: Autopilot
+) -> Format:
+    return Format(description, write, autopilot=autopilot, limit=partial(mavlink_limit, autopilot=autopilot))
 
 
 FORMATS = {
-    "qgc": Format("QGroundControl .plan for ArduPilot", partial(write_qgc, autopilot="ardupilot")),
-    "px4": Format("QGroundControl .plan for PX4", partial(write_qgc, autopilot="px4")),
-    "waypoints": Format("Mission Planner .waypoints for ArduPilot", write_waypoints),
-    "dji": Format("DJI WPML .kmz", write_dji, ("multirotor",)),
-    "litchi": Format("Litchi CSV", write_litchi, ("multirotor",)),
+    "qgc": _mavlink(
+        "QGroundControl .plan for ArduPilot", partial(write_qgc, autopilot="ardupilot"), "ardupilot"
+    ),
+    "px4": _mavlink("QGroundControl .plan for PX4", partial(write_qgc, autopilot="px4"), "px4"),
+    "waypoints": _mavlink("Mission Planner .waypoints for ArduPilot", write_waypoints, "ardupilot"),
+    "dji": Format("DJI WPML .kmz", write_dji, ("multirotor",), autopilot="dji", limit=kmz_limit),
+    "litchi": Format("Litchi CSV", write_litchi, ("multirotor",), autopilot="dji", limit=litchi_limit),
     "isoxml": Format("ISOXML guidance lines", write_isoxml, ON_THE_GROUND),
     "nav2": Format("ROS 2 Nav2 waypoints", write_nav2, ON_THE_GROUND, needs_latitude=False),
     "opennav": Format("Regions for opennav_coverage", write_opennav, needs_latitude=False),
@@ -50,7 +68,7 @@ FORMATS = {
     "gpkg": Format("GeoPackage", partial(write_gis, shapefile=False), needs_latitude=False),
     "shapefile": Format("Shapefiles", partial(write_gis, shapefile=True), needs_latitude=False),
 }
-DEFAULT_FORMATS = ("qgc", "waypoints")
+DEFAULT_FORMATS = {"ardupilot": ("qgc", "waypoints"), "px4": ("px4",), "dji": ("dji",)}
 _ALIASES = {"plan": "qgc", "ardupilot": "qgc", "wpml": "dji", "geopackage": "gpkg", "shp": "shapefile"}
 
 
@@ -90,24 +108,64 @@ def _suits(name: str, robot: Robot) -> bool:
     return vehicles is None or robot.vehicle in vehicles
 
 
-def write_formats(rounded: RoundedPlan, names: tuple[str, ...] | None) -> tuple[Files, dict[str, Any]]:
+def _formats_of(robot: Robot, names: tuple[str, ...] | None) -> tuple[str, ...]:
+    if names is None:
+        return DEFAULT_FORMATS[robot.autopilot or "ardupilot"]
+    return tuple(name for name in names if _suits(name, robot))
+
+
+def file_limits(
+    settings: MissionParams, fleet: Sequence[Robot], frame: Frame
+) -> dict[str, tuple[FileLimit, ...]]:
+    """For each aircraft, what the files that the job asks for hold."""
+    names = check_formats(settings.formats, (), frame)
+    return {
+        robot.name: tuple(
+            limit(settings, robot) for name in _formats_of(robot, names) if (limit := FORMATS[name].limit)
+        )
+        for robot in fleet
+        if robot.flies and frame.crs
+    }
+
+
+def write_formats(
+    rounded: RoundedPlan, names: tuple[str, ...] | None, recut: Recut | None = None
+) -> tuple[Files, dict[str, Any]]:
     """Return the files of the named formats, and what the summary records of each format."""
-    defaults = () if rounded.coordinates.local else DEFAULT_FORMATS
     fleet = [route.robot for route in rounded.in_files.routes]
+    defaults = (
+        () if rounded.coordinates.local else [name for robot in fleet for name in _formats_of(robot, None)]
+    )
     usual = MissionParams(formats=rounded.settings.formats, basemap=rounded.settings.basemap)
     settings = {key: value for key, value in vars(rounded.settings).items() if value != getattr(usual, key)}
     files, exports = {}, {}
-    for name in defaults if names is None else names:
-        notes = []
-        if unsuited := [repr(robot.name) for robot in fleet if not _suits(name, robot)]:
-            notes.append(f"There is no {name} file for {', '.join(unsuited)}: it is for other vehicles.")
+    for name in dict.fromkeys(defaults if names is None else names):
+        kind, served = FORMATS[name], [name in _formats_of(robot, names) for robot in fleet]
+        notes = list(_notes(name, fleet, served, rounded.plan.job.clearance))
         try:
-            made = FORMATS[name].write(rounded.only([_suits(name, robot) for robot in fleet]), notes)
+            own = rounded.only(served)
+            if kind.limit:
+                own = within_limits(own, partial(kind.limit, rounded.settings), recut, notes)
+            made = kind.write(own, notes)
         except InexpressibleError as error:
             message = f"Format {name!r} cannot express this plan: {error}."
             if names is not None:
                 raise InputError(message) from None
             made, notes = {}, [message]
         files.update(made)
-        exports[name] = {"files": list(made), "settings": settings, "warnings": list(dict.fromkeys(notes))}
+        missions = [file for file in made if not file.endswith(tuple(ENDINGS.values()))]
+        exports[name] = {"files": missions, "settings": settings, "warnings": list(dict.fromkeys(notes))}
     return files, exports
+
+
+def _notes(name: str, fleet: Sequence[Robot], served: Sequence[bool], clearance_m: float) -> Iterator[str]:
+    if unsuited := [repr(robot.name) for robot in fleet if not _suits(name, robot)]:
+        yield f"There is no {name} file for {', '.join(unsuited)}: it is for other vehicles."
+    for robot in compress(fleet, served) if (autopilot := FORMATS[name].autopilot) else ():
+        if has_no_margin(robot, clearance_m):
+            yield "With no --vehicle, the missions have no margin and no geofence: a real machine will stray."
+        elif robot.vehicle == "multirotor" and robot.autopilot not in (None, autopilot):
+            yield (
+                f"The times and the clearance are for autopilot = {robot.autopilot!r}, so the {name} files "
+                f"may outlast the battery. Plan with --autopilot {autopilot} for them."
+            )

@@ -4,9 +4,12 @@ import math
 
 from pipeline.base.errors import InexpressibleError
 from pipeline.io.files.markup import fixed
-from pipeline.io.missions.dji_limits import dji_missions
+from pipeline.io.missions.dji_limits import dji_limit, dji_missions
 from pipeline.io.missions.missions import headings_rad, tool_of
 from pipeline.io.missions.rounded import Files, RoundedPlan
+from pipeline.settings.keys import MissionParams
+from pipeline.vehicle.robot import Robot
+from pipeline.vehicle.waypoints import FileLimit
 
 MAX_WAYPOINTS = 99
 ACTIONS = 15
@@ -20,9 +23,13 @@ _HEADER = [
 ]
 
 
+def litchi_limit(settings: MissionParams, robot: Robot) -> FileLimit:
+    return dji_limit(settings, MAX_WAYPOINTS)
+
+
 def write_litchi(rounded: RoundedPlan, notes: list[str]) -> Files:
     files = {}
-    for mission in dji_missions(rounded, notes, MAX_WAYPOINTS):
+    for mission in dji_missions(rounded, notes):
         camera = tool_of(mission.robot, rounded.settings) == "camera"
         rows = [",".join(_HEADER)]
         for point, heading in zip(mission.waypoints, headings_rad(mission, rounded), strict=True):

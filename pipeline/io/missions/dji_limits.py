@@ -10,16 +10,10 @@ import shapely
 from pipeline.base.errors import InexpressibleError
 from pipeline.check.paths import Bounds
 from pipeline.geometry.tolerances import SLACK_M
-from pipeline.io.missions.missions import (
-    Mission,
-    Waypoint,
-    distance_m,
-    note_delay,
-    sortie_missions,
-    split,
-    tool_of,
-)
+from pipeline.io.missions.missions import Mission, Waypoint, distance_m, note_delay, sortie_missions, tool_of
 from pipeline.io.missions.rounded import RoundedPlan
+from pipeline.settings.keys import MissionParams
+from pipeline.vehicle.waypoints import FileLimit
 
 SHORTEST_STEP_M = 0.65
 LONGEST_STEP_M = 1990.0
@@ -30,8 +24,12 @@ _ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 _NUDGES_M = np.vstack([r * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]) for r in (0.1, 0.3, 0.7, 1.2)])
 
 
-def dji_missions(rounded: RoundedPlan, notes: list[str], limit: int) -> Iterator[Mission]:
-    """The missions of a plan, within what a DJI aircraft flies and `limit` waypoints each."""
+def dji_limit(settings: MissionParams, most: int) -> FileLimit:
+    return FileLimit(min(settings.max_waypoints or most, most), step_m=LONGEST_STEP_M)
+
+
+def dji_missions(rounded: RoundedPlan, notes: list[str]) -> Iterator[Mission]:
+    """The missions of a plan, within what a DJI aircraft flies."""
     settings = rounded.settings
     bounds = Bounds(rounded.plan.site, rounded.plan.job.clearance + SLACK_M + SPARE_CLEARANCE_M)
     for mission in sortie_missions(rounded):
@@ -48,9 +46,7 @@ def dji_missions(rounded: RoundedPlan, notes: list[str], limit: int) -> Iterator
             )
         note_delay(mission, notes)
         waypoints = _shorten_steps(_merge_close(mission, bounds, rounded, notes), rounded)
-        yield from split(
-            replace(mission, waypoints=waypoints), min(settings.max_waypoints or limit, limit), notes
-        )
+        yield replace(mission, waypoints=waypoints)
 
 
 def _moved(waypoint: Waypoint, point: np.ndarray, rounded: RoundedPlan) -> Waypoint:

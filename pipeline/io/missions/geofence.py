@@ -1,5 +1,6 @@
-"""A robot's geofence: few points, the whole path inside, and never more room than the site gives."""
+"""A robot's geofence: few points, room for its autopilot to stray, and never more than the site gives."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,12 +8,15 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.geometry.shapes import polygons
+from pipeline.geometry.tolerances import ROUNDING_M, SLACK_M
 from pipeline.io.missions.fence_ring import Ring, simplify
 from pipeline.model.plan import Plan
 from pipeline.vehicle.route import Route
 
-LEAST_GAP_M = 0.016
-"""Between path and fence: autopilots round both to 1e-7 degrees."""
+HEAD_BYTES, POLYGON_BYTES, POINT_BYTES = 4, 2, 8
+"""What ArduPilot's storage takes. One byte too many, and it refuses the whole fence."""
+_SPARE_M = 0.2
+"""Between the fence and the farthest that the autopilot strays."""
 LEAST_ROOM_M = 10.0
 """Round the path, where no boundary or obstacle is nearer."""
 
@@ -26,34 +30,55 @@ class Fence:
     exclusions: list[np.ndarray]
     left_out: int
     """Obstacles within the fence that have no ring."""
+    spare_m: float
+    """How far the fence is from wherever the autopilot may stray."""
 
 
 def robot_fence(
-    plan: Plan, route: Route, region: BaseGeometry, max_points: int, margin_m: float = 0.0
+    plan: Plan,
+    route: Route,
+    region: BaseGeometry,
+    tracking_m: float,
+    max_points: int,
+    *,
+    max_bytes: float = math.inf,
+    margin_m: float = 0.0,
 ) -> Fence:
-    path = shapely.MultiLineString([leg.points for leg in route.legs()])
+    """A ring that the robot could breach within `tracking_m` of its path is left out."""
+    lines = [leg.points for leg in route.legs()]
+    if (adrift_m := route.robot.pace.drift_m - tracking_m) > 0:
+        # A machine outside its fence cannot be armed.
+        lines.append(shapely.get_coordinates(shapely.Point(lines[0][0]).buffer(adrift_m, 4)))
+    path = shapely.MultiLineString(lines)
     shapely.prepare(path)
-    gap_m = max(plan.job.clearance / 2, LEAST_GAP_M)
+    least_m = tracking_m + _SPARE_M
+    gap_m = max(plan.job.clearance / 2, least_m)
     outer = _outer(plan, route, path, region, gap_m, margin_m)
 
     obstacles = polygons(plan.site.obstacles)
     shapely.prepare(outer)
     obstacles = obstacles[shapely.intersects(outer, obstacles)]
     obstacles = polygons(shapely.intersection(obstacles, outer.envelope), 1e-3)
-    largest = obstacles[np.argsort(-shapely.area(obstacles), kind="stable")][: max_points // 3]
-    filled = shapely.polygons(shapely.get_exterior_ring(largest))
-    filled = filled[~shapely.dwithin(path, filled, LEAST_GAP_M / 2)]
+    filled = shapely.polygons(
+        shapely.get_exterior_ring(obstacles[np.argsort(-shapely.area(obstacles), kind="stable")])
+    )
+    filled = filled[~shapely.dwithin(path, filled, least_m - SLACK_M)][: max_points // 3]
 
-    bounds = [Ring(outer, allowed_inside=True)] if outer.contains(path) else []
+    holds = outer.contains(path) and not path.dwithin(outer.exterior, least_m - SLACK_M)
+    bounds = [Ring(outer, allowed_inside=True)] * holds
     holes = [Ring(each, allowed_inside=False) for each in filled]
-    simplify([*bounds, *holes], path, gap_m, max_points)
-    bounds = [ring for ring in bounds if len(ring) <= max_points]
-    spare, kept = max_points - sum(map(len, bounds)), []
-    for ring in holes:
-        if len(ring) <= spare:
-            kept.append(ring.corners())
-            spare -= len(ring)
-    return Fence(bounds[0].corners()[::-1] if bounds else None, kept, len(obstacles) - len(kept))
+    room_bytes = min(max_bytes - HEAD_BYTES, max_points * (POINT_BYTES + POLYGON_BYTES))
+    points = min(max_points, int(room_bytes - POLYGON_BYTES * (len(bounds) + len(holes))) // POINT_BYTES)
+    simplify([*bounds, *holes], path, gap_m, points)
+    kept: list[Ring] = []
+    for ring in [*bounds, *holes]:
+        points = sum(map(len, kept)) + len(ring)
+        if points <= max_points and points * POINT_BYTES + (len(kept) + 1) * POLYGON_BYTES <= room_bytes:
+            kept.append(ring)
+    exclusions = [ring.corners() for ring in kept if ring not in bounds]
+    inclusion = bounds[0].corners()[::-1] if len(exclusions) < len(kept) else None
+    apart_m = min((path.distance(shapely.LinearRing(ring.corners())) for ring in kept), default=math.inf)
+    return Fence(inclusion, exclusions, len(obstacles) - len(exclusions), apart_m - tracking_m)
 
 
 def _outer(
@@ -61,7 +86,7 @@ def _outer(
 ) -> BaseGeometry:
     """The area near the robot's ground, with a corridor wherever the path has to run outside."""
     job, robot = plan.job, route.robot
-    room_m = max(LEAST_ROOM_M, robot.swath_m, 2 * robot.turn_radius_m, 2 * job.clearance)
+    room_m = max(LEAST_ROOM_M, robot.swath_m, 2 * robot.turn_radius_m, 2 * job.clearance, 2 * gap_m)
     hull = shapely.GeometryCollection([path, region]).convex_hull.simplify(room_m / 4)
     near = hull.buffer(1.25 * room_m + margin_m, join_style="mitre", mitre_limit=1.5)
     if job.may_leave:
@@ -70,7 +95,8 @@ def _outer(
     if margin_m:
         allowed = allowed.buffer(margin_m, quad_segs=2)
     allowed = shapely.multipolygons(polygons(allowed.intersection(near)))
-    inner = allowed.buffer(-gap_m)
+    # Where the path keeps the plan's clearance, the edge stays as it is, even if that is too near.
+    inner = allowed.buffer(-min(gap_m, max(job.clearance + margin_m - SLACK_M, ROUNDING_M)))
     shapely.prepare(inner)
     legs = shapely.get_parts(path)
     outside = shapely.difference(legs[~shapely.covers(inner, legs)], inner)

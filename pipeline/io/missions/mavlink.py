@@ -5,17 +5,20 @@ from collections.abc import Iterator
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
-import shapely
-
 from pipeline.base.errors import InexpressibleError
+from pipeline.io.missions.circling import circling
 from pipeline.io.missions.missions import Mission, Waypoint, sortie_missions, split, tool_of
 from pipeline.io.missions.rounded import RoundedPlan
 from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.robot import Robot
+from pipeline.vehicle.waypoints import FileLimit
 
 Autopilot = Literal["ardupilot", "px4"]
 MAX_ITEMS = {"ardupilot": 650, "px4": 500}
 NO_POSITION, ABOVE_HOME = 2, 3
+_TAKEOFF_PITCH_DEG, _DOWN_DEG = 15, -90
+_SAFE_ACTUATORS = 4
+"""The values of the other two travel as integers, so they can neither be left alone nor take a fraction."""
 
 
 class Command(IntEnum):
@@ -31,6 +34,7 @@ class Command(IntEnum):
     REVERSE = 194
     CAMERA = 206
     SPRAYER = 216
+    GIMBAL = 1000
 
 
 class Item(NamedTuple):
@@ -40,28 +44,34 @@ class Item(NamedTuple):
     """Seven: four of the command's own, then latitude, longitude and height. None is NaN."""
 
 
+def mavlink_limit(settings: MissionParams, robot: Robot, autopilot: Autopilot) -> FileLimit:
+    tool = settings.tool != "none" and bool(settings.tool or robot.trigger_distance_m)
+    return FileLimit(settings.max_waypoints or MAX_ITEMS[autopilot], commands=True, tool=tool)
+
+
 def mavlink_missions(
     rounded: RoundedPlan, notes: list[str], autopilot: Autopilot
 ) -> Iterator[tuple[Mission, list[Item]]]:
     """Each file's mission and its items, less the home position."""
     settings = rounded.settings
-    limit = settings.max_waypoints or MAX_ITEMS[autopilot]
     for sortie in sortie_missions(rounded):
-        # Home takes the place of one item.
-        for mission in split(sortie, limit, notes, lambda part: len(_items(part, settings, autopilot)) + 1):
-            if not mission.robot.can_stop:
-                _note_loiter(mission, rounded, notes, autopilot)
+        robot, parts = sortie.robot, [sortie]
+        if not robot.flies:
+            # Home takes the place of one item.
+            limit = mavlink_limit(settings, robot, autopilot).items
+            parts = split(sortie, limit, notes, lambda part: len(_items(part, settings, autopilot)) + 1)
+        elif not (robot.can_stop or sortie.lands):
+            parts = [circling(sortie, rounded, notes)]
+        if robot.flies and sortie.delay_s:
+            notes.append(
+                "Launch each aircraft at its launch time, to keep them apart: no file waits on the ground."
+            )
+        if settings.tool == "actuator" and autopilot == "px4":
+            notes.append(
+                f"PX4 may move actuators above {_SAFE_ACTUATORS} on each tool command. Map nothing to them."
+            )
+        for mission in parts:
             yield mission, _items(mission, settings, autopilot)
-
-
-def _note_loiter(mission: Mission, rounded: RoundedPlan, notes: list[str], autopilot: Autopilot) -> None:
-    setting = " or set MIS_TKO_LAND_REQ to 0" if autopilot == "px4" else ""
-    notes.append(
-        f"Fixed-wing missions end circling their last point. Add a landing pattern into the wind{setting}."
-    )
-    room_m = mission.robot.turn_radius_m + rounded.plan.job.clearance
-    if shapely.dwithin(rounded.plan.site.obstacles, shapely.Point(mission.waypoints[-1].point), room_m):
-        notes.append(f"The circle at the end of {mission.label} is not clear of the obstacles.")
 
 
 def _do(command: Command, *params: float | None) -> Item:
@@ -79,18 +89,23 @@ def _items(mission: Mission, settings: MissionParams, autopilot: Autopilot) -> l
         height_m = (round(to.height_m, 3) or 0.01) if robot.flies and command != Command.LAND else 0
         return Item(command, ABOVE_HOME, (*params, yaw, to.position[1], to.position[0], height_m))
 
-    items = [_do(Command.DELAY, math.ceil(mission.delay_s), -1, -1, -1)] if mission.delay_s else []
-    if robot.flies and mission.begins:
-        items.append(go(Command.TAKEOFF, points[0], 15 if plane else 0, 0, 0))
+    # An aircraft that waits armed on the ground disarms, or if it is a plane, does not wait.
+    items = [_do(Command.DELAY, math.ceil(mission.delay_s), -1, -1, -1)] * bool(
+        mission.delay_s and not robot.flies
+    )
+    if robot.flies:
+        # PX4 takes a plane's course from this point, so it must lie ahead.
+        items.append(go(Command.TAKEOFF, points[plane], _TAKEOFF_PITCH_DEG * plane, 0, 0))
+        items += [_do(Command.GIMBAL, _DOWN_DEG, 0, yaw, yaw)] * (tool_of(robot, settings) == "camera")
     switch = _tool_items(robot, settings, autopilot)
     speed_m_s, working, backwards = None, False, False
     for index, point in enumerate(points):
+        last = index == len(points) - 1
         if plane and point.wait_s:
             raise InexpressibleError(f"{robot.name!r} is a fixed-wing and cannot wait in the air")
         # A plane that has climbed out would have to circle back to pass over its launch point.
-        if not (plane and index == 0 and mission.begins):
+        if not (plane and (index == 0 or (last and mission.lands))):
             items.append(go(Command.WAYPOINT, point, math.ceil(point.wait_s), settings.accept_radius or 0, 0))
-        last = index == len(points) - 1
         # Autopilots may skip the later commands of a short step, so the tool goes first.
         if switch and point.working != working:
             items.append(switch[working := point.working])
@@ -102,10 +117,10 @@ def _items(mission: Mission, settings: MissionParams, autopilot: Autopilot) -> l
             items.append(_do(Command.SPEED, 0 if plane else 1, speed_m_s := point.speed_m_s, -1))
 
     # Never return-to-launch: it goes straight through obstacles. ArduPlane does so unless told to circle.
-    if plane:
+    if plane and not mission.lands:
         items.append(go(Command.LOITER, points[-1], 0, 0, robot.turn_radius_m))
     elif robot.flies:
-        items.append(go(Command.LAND if mission.ends else Command.LOITER, points[-1], 0, 0, 0))
+        items.append(go(Command.LAND, points[-1], 0, 0, 0))
     elif items[-1].frame == NO_POSITION:
         # A command runs only while a navigation item after it does.
         items.append(_do(Command.DELAY, 1, -1, -1, -1))

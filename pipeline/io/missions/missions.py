@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import pyproj
@@ -14,6 +15,7 @@ from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Sortie
+from pipeline.vehicle.waypoints import is_waypoint
 
 _WGS84 = pyproj.Geod(ellps="WGS84")
 
@@ -42,9 +44,11 @@ class Mission:
     waypoints: list[Waypoint]
     delay_s: float
     """The wait before it sets off."""
-    begins: bool = True
-    ends: bool = True
-    """False where the sortie goes on in the next file."""
+
+    @property
+    def lands(self) -> bool:
+        """Of a fixed-wing: whether its path comes down to the ground."""
+        return self.waypoints[-1].height_m == 0
 
     @property
     def label(self) -> str:
@@ -55,7 +59,10 @@ def sortie_missions(rounded: RoundedPlan) -> Iterator[Mission]:
     """One mission for each sortie of each robot."""
     for index, (route, in_file) in enumerate(zip(rounded.plan.routes, rounded.in_files.routes, strict=True)):
         for number, (sortie, in_files) in enumerate(zip(route.sorties, in_file.sorties, strict=True), 1):
-            path = rounded.robot_file(index, numbered("sortie", number, len(route.sorties)))
+            own = rounded.labels.get(index)
+            path = rounded.robot_file(
+                index, own[number - 1] if own else numbered("sortie", number, len(route.sorties))
+            )
             yield Mission(route.robot, path, _waypoints(sortie, in_files, route.robot), sortie[0].wait_s)
 
 
@@ -67,12 +74,12 @@ def numbered(word: str, number: int, count: int) -> str:
 def _waypoints(sortie: Sortie, in_files: Sortie, robot: Robot) -> list[Waypoint]:
     waypoints: list[Waypoint] = []
     cost = CostModel(robot)
-    for leg, in_file in zip(sortie, in_files, strict=True):
+    for before, leg, in_file in zip([sortie[0], *sortie], sortie, in_files, strict=False):
         speed_m_s = cost.speed_m_s(leg)
         heights_m = leg.heights(robot).tolist()
-        wait_s, last = leg.wait_s if waypoints else 0.0, len(leg.points) - 1
+        wait_s, last = cost.hold_s(before, leg) if waypoints else 0.0, len(leg.points) - 1
         rows = zip(leg.points.tolist(), in_file.points.tolist(), heights_m, strict=True)
-        for index, (point, position, height_m) in enumerate(rows):
+        for index, (point, position, height_m) in compress(enumerate(rows), is_waypoint(leg, robot)):
             if waypoints and math.dist((*point, height_m), _in_space(waypoints[-1])) < ROUNDING_M:
                 wait_s += waypoints.pop().wait_s
             working = leg.kind == "work" and index < last
@@ -111,7 +118,10 @@ def split(
     notes: list[str],
     size: Callable[[Mission], int] = lambda m: len(m.waypoints),
 ) -> list[Mission]:
-    """Cut a mission into parts of at most `limit` items. Each begins at the point where the last ended."""
+    """Cut a mission into parts of at most `limit` items. Each begins at the point where the last ended.
+
+    No aircraft is to fly such parts: see `recut.py`.
+    """
     points, first = mission.waypoints, 0
     parts: list[Mission] = []
     final = len(points) - 1
@@ -120,7 +130,7 @@ def split(
         stop = points[last]._replace(working=False, wait_s=points[last].wait_s if last == final else 0.0)
         delay_s = 0.0 if first else mission.delay_s
         own = [*points[first:last], stop]
-        return replace(mission, waypoints=own, delay_s=delay_s, begins=first == 0, ends=last == final)
+        return replace(mission, waypoints=own, delay_s=delay_s)
 
     while not parts or first < final:
         last = min(first + limit - 1, final)
@@ -135,8 +145,7 @@ def split(
     if len(parts) > 1:
         notes.append(
             f"Missions over {limit} items are split into parts. Load each where the one before it ends, "
-            f"never at the start{'; an aircraft waits there in the air' * mission.robot.flies}. "
-            "See max_waypoints in docs/formats.md."
+            "never at the start. See max_waypoints in docs/formats.md."
         )
     return [replace(p, path=p.path + numbered("part", n, len(parts))) for n, p in enumerate(parts, 1)]
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from pipeline.io.missions.coordinates import FileCoordinates
 from pipeline.io.missions.rounding import rounded_route, route_in_metres
 from pipeline.model.plan import Plan
 from pipeline.settings.keys import MissionParams
-from pipeline.vehicle.route import Routes
+from pipeline.vehicle.route import Route, Routes
 
 Files = dict[str, bytes]
 """Contents by their path within the plan folder."""
@@ -38,17 +39,16 @@ class RoundedPlan:
     in_files: FileGeometry
     coordinates: FileCoordinates
     settings: MissionParams
+    labels: Mapping[int, list[str]] = field(default_factory=dict)
+    """By a robot's index, what tells its files apart, where that is not just the number of the sortie."""
 
     @classmethod
     def of(cls, plan: Plan) -> RoundedPlan:
         """Round a plan."""
         coordinates = FileCoordinates(plan.site.frame)
-        edges = shapely.multilinestrings(
-            shapely.get_rings(shapely.get_parts([plan.site.outline, plan.site.obstacles]))
-        )
         in_files = FileGeometry(
             tuple(coordinates.shape(region.shape, CRUMB_M2) for region in plan.regions),
-            tuple(rounded_route(route, coordinates, edges, plan.job.clearance) for route in plan.routes),
+            _rounded_routes(plan, plan.routes, coordinates),
             *(coordinates.shape(shape, CRUMB_M2) for shape in (plan.unreachable, plan.done)),
         )
         return cls.from_files(plan, in_files)
@@ -66,6 +66,10 @@ class RoundedPlan:
             done=coordinates.shape_metres(in_files.done),
         )
         return cls(plan, in_files, coordinates, plan.job.part(MissionParams))
+
+    def round(self, route: Route) -> Route:
+        """Another route on the same site, in file coordinates."""
+        return _rounded_routes(self.plan, (route,), self.coordinates)[0]
 
     def only(self, served: list[bool]) -> RoundedPlan:
         """A copy in which the robots that are not served have no sorties."""
@@ -100,3 +104,10 @@ class RoundedPlan:
     def robot_file(self, robot: int, ending: str) -> str:
         """The path of a file that carries the robot's name, so that it keeps it when copied out."""
         return f"robots/{self.stems[robot]}/{self.stems[robot]}{ending}"
+
+
+def _rounded_routes(plan: Plan, routes: Routes, coordinates: FileCoordinates) -> Routes:
+    edges = shapely.multilinestrings(
+        shapely.get_rings(shapely.get_parts([plan.site.outline, plan.site.obstacles]))
+    )
+    return tuple(rounded_route(route, coordinates, edges, plan.job.clearance) for route in routes)

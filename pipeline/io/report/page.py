@@ -74,6 +74,7 @@ def _figures(plan: Plan, summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Free ground", _area(summary["area_m2"])),
         ("Last over mean", f"{summary['finish_spread']:.1%}"),
         ("Missed", _area(summary["missed_m2"])),
+        ("Clearance", f"{plan.job.clearance:g} m"),
     ]
     optional = (("Unreachable", summary["unreachable_m2"]), ("Done before", summary["done_m2"]))
     return figures + [(label, _area(area_m2)) for label, area_m2 in optional if area_m2]
@@ -105,6 +106,8 @@ def _robot(plan: Plan, index: int, figures: dict[str, Any]) -> dict[str, Any]:
     facts = [_area(figures["area_m2"]), f"{figures['length_m'] / 1000:,.2f} km"]
     if len(route.sorties) != 1:
         facts.append(f"{len(route.sorties)} sorties")
+    if any(figures["sortie_launches_s"]):
+        facts.append("launch at " + ", ".join(map(format_duration, figures["sortie_launches_s"])))
     return {
         "name": route.robot.name,
         "colour": colour(index),

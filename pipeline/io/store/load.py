@@ -18,6 +18,7 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.base.errors import InputError, MalformedError
 from pipeline.geometry.shapes import polygonal
 from pipeline.io.files.publish import SUMMARY
+from pipeline.io.missions.item_numbers import ENDINGS
 from pipeline.io.missions.rounded import FileGeometry, RoundedPlan
 from pipeline.io.read.formats.geojson import Shapes
 from pipeline.io.read.layer import coordinates, member, objects
@@ -114,8 +115,9 @@ def _assemble(folder: Path, documents: schema.Documents) -> RoundedPlan:
     regions = [Region(routes[i].robot, shapes[i], row.weight, row.heading_deg) for i, row in enumerate(rows)]
     optional = (_features(documents[name]) if name in documents else [] for name in _OPTIONAL)
     in_files = FileGeometry(shapes, routes, *(_area([shape for _, shape in each]) for each in optional))
-    exports = {name: each.settings for name, each in summary.exports.items()}
-    return RoundedPlan.from_files(replace(plan, regions=tuple(regions), exports=exports), in_files)
+    names = (name for name in summary.files if name.endswith(ENDINGS) and (folder / name).is_file())
+    missions = {name: (folder / name).read_bytes() for name in names}
+    return RoundedPlan.from_files(replace(plan, regions=tuple(regions), missions=missions), in_files)
 
 
 def _features(layer: Any) -> list[tuple[Any, Any]]:

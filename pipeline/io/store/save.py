@@ -1,7 +1,7 @@
 """Check a plan and write its folder."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,9 @@ from pipeline.io.export.layers import geojson_files
 from pipeline.io.files.markup import json_bytes
 from pipeline.io.files.publish import SUMMARY, check_target, publish
 from pipeline.io.jobs.files import typed
+from pipeline.io.missions.recut import Recut
 from pipeline.io.missions.rounded import Files, RoundedPlan
+from pipeline.io.report import checklist
 from pipeline.io.report.page import report_html
 from pipeline.io.store.load import load_rounded
 from pipeline.io.store.summary import checksum, state_files, summarise
@@ -32,6 +34,7 @@ def write_plan(
     *,
     formats: Iterable[str] | None = None,
     overwrite: bool = False,
+    recutter: Callable[[Plan], Recut] | None = None,
 ) -> Path:
     """Round a plan, check it as rounded, and write its folder, whole or not at all. See `Plan.write`."""
     check_target(folder, overwrite)
@@ -43,7 +46,7 @@ def write_plan(
         raise PlanCheckError(f"The plan was not written. {broken}")
     rounded = RoundedPlan.of(replace(plan, job=plan.job.model_copy(update={"formats": names})))
     verdict = _passed_check(rounded.plan)
-    missions, exports = write_formats(rounded, names)
+    missions, exports = write_formats(rounded, names, recutter(rounded.plan) if recutter else None)
     files = {**geojson_files(rounded, verdict.missed), **state_files(rounded.plan), **missions}
     _finish(
         folder, rounded.plan, verdict, files, summarise(rounded, verdict) | {"exports": exports, "files": {}}
@@ -51,33 +54,14 @@ def write_plan(
     return Path(folder)
 
 
-def export_plan(
-    folder: str | os.PathLike[str],
+def add_formats(
+    folder: Path,
     formats: Iterable[str],
-    *,
-    origin: tuple[float, float] | None = None,
-    **settings: Any,
+    origin: tuple[float, float] | None,
+    settings: dict[str, Any],
+    recutter: Callable[[Plan], Recut],
 ) -> list[Path]:
-    """Add formats to a plan folder, with no replanning. The plan is checked again first.
-
-    Parameters
-    ----------
-    folder
-        A plan folder. Earlier files of these formats are replaced, and those of others kept.
-    formats
-        Names from `FORMATS`.
-    origin
-        For a plan in local metres: the longitude and latitude of its 0,0, for formats that need them.
-    **settings
-        Mission settings, such as ``max_waypoints=300`` or ``tool="sprayer"``. They beat the job's,
-        for this export only.
-
-    Returns
-    -------
-    list of Path
-        The files written. Warnings about them are in `summary.json`, under ``exports``.
-    """
-    folder = Path(folder)
+    """Check a plan folder again, and write more of its files. See `export_plan`."""
     rounded, summary = load_rounded(folder)
     plan = rounded.plan
     if origin is not None and not rounded.coordinates.local:
@@ -96,11 +80,13 @@ def export_plan(
     if origin is not None:
         placed = RoundedPlan.of(replace(plan, site=replace(plan.site, frame=frame)))
         _passed_check(placed.plan)
-    missions, exports = write_formats(replace(placed, settings=mission), names)
+    missions, exports = write_formats(replace(placed, settings=mission), names, recutter(plan))
     earlier = summary["exports"]
     remade = {
         "map.png",
         "report.html",
+        *missions,
+        *(name for name in summary["files"] if name.endswith(checklist.ENDING)),
         *(f for name in names if name in earlier for f in earlier[name]["files"]),
     }
     kept = {
@@ -112,7 +98,7 @@ def export_plan(
     # The other files stay as they are, and so does their version.
     carried = {"format_version": summary["format_version"], "exports": earlier | exports, "files": kept}
     _finish(folder, rounded.plan, verdict, files | missions, summarise(rounded, verdict) | carried)
-    return [folder / name for name in missions]
+    return [folder / name for export in exports.values() for name in export["files"]]
 
 
 def _passed_check(plan: Plan) -> Verdict:
@@ -130,11 +116,12 @@ def _passed_check(plan: Plan) -> Verdict:
 def _finish(
     folder: str | os.PathLike[str], plan: Plan, verdict: Verdict, files: Files, summary: dict[str, Any]
 ) -> None:
-    """Add the picture, the page and the summary, and publish. Files that it lists keep their checksums."""
+    """Add checklists, the picture, the page and the summary, and publish. Listed files keep their sums."""
     from pipeline.io.report.picture import map_png
 
     notes = [note for export in summary["exports"].values() for note in export["warnings"]]
     summary["warnings"] = list(dict.fromkeys([*summary["warnings"], *notes]))
+    files |= checklist.checklists(plan, summary, list(files))
     files["map.png"] = map_png(plan, verdict)
     files["report.html"] = report_html(plan, verdict, summary, plan.job.basemap)
     summary["files"] = {name: summary["files"].get(name) or checksum(files[name]) for name in sorted(files)}

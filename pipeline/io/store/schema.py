@@ -69,6 +69,8 @@ class _Robot(_Record):
     endurance_s: float | None
     reserve: float
     swap_time_s: float
+    descent_m_s: PositiveFloat | None
+    chord_m: NonNegativeFloat
     time_model: Literal[1, 2]
     swaps_first: bool
     keys: dict[str, Any]
@@ -203,7 +205,8 @@ def _from_version_1(documents: Documents) -> Documents:
         charge = (
             first_charge(summary.settings, member(robot, "name", str)) if robot.get("endurance_s") else 1.0
         )
-        fleet.append({**robot, "time_model": 1, "swaps_first": False, "keys": {"charge": charge}})
+        untouched = {"time_model": 1, "descent_m_s": None, "chord_m": 0.0, "swaps_first": False}
+        fleet.append({**robot, **untouched, "keys": {"charge": charge}})
     added: dict[str, Any] = {"terrain": None, "resumed": "done.geojson" in documents, "promises": 6}
     added |= {"reported_coverage": summary.coverage, "reported_top_m": 0.0}
     return documents | {"state.json": {**state, **added, "fleet": fleet}}

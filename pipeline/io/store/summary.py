@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from pipeline.io.files.markup import json_bytes
 from pipeline.io.missions.rounded import Files, RoundedPlan
 from pipeline.io.store.schema import FORMAT_VERSION, State
 from pipeline.model.plan import Plan
+from pipeline.vehicle.cost import CostModel
+from pipeline.vehicle.route import Route
 
 
 def checksum(content: bytes) -> str:
@@ -72,7 +75,23 @@ def _robot_figures(rounded: RoundedPlan, index: int) -> dict[str, Any]:
         "length_m": round(sum(lengths_m.values()), 2),
         **{f"{kind}_m": round(length_m, 2) for kind, length_m in lengths_m.items()},
         "wait_s": round(sum(leg.wait_s for leg in route.legs()), 2),
+        **_launches(route, rounded.plan),
     }
+
+
+def _launches(route: Route, plan: Plan) -> dict[str, Any]:
+    """When to start each mission, and how long it then takes. A ground machine's holds its own wait."""
+    robot, timed = route.robot, CostModel(route.robot, plan.site.cost).schedules(route)
+    launches_s = [each.begin_s + float(each.wait_s[0]) * robot.flies for each in timed]
+    figures: dict[str, Any] = {
+        "sortie_times_s": [round(each.end_s - at_s, 2) for each, at_s in zip(timed, launches_s, strict=True)],
+        "launch_s": round(launches_s[0], 2) if timed else 0.0,
+        "sortie_launches_s": [round(at_s, 2) for at_s in launches_s],
+    }
+    if timed and not robot.can_stop:
+        east, north = timed[0].points[1] - timed[0].points[0]
+        figures["launch_heading_deg"] = round(math.degrees(math.atan2(east, north)), 1) % 360
+    return figures
 
 
 def state_files(plan: Plan) -> Files:

@@ -1,13 +1,17 @@
 """The motion planner for a machine with a turning radius."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
+from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.jit import kernel
 from pipeline.geometry.shapes import holder, polygons
+from pipeline.geometry.tolerances import STANDING_M
+from pipeline.planning.motion.dubins.collision import inner_space
 from pipeline.planning.motion.dubins.roadmap import Curve, PoseRoadmap
 from pipeline.planning.motion.dubins.steer import trace
 from pipeline.planning.motion.links import Link, flipped
@@ -15,6 +19,7 @@ from pipeline.planning.motion.workspace import Workspace
 
 _NEAR_PORTS, _NEAR_RADII, _MOST_NEAR_PORTS = 20, 6, 100
 """A port's links to its nearest others, and to the lanes within so many radii, are tried as single words."""
+_NEARLY_STRAIGHT = math.cos(math.radians(10))
 
 
 class DubinsPlanner:
@@ -25,6 +30,7 @@ class DubinsPlanner:
         self._roadmap = PoseRoadmap(workspace.turn_room, self.cost.kinematics, workspace.turn_grid, tracks)
         self._outside = self._roadmap if workspace.turns_outside else None
         self._fields = polygons(workspace.space.configuration_space)
+        self._lead_m = self.cost.robot.pace.lead_radii * self.cost.robot.turn_radius_m
         self._curves: dict[bytes, Curve | None] = {}
 
     def is_connected(self, pose: np.ndarray) -> bool:
@@ -49,7 +55,8 @@ class DubinsPlanner:
 
     def measure(self, tails: np.ndarray, heads: np.ndarray, *, quick: bool = False) -> np.ndarray:
         if quick:
-            price_m, pieces = self._roadmap.direct(tails, heads)
+            price_m, pieces = self._roadmap.direct(_ahead(tails, self._lead_m), _ahead(heads, -self._lead_m))
+            price_m += 2 * self._lead_m
             turned = np.abs(pieces.prod(axis=2)).sum(axis=1)
         else:
             curves = map(self._curve, tails, heads)
@@ -69,19 +76,43 @@ class DubinsPlanner:
         if key not in self._curves:
             roadmap = self._roadmap_for(np.array([a[:2], b[:2]]))
             first, last = roadmap.nudged(a), roadmap.nudged(b)
-            self._curves[key] = None if first is None or last is None else roadmap.find(first, last)
+            self._curves[key] = None if first is None or last is None else self._find(roadmap, first, last)
         return self._curves[key]
+
+    def _find(self, roadmap: PoseRoadmap, a: np.ndarray, b: np.ndarray) -> Curve | None:
+        """With a straight lead-out and lead-in, as long as there is room for, unless the way is straight."""
+        straight = (
+            math.cos(a[2] - b[2]) > _NEARLY_STRAIGHT and _aside_m(a, b) < self.cost.robot.chord_m + STANDING_M
+        )
+        for share in (1.0, 0.5) if self._lead_m and not straight else ():
+            out_m, in_m = (0.0 if math.isnan(end[2]) else share * self._lead_m for end in (a, b))
+            first, last = _ahead(a, out_m), _ahead(b, -in_m)
+            leads = shapely.linestrings([[a[:2], first[:2]], [last[:2], b[:2]]])
+            if shapely.intersects(roadmap.space.boundary, leads).any() or not (
+                curve := roadmap.find(first, last)
+            ):
+                continue
+            pieces = np.vstack([(0.0, out_m), curve.pieces, (0.0, in_m)])
+            return Curve(curve.cost + out_m + in_m, a if out_m else curve.start, pieces)
+        return roadmap.find(a, b)
 
     def _roadmap_for(self, points: np.ndarray) -> PoseRoadmap:
         first, second = holder(self._fields, points)
         if first == second >= 0:
             return self._roadmap
+        first, second = holder(polygons(self._workspace.space.with_aprons), points)
+        if first == second >= 0 and not self._workspace.turns_outside:
+            return self._aprons
         if self._outside is None or not shapely.contains_xy(self._outside.space.envelope, *points.T).all():
-            room = self._workspace.outside_room(points)
-            self._outside = PoseRoadmap(
-                room, self.cost.kinematics, self._workspace.grid(room), np.empty((0, 3))
-            )
+            self._outside = self._roadmap_in(self._workspace.outside_room(points))
         return self._outside
+
+    @cached_property
+    def _aprons(self) -> PoseRoadmap:
+        return self._roadmap_in(inner_space(self._workspace.space.with_aprons, self.cost.robot.turn_radius_m))
+
+    def _roadmap_in(self, room: BaseGeometry) -> PoseRoadmap:
+        return PoseRoadmap(room, self.cost.kinematics, self._workspace.grid(room), np.empty((0, 3)))
 
     def _link(self, a: np.ndarray, b: np.ndarray) -> Link | None:
         if math.dist(a[:2], b[:2]) < 1e-6 and math.isnan(a[2] + b[2]):
@@ -102,6 +133,18 @@ class DubinsPlanner:
         return Link(
             tuple(runs), line.length < self.cost.longest_turn_m and shapely.covers(self._fields, line).any()
         )
+
+
+def _ahead(poses: np.ndarray, length_m: float) -> np.ndarray:
+    if not length_m:
+        return poses
+    heading = poses[..., 2]
+    return poses + length_m * np.stack([np.cos(heading), np.sin(heading), 0 * heading], axis=-1)
+
+
+def _aside_m(a: np.ndarray, b: np.ndarray) -> float:
+    """How far `b` lies from the ray ahead of `a`."""
+    return math.dist(_ahead(a, math.dist(a[:2], b[:2]))[:2], b[:2])
 
 
 @kernel

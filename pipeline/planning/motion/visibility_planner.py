@@ -67,7 +67,7 @@ class VisibilityPlanner:
     def _by_graph(self, tails: np.ndarray, heads: np.ndarray) -> Iterator[tuple[VisibilityGraph, np.ndarray]]:
         """The pairs that each graph serves: those with both ends in one of its pieces, the inner first."""
         left = np.arange(len(tails))
-        for name in ("inner", "outer"):
+        for name in ("inner", "aprons", "outer"):
             if len(left):
                 graph = getattr(self._graphs, name)
                 first, second = (holder(graph.pieces, poses[left]) for poses in (tails, heads))

@@ -28,6 +28,8 @@ from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Leg, Route, Sortie
 
 _PACE = {"speed_m_s", "transit_speed_m_s", "turn_time_s", "endurance_s", "reserve", "swap_time_s", "vehicle"}
+_PACE |= {"autopilot", "acceleration_m_s2", "max_airspeed_m_s", "descent_m_s", "chord_m"}
+_PACE |= {"wind_speed_m_s", "wind_from_deg", "launch_heading_deg"}
 """Robots that differ only in these drive the same passes, so that their regions meet without a seam."""
 
 
@@ -95,6 +97,10 @@ class Router:
                 f"{robot.name!r} has no way between its start and its work. Move the start to more open "
                 f"ground, or lower the {'turn_radius' if robot.steers else 'clearance'}."
             )
+        if robot.wind_speed_m_s and begin is home and sortie:
+            other = _joined(back := [work.reversed for work in reversed(tour)], begin, home, motion)
+            if other and len(back) == len(tour):
+                sortie = min(sortie, other, key=lambda each: motion.cost.schedule(each).end_s)
         laid, driven = (passes, tour) if len(tour) < len(passes) else ([], [])
         left_out_m = sum(work.length_m for work in laid) - sum(work.length_m for work in driven)
         return Route(robot, (sortie,) if sortie else ()), left_out_m

@@ -1,19 +1,23 @@
 """Fit routes to a real day: terrain, batteries and other robots."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 from pipeline.base.durations import format_duration
+from pipeline.base.errors import ImpossibleJobError
 from pipeline.check.heights import above_ground
 from pipeline.check.separation import find_encounters
 from pipeline.model.plan import Encounter
 from pipeline.model.problem import Problem
 from pipeline.planning.motion.links import MotionPlanner
 from pipeline.planning.schedule.altitude import Altitudes, least_tolerance_m, transit_lifts_m
-from pipeline.planning.schedule.parking import park_aside
+from pipeline.planning.schedule.parking import launch_in_the_open, park_aside
 from pipeline.planning.schedule.sorties import Sorties
 from pipeline.planning.schedule.waits import add_waits
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.energy import usable_s
+from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Route, Routes
 
 KEPT_FOR_WAITS = 0.03
@@ -24,12 +28,23 @@ KEPT_FOR_ROUNDING = 1e-3
 def fit_to_day(route: Route, problem: Problem, motion: MotionPlanner) -> Route:
     """Set one route's altitudes and split it into sorties, as far as the job asks for either."""
     robot, airspace = route.robot, problem.airspace
+    if robot.pace.drift_m and route.sorties and not (robot.start or problem.resume):
+        route = launch_in_the_open(route, problem, motion)
     lift_m = transit_lifts_m(problem.fleet, airspace, problem.followed is not None).get(robot.name, 0.0)
     altitudes = Altitudes(robot, problem.followed, airspace.terrain_tolerance, lift_m)
-    if robot.endurance_s is None or not route.sorties:
-        return Route(robot, tuple(map(altitudes.apply, route.sorties))) if robot.flies else route
-    kept_share = KEPT_FOR_ROUNDING + KEPT_FOR_WAITS * bool(airspace.separation)
-    return Sorties(route, motion, altitudes, problem.space.site.frame, kept_share).build()
+    if not route.sorties or (robot.endurance_s is None and not robot.flies):
+        return route
+    kept_share = _kept_for_rounding(robot) + KEPT_FOR_WAITS * bool(airspace.separation)
+    if lift_m:
+        # A level of its own costs battery. Where there is too little for that, waits keep it apart instead.
+        with suppress(ImpossibleJobError):
+            return Sorties(route, motion, altitudes, problem, kept_share).build()
+    return Sorties(route, motion, replace(altitudes, lift_m=0.0), problem, kept_share).build()
+
+
+def _kept_for_rounding(robot: Robot) -> float:
+    """Rounding can tip an autopilot's choice at a corner, which costs more than the millimetres do."""
+    return KEPT_FOR_ROUNDING * (3 if robot.acceleration_m_s2 else 1)
 
 
 def deconflict(routes: Sequence[Route], problem: Problem) -> tuple[Routes, tuple[Encounter, ...]]:
@@ -37,10 +52,9 @@ def deconflict(routes: Sequence[Route], problem: Problem) -> tuple[Routes, tuple
     cost, elevation, separation_m = problem.space.site.cost, problem.elevation, problem.airspace.separation
     moving = [route for route in routes if route.sorties]
     encounters = find_encounters(moving, cost, elevation, separation_m)
-    if encounters and separation_m:
-        moving = add_waits(
-            park_aside(moving, problem, separation_m), problem, separation_m, KEPT_FOR_ROUNDING
-        )
+    if separation_m and len(moving) > 1 and (encounters or any(route.robot.autopilot for route in moving)):
+        kept = max(_kept_for_rounding(route.robot) for route in moving)
+        moving = add_waits(park_aside(moving, problem, separation_m), problem, separation_m, kept)
         encounters = find_encounters(moving, cost, elevation, separation_m)
     timed = iter(moving)
     return tuple(next(timed) if route.sorties else route for route in routes), encounters
@@ -76,6 +90,16 @@ def day_warnings(routes: Routes, encounters: Sequence[Encounter], problem: Probl
             )
         elif CostModel(robot, site.cost).schedule(route.sorties[0]).away_s > usable_s(robot, robot.charge):
             yield f"{robot.name!r} is at {robot.charge:.0%}, and gets home only by using its reserve."
+        if (
+            robot.steers
+            and not robot.can_stop
+            and route.sorties[-1][0].heights(robot)[0]
+            and not problem.resume
+        ):
+            yield (
+                f"No take-off clear of the obstacles was found for {robot.name!r}. Its climb, about "
+                f"{robot.height_m / robot.climb_m_s * robot.speed_m_s:.0f} m ahead, is not in the plan."
+            )
     yield from _terrain_warnings([route for route in routes if route.robot.flies and route.sorties], problem)
 
 
@@ -90,7 +114,7 @@ def _terrain_warnings(flights: Sequence[Route], problem: Problem) -> Iterator[st
             f"this rough: heights may be off by {least_m:.1f} m. Give a finer one, or raise the tolerance."
         )
     for route in (route for route in flights if not route.robot.can_stop):
-        points, heights_m, works = above_ground(route, elevation)
+        points, heights_m, works, _ = above_ground(route, elevation)
         if (excess_m := (heights_m * works).max() - route.robot.height_m) > tolerance_m:
             yield (
                 f"The ground is steeper than {route.robot.name!r} can climb, so it works {excess_m:.0f} m "

@@ -1,4 +1,4 @@
-"""A robot with no start stays where its work ends. Move it aside if that is by another robot's path."""
+"""Where a robot with no start begins and ends, if the ends of its work will not do."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,23 +8,25 @@ import shapely
 
 from pipeline.geometry.tolerances import MARGIN_M
 from pipeline.model.problem import Problem
-from pipeline.planning.schedule.altitude import Altitudes
+from pipeline.planning.motion.links import MotionPlanner, pose
 from pipeline.vehicle.polyline import Chain
 from pipeline.vehicle.route import Leg, Route
 
 ROOM = 1.05
 """Separations from the others' paths: a little more than one, for rounding."""
+_LAUNCH_DRIFTS = 10
+"""Open water is looked for this many times as far away as a boat drifts."""
 # Spots round a point, nearest first, in separations.
 _SPOTS = np.outer(np.arange(0.25, 6, 0.25), np.exp(2j * np.pi * np.arange(24) / 24)).ravel()
 
 
 def park_aside(routes: Sequence[Route], problem: Problem, separation_m: float) -> list[Route]:
-    """End each such route with a short straight move, where the robot can turn on the spot and has room."""
+    """End each route that stops by another's path with a short move, if the robot turns on the spot."""
     parked, distance_m, site = list(routes), ROOM * separation_m, problem.space.site
     paths = [shapely.LineString(Chain(list(route.legs())).points) for route in routes]
     for index, route in enumerate(routes):
         robot, last = route.robot, route.sorties[-1]
-        if robot.start is not None or robot.endurance_s is not None or robot.steers:
+        if robot.start is not None or robot.endurance_s is not None or robot.steers or robot.flies:
             continue
         end, others = last[-1].points[-1], shapely.multilinestrings(paths[:index] + paths[index + 1 :])
         shapely.prepare(others)
@@ -38,9 +40,19 @@ def park_aside(routes: Sequence[Route], problem: Problem, separation_m: float) -
         if not len(clear):
             continue
         way = Leg("transit", np.array([end, spots[clear[0]]]))
-        (way,) = Altitudes(robot, problem.followed, problem.airspace.terrain_tolerance).apply((way,))
-        if way.heights_m is not None and last[-1].heights_m is not None:
-            way = replace(way, heights_m=way.heights_m - way.heights_m[0] + last[-1].heights_m[-1])
         parked[index] = Route(robot, (*route.sorties[:-1], (*last, way)))
         paths[index] = shapely.LineString([*paths[index].coords, spots[clear[0]]])
     return parked
+
+
+def launch_in_the_open(route: Route, problem: Problem, motion: MotionPlanner) -> Route:
+    """Begin the route of a machine that drifts at the nearest spot with room for that, if there is one."""
+    chain, space = Chain(list(route.legs())), problem.space
+    first = pose(chain.points[0], chain.heading(0.0, arriving=False))
+    here, drift_m = shapely.Point(first[:2]), route.robot.pace.drift_m
+    near = space.reachable.intersection(here.buffer(_LAUNCH_DRIFTS * drift_m, 4))
+    room = near.buffer(-drift_m - space.clearance_m / 2, 4)
+    if room.is_empty or room.covers(here):
+        return route
+    (link,) = motion.connect(pose(shapely.shortest_line(room, here).coords[0])[None], first[None])
+    return replace(route, sorties=((*link.legs("transit"), *chain.legs),)) if link else route

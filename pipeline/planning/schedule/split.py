@@ -15,6 +15,9 @@ BREAKS_A_SORTIE = 60
 """Candidates on one battery, so the best split is missed by under 2% of a sortie."""
 SHORTEST_STUB_M = 2.0
 """A break nearer than this to a point of the route moves onto it, so that curves are cut at their points."""
+_OVERHEADS = 1.5
+"""A sortie's ways out and home are guessed to take this many times the items before the first work."""
+_NEARLY_FULL = 0.5
 
 
 class Breaks(NamedTuple):
@@ -26,6 +29,12 @@ class Breaks(NamedTuple):
     """On the unbroken route's clock, when the robot would be home if it stopped here."""
     leave_by_s: np.ndarray
     """On the same clock, when it would have to leave home to resume here."""
+    files: np.ndarray
+    """How many mission files the route has filled by here."""
+
+    def filled(self, here: int, there: np.ndarray) -> np.ndarray:
+        """Estimate: how full the file of a sortie between breaks is."""
+        return self.files[there] - self.files[here] + _OVERHEADS * self.files[0]
 
     def ahead(self, here: int) -> tuple[np.ndarray, np.ndarray]:
         """The breaks that a sortie from here might end at, and its estimated seconds to each."""
@@ -33,15 +42,19 @@ class Breaks(NamedTuple):
         return there, self.home_by_s[there] - self.leave_by_s[here]
 
 
-def find_breaks(chain: Chain, timed: Schedule, ways_s: Callable[[np.ndarray], Any], full_s: float) -> Breaks:
+def find_breaks(
+    chain: Chain, timed: Schedule, ways_s: Callable[[np.ndarray], Any], full_s: float, files: np.ndarray
+) -> Breaks:
     """One break for each slot of time: between two passes if it can be, and as near home as can be.
 
-    `ways_s` estimates the ways out to positions, and home from them.
+    `ways_s` estimates the ways out to positions, and home from them. `files` has the mission files filled by
+    each point of the chain. Where those run out too, they count as time in the slots.
     """
     along_m, clock_s = timed.clock()
     begins_m, ends_m = chain.work_bounds_m
     slot_s = full_s / BREAKS_A_SORTIE
-    at_m = np.interp(np.arange(0.0, clock_s[-1], slot_s), clock_s, along_m)
+    spent_s = clock_s + np.interp(along_m, chain.along_m, files) * full_s * (files[-1] > _NEARLY_FULL)
+    at_m = np.interp(np.arange(0.0, spent_s[-1], slot_s), spent_s, along_m)
     nearest_m = chain.along_m[
         np.rint(np.interp(at_m, chain.along_m, np.arange(len(chain.along_m)))).astype(np.intp)
     ]
@@ -49,14 +62,20 @@ def find_breaks(chain: Chain, timed: Schedule, ways_s: Callable[[np.ndarray], An
     leg = np.maximum(np.searchsorted(begins_m, at_m) - 1, 0)
     within_m = at_m[(at_m > begins_m[leg] + SHORTEST_STUB_M) & (at_m < ends_m[leg] - SHORTEST_STUB_M)]
     stop_m, resume_m = np.append(ends_m[:-1], within_m), np.append(begins_m[1:], within_m)
-    slot = np.interp(stop_m - SAME_PLACE_M, along_m, clock_s) // slot_s
+    slot = np.interp(stop_m - SAME_PLACE_M, along_m, spent_s) // slot_s
     order = np.lexsort((ways_s(stop_m)[1] + slot_s * (stop_m == resume_m), slot))
     chosen = order[np.unique(slot[order], return_index=True)[1]]
     stop_m, resume_m = (
         np.concatenate([begins_m[:1], each[chosen], ends_m[-1:]]) for each in (stop_m, resume_m)
     )
     stop_s, resume_s = np.interp([stop_m - SAME_PLACE_M, resume_m + SAME_PLACE_M], along_m, clock_s)
-    return Breaks(stop_m, resume_m, stop_s + ways_s(stop_m)[1], resume_s - ways_s(resume_m)[0])
+    return Breaks(
+        stop_m,
+        resume_m,
+        stop_s + ways_s(stop_m)[1],
+        resume_s - ways_s(resume_m)[0],
+        np.interp(stop_m, chain.along_m, files),
+    )
 
 
 def split(breaks: Breaks, first_s: float, full_s: float, swap_s: float) -> tuple[np.ndarray, int]:
@@ -64,7 +83,7 @@ def split(breaks: Breaks, first_s: float, full_s: float, swap_s: float) -> tuple
     to_go_s, sorties = np.zeros(len(breaks.stop_m)), np.zeros(len(breaks.stop_m), np.intp)
     for here in range(len(to_go_s) - 2, -1, -1):
         there, sortie_s = breaks.ahead(here)
-        fits = sortie_s <= (full_s if here else first_s)
+        fits = (sortie_s <= (full_s if here else first_s)) & (breaks.filled(here, there) <= 1)
         fits[0] = True
         total_s = np.where(fits, sortie_s + to_go_s[there], np.inf)
         to_go_s[here], sorties[here] = swap_s + total_s.min(), 1 + sorties[there[total_s.argmin()]]

@@ -31,6 +31,10 @@ ORDERS_TRIED = 4
 CLASH_COST_S = 1e6
 FIELD_WAIT_COST = 0.01
 """Small, so that of two equal delays the one spent before setting out wins."""
+_CLIMB_PIECE_S, _MOST_CLIMB_PIECES = 0.5, 2000
+"""Climbs on the spot are cut by time: aircraft queue for them, and a piece is held for all its time."""
+DRIFT_S, DRIFT_SHARE = 0.5, 0.002
+"""A real machine may be early or late by this, and by this share of the time since its launch."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +49,17 @@ class _Pieces:
     waiting: np.ndarray
 
     @classmethod
-    def of(cls, path: Trajectory, length_m: float) -> _Pieces:
+    def of(cls, path: Trajectory, length_m: float, piece_s: float, drifts: bool) -> _Pieces:
         keys = np.column_stack([path.places, path.times_s])
         moves = np.diff(keys, axis=0)
-        counts = (np.hypot(*moves[:, :2].T) // length_m + 1).astype(np.intp) * path.counted
+        parts = np.hypot(*moves[:, :2].T) // length_m + _climbs_s(path) // piece_s
+        counts = (parts + 1).astype(np.intp) * path.counted
         move, fraction = subdivide(counts)
         starts = keys[move] + moves[move] * fraction[:, None]
         ends = starts + moves[move] / counts[move, None]
-        return cls(starts[:, :3], ends[:, :3], starts[:, 3], ends[:, 3], path.leg[move], path.waiting[move])
+        drift_s = (DRIFT_S + DRIFT_SHARE * path.flown_s[move]) * drifts
+        from_s, to_s = starts[:, 3] - drift_s, ends[:, 3] + drift_s
+        return cls(starts[:, :3], ends[:, :3], from_s, to_s, path.leg[move], path.waiting[move])
 
     @cached_property
     def tree(self) -> KDTree:
@@ -73,13 +80,23 @@ class _Pieces:
         return mine[close], theirs[close]
 
 
+def _climbs_s(path: Trajectory) -> np.ndarray:
+    """The seconds of each move that goes straight up or down, and 0 for the others."""
+    east, north, up = np.diff(path.places, axis=0).T
+    return np.diff(path.times_s) * ((np.hypot(east, north) < STANDING_M) & (np.abs(up) > STANDING_M))
+
+
 def add_waits(routes: Sequence[Route], problem: Problem, separation_m: float, kept: float) -> list[Route]:
     """Add the waits that keep robots apart, as far as waits can. They leave the share `kept` of a battery."""
     cost = problem.space.site.cost
     paths = trajectories(routes, cost, problem.elevation, separation_m)
     total_m = sum(np.hypot(*np.diff(path.places[:, :2], axis=0).T).sum() for path in paths)
     length_m = max(separation_m / 2, total_m / MOST_PIECES)
-    pieces = [_Pieces.of(path, length_m) for path in paths]
+    piece_s = max(_CLIMB_PIECE_S, sum(_climbs_s(path).sum() for path in paths) / _MOST_CLIMB_PIECES)
+    pieces = [
+        _Pieces.of(path, length_m, piece_s, bool(route.robot.autopilot))
+        for path, route in zip(paths, routes, strict=True)
+    ]
     near = {}
     for a in range(len(routes)):
         for b in range(a):

@@ -72,7 +72,7 @@ def test_litchi_flies_the_plan_and_shoots_on_work_legs(tmp_path):
 def test_close_waypoints_are_merged_without_cutting_a_corner_and_long_steps_are_divided():
     corner = [(23.98, 0), (23.98, 35.9), (23.98, 36.02), (24.2, 36.02), (24.5, 36.02), (5000, 36.02)]
     (mission,) = dji_missions(
-        RoundedPlan.of(with_sorties(drone_plan(names=["a"]), [leg("turn", *corner)])), [], 99
+        RoundedPlan.of(with_sorties(drone_plan(names=["a"]), [leg("turn", *corner)])), []
     )
     points = metres([each.position for each in mission.waypoints])
     steps_m = np.hypot(*np.diff(points, axis=0).T)

@@ -49,7 +49,11 @@ def test_the_folder_is_as_the_contract_says(folder):
         *("regions.geojson", "paths.geojson", "site.geojson", "summary.json", "state.json"),
         *("map.png", "report.html"),
         *(f"robots/{n}/{f}" for n in ("ada", "bo") for f in ("region.geojson", "path.geojson")),
-        *(f"robots/{n}/{n}.{ending}" for n in ("ada", "bo") for ending in ("plan", "waypoints")),
+        *(
+            f"robots/{n}/{n}{end}"
+            for n in ("ada", "bo")
+            for end in (".plan", ".waypoints", ".param", "-checklist.txt")
+        ),
     }
     for path in folder.rglob("*.geojson"):
         assert FeatureCollection.model_validate_json(path.read_text()).features
@@ -58,7 +62,7 @@ def test_the_folder_is_as_the_contract_says(folder):
     summary = json.loads((folder / "summary.json").read_text())
     assert summary["area_m2"] == 120 * 60 - 144
     assert summary["makespan_s"] == pytest.approx(small_plan().makespan_s, abs=0.05)
-    assert summary["warnings"] == []
+    assert ["no margin" in warning for warning in summary["warnings"]] == [True]
 
 
 def test_a_plan_loads_back_whole(tmp_path):
@@ -221,8 +225,15 @@ def test_the_export_command_adds_files_and_leaves_the_plan_alone(folder):
     assert "split into parts" in export("--format", "px4", "--max-waypoints", "15").output
     assert export("--format", "px4", "--format", "gpx").exit_code == 0
     after = contents(folder)
-    assert {name.partition("/bo/")[2] for name in after.keys() - before} == {"", "bo-px4.plan", "bo.gpx"}
-    assert {name for name in before if before[name] != after[name]} == {"summary.json"}
+    assert {name.partition("/bo/")[2] for name in after.keys() - before} == {
+        "",
+        "bo-px4.plan",
+        "bo-px4.params",
+        "bo.gpx",
+    }
+    assert {name for name in before if before[name] != after[name] and "checklist" not in name} == {
+        "summary.json"
+    }
     for flags, message in [
         ((), "Say what to write"),
         (("--format", "gqc"), "Did you mean"),

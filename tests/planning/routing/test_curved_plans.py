@@ -19,7 +19,7 @@ FARM = site_of(
         {"vehicle": "tractor", "reverse": True, "clearance": 3.0},
         {"vehicle": "tractor", "endurance": 900.0},
         {"swath": 5.0, "headland_passes": 2},
-        {"vehicle": "fixed-wing", "swath": 20.0, "turn_radius": 25.0, "may_leave": True},
+        {"vehicle": "fixed-wing", "swath": 20.0, "turn_radius": 25.0, "may_leave": True, "clearance": 5.0},
     ],
     ids=["forwards", "reversing", "sorties", "passes without a radius", "aircraft"],
 )
@@ -32,7 +32,9 @@ def test_a_fleet_that_steers_keeps_every_promise(job):
 
 def test_ground_that_the_radius_rules_out_is_reported():
     arm = box(100, 36, 160, 44)
-    verdict = check_plan(pipeline.plan(site_of(box(0, 0, 100, 80).union(arm)), vehicle="tractor", robots=1))
+    verdict = check_plan(
+        pipeline.plan(site_of(box(0, 0, 100, 80).union(arm)), vehicle="tractor", robots=1, clearance=0)
+    )
     assert verdict.ok
     assert verdict.missed.intersection(arm).area > 0.8 * arm.area
     assert "turning radius" in verdict.warnings[0]

@@ -84,9 +84,23 @@ def heights_over_ground(sortie, elevation):
     return np.concatenate(heights), np.array(kinds)
 
 
+def _paced_timetable(route):
+    """An autopilot's pace has no short formula. Recorded flights hold the cost model to it instead."""
+    rows = []
+    for timed in CostModel(route.robot).schedules(route):
+        rows += [(at_s, *timed.points[0], 0.0) for at_s in (timed.begin_s, timed.begin_s + timed.wait_s[0])]
+        for step, (low, high) in enumerate(timed.heights_m):
+            rows += [(timed.depart_s[step], *timed.points[step], low)]
+            rows += [(timed.arrive_s[step], *timed.points[step + 1], high)]
+        rows += [(at_s, *timed.points[-1], up_m) for at_s, up_m in timed.landing]
+    return np.array(rows)
+
+
 def _timetable(route):
     """Rows of (second, east, north, up), worked out step by step from the manual and not by the product."""
     robot, now = route.robot, 0.0
+    if robot.autopilot:
+        return _paced_timetable(route)
     rows = [(0.0, *route.sorties[0][0].points[0], 0.0)]
 
     def take(seconds, point, up_m):

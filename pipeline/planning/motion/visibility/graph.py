@@ -159,7 +159,7 @@ class VisibilityGraph:
 
 
 class VisibilityGraphs:
-    """A site's two graphs, each built on first use: within the area, and through its surroundings."""
+    """A site's graphs, each built on first use: within the area, to starts at its edge, and round about."""
 
     def __init__(self, space: FreeSpace) -> None:
         self._space = space
@@ -167,6 +167,11 @@ class VisibilityGraphs:
     @cached_property
     def inner(self) -> VisibilityGraph:
         return VisibilityGraph(self._space.configuration_space)
+
+    @cached_property
+    def aprons(self) -> VisibilityGraph:
+        room = self._space.with_aprons
+        return self.inner if room is self._space.configuration_space else VisibilityGraph(room)
 
     @cached_property
     def outer(self) -> VisibilityGraph:

@@ -10,6 +10,7 @@ from pipeline.geometry.tolerances import MARGIN_M
 from pipeline.model.free_space import FreeSpace
 from pipeline.model.sweep import Sweep
 from pipeline.vehicle.cost import CostModel
+from pipeline.vehicle.robot import Robot
 
 ANGLES = np.radians(np.arange(0, 180, 1.0))
 _PHASES = 8
@@ -26,14 +27,15 @@ def widths(segments: np.ndarray, angles: np.ndarray = ANGLES) -> np.ndarray:
     return np.abs(along @ np.array([-np.sin(angles), np.cos(angles)]))
 
 
-def _headings(boundary: np.ndarray, shape: BaseGeometry, swath_m: float) -> np.ndarray:
-    """The angles with the fewest lanes, among all whole degrees and the long sides' own directions."""
-    sides = edges(shape.simplify(swath_m / 8))
+def _headings(boundary: np.ndarray, shape: BaseGeometry, robot: Robot) -> np.ndarray:
+    """The angles with the fewest lanes, of all whole degrees and the long sides; and across the wind."""
+    sides = edges(shape.simplify(robot.swath_m / 8))
     sides = sides[np.argsort(-lengths(sides), kind="stable")[:12]]
     exact = headings_of(sides) % np.pi
     exact = exact[np.sort(np.unique(exact.round(4), return_index=True)[1])]
     by_lanes = [a[np.argsort(widths(boundary, a).sum(axis=0), kind="stable")] for a in (exact, ANGLES)]
-    return np.concatenate([by_lanes[0][: _HEADINGS_TRIED - 2], by_lanes[1][:2]])
+    across = [np.radians(-(robot.wind_from_deg or 0.0)) % np.pi] * bool(robot.wind_speed_m_s)
+    return np.concatenate([by_lanes[0][: _HEADINGS_TRIED - 2], by_lanes[1][:2], across])
 
 
 def _patterns(reach_v: np.ndarray, drivable_v: np.ndarray, swath_m: float) -> list[tuple[float, float]]:
@@ -78,13 +80,13 @@ def fit_lanes(
     rim, _ = chopped(drivable, max(swath_m, float(shapely.length(reach)) / _MOST_SAMPLES))
     spare_m = max(swath_m / 2 - space.clearance_m, MARGIN_M)
     best_s, best = np.inf, (0.0, 0.0, swath_m)
-    for angle in _headings(boundary, reach, swath_m) if angle_rad is None else [angle_rad]:
+    for angle in _headings(boundary, reach, cost.robot) if angle_rad is None else [angle_rad]:
         drivable_uv, rim_uv = rotated(drivable, angle), rotated(rim, angle)
         low, high = drivable_uv[:, 1].min(), drivable_uv[:, 1].max()
         for offset_m, spacing_m in _patterns(rotated(boundary, angle)[:, 1], drivable_uv[:, 1], swath_m):
             lane = np.arange((low - offset_m) // spacing_m, (high - offset_m) // spacing_m + 1)
             _, first, last = spans(drivable_uv, offset_m + spacing_m * lane)
-            time_s = cost.lanes_s((last - first).sum(), len(first))
+            time_s = cost.lanes_s((last - first).sum(), len(first), angle)
             time_s += _gap_fill_s(rim_uv, (offset_m, spacing_m), spare_m, cost)
             # Headings come with the fewest lanes first, and a later one must save more than a turn.
             if time_s < best_s * (1 - 1e-4) - (angle != best[0]) * cost.lane_change_s:

@@ -1,0 +1,51 @@
+"""The autopilot parameters that a robot's missions need. Tuning is never among them."""
+
+from pipeline.io.missions.geofence import Fence
+from pipeline.io.missions.missions import Mission, tool_of
+from pipeline.settings.keys import MissionParams
+
+ENDINGS = {"ardupilot": ".param", "px4": "-px4.params"}
+_POLYGONS_ONLY = 4
+"""The default types add a 300 m circle round home, and on a multirotor a ceiling of 100 m."""
+_RETRACE = {"multirotor": 5, "fixed-wing": 1}
+_RETRACE_OR_HOLD = 4
+"""On a breach, SmartRTL goes back the way it came, or else lands or holds. A plane has no such return."""
+_USUAL_MARGIN_M = 2.0
+"""A rover stops this far short of a fence, for good if its path runs nearer."""
+_PX4_HOLD, _PX4_BY_DISTANCE, _PX4_TOP_SPEED_M_S = 2, 4, 12.0
+_PX4_TYPES = {int: 6, float: 9}
+
+
+def ardupilot_file(mission: Mission, fence: Fence | None) -> bytes:
+    """In Mission Planner's layout."""
+    values: dict[str, float] = {}
+    if fence is not None:
+        values["FENCE_TYPE"] = _POLYGONS_ONLY
+        if fence.inclusion is not None or fence.exclusions:
+            values["FENCE_ENABLE"] = 1
+            values["FENCE_ACTION"] = _RETRACE.get(mission.robot.vehicle or "", _RETRACE_OR_HOLD)
+            values["FENCE_MARGIN"] = round(min(_USUAL_MARGIN_M, fence.spare_m / 2), 2)
+    rows = [f"{name},{value:g}" for name, value in sorted(values.items())]
+    return "\n".join(["# What the missions beside this file need. See the checklist.", *rows, ""]).encode()
+
+
+def px4_file(mission: Mission, fence: Fence | None, settings: MissionParams) -> bytes:
+    """In QGroundControl's layout."""
+    robot, values = mission.robot, dict[str, float]()
+    if fence is not None:
+        values["GF_ACTION"] = _PX4_HOLD
+    if tool_of(robot, settings) == "camera":
+        values["TRIG_MODE"] = _PX4_BY_DISTANCE
+    if not robot.can_stop and not mission.lands:
+        values["MIS_TKO_LAND_REQ"] = 0
+    if (
+        robot.vehicle == "multirotor"
+        and (fastest := max(robot.speed_m_s, robot.transit_speed_m_s)) > _PX4_TOP_SPEED_M_S
+    ):
+        values["MPC_XY_VEL_MAX"] = float(fastest)
+    rows = [f"1\t1\t{name}\t{value:g}\t{_PX4_TYPES[type(value)]}" for name, value in sorted(values.items())]
+    head = [
+        "# What the missions beside this file need. See the checklist.",
+        "# Vehicle-Id Component-Id Name Value Type",
+    ]
+    return "\n".join([*head, *rows, ""]).encode()
