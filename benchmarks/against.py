@@ -17,10 +17,12 @@ import numpy as np
 
 from benchmarks.judged import ROOT, judge, require_shared, selection
 
+TRACTOR = {"vehicle": "tractor", "clearance": 0.0, "turn_time": 4.0}
+"""Set, so that every release plans the same machine, and the judge's clock holds."""
 JOBS = {
     "default": {"robots": 4, "swath": 4.0},
-    "tractor": {"robots": 1, "vehicle": "tractor"},
-    "tractors": {"robots": 3, "vehicle": "tractor"},
+    "tractor": {"robots": 1} | TRACTOR,
+    "tractors": {"robots": 3} | TRACTOR,
 }
 # Only public names, so that any release can run it.
 WORKER = """

@@ -21,7 +21,17 @@ def seconds(*arguments: str, cache: str) -> float:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        demo = ("plan", "sample_maps/farm.shp", "--robots", "4", "--swath", "6", "--overwrite")
+        demo = (
+            "plan",
+            "sample_maps/farm.shp",
+            "--vehicle",
+            "multirotor",
+            "--robots",
+            "4",
+            "--swath",
+            "10",
+            "--overwrite",
+        )
         for label, arguments, runs in (
             ("empty Python", ("-c", "pass"), 9),
             ("tamp --help", ("-m", "pipeline", "--help"), 9),

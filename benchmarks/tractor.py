@@ -39,7 +39,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--robots", type=int, default=1)
     parser.add_argument("--reverse", action="store_true")
-    parser.add_argument("--clearance", type=float, default=0.0)
+    parser.add_argument("--clearance", type=float)
     parser.add_argument("--held-out", action="store_true", help="the other register parcels over 1.5 ha")
     parser.add_argument("--every", type=int, default=1, help="only every Nth field")
     options = parser.parse_args()

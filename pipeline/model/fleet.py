@@ -18,6 +18,7 @@ _MACHINE_KEYS = keys_of(*MACHINE_GROUPS)
 _USUAL = {name: key.usual for name, key in _MACHINE_KEYS.items() if key.usual is not None}
 # A key in a robot's own table takes the place of these job-wide ways to say the same thing.
 _DISPLACES = {"camera": ("swath", "trigger_distance"), "gsd": ("height",), "height": ("gsd",)}
+_DISPLACES |= {"acceleration": ("turn_time",), "turn_time": ("acceleration",)}
 _SHARE_SLACK = 0.011  # three shares of 0.33 mean thirds
 
 

@@ -14,10 +14,11 @@ from pipeline.geometry.grid import Surface
 from pipeline.geometry.scanlines import expand, headings_of, lengths, turned_rad
 from pipeline.geometry.tolerances import STANDING_M
 from pipeline.vehicle.autopilots import LANDING_M
+from pipeline.vehicle.pacing import paced
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Leg, Route, Sortie
 from pipeline.vehicle.waypoints import is_waypoint
-from pipeline.vehicle.wind import ground_speed_m_s
+from pipeline.vehicle.wind import windage
 
 REVERSING_FACTOR = 2.0
 """A metre in reverse takes this many times as long."""
@@ -140,7 +141,7 @@ class CostModel:
         if self.robot.acceleration_m_s2:
             kept = np.concatenate([is_waypoint(each, self.robot)[:-1] for each in sortie])
             moves = np.column_stack([steps[:, 2:] - steps[:, :2], heights_m[:, 1] - heights_m[:, 0]])
-            moving_s, lost_s = self._paced(moves, moving_s, rises_m, rising_s, kept)
+            moving_s, lost_s = paced(self.robot, moves, moving_s, rises_m, rising_s, kept)
         else:
             lost_s, moved = np.zeros(len(leg) + 1), np.flatnonzero(lengths(steps) > STANDING_M)
             lost_s[moved] = self.turning_s(turned_rad((headings_of(steps) + np.pi * backwards)[moved]))
@@ -155,41 +156,6 @@ class CostModel:
         return Schedule(
             points, leg, works, wait_s, depart_s, arrive_s, heights_m, landing, begin_s, landing[-1][0]
         )
-
-    def _paced(
-        self,
-        moves: np.ndarray,
-        moving_s: np.ndarray,
-        rises_m: np.ndarray,
-        rising_s: np.ndarray,
-        kept: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Fly the mission's own steps, which begin at the `kept` points, by the autopilot's profile.
-
-        Returns the seconds of each move at full speed, and those lost at each point.
-        """
-        first, chord = np.flatnonzero(kept), np.cumsum(kept) - 1
-        # Each chord follows a change of height on the spot, mostly of nothing. The first is the take-off.
-        steps, cruise_s = np.zeros((2 * len(first), 3)), np.zeros(2 * len(first))
-        steps[1::2], steps[2::2, 2] = np.add.reduceat(moves, first), rises_m[first[1:]]
-        cruise_s[1::2], cruise_s[2::2] = np.add.reduceat(moving_s, first), rising_s[first[1:]]
-        path_m = np.linalg.norm(steps, axis=1)
-        steps_m = path_m.copy()
-        path_m[1::2] = np.add.reduceat(np.linalg.norm(moves, axis=1), first)
-        flown_s = self._profile_s(steps, steps_m, path_m / np.maximum(cruise_s, 1e-12))
-        extra_s, lost_s = np.maximum(flown_s - cruise_s, 0.0), np.zeros(len(kept) + 1)
-        lost_s[first] = extra_s[::2] + extra_s[1::2] / 2
-        lost_s[np.append(first[1:], len(kept))] += extra_s[1::2] / 2
-        return moving_s * np.minimum(flown_s / np.maximum(cruise_s, 1e-12), 1.0)[1::2][chord], lost_s
-
-    def _profile_s(self, steps: np.ndarray, lengths_m: np.ndarray, speeds: np.ndarray) -> np.ndarray:
-        limits, profile = self._pace.limits, self._pace.profile
-        scale = (self.robot.acceleration_m_s2 or 0.0) / limits.acceleration_m_s2
-        assert profile is not None and scale
-        # ArduRover takes a second to reach whatever acceleration is set. Aircraft have a jerk of their own.
-        jerk_m_s3 = limits.jerk_m_s3 * (1.0 if self.robot.flies else scale)
-        limits = limits._replace(acceleration_m_s2=limits.acceleration_m_s2 * scale, jerk_m_s3=jerk_m_s3)
-        return profile(limits, steps, lengths_m, speeds)
 
     def _landing(self, stopped_s: float, height_m: float) -> tuple[tuple[float, float], ...]:
         if not self._rises_on_the_spot:
@@ -250,7 +216,7 @@ class CostModel:
     def lanes_s(self, length_m: Any, lanes: Any, angle_rad: float | None = None) -> Any:
         """Estimate: lanes of this length in all, side by side on ordinary ground. The angle is for wind."""
         if angle_rad is not None and self.robot.max_airspeed_m_s:
-            length_m = length_m * self._windage(angle_rad, self.robot.speed_m_s, both_ways=True)
+            length_m = length_m * windage(self.robot, angle_rad, self.robot.speed_m_s, both_ways=True)
         return self.drive_s(length_m) + lanes * self.lane_change_s
 
     def work_s(self, segments: np.ndarray) -> np.ndarray:
@@ -299,17 +265,10 @@ class CostModel:
             rise_m / self.robot.climb_m_s, -rise_m / (self.robot.descent_m_s or self.robot.climb_m_s)
         )
 
-    def _windage(self, heading_rad: Any, speed_m_s: Any, *, both_ways: bool) -> Any:
-        """How many times as long a metre takes as it would at the speed that is asked for."""
-        turns = (0.0, math.pi)[: 1 + both_ways]
-        return sum(speed_m_s / ground_speed_m_s(self.robot, speed_m_s, heading_rad + t) for t in turns) / len(
-            turns
-        )
-
     def _slowing(self, segments: np.ndarray, speed_m_s: Any, *, both_ways: bool = False) -> Any:
         """What the wind, or the mean cost of the ground, makes of each of (n, 4) segments."""
         if self.robot.max_airspeed_m_s:
-            return self._windage(headings_of(segments), speed_m_s, both_ways=both_ways)
+            return windage(self.robot, headings_of(segments), speed_m_s, both_ways=both_ways)
         if (cost := self._ground_cost) is None:
             return 1.0
         counts = np.ceil(lengths(segments) / cost.step_m).astype(np.intp) + 1

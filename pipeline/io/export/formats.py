@@ -118,13 +118,15 @@ def file_limits(
     settings: MissionParams, fleet: Sequence[Robot], frame: Frame
 ) -> dict[str, tuple[FileLimit, ...]]:
     """For each aircraft, what the files that the job asks for hold."""
+    if not (frame.crs and any(robot.flies for robot in fleet)):
+        return {}
     names = check_formats(settings.formats, (), frame)
     return {
         robot.name: tuple(
             limit(settings, robot) for name in _formats_of(robot, names) if (limit := FORMATS[name].limit)
         )
         for robot in fleet
-        if robot.flies and frame.crs
+        if robot.flies
     }
 
 

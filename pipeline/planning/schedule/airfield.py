@@ -123,6 +123,8 @@ def find_airfield(robot: Robot, chain: Chain, motion: MotionPlanner, problem: Pr
 
 def _headings(robot: Robot, home: np.ndarray, chain: Chain) -> Iterator[float]:
     """Anticlockwise from east. With no direction given, the one towards its work comes first."""
+    if chain.legs[0].heights(robot)[0] == 0:  # a finished sortie that is being split keeps its runway
+        return iter([chain.heading(0.0, arriving=False)])
     if robot.launch_heading_deg is not None:
         return iter([math.radians(90 - robot.launch_heading_deg)])
     if robot.wind_from_deg is not None:
