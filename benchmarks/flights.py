@@ -145,12 +145,14 @@ def main() -> int:
     parser.add_argument("jobs", nargs="*", default=[*JOBS, *ONE_OFFS])
     parser.add_argument("--sites", nargs="+")
     given, shapes, faults = parser.parse_args(), sites(), 0
-    with ProcessPoolExecutor(2) as pool:
+    # Two PX4 simulators would fight over one lock file.
+    with ProcessPoolExecutor(1) as px4, ProcessPoolExecutor(2) as ardupilot:
         started = {}
         for name in given.jobs:
             site, job = ONE_OFFS.get(name) or (None, JOBS[name])
             if os.environ.get("PX4_BUILD_DIR" if job.model == "px4" else "ARDUPILOT_DIR"):
                 chosen = [site] if site else given.sites or shapes
+                pool = px4 if job.model == "px4" else ardupilot
                 started[name] = {each: pool.submit(flown, job, shapes[each]) for each in chosen}
             else:
                 print(f"Skipped {name}: its firmware is absent.")

@@ -256,3 +256,26 @@ def test_the_autopilot_chooses_the_default_format(tmp_path, autopilot, ending):
         "exports"
     ]
     assert [each["files"] for each in exports.values()] == [[f"robots/robot-1/robot-1{ending}"]]
+
+
+def test_the_fence_of_a_plane_that_may_not_leave_still_holds_its_last_circle(tmp_path):
+    folder = pipeline.plan(at(MOOR, (40.0, 280.0)), 1, vehicle="fixed-wing", may_leave=False).write(tmp_path)
+    mission = json.loads((folder / "robots/robot-1/robot-1.plan").read_text())
+    last, ring = mission["mission"]["items"][-1], mission["geoFence"]["polygons"][0]
+    circle = Point(HELSINKI.metres(np.array([last["params"][5:3:-1]]))[0]).buffer(last["params"][2] + 25)
+    assert last["command"] == LOITER and not MOOR.outline.contains(circle)
+    assert ring["inclusion"] and shapely.Polygon(
+        HELSINKI.metres(np.array(ring["polygon"])[:, ::-1])
+    ).contains(circle)
+
+
+@pytest.mark.parametrize(("sample", "limit"), [("drones-over-terrain", 16), ("fixed-wing", 300)])
+def test_a_stored_plan_exported_with_a_limit_gives_whole_flights_too(tmp_path, monkeypatch, sample, limit):
+    monkeypatch.chdir(ROOT / "tests/stored/v1" / sample)
+    files = pipeline.export_plan(
+        shutil.copytree("plan", tmp_path / "plan"), ["waypoints"], max_waypoints=limit
+    )
+    assert any("-part-" in file.name for file in files)
+    for items in map(read_waypoints, files):
+        assert len(items) < limit and items[0].command == TAKEOFF
+        assert (items[-1].command == LAND) == (sample != "fixed-wing")

@@ -142,7 +142,7 @@ def with_clearance(site: Site, job: Job, fleet: Sequence[Robot], attempt: Callab
     """Make an attempt with the job's own clearance, or with the most of its presets' that the site allows."""
     *first, last = cleared_jobs(job, site, fleet)
     for each in first:
-        with suppress(ImpossibleJobError):
+        with suppress(ImpossibleJobError, InputError):
             return attempt(each)
     return attempt(last)
 

@@ -69,6 +69,7 @@ FORMATS = {
     "shapefile": Format("Shapefiles", partial(write_gis, shapefile=True), needs_latitude=False),
 }
 DEFAULT_FORMATS = {"ardupilot": ("qgc", "waypoints"), "px4": ("px4",), "dji": ("dji",)}
+_SPARE_EVERY = 16
 _ALIASES = {"plan": "qgc", "ardupilot": "qgc", "wpml": "dji", "geopackage": "gpkg", "shp": "shapefile"}
 
 
@@ -123,11 +124,18 @@ def file_limits(
     names = check_formats(settings.formats, (), frame)
     return {
         robot.name: tuple(
-            limit(settings, robot) for name in _formats_of(robot, names) if (limit := FORMATS[name].limit)
+            _with_spare(limit(settings, robot))
+            for name in _formats_of(robot, names)
+            if (limit := FORMATS[name].limit)
         )
         for robot in fleet
         if robot.flies
     }
+
+
+def _with_spare(limit: FileLimit) -> FileLimit:
+    """Rounding adds a point to a step that is some hundreds of metres long."""
+    return limit._replace(items=limit.items - limit.items // _SPARE_EVERY)
 
 
 def write_formats(

@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from pipeline.io.files.markup import json_bytes
-from pipeline.io.missions.geofence import Fence, robot_fence
+from pipeline.io.missions.geofence import Fence, off_route, robot_fence
 from pipeline.io.missions.mavlink import Autopilot, mavlink_missions
+from pipeline.io.missions.missions import Mission
 from pipeline.io.missions.parameters import ENDINGS, ardupilot_file, px4_file
 from pipeline.io.missions.rounded import Files, RoundedPlan
 from pipeline.model.piloting import has_no_margin
@@ -20,7 +21,7 @@ FENCE_ROOM = {"px4": (64, math.inf), "copter": (66, 560), "other": (78, 672)}
 
 def write_qgc(rounded: RoundedPlan, notes: list[str], autopilot: Autopilot) -> Files:
     missions = list(mavlink_missions(rounded, notes, autopilot))
-    fences = _fences(rounded, notes, autopilot)
+    fences = _fences(rounded, [mission for mission, _ in missions], notes, autopilot)
     files = {}
     for mission, items in missions:
         robot, fence = mission.robot, fences.get(mission.robot.name)
@@ -76,7 +77,9 @@ def _polygons(fence: Fence, rounded: RoundedPlan) -> list[dict[str, Any]]:
     ]
 
 
-def _fences(rounded: RoundedPlan, notes: list[str], autopilot: Autopilot) -> dict[str, Fence]:
+def _fences(
+    rounded: RoundedPlan, missions: list[Mission], notes: list[str], autopilot: Autopilot
+) -> dict[str, Fence]:
     plan, settings = rounded.plan, rounded.settings
     fences, unbounded, left_out = {}, [], []
     for route, region in zip(plan.routes, plan.regions, strict=True):
@@ -88,8 +91,21 @@ def _fences(rounded: RoundedPlan, notes: list[str], autopilot: Autopilot) -> dic
             (settings.max_fence_points, math.inf) if settings.max_fence_points else FENCE_ROOM[kind]
         )
         tracking_m = replace(robot, autopilot=autopilot).pace.tracking_m
+        beyond = [
+            line
+            for each in missions
+            if each.robot.name == robot.name and len(each.waypoints) > 1
+            for line in off_route(each)
+        ]
         fences[robot.name] = fence = robot_fence(
-            plan, route, region.shape, tracking_m, points, max_bytes=most, margin_m=settings.fence_margin
+            plan,
+            route,
+            region.shape,
+            tracking_m,
+            points,
+            max_bytes=most,
+            margin_m=settings.fence_margin,
+            beyond=beyond,
         )
         # `write_formats` has one line for all that the abstract robot lacks.
         if not has_no_margin(robot, plan.job.clearance):

@@ -1,5 +1,6 @@
 """Where a fixed-wing with no landing pattern ends its mission."""
 
+import cmath
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,6 +9,9 @@ import shapely
 
 from pipeline.io.missions.missions import Mission, Waypoint
 from pipeline.io.missions.rounded import RoundedPlan
+
+_LINED_UP_RAD = 0.5
+"""It flies on along the runway only if its last chord arrives this near to that direction."""
 
 
 def circling(mission: Mission, rounded: RoundedPlan, notes: list[str]) -> Mission:
@@ -30,7 +34,8 @@ def _endings(points: list[Waypoint], rounded: RoundedPlan) -> Iterator[list[Wayp
     """Over home; then on to the circle that it climbed in; then ever earlier on its way home."""
     yield points
     lap = [point.point for point in points[1:]]
-    if points[0].height_m == 0 and lap[0] in lap[1:]:
+    arriving, leaving = (complex(*b.point) - complex(*a.point) for a, b in (points[-2:], points[:2]))
+    if points[0].height_m == 0 and lap[0] in lap[1:] and abs(cmath.phase(arriving / leaving)) < _LINED_UP_RAD:
         centre = np.array(
             shapely.minimum_bounding_circle(shapely.MultiPoint(lap[: lap.index(lap[0], 1)])).centroid.coords
         )

@@ -12,6 +12,7 @@ from pipeline.check.paths import Bounds
 from pipeline.geometry.tolerances import SLACK_M
 from pipeline.io.missions.missions import Mission, Waypoint, distance_m, note_delay, sortie_missions, tool_of
 from pipeline.io.missions.rounded import RoundedPlan
+from pipeline.model.site import Site
 from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.waypoints import FileLimit
 
@@ -20,6 +21,7 @@ LONGEST_STEP_M = 1990.0
 TOP_SPEED_M_S = 15.0
 HEIGHTS_M = (-200.0, 500.0)
 SPARE_CLEARANCE_M = 0.015
+_KEPT_SHARE = 0.9
 _ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 _NUDGES_M = np.vstack([r * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]) for r in (0.1, 0.3, 0.7, 1.2)])
 
@@ -61,7 +63,7 @@ def _merge_close(mission: Mission, bounds: Bounds, rounded: RoundedPlan, notes: 
         # Merging at the very end can leave the last step too short in turn.
         while kept and distance_m(kept[-1], b) < SHORTEST_STEP_M:
             a = kept.pop()
-            place = _merged_place(kept[-1] if kept else None, a, b, after, bounds)
+            place = _merged_place(kept[-1] if kept else None, a, b, after, bounds, rounded.plan.site)
             if place is None:
                 x, y = b.position
                 raise InexpressibleError(
@@ -79,7 +81,7 @@ def _merge_close(mission: Mission, bounds: Bounds, rounded: RoundedPlan, notes: 
 
 
 def _merged_place(
-    before: Waypoint | None, a: Waypoint, b: Waypoint, after: Waypoint | None, bounds: Bounds
+    before: Waypoint | None, a: Waypoint, b: Waypoint, after: Waypoint | None, bounds: Bounds, site: Site
 ) -> np.ndarray | None:
     # Take-off and landing stay where they are if they can; so does the end of a lane.
     first, second = (a, b) if before is None or (after is not None and not b.working) else (b, a)
@@ -87,8 +89,10 @@ def _merged_place(
     places = np.vstack([first.point, second.point, middle + _NUDGES_M])
     head, tail = ([end.point] if end else [] for end in (before, after))
     paths = shapely.linestrings([[*head, place, place, *tail] for place in places])
-    good = ~bounds.hit(paths)
-    if not bounds.leave(shapely.linestrings([[*head, a.point, b.point, *tail]]))[0]:
+    good, was = ~bounds.hit(paths), shapely.linestrings([[*head, a.point, b.point, *tail]])
+    if not good.any() and bounds.hit(was)[0]:  # by a start within the clearance
+        good = ~Bounds(site, _KEPT_SHARE * site.obstacles.distance(was[0]) + SLACK_M).hit(paths)
+    if not bounds.leave(was)[0]:
         good &= ~bounds.leave(paths)
     if before is not None and after is not None:
         rise_m = max(a.height_m, b.height_m) - before.height_m

@@ -1,6 +1,7 @@
 """A robot's geofence: few points, room for its autopilot to stray, and never more than the site gives."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.geometry.shapes import polygons
 from pipeline.geometry.tolerances import ROUNDING_M, SLACK_M
 from pipeline.io.missions.fence_ring import Ring, simplify
+from pipeline.io.missions.missions import Mission
 from pipeline.model.plan import Plan
 from pipeline.vehicle.route import Route
 
@@ -34,6 +36,24 @@ class Fence:
     """How far the fence is from wherever the autopilot may stray."""
 
 
+def off_route(mission: Mission) -> Iterator[np.ndarray]:
+    """Lines that a machine goes along, or round whose ground it moves, though its route does not."""
+    robot, (first, second), last = mission.robot, mission.waypoints[:2], mission.waypoints[-1]
+    if (adrift_m := robot.pace.drift_m - robot.pace.tracking_m) > 0 and mission.begins:
+        # A machine outside its fence cannot be armed.
+        yield shapely.get_coordinates(shapely.Point(first.point).buffer(adrift_m, 4))
+    if not robot.can_stop and first.height_m:
+        # With no take-off in its route, it climbs straight ahead.
+        ahead = np.subtract(second.point, first.point) / max(math.dist(first.point, second.point), ROUNDING_M)
+        yield np.array(
+            [first.point, first.point + ahead * first.height_m / robot.climb_m_s * robot.speed_m_s]
+        )
+    if not (robot.can_stop or mission.lands):
+        yield shapely.get_coordinates(
+            shapely.Point(last.point).buffer(max(robot.turn_radius_m, ROUNDING_M), 4)
+        )
+
+
 def robot_fence(
     plan: Plan,
     route: Route,
@@ -43,13 +63,10 @@ def robot_fence(
     *,
     max_bytes: float = math.inf,
     margin_m: float = 0.0,
+    beyond: Sequence[np.ndarray] = (),
 ) -> Fence:
-    """A ring that the robot could breach within `tracking_m` of its path is left out."""
-    lines = [leg.points for leg in route.legs()]
-    if (adrift_m := route.robot.pace.drift_m - tracking_m) > 0:
-        # A machine outside its fence cannot be armed.
-        lines.append(shapely.get_coordinates(shapely.Point(lines[0][0]).buffer(adrift_m, 4)))
-    path = shapely.MultiLineString(lines)
+    """A ring within `tracking_m` of the path, or of the lines `beyond` it, is left out."""
+    path = shapely.MultiLineString([*(leg.points for leg in route.legs()), *beyond])
     shapely.prepare(path)
     least_m = tracking_m + _SPARE_M
     gap_m = max(plan.job.clearance / 2, least_m)

@@ -44,6 +44,8 @@ class Mission:
     waypoints: list[Waypoint]
     delay_s: float
     """The wait before it sets off."""
+    begins: bool = True
+    """False where it goes on from the file before."""
 
     @property
     def lands(self) -> bool:
@@ -130,7 +132,7 @@ def split(
         stop = points[last]._replace(working=False, wait_s=points[last].wait_s if last == final else 0.0)
         delay_s = 0.0 if first else mission.delay_s
         own = [*points[first:last], stop]
-        return replace(mission, waypoints=own, delay_s=delay_s)
+        return replace(mission, waypoints=own, delay_s=delay_s, begins=first == 0)
 
     while not parts or first < final:
         last = min(first + limit - 1, final)

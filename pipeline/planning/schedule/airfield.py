@@ -109,7 +109,8 @@ def find_airfield(robot: Robot, chain: Chain, motion: MotionPlanner, problem: Pr
                 if back:
                     return Airfield(home, out, back, flipped(back.pose))
                 if not lands:
-                    return Airfield(home, out, None, pose(home, heading_rad if cramped[index] else None))
+                    lined_up = cramped[index] and motion.is_connected(flipped(pose(home, heading_rad)))
+                    return Airfield(home, out, None, pose(home, heading_rad if lined_up else None))
     if not lands:
         return None
     place = f"at {space.site.frame.describe(robot.start)}" if robot.start else "anywhere on its route"
