@@ -269,7 +269,7 @@ def test_the_fence_of_a_plane_that_may_not_leave_still_holds_its_last_circle(tmp
     ).contains(circle)
 
 
-@pytest.mark.parametrize(("sample", "limit"), [("drones-over-terrain", 16), ("fixed-wing", 300)])
+@pytest.mark.parametrize(("sample", "limit"), [("drones-over-terrain", 16), ("fixed-wing", 152)])
 def test_a_stored_plan_exported_with_a_limit_gives_whole_flights_too(tmp_path, monkeypatch, sample, limit):
     monkeypatch.chdir(ROOT / "tests/stored/v1" / sample)
     files = pipeline.export_plan(
