@@ -23,10 +23,10 @@ from pipeline.model.site import Site
 MAPS = Path(__file__).resolve().parents[2] / "shared" / "maps"
 FOLDERS = ("saved", "fields", "urban", "raster/ros", "uav/ethz_local_metres")
 COMPANIONS = (".pgm", ".bin")
+NO_GROUND = "qgroundcontrol_sample_with_structured_scan.plan"
 HECTARES = {
     "OBC Waypoints.kml": "274",
     "qgroundcontrol_sample_with_survey.plan": "0.19",
-    "qgroundcontrol_sample_with_structured_scan.plan": "0.25",
     "OBC2016.fen": "1351",
     "mowplan_example.waypoints": "0.15",
     "farmdok_field": "6.4",
@@ -49,7 +49,9 @@ PREFERRED = {"Search Area"}
 
 def files() -> list[Path]:
     found = [path for folder in FOLDERS for path in sorted((MAPS / folder).rglob("*"))]
-    return [path for path in found if path.is_file() and path.suffix not in COMPANIONS]
+    return [
+        path for path in found if path.is_file() and path.suffix not in COMPANIONS and path.name != NO_GROUND
+    ]
 
 
 def follow_messages(path: Path) -> tuple[Site, dict[str, str]]:

@@ -104,8 +104,41 @@ def lake():
     )
 
 
+def estate():
+    """Six fields round a yard. The tracks are wide enough for the tractor's 6 m boom."""
+    fields = {
+        "Long Acre": [(-420, 30), (-60, 20), (-50, 170), (-410, 200)],
+        "Church Field": [(30, 60), (300, 40), (330, 230), (180, 260), (40, 250)],
+        "Top Field": [(-330, 300), (-40, 280), (-30, 470), (-190, 500), (-340, 440)],
+        "Mill Piece": [(420, -40), (640, -70), (680, 130), (440, 170)],
+        "South Meadow": [(-380, -230), (-120, -260), (-100, -70), (-370, -50)],
+        "Brook Field": [(60, -300), (330, -330), (350, -130), (200, -90), (70, -110)],
+    }
+    tracks = {
+        "West track": [(-30, -15), (-240, -12), (-240, 27)],
+        "Meadow gate": [(-240, -12), (-242, -62)],
+        "North track": [(-8, 10), (-8, 240), (-10, 330), (-40, 370)],
+        "East track": [(30, -15), (200, -20), (370, 10), (430, 30)],
+        "Church gate": [(150, -18), (152, 54)],
+        "Brook lane": [(150, -18), (148, -100)],
+    }
+    rows = [
+        *((name, "area", shapely.Polygon(ring)) for name, ring in fields.items()),
+        ("pond", "obstacle", blob(166, 146, 17, 7)),
+        ("Yard", "path", shapely.box(-35, -45, 35, 15)),
+        *(
+            (name, "path", shapely.LineString(line).buffer(7, cap_style="square", join_style="mitre"))
+            for name, line in tracks.items()
+        ),
+        ("Workshop", "start", shapely.Point(0, -25)),
+    ]
+    drawn = table(rows, FARM_CRS, (614_000, 5_353_000)).to_crs(pyproj.CRS(4326))
+    drawn.to_file(FOLDER / "estate.geojson", layer_options={"RFC7946": "YES", "COORDINATE_PRECISION": "8"})
+
+
 if __name__ == "__main__":
     farm()
     farm_dem()
     park()
     lake()
+    estate()

@@ -34,7 +34,9 @@ def test_a_new_pattern_works_for_any_vehicle_with_sorties_and_replans(monkeypatc
         "pipeline.planning.routing.work.PATTERNS", [Pattern(lambda robot: True, diagonals), *PATTERNS]
     )
     site = site_of(shapely.box(0, 0, 200, 120), shapely.Point(90, 60).buffer(9))
-    plan = pipeline.plan(site, 2, 6, vehicle=vehicle, speed=3, endurance="10min", effort=0.1)
+    plan = pipeline.plan(
+        site, 2, 6, vehicle=vehicle, tool_shape="disc", speed=3, endurance="10min", effort=0.1
+    )
     steps = np.vstack(
         [np.diff(leg.points, axis=0) for r in plan.routes for leg in r.legs() if leg.kind == "work"]
     )

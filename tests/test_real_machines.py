@@ -122,7 +122,7 @@ def test_lanes_run_across_a_strong_wind():
 
 def test_a_key_that_no_robot_uses_is_warned_of():
     plan = pipeline.plan(FIELD, 1, 20.0, wind_speed=3, wind_from=0, launch_heading=90)
-    assert [warning.split()[0] for warning in plan.warnings] == ["wind_speed", "launch_heading"]
+    assert [warning.split()[0] for warning in plan.warnings] == ["wind_speed", "wind_from", "launch_heading"]
 
 
 def assert_each_file_is_a_whole_flight(files, limit, plan):
@@ -269,13 +269,15 @@ def test_the_fence_of_a_plane_that_may_not_leave_still_holds_its_last_circle(tmp
     ).contains(circle)
 
 
-@pytest.mark.parametrize(("sample", "limit"), [("drones-over-terrain", 16), ("fixed-wing", 152)])
-def test_a_stored_plan_exported_with_a_limit_gives_whole_flights_too(tmp_path, monkeypatch, sample, limit):
-    monkeypatch.chdir(ROOT / "tests/stored/v1" / sample)
-    files = pipeline.export_plan(
-        shutil.copytree("plan", tmp_path / "plan"), ["waypoints"], max_waypoints=limit
-    )
+def test_a_stored_plan_exported_with_a_limit_gives_whole_flights_too(tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT / "tests/stored/v1/drones-over-terrain")
+    files = pipeline.export_plan(shutil.copytree("plan", tmp_path / "plan"), ["waypoints"], max_waypoints=16)
     assert any("-part-" in file.name for file in files)
     for items in map(read_waypoints, files):
-        assert len(items) < limit and items[0].command == TAKEOFF
-        assert (items[-1].command == LAND) == (sample != "fixed-wing")
+        assert len(items) < 16 and (items[0].command, items[-1].command) == (TAKEOFF, LAND)
+
+
+def test_a_limit_that_no_whole_flight_fits_is_refused(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/v1/fixed-wing/plan", tmp_path / "plan")
+    with pytest.raises(pipeline.InputError, match="Raise max_waypoints"):
+        pipeline.export_plan(folder, ["waypoints"], max_waypoints=20)

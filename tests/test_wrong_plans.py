@@ -154,7 +154,9 @@ def test_a_replan_before_the_first_lane_goes_on_from_where_the_robots_are(tmp_pa
     day = pipeline.plan(box(0, 0, 200, 120), 2, 5, starts=[(-600, 60)], **QUICK)
     rest = pipeline.load_plan(pipeline.replan(day, after="4min", drop="robot-2").write(tmp_path / "rest"))
     for plan in (rest, pipeline.replan(rest, join="spare")):
-        assert np.hypot(*(plan.routes[0].sorties[0][0].points[0] - (-600, 60))) == pytest.approx(480, abs=1)
+        assert np.hypot(*(plan.routes[0].sorties[0][0].points[0] - (-600, 60))) == pytest.approx(
+            480 - 2 * day.routes[0].sorties[0][0].wait_s, abs=1
+        )
         assert broken(plan) == set()
 
 

@@ -18,6 +18,7 @@ from pipeline.io.store.load import load_rounded
 from pipeline.io.store.save import write_plan
 from pipeline.model import plan as model
 from pipeline.model.fleet import apply_preset, build_fleet
+from pipeline.model.idle_keys import idle_key_warnings
 from pipeline.model.piloting import cleared_jobs, piloting_warnings
 from pipeline.model.problem import Problem
 from pipeline.model.site import Site
@@ -60,7 +61,8 @@ class Plan(model.Plan):
 def public(plan: model.Plan, job: Job | None = None) -> Plan:
     """The plan as users get it. One fresh from the planner gets its job, and has its heights vetted."""
     if job is not None:
-        warnings = piloting_warnings(job, [route.robot for route in plan.routes])
+        fleet = [route.robot for route in plan.routes]
+        warnings = [*piloting_warnings(job, fleet), *(() if plan.resumed else idle_key_warnings(job, fleet))]
         plan = vet_heights(replace(plan, job=job, warnings=(*warnings, *plan.warnings)))
     return Plan(**{field.name: getattr(plan, field.name) for field in fields(plan)})
 

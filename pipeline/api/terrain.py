@@ -1,5 +1,6 @@
 """The terrain under a job's aircraft, and whether their heights over it can be flown."""
 
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,7 +12,7 @@ from pipeline.check.heights import above_ground, height_play_m
 from pipeline.geometry.grid import Surface
 from pipeline.geometry.shapes import polygons
 from pipeline.geometry.tolerances import SLACK_M
-from pipeline.io.read.terrain import read_elevation
+from pipeline.io.read.terrain import dem_unit, read_elevation
 from pipeline.model.plan import Plan
 from pipeline.model.site import Site
 from pipeline.planning.schedule.airfield import REACH_M
@@ -42,9 +43,9 @@ def load_elevation(site: Site, job: Job, fleet: Sequence[Robot]) -> Surface | No
     if any(not robot.can_stop for robot in aircraft):
         # Its take-off and landing are laid where the terrain is known, so more of that is welcome.
         with suppress(InputError):
-            return read_elevation(job.dem, site.frame, flown.convex_hull.buffer(REACH_M))
+            return read_elevation(job.dem, site.frame, flown.convex_hull.buffer(REACH_M), job.dem_unit)
     try:
-        return read_elevation(job.dem, site.frame, flown)
+        return read_elevation(job.dem, site.frame, flown, job.dem_unit)
     except InputError:
         if job.follow_terrain is False:
             return None  # Level flight needs no terrain. `vet_heights` says that it went unchecked.
@@ -59,6 +60,8 @@ def vet_heights(plan: Plan) -> Plan:
         warnings.append(
             "The dem does not cover all the flights, so their heights were not checked against it."
         )
+    elif flights and job.dem and os.path.exists(job.dem):  # A batch's worker has the heights, not the file.
+        warnings += filter(None, dem_unit(job.dem, job.dem_unit)[1:])
     for route in flights:
         name, (points, heights_m, _, on_runway) = route.robot.name, above_ground(route, plan.elevation)
         points, heights_m = points[~on_runway], heights_m[~on_runway]

@@ -1,8 +1,11 @@
 """Promise 6: how much of the reachable ground the work legs cover."""
 
-import numpy as np
-import shapely
+from dataclasses import replace
 
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.base.messages import format_area
 from pipeline.check.legs import LegTable
 from pipeline.check.verdict import Fault, Verdict
 from pipeline.geometry.shapes import polygonal
@@ -14,19 +17,40 @@ FLOOR_SLACK = 0.001
 """How much of the coverage that the planner reported may be lost to rounding."""
 
 
+def _swept(plan: Plan, legs: LegTable) -> tuple[BaseGeometry, float]:
+    """The ground under the tools, and how much more the work legs would cover if none met another."""
+    strips, apart_m2 = [], 0.0
+    for index, robot in enumerate(route.robot for route in plan.routes):
+        middles = legs.lines[(legs.kind == "work") & (legs.robot == index)]
+        if robot.tool_offset_m:
+            middles = shapely.offset_curve(middles, -robot.tool_offset_m)
+        if robot.tool_shape == "boom":
+            bars = shapely.buffer(middles, robot.swath_m / 2, quad_segs=8, cap_style="flat")
+            strips += [*shapely.buffer(bars, 2 * SEAM_M, join_style="mitre")]
+        else:
+            strips += [*shapely.buffer(middles, robot.swath_m / 2 + SEAM_M, quad_segs=8)]
+        apart_m2 += shapely.length(middles).sum() * robot.swath_m
+    swept = shapely.union_all(strips)
+    return swept, max(apart_m2 - swept.area, 0.0)
+
+
 def measure_coverage(plan: Plan, legs: LegTable, space: FreeSpace) -> Verdict:
     """The verdict on this promise alone, which is about the ground that the narrowest tool can reach."""
-    half_m, work = np.array([route.robot.swath_m / 2 for route in plan.routes]), legs.kind == "work"
-    target = polygonal(space.configuration_space.buffer(half_m.min()).intersection(space.reachable))
-    strips = shapely.buffer(legs.lines[work], half_m[legs.robot[work]] + SEAM_M, quad_segs=8)
-    bare = polygonal(target.difference(shapely.union_all([*strips, plan.done.buffer(SEAM_M, quad_segs=1)])))
+    half_m = min(route.robot.swath_m / 2 for route in plan.routes)
+    target = polygonal(space.configuration_space.buffer(half_m).intersection(space.reachable))
+    swept, twice_m2 = _swept(plan, legs)
+    swept = swept if plan.done.is_empty else swept.union(plan.done.buffer(SEAM_M, quad_segs=1))
+    left = polygonal(plan.site.free.difference(swept))
+    bare = polygonal(left.intersection(target))
+    in_clearance = polygonal(polygonal(left.intersection(space.reachable)).difference(target), CRUMB_M2)
     coverage, missed, asked = 1.0 - bare.area / target.area, polygonal(bare, CRUMB_M2), plan.job.coverage
+    verdict = Verdict((), coverage, missed, (), 1 - left.area / plan.site.free.area, in_clearance, twice_m2)
     if coverage >= asked - 1e-6:
-        return Verdict((), coverage, missed)
+        return verdict
     short = (
         f"Work legs cover {coverage:.2%} of the ground the tool can reach, under the {asked:.2%} asked for"
     )
-    short += f"; {bare.area:,.0f} m² are missed"
+    short += f"; {format_area(bare.area)} are missed"
     # A turning radius excuses the ground of the robots that have one, down to what the plan reported.
     bound = [shapely.make_valid(each.shape) for each in plan.regions if not each.robot.steers]
     unexcused = (
@@ -35,6 +59,6 @@ def measure_coverage(plan: Plan, legs: LegTable, space: FreeSpace) -> Verdict:
     )
     if len(bound) < len(plan.regions) and not unexcused:
         if coverage >= plan.reported_coverage - FLOOR_SLACK:
-            return Verdict((), coverage, missed, (f"{short} with this turning radius. See missed.geojson.",))
+            return replace(verdict, warnings=(f"{short} with this turning radius. See missed.geojson.",))
         short += f". It was planned at {plan.reported_coverage:.2%}"
-    return Verdict((Fault(6, f"{short}.", missed),), coverage, missed)
+    return replace(verdict, faults=(Fault(6, f"{short}. A lower --coverage accepts that.", missed),))

@@ -12,7 +12,7 @@ from pipeline.check.legs import LegTable
 from pipeline.check.verdict import Fault
 from pipeline.geometry.shapes import lines, polygons
 from pipeline.geometry.tolerances import ROUNDING_M, SLACK_M
-from pipeline.model.free_space import start_aprons
+from pipeline.model.free_space import FreeSpace, start_aprons
 from pipeline.model.plan import Plan
 from pipeline.model.site import Site
 
@@ -20,11 +20,11 @@ STRAY_SHARE = 0.01
 
 
 class Bounds:
-    """The obstacles and the boundary of a site, each with the clearance to keep from it."""
+    """The obstacles, fence and boundary of a site, each with the clearance to keep from it."""
 
     def __init__(self, site: Site, clearance_m: float) -> None:
         self._keep_m = max(clearance_m - SLACK_M, 0.0)
-        self._obstacles = site.obstacles if self._keep_m else site.obstacles.buffer(-ROUNDING_M, quad_segs=1)
+        self._obstacles = site.barred if self._keep_m else site.barred.buffer(-ROUNDING_M, quad_segs=1)
         self._outline = site.outline.buffer(0 if self._keep_m else ROUNDING_M, quad_segs=1)
         self._edge = self._outline.boundary
         shapely.prepare([self._obstacles, self._outline, self._edge])
@@ -62,42 +62,57 @@ def obstacle_faults(plan: Plan, legs: LegTable) -> Iterator[Fault]:
     bounds = Bounds(plan.site, plan.job.clearance)
     hit = bounds.hit(legs.lines)
     starts = [route.robot.start for route in plan.routes if route.robot.start]
-    if hit.any() and (aprons := start_aprons(plan.site.obstacles, plan.job.clearance, starts)):
+    if hit.any() and (aprons := start_aprons(plan.site.barred, plan.job.clearance, starts)):
         # A start may lie within the clearance, and the ways from it and to it then keep less.
         discs, kept_m = zip(*aprons, strict=True)
         beyond = shapely.difference(legs.lines[hit], shapely.union_all(discs).buffer(SLACK_M))
         close = Bounds(plan.site, min(kept_m)).hit(legs.lines[hit])
         hit[hit] = bounds.hit(beyond) | close | (legs.kind[hit] != "transit")
+    fence = "" if plan.site.fence.is_empty else ", or do not keep within the fence"
     for name, paths in _by_robot(plan, legs, hit):
-        message = f"{len(paths)} leg(s) of {name!r} enter an obstacle or its clearance."
+        message = f"{len(paths)} leg(s) of {name!r} enter an obstacle or its clearance{fence}."
         yield Fault(3, message, bounds.where_hit(paths))
 
 
-def area_faults(plan: Plan, legs: LegTable, drivable: BaseGeometry) -> Iterator[Fault]:
+def area_faults(plan: Plan, legs: LegTable, space: FreeSpace) -> Iterator[Fault]:
     bounds = Bounds(plan.site, plan.job.clearance)
     bad = bounds.leave(legs.lines)
     if plan.job.may_leave:
         bad &= legs.kind == "work"
-    elif (bad & (legs.kind == "transit")).any():
-        bad &= ~((legs.kind == "transit") & _has_to_leave(legs, drivable))
+    elif (transit := bad & (legs.kind == "transit")).any():
+        # Before promise 8, ground machines too went straight between fields.
+        straight = np.array([route.robot.flies or plan.promises < 8 for route in plan.routes])[legs.robot]
+        tail, head = _journeys(legs, polygons(space.configuration_space))
+        excused = straight & ((tail != head) | (tail < 0))
+        excused |= np.minimum(*_journeys(legs, space.networks)) < 0
+        if not plan.site.paths.is_empty:
+            excused[transit] |= shapely.covers(space.roads.buffer(SLACK_M, quad_segs=1), legs.lines[transit])
+        bad &= ~(transit & excused)
     for name, paths in _by_robot(plan, legs, bad):
         message = f"{len(paths)} leg(s) of {name!r} leave the area or the clearance inside its edge."
         yield Fault(4, message, bounds.where_left(paths))
 
 
-def _has_to_leave(legs: LegTable, drivable: BaseGeometry) -> np.ndarray:
-    """Tell for each leg whether the journey it is part of has ends that no way inside the area joins."""
+def _journeys(legs: LegTable, pieces: np.ndarray) -> np.ndarray:
+    """For each leg, the pieces in which the journey that it is part of begins and ends, or -1."""
     work = legs.kind == "work"
     begins = np.append(True, work[1:] | work[:-1] | (np.diff(legs.sortie) != 0))
-    ends = np.append(begins[1:], True)
-    pieces = polygons(drivable)
+    ends = shapely.get_point(legs.lines[begins], 0), shapely.get_point(legs.lines[np.roll(begins, -1)], -1)
     shapely.prepare(pieces)
-    heads = shapely.STRtree(shapely.get_point(legs.lines[begins], 0))
-    piece, journey = heads.query(pieces, predicate="dwithin", distance=ROUNDING_M)
-    joined = np.zeros(begins.sum(), bool)
-    tails = shapely.get_point(legs.lines[ends], -1)[journey]
-    joined[journey[shapely.dwithin(pieces[piece], tails, ROUNDING_M)]] = True
-    return ~joined[np.cumsum(begins) - 1]
+    found = np.full((2, begins.sum()), -1)
+    for row, points in zip(found, ends, strict=True):
+        piece, journey = shapely.STRtree(points).query(pieces, predicate="dwithin", distance=ROUNDING_M)
+        row[journey] = piece
+    return found[:, np.cumsum(begins) - 1]
+
+
+def off_map_m(plan: Plan, legs: LegTable, space: FreeSpace) -> tuple[float, ...]:
+    mapped = space.mapped.buffer(SLACK_M, quad_segs=1)
+    shapely.prepare(mapped)
+    off = np.flatnonzero(legs.kind == "transit")
+    off = off[~shapely.covers(mapped, legs.lines[off])]
+    lengths_m = shapely.length(shapely.difference(legs.lines[off], mapped))
+    return tuple(np.bincount(legs.robot[off], lengths_m, len(plan.routes)).astype(float).tolist())
 
 
 def continuity_faults(plan: Plan) -> Iterator[Fault]:
@@ -105,12 +120,25 @@ def continuity_faults(plan: Plan) -> Iterator[Fault]:
         robot = route.robot
         joints = [(a.points[-1], b.points[0]) for sortie in route.sorties for a, b in pairwise(sortie)]
         yield from _gap_faults(joints, f"The route of {robot.name!r} jumps")
-        if robot.start is not None:
-            # In a replan the first sortie begins where the robot stands.
-            leaving = route.sorties[1:] if plan.resumed else route.sorties
-            ends = [sortie[0].points[0] for sortie in leaving]
-            ends += [sortie[-1].points[-1] for sortie in route.sorties]
-            pairs = [(end, np.array(robot.start)) for end in ends]
+        for move in route.moves if route.sorties else ():
+            before, after = route.sorties[: move.before][-1:], route.sorties[move.before :][:1]
+            tail = before[0][-1].points[-1] if before else None if plan.resumed else robot.start
+            meetings = (tail, move.tail), (after[0][0].points[0] if after else robot.start, move.head)
+            pairs = [(np.array(a), np.array(b)) for a, b in meetings if a is not None]
+            yield from _gap_faults(pairs, f"A move of {robot.name!r} misses its route")
+        for stay in route.stays():
+            # Between two moves, a robot that swaps batteries does so at one place.
+            away = route.move_before(stay.start) or route.move_before(stay.stop)
+            sorties = route.sorties[stay.start : stay.stop]
+            pairs = [(a[-1].points[-1], b[0].points[0]) for a, b in pairwise(sorties) if away]
+            if robot.start is not None:
+                # In a replan the first sortie begins where the robot stands.
+                ends = [sorties[0][0].points[0]] * (not (plan.resumed or route.move_before(stay.start)))
+                ends += [sorties[-1][-1].points[-1]] * (not route.move_before(stay.stop))
+                ends += [
+                    p for a, b in pairwise(sorties) for p in (a[-1].points[-1], b[0].points[0]) if not away
+                ]
+                pairs += [(end, np.array(robot.start)) for end in ends]
             yield from _gap_faults(pairs, f"A sortie of {robot.name!r} misses its start")
 
 

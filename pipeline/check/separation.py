@@ -15,36 +15,36 @@ from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Route
 from pipeline.vehicle.trajectory import Trajectory, trajectories
 
-CLOSE_ON_GROUND_M = 2.0
-CLOSE_IN_AIR_M = 10.0
+LEAST_ON_GROUND_M = 2.0
+LEAST_IN_AIR_M = 6.0
+"""Two multirotors' bodies, and how far each may stray."""
 CLOCK_SLACK_S = 0.05
 """Rounding the coordinates moves a robot's clock by less than this."""
 
 
 def separation_faults(plan: Plan) -> Iterator[Fault]:
     """Robots that come closer than the separation, and closer than the plan warned of."""
-    if not plan.job.separation:
+    if not (plan.job.separation or plan.kept_apart):
         return
     moving = [route for route in plan.routes if route.sorties]
-    speeds = {r.robot.name: max(r.robot.speed_m_s, r.robot.transit_speed_m_s) for r in moving}
+    robots = {route.robot.name: route.robot for route in moving}
+    speeds = {name: max(robot.speed_m_s, robot.transit_speed_m_s) for name, robot in robots.items()}
     for found in find_encounters(moving, plan.site.cost, plan.elevation, plan.job.separation):
         one, other = found.robots
-        least_m = min(
-            [plan.job.separation, *(e.distance_m for e in plan.encounters if e.robots == found.robots)]
-        )
+        wanted_m = apart_m([robots[one], robots[other]], plan.job.separation)
+        least_m = min([wanted_m, *(e.distance_m for e in plan.encounters if e.robots == found.robots)])
         if found.distance_m < least_m - SLACK_M - CLOCK_SLACK_S * (speeds[one] + speeds[other]):
             message = (
                 f"{one!r} and {other!r} are {found.distance_m:.1f} m apart after "
-                f"{format_duration(found.time_s)}; the separation is {plan.job.separation:g} m."
+                f"{format_duration(found.time_s)}; the separation is {wanted_m:g} m."
             )
             yield Fault(8, message, shapely.Point(found.point))
 
 
-def close_distance_m(one: Robot, other: Robot) -> float:
-    """What counts as close where the job sets no separation: on the ground, that the tools could touch."""
-    if one.flies or other.flies:
-        return CLOSE_IN_AIR_M
-    return max(CLOSE_ON_GROUND_M, (one.swath_m + other.swath_m) / 2)
+def apart_m(robots: Sequence[Robot], separation_m: float | None) -> float:
+    """The job's separation, or else what keeps the bodies of any two of these clear of each other."""
+    least_m = LEAST_IN_AIR_M if any(robot.flies for robot in robots) else LEAST_ON_GROUND_M
+    return separation_m or max(least_m, sum(sorted(robot.body_m for robot in robots)[-2:]))
 
 
 def find_encounters(
@@ -53,12 +53,12 @@ def find_encounters(
     """One encounter, at its closest, for each spell that a pair spends too close. Earliest first."""
     if len(routes) < 2:
         return ()
-    paths = trajectories(routes, cost, elevation, separation_m or CLOSE_ON_GROUND_M)
+    paths = trajectories(routes, cost, elevation, apart_m([route.robot for route in routes], separation_m))
     lows, highs = [m.places.min(axis=0) for m in paths], [m.places.max(axis=0) for m in paths]
     found = []
     for a, b in combinations(range(len(routes)), 2):
         one, other = routes[a].robot, routes[b].robot
-        limit_m = separation_m or close_distance_m(one, other)
+        limit_m = apart_m([one, other], separation_m)
         if (lows[a] - highs[b]).max() < limit_m and (lows[b] - highs[a]).max() < limit_m:
             found += [
                 Encounter((one.name, other.name), time_s, point, distance_m)

@@ -10,12 +10,12 @@ from pipeline.geometry.frame import Frame
 PROMISES = {
     1: "Regions are valid, do not overlap and tile the free space",
     2: "A region is one piece in each piece of free space",
-    3: "No leg enters an obstacle or its clearance",
-    4: "No leg leaves the area without cause",
+    3: "No leg enters an obstacle or its clearance, or crosses a fence",
+    4: "No leg leaves the area and its paths without cause",
     5: "Routes are continuous, drivable and work their own region",
     6: "Work legs cover the ground the tool can reach",
     7: "Sorties fit their batteries, above the ground and under the ceiling",
-    8: "Robots keep the separation that is set",
+    8: "Robots keep apart",
 }
 
 
@@ -46,6 +46,13 @@ class Verdict:
     missed: BaseGeometry
     """The rest of that ground."""
     warnings: tuple[str, ...] = ()
+    swept_share: float = 0.0
+    """The same fraction, of all the free ground."""
+    in_clearance: BaseGeometry = field(default_factory=shapely.Polygon)
+    """Free ground that the clearance keeps the tool from."""
+    worked_twice_m2: float = 0.0
+    off_map_m: tuple[float, ...] = ()
+    """How far each robot's missions run outside the area and its paths."""
 
     @property
     def ok(self) -> bool:

@@ -29,7 +29,10 @@ def check(
         typer.echo(f"{'FAIL' if broken else 'ok  '}  {promise}. {wording}")
         for fault in broken:
             typer.echo(f"         {fault.describe(rounded.plan.site.frame)}")
-    typer.echo(f"Coverage {verdict.coverage:.2%}; {verdict.missed.area:,.1f} m² missed.")
+    typer.echo(
+        f"Coverage {verdict.coverage:.2%} of the ground in reach; {verdict.missed.area:,.1f} m² missed."
+    )
+    typer.echo(f"Swept: {verdict.swept_share:.2%} of all the free ground.")
     warn(verdict.warnings)
     if changed := changed_files(folder, summary):
         warn([f"Changed or removed since the plan was written: {', '.join(changed)}."])

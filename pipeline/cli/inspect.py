@@ -45,13 +45,18 @@ def _print_layer(layer: LayerView) -> None:
 
 
 def _print_site(site: Site) -> None:
+    from pipeline.base.messages import format_area
     from pipeline.geometry.shapes import polygons
 
     centre = site.frame.describe(site.outline.centroid.coords[0])
-    _say(f"Ready to plan: {site.free.area / 1e4:,.3f} ha to cover, of {site.outline.area / 1e4:,.3f} ha.")
+    free, whole = (f"{shape.area / 1e4:,.3f} ha" for shape in (site.free, site.outline))
+    small = f" ({format_area(site.free.area)})" * format_area(site.free.area).endswith("m²")
+    _say(f"Ready to plan: {free}{small} to cover, of {whole}.")
     _say(
         f"Fields: {len(polygons(site.outline)):,}. Obstacles: {len(polygons(site.obstacles)):,}. "
-        f"Starts: {len(site.starts):,}. Centre: {centre} ({'metres' if site.frame.local else 'lon,lat'})."
+        + f"Paths: {len(site.paths.geoms):,}. " * (not site.paths.is_empty)
+        + "It has a fence. " * (not site.fence.is_empty)
+        + f"Starts: {len(site.starts):,}. Centre: {centre} ({'metres' if site.frame.local else 'lon,lat'})."
     )
 
 

@@ -13,12 +13,14 @@ from pipeline.cli.options import Area, Overwrite, Settings, job_flags
 def print_summary(folder: Path) -> None:
     """Print the figures and warnings of a written plan."""
     from pipeline.base.durations import format_duration
+    from pipeline.base.messages import format_area
+    from pipeline.io.report.headline import losses, swept_text
 
     summary = json.loads((folder / "summary.json").read_bytes())
     rows = [
         (
             robot["robot"],
-            f"{robot['area_m2'] / 1e4:,.2f}",
+            format_area(robot["area_m2"]),
             f"{robot['work_m'] / 1000:,.2f}",
             f"{(robot['turn_m'] + robot['transit_m']) / 1000:,.2f}",
             robot["sorties"],
@@ -27,12 +29,14 @@ def print_summary(folder: Path) -> None:
         )
         for robot in summary["robots"]
     ]
-    print_table(("Robot", "Area ha", "Work km", "Other km", "Sorties", "Launch", "Time"), rows)
+    print_table(("Robot", "Area", "Work km", "Other km", "Sorties", "Launch", "Time"), rows)
     typer.echo(
-        f"{summary['area_m2'] / 1e4:,.2f} ha, {summary['coverage']:.2%} covered. "
+        f"{swept_text(summary['area_m2'], summary['swept_share'])}. "
         f"The last robot finishes after {format_duration(summary['makespan_s'])}, "
         f"{summary['finish_spread']:.1%} above the mean."
     )
+    lost = ", ".join(f"{area} {cause}" for cause, area in losses(summary))
+    typer.echo(f"Not swept: {lost or 'nothing'}. Worked twice: {format_area(summary['worked_twice_m2'])}.")
     if clearance_m := summary["settings"]["clearance"]:
         typer.echo(f"Clearance: paths keep {clearance_m:g} m from obstacles and the boundary.")
     warn(summary["warnings"])

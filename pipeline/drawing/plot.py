@@ -11,10 +11,11 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.drawing.style import colour, label_point
+from pipeline.drawing.style import CLEARANCE, colour, label_point
 from pipeline.geometry.shapes import polygons
 
 UNREACHABLE: dict[str, Any] = {"facecolor": "#e4e4e4", "edgecolor": "#888888", "hatch": "////", "lw": 0}
+IN_CLEARANCE: dict[str, Any] = {"facecolor": CLEARANCE, "linewidth": 0}
 DONE: dict[str, Any] = {"facecolor": "#d9dfd2", "linewidth": 0}
 
 
@@ -42,9 +43,14 @@ def fill(ax: Axes, shape: BaseGeometry, *, in_view: bool = True, **style: Any) -
         ax.autoscale_view()
 
 
-def mark_starts(ax: Axes, starts: Sequence[tuple[float, float]]) -> None:
+def mark_starts(ax: Axes, starts: Sequence[tuple[float, float]], face: str = "white") -> None:
     if len(starts):
-        ax.plot(*np.transpose(starts), "^", color="black", markerfacecolor="white", markersize=9, zorder=8)
+        ax.plot(*np.transpose(starts), "^", color="black", markerfacecolor=face, markersize=9, zorder=8)
+
+
+def caption(ax: Axes, point: tuple[float, float], text: str) -> None:
+    box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": "none", "alpha": 0.85}
+    ax.annotate(text, point, (8, 8), textcoords="offset points", size=8, bbox=box, zorder=9)
 
 
 def numbered(ax: Axes, shapes: Iterable[BaseGeometry]) -> None:
@@ -62,6 +68,6 @@ def numbered(ax: Axes, shapes: Iterable[BaseGeometry]) -> None:
 def stroke(ax: Axes, paths: Sequence[np.ndarray], **style: Any) -> None:
     if paths:
         joined = np.vstack([part for path in paths for part in (path, [(np.nan, np.nan)])])
-        ax.add_collection(LineCollection([joined], zorder=4, **style), autolim=False)
+        ax.add_collection(LineCollection([joined], **{"zorder": 4, **style}), autolim=False)
         ax.update_datalim([np.nanmin(joined, axis=0), np.nanmax(joined, axis=0)])
         ax.autoscale_view()

@@ -14,6 +14,7 @@ _COLOURS = (
 )
 OBSTACLE = "#4d4d4d"
 MISSED = "#ff0030"
+PATH, FENCE, CLEARANCE = "#cfc8b8", "#b3261e", "#ffe066"
 
 
 def colour(robot: int) -> str:

@@ -21,6 +21,16 @@ def reproject(transformer: pyproj.Transformer, points: Any, direction: str = "FO
     return np.column_stack(transformer.transform(*given, direction=direction))
 
 
+def flat_earth(points: np.ndarray, origin: tuple[float, float], *, to_degrees: bool) -> np.ndarray:
+    """Between degrees and AgOpenGPS's metres: north by a degree at the origin, east by one at the point."""
+    earth, lat_rad = pyproj.Geod(ellps="WGS84"), np.radians(origin[1])
+    north_m = np.radians(earth.a * (1 - earth.es) / (1 - earth.es * np.sin(lat_rad) ** 2) ** 1.5)
+    lat_rad = np.radians(origin[1] + points[:, 1] / north_m if to_degrees else points[:, 1])
+    east_m = np.radians(earth.a * np.cos(lat_rad) / np.sqrt(1 - earth.es * np.sin(lat_rad) ** 2))
+    degree_m = np.column_stack([east_m, np.full(len(points), north_m)])
+    return origin + points / degree_m if to_degrees else ((points - origin + 180) % 360 - 180) * degree_m
+
+
 @dataclass(frozen=True)
 class Frame:
     """Metres east and north of a centre. `crs` is None for a site in plain local metres."""

@@ -47,9 +47,26 @@ def edges(shape: Any) -> np.ndarray:
     return np.hstack([points[:-1], points[1:]])[ring[:-1] == ring[1:]]
 
 
-def offset(shape: BaseGeometry, distance_m: float) -> BaseGeometry:
+def offset(shape: Any, distance_m: float) -> BaseGeometry:
     """Grow or shrink a shape by at least the distance, with few corners.
 
     A round buffer draws chords inside its arcs, and so would pass nearer than asked.
     """
-    return shape.buffer(distance_m, join_style="mitre", mitre_limit=1.5 if abs(distance_m) < 0.1 else 1.05)
+    return shapely.buffer(
+        shape, distance_m, join_style="mitre", mitre_limit=1.5 if abs(distance_m) < 0.1 else 1.05
+    )
+
+
+def reflex_corners(space: BaseGeometry) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices that a shortest way can bend round, and the unit vectors along their two sides."""
+    rings = shapely.get_rings(shapely.orient_polygons(polygons(space)))
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    keep = (ring[:-1] == ring[1:]) & (np.diff(points, axis=0) != 0).any(axis=1)
+    points, ahead, ring = points[:-1][keep], np.diff(points, axis=0)[keep], ring[:-1][keep]
+    ahead /= np.hypot(*ahead.T)[:, None]
+    before = np.arange(len(ring)) - 1
+    opens = np.flatnonzero(np.diff(ring, prepend=-1))
+    before[opens] = np.append(opens[1:], len(ring)) - 1
+    behind = -ahead[before]
+    reflex = ahead[:, 0] * behind[:, 1] - ahead[:, 1] * behind[:, 0] < 0
+    return points[reflex], np.hstack([ahead, behind])[reflex]

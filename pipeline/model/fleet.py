@@ -1,5 +1,6 @@
 """From a job's settings to its robots: a preset, under the job's keys, under a `[[fleet]]` table."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from functools import cache
@@ -19,6 +20,10 @@ _USUAL = {name: key.usual for name, key in _MACHINE_KEYS.items() if key.usual is
 # A key in a robot's own table takes the place of these job-wide ways to say the same thing.
 _DISPLACES = {"camera": ("swath", "trigger_distance"), "gsd": ("height",), "height": ("gsd",)}
 _DISPLACES |= {"acceleration": ("turn_time",), "turn_time": ("acceleration",)}
+_JOINERS = "\u200b\u200c\u200d\ufeff"
+_UNSEEN = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+"""Controls, line breaks and marks that reorder text. Odd spaces, and the joiners within emoji, are fine."""
+_LEVEL_M = 10.0
 _SHARE_SLACK = 0.011  # three shares of 0.33 mean thirds
 
 
@@ -47,8 +52,18 @@ def build_fleet(job: Job, site: Site) -> tuple[Robot, ...]:
     if job.height and not any(robot.flies or robot.trigger_distance_m for robot in fleet):
         raise InputError(f"height = {job.height:g} is set, but no robot flies. Set an aircraft's --vehicle.")
     check_names(fleet)
+    fleet = fleet if job.height or job.gsd else _stacked(fleet, tables, job.ceiling)
     shared_out = zip(fleet, _starts(job, site, fleet), _shares(tables), strict=True)
     return tuple(replace(robot, start=start, share=share) for robot, start, share in shared_out)
+
+
+def _stacked(fleet: list[Robot], tables: list[RobotSettings], ceiling_m: float) -> list[Robot]:
+    """Fixed-wings turn over each other's ground and cannot wait. With no height set, each gets its own."""
+    planes = [i for i, robot in enumerate(fleet) if not (robot.can_stop or tables[i].height or tables[i].gsd)]
+    for place, index in enumerate(planes):
+        levels = max(int((ceiling_m - fleet[index].height_m) // _LEVEL_M), 0) + 1
+        fleet[index] = replace(fleet[index], height_m=fleet[index].height_m + place % levels * _LEVEL_M)
+    return fleet
 
 
 def first_charge(job: Job, name: str) -> float:
@@ -91,6 +106,10 @@ def robot_from(job: Job, table: RobotSettings, name: str) -> Robot:
         )
     if vehicle == "fixed-wing" and keys["turn_radius"] == 0:
         raise InputError(f"turn_radius = 0 for {name!r}, but a fixed-wing cannot turn on the spot. Raise it.")
+    if job.tool == "sprayer" and "tool_shape" not in chosen:
+        keys["tool_shape"] = "boom"
+    if "side_overlap" in chosen and not chosen.keys() & {"camera", "overlap"}:
+        keys["overlap"] = chosen["side_overlap"]
     keys.setdefault("transit_speed", keys["speed"])
     unused = ["reverse"] if vehicle in AIRCRAFT else ["height", "max_airspeed", "wind_speed", "wind_from"]
     unused += ["acceleration"] if vehicle == "fixed-wing" else ["launch_heading"]
@@ -128,7 +147,7 @@ def check_names(fleet: list[Robot]) -> None:
     # Names become folders, and some file systems ignore case.
     uses = Counter(robot.name.casefold() for robot in fleet)
     for robot in fleet:
-        if not robot.name.strip() or not robot.name.isprintable():
+        if not robot.name.strip(_JOINERS).strip() or _UNSEEN.search(robot.name):
             raise InputError(
                 f"name = {robot.name!r} cannot name a robot. Use visible characters on one line."
             )

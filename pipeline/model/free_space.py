@@ -14,10 +14,11 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import ImpossibleJobError, InputError
-from pipeline.geometry.shapes import offset, polygonal, polygons
+from pipeline.geometry.shapes import holder, lines, offset, polygonal, polygons
 from pipeline.geometry.tolerances import CRUMB_M2, MARGIN_M
 from pipeline.model.site import Site
 from pipeline.vehicle.footprint import Footprint
+from pipeline.vehicle.robot import Robot
 
 SURROUNDINGS_M = 2000.0
 """How far round the site a transit may go."""
@@ -26,6 +27,12 @@ _APRON_CLEARANCES, _APRON_SHARE = 4.0, 0.6
 
 That leaves room to turn, and for the mitred corners of the clearance.
 """
+_PLAY_M, _PLAY_RADII = 0.25, 0.3
+"""How far a machine may be off a path that is only a line. A right-angled bend needs half of the second."""
+_SNAP_M = 0.5
+"""A line that ends this near a field or another path was meant to meet it."""
+_LEAST_ROOM_SHARE = 0.01
+"""On a floor plan, a start in a speck this much smaller than the largest room is a mistake."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +48,8 @@ class FreeSpace:
     """The free ground round those pieces, which the regions tile."""
     unreachable: BaseGeometry
     starts: tuple[tuple[float, float], ...] = ()
+    radius_m: float = 0.0
+    """The widest turn of a ground machine, which decides how far it may stray from a path's centre line."""
     _coverable: dict[Footprint, BaseGeometry] = field(default_factory=dict, repr=False)
 
     @cached_property
@@ -64,6 +73,42 @@ class FreeSpace:
         edges = self.reachable.envelope.buffer(1.0).difference(self.reachable)
         return polygonal(_with_aprons(self.reachable, edges, self.clearance_m, near).union(room))
 
+    @cached_property
+    def roads(self) -> BaseGeometry:
+        """Where a ground machine's centre may be on its way: the fields and paths, and to its start."""
+        if self.site.paths.is_empty:
+            return self.with_aprons
+        room = _along_paths(self.site, self.clearance_m, self.starts, self.radius_m, spurs=True)
+        return polygonal(room.union(self.with_aprons))
+
+    @cached_property
+    def mapped(self) -> BaseGeometry:
+        """The ground that the user drew: the fields, and the paths with the play that their lines allow."""
+        site = self.site
+        if site.paths.is_empty:
+            return site.outline
+        room = _along_paths(site, self.clearance_m, self.starts, self.radius_m, spurs=False)
+        return shapely.union_all([site.outline, *polygons(site.paths), room])
+
+    @cached_property
+    def networks(self) -> np.ndarray:
+        """The pieces of ground that a ground machine does not drive between."""
+        return polygons(
+            offset(self.configuration_space if self.site.paths.is_empty else self.roads, MARGIN_M / 2)
+        )
+
+    def may_cross(self, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
+        """For pairs of points, whether a ground machine may drive over land that is not mapped.
+
+        Without `may_leave`, that is only between a start outside and the network nearest to it.
+        """
+        if self.may_leave:
+            return np.ones(len(tails), bool)
+        points = np.vstack([tails[:, :2], heads[:, :2]])
+        outside = (network := holder(self.networks, points)) < 0
+        network[outside] = shapely.STRtree(self.networks).nearest(shapely.points(points[outside]))
+        return outside.reshape(2, -1).any(axis=0) & np.equal(*network.reshape(2, -1))
+
     def coverable(self, tool: Footprint) -> BaseGeometry:
         """The ground that this tool can sweep."""
         if tool not in self._coverable:
@@ -82,10 +127,45 @@ def _shrunk(shape: BaseGeometry, clearance_m: float) -> BaseGeometry:
 
 
 def _surroundings(site: Site, clearance_m: float, starts: Sequence[tuple[float, float]]) -> BaseGeometry:
-    corners = np.vstack([np.reshape(site.outline.bounds, (2, 2)), *starts])
+    corners = np.vstack([np.reshape(shapely.total_bounds([site.outline, site.paths]), (2, 2)), *starts])
     pad_m = SURROUNDINGS_M + 2 * clearance_m
     around = shapely.box(*(corners.min(axis=0) - pad_m), *(corners.max(axis=0) + pad_m))
-    return _with_aprons(around.difference(site.obstacles), site.obstacles, clearance_m, starts)
+    return _with_aprons(around.difference(site.barred), site.barred, clearance_m, starts)
+
+
+def _along_paths(
+    site: Site, clearance_m: float, starts: Sequence[tuple[float, float]], radius_m: float, *, spurs: bool
+) -> BaseGeometry:
+    """The fields and paths less the clearance. With `spurs`, a start off them is joined to the nearest."""
+    play_m, clear = max(_PLAY_M, _PLAY_RADII * radius_m), _surroundings(site, clearance_m, starts)
+    # Shapes that share an edge may have a hairline between them, once projected.
+    ground = offset(
+        shapely.union_all(offset(np.append(polygons(site.paths), site.outline), MARGIN_M)), -MARGIN_M
+    )
+
+    def with_lines(centres: np.ndarray) -> BaseGeometry:
+        ends = shapely.boundary(centres)
+        joints = [
+            ends[i]
+            for i, line in enumerate(centres)
+            if shapely.dwithin(np.delete(centres, i), ends[i], _SNAP_M).any() and line.length
+        ]
+        bands = shapely.union_all(
+            [
+                *shapely.buffer(centres, play_m, quad_segs=2),
+                *shapely.buffer(joints, play_m + _SNAP_M / 2, quad_segs=2),
+            ]
+        )
+        # Where a line meets a field it crosses the clearance, as through a gate.
+        gates = offset(bands.intersection(offset(ground, _SNAP_M)), clearance_m + _SNAP_M)
+        return polygonal(_shrunk(ground.union(gates), clearance_m).union(bands).intersection(clear))
+
+    room = with_lines(centres := lines(site.paths))
+    off = [point for point in shapely.points(np.reshape(starts, (-1, 2))) if spurs and not room.covers(point)]
+    if off and not room.is_empty:
+        ways = shapely.shortest_line(off, room)
+        room = with_lines(np.append(centres, ways[shapely.covers(clear, ways)]))
+    return room
 
 
 def start_aprons(
@@ -118,32 +198,40 @@ def _touched(shapes: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def start_refused(site: Site, clearance_m: float, start: tuple[float, float]) -> InputError:
-    cause = (
-        "inside"
-        if shapely.intersects_xy(site.obstacles, *start)
-        else f"within the {clearance_m:g} m clearance of"
-    )
-    return InputError(
-        f"The start {site.frame.describe(start)} lies {cause} an obstacle. Move it to free ground."
-    )
+    point, within = shapely.Point(start), f"within the {clearance_m:g} m clearance of"
+    if site.barred.distance(point) < site.obstacles.distance(point) or site.obstacles.is_empty:
+        cause = f"{within if site.fence.covers(point) else 'outside'} the fence"
+    else:
+        cause = f"{'inside' if site.obstacles.intersects(point) else within} an obstacle"
+    return InputError(f"The start {site.frame.describe(start)} lies {cause}. Move it to free ground.")
 
 
 def _reached(
-    site: Site, pieces: np.ndarray, clearance_m: float, starts: Sequence[tuple[float, float]], may_leave: bool
+    site: Site,
+    pieces: np.ndarray,
+    clearance_m: float,
+    starts: Sequence[tuple[float, float]],
+    may_leave: bool,
+    radius_m: float,
 ) -> np.ndarray:
-    """Each field's largest piece, or with `may_leave` every piece, that transit can get to."""
+    """Each field's largest piece and those that paths join to it, or with `may_leave` every piece."""
     areas, inside = shapely.area(pieces), shapely.point_on_surface(pieces)
+    points = shapely.points(np.reshape(starts, (-1, 2)))
     by_size = np.argsort(-areas, kind="stable")
+    if site.rooms and starts:
+        room = shapely.distance(pieces, points[0]).argmin()
+        by_size = np.append(room, by_size) if areas[room] > _LEAST_ROOM_SHARE * areas.max() else by_size
     _, first = np.unique(_touched(polygons(site.outline), inside)[by_size], return_index=True)
     reached = np.full(len(pieces), may_leave)
     reached[by_size[first]] = True
+    if not site.paths.is_empty:
+        network = _touched(polygons(_along_paths(site, clearance_m, starts, radius_m, spurs=False)), inside)
+        reached |= np.isin(network, network[reached]) & (network >= 0)
     if reached.sum() == 1 and not starts:
         return reached
-
     spaces = polygons(_surroundings(site, clearance_m, starts))
     space = _touched(spaces, inside)
     reached &= space == space[by_size[0]]
-    points = shapely.points(np.reshape(starts, (-1, 2)))
     for start, in_space, in_piece in zip(
         starts, _touched(spaces, points), _touched(pieces, points), strict=True
     ):
@@ -162,8 +250,18 @@ def _reached(
     return reached
 
 
+def fleet_space(site: Site, clearance_m: float, fleet: Sequence[Robot], may_leave: bool) -> FreeSpace:
+    starts = [robot.start for robot in fleet if robot.start]
+    radius_m = max((robot.turn_radius_m for robot in fleet if not robot.flies), default=0.0)
+    return find_free_space(site, clearance_m, starts, may_leave, radius_m)
+
+
 def find_free_space(
-    site: Site, clearance_m: float = 0.0, starts: Sequence[tuple[float, float]] = (), may_leave: bool = False
+    site: Site,
+    clearance_m: float = 0.0,
+    starts: Sequence[tuple[float, float]] = (),
+    may_leave: bool = False,
+    radius_m: float = 0.0,
 ) -> FreeSpace:
     """Split a site's free ground into what the fleet can work and what it cannot get to."""
     if site.free.is_empty:
@@ -174,7 +272,7 @@ def find_free_space(
             f"A clearance of {clearance_m:g} m leaves no ground to drive on. Lower it, or enlarge the area."
         )
     starts = tuple(dict.fromkeys(starts))
-    reached = _reached(site, pieces, clearance_m, starts, may_leave)
+    reached = _reached(site, pieces, clearance_m, starts, may_leave, radius_m)
     drivable = polygonal(pieces[reached])
 
     def holding_drivable(parts: np.ndarray) -> np.ndarray:
@@ -193,4 +291,4 @@ def find_free_space(
         cut_off = polygons(reachable.intersection(behind))
         reachable = polygonal(parts[kept])
         lost = polygonal(shapely.union_all([lost, *cut_off, *parts[~kept]]))
-    return FreeSpace(site, clearance_m, may_leave, drivable, reachable, lost, starts)
+    return FreeSpace(site, clearance_m, may_leave, drivable, reachable, lost, starts, radius_m)

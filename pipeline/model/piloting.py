@@ -94,7 +94,7 @@ def cleared_jobs(job: Job, site: Site, fleet: Sequence[Robot]) -> list[Job]:
     """The job with the clearances to try: the user's own, or else the fleet's and then less."""
     if "clearance" in job.model_fields_set or not (needed_m := safe_clearance_m(fleet)):
         for start in (robot.start for robot in fleet if robot.start):
-            if start_aprons(site.obstacles, job.clearance, [start]):
+            if start_aprons(site.barred, job.clearance, [start]):
                 raise start_refused(site, job.clearance, start)
         return [job]
     return [job.model_copy(update={"clearance": round(share * needed_m, 2)}) for share in _CLEARANCE_SHARES]
@@ -111,12 +111,3 @@ def piloting_warnings(job: Job, fleet: Sequence[Robot]) -> Iterator[str]:
         )
     if any(r.vehicle and r.pace.profile and not r.acceleration_m_s2 for r in fleet):
         yield "With a turn_time, times leave out the autopilot's braking, and are often too short. Remove it."
-    tables = (job, *job.fleet)
-    for key, takes, who in (
-        ("wind_speed", lambda robot: robot.flies, "aircraft"),
-        ("max_airspeed", lambda robot: robot.flies, "aircraft"),
-        ("launch_heading", lambda robot: not robot.can_stop, "a fixed-wing"),
-        ("acceleration", lambda robot: robot.can_stop, "machines that can stop"),
-    ):
-        if any(getattr(table, key) is not None for table in tables) and not any(map(takes, fleet)):
-            yield f"{key} has no effect on this fleet: it is for {who}."

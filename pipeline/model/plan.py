@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.durations import format_duration
 from pipeline.base.errors import InputError
+from pipeline.base.messages import format_area
 from pipeline.drawing.notebook import Shown
 from pipeline.drawing.style import colour
 from pipeline.geometry.grid import Surface
@@ -67,6 +69,8 @@ class Plan(Shown):
     """How many promises it was written under."""
     missions: Mapping[str, bytes] = field(default_factory=dict)
     """The `.plan` and `.waypoints` files of the folder that it came from, whose items a replan counts."""
+    kept_apart: bool = False
+    """The planner kept its robots clear of each other, and the check holds it to that."""
 
     @cached_property
     def times_s(self) -> tuple[float, ...]:
@@ -78,9 +82,18 @@ class Plan(Shown):
         """When the last robot finishes."""
         return max(self.times_s)
 
+    def homes(self) -> dict[tuple[float, float], list[int]]:
+        """Each start, and each first point that stands for one, with its robots as they set out."""
+        found: dict[tuple[float, float], list[int]] = {}
+        moving = [(route.sorties[0][0], index) for index, route in enumerate(self.routes) if route.sorties]
+        for first, index in sorted(moving, key=lambda each: each[0].wait_s):
+            east, north = self.routes[index].robot.start or first.points[0].tolist()
+            found.setdefault((east, north), []).append(index)
+        return found
+
     def __repr__(self) -> str:
         robots = [
-            f"  {region.robot.name}: {region.shape.area / 1e4:,.2f} ha, {len(route.sorties)} sortie(s), "
+            f"  {region.robot.name}: {format_area(region.shape.area)}, {len(route.sorties)} sortie(s), "
             f"{format_duration(time_s)}"
             for region, route, time_s in zip(self.regions, self.routes, self.times_s, strict=True)
         ]
@@ -123,5 +136,9 @@ class Plan(Shown):
             for kind, width in {"work": full, "turn": full * 0.6, "transit": max(full * 0.7, 0.5)}.items():
                 paths = [leg.points for leg in route.legs() if leg.kind == kind]
                 plot.stroke(ax, paths, color=colour(index), lw=width, ls="--" if kind == "transit" else "-")
-        plot.mark_starts(ax, [route.robot.start for route in self.routes if route.robot.start is not None])
+            plot.stroke(ax, [np.array(move[1:]) for move in route.moves], color=colour(index), lw=1.6, ls=":")
+        for point, robots in self.homes().items():
+            plot.mark_starts(ax, [point], colour(robots[0]) if len(robots) == 1 else "white")
+            if len(robots) > 1:
+                plot.caption(ax, point, "order " + ", ".join(str(index + 1) for index in robots))
         return ax

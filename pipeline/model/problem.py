@@ -10,7 +10,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.geometry.grid import Surface
-from pipeline.model.free_space import FreeSpace, find_free_space
+from pipeline.model.free_space import FreeSpace, fleet_space
 from pipeline.model.piloting import within_clearance
 from pipeline.model.resume import Resume
 from pipeline.model.site import Site
@@ -39,9 +39,9 @@ class Problem:
     @classmethod
     def of(cls, site: Site, job: Job, fleet: Sequence[Robot], elevation: Surface | None = None) -> Problem:
         """Refuses a job that is too large before any memory is taken."""
-        swath_m = min(robot.swath_m for robot in fleet)
+        swath_m = min(robot.spacing_m for robot in fleet)
         check_size(site, swath_m, len(fleet), job.cell_size, lane_cells=job.cells == "lanes")
-        space = find_free_space(site, job.clearance, [r.start for r in fleet if r.start], job.may_leave)
+        space = fleet_space(site, job.clearance, fleet, job.may_leave)
         parts = job.part(CellParams), job.part(SearchParams), job.part(AirspaceParams)
         fleet = [within_clearance(robot, job.clearance) for robot in fleet]
         return cls(space, tuple(fleet), job.coverage, *parts, elevation)

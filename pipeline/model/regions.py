@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
+from pipeline.base.messages import format_area
 from pipeline.drawing.notebook import Shown
 from pipeline.model.cells import Cells
 from pipeline.settings.job import Job
@@ -67,7 +68,7 @@ class Regions(Shown):
         return self._regions[robot]
 
     def __repr__(self) -> str:
-        areas = ", ".join(f"{region.robot.name!r} {region.shape.area / 1e4:,.2f} ha" for region in self)
+        areas = ", ".join(f"{region.robot.name!r} {format_area(region.shape.area)}" for region in self)
         return f"<Regions: {areas}>"
 
     def to_geodataframe(self) -> GeoDataFrame:

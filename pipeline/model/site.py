@@ -10,11 +10,13 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from pipeline.base.limits import MAX_SITE_WIDTH_M
+from pipeline.base.messages import format_area
 from pipeline.drawing.notebook import Shown
-from pipeline.drawing.style import OBSTACLE
+from pipeline.drawing.style import FENCE, OBSTACLE, PATH
 from pipeline.geometry.frame import Frame
 from pipeline.geometry.grid import Surface
-from pipeline.geometry.shapes import polygonal, polygons
+from pipeline.geometry.shapes import lines, polygonal, polygons
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -26,7 +28,7 @@ class Site(Shown):
     """An area, its obstacles and its starts, in metres."""
 
     outline: BaseGeometry
-    """The fields with their holes filled: a valid polygon or multipolygon."""
+    """The fields: a valid polygon or multipolygon. Their holes are filled, but for those that are paths."""
     obstacles: BaseGeometry = field(default_factory=shapely.Polygon)
     """All that no robot may touch, holes included. It may reach beyond the outline, and may be empty."""
     starts: tuple[tuple[float, float], ...] = ()
@@ -35,29 +37,55 @@ class Site(Shown):
     """How many times longer than normal a metre takes there. None is 1 everywhere."""
     name: str = "site"
     warnings: tuple[str, ...] = ()
+    paths: BaseGeometry = field(default_factory=shapely.GeometryCollection)
+    """Ground that may be driven and is not worked: polygons, and centre lines that have no width."""
+    fence: BaseGeometry = field(default_factory=shapely.Polygon)
+    """What no robot may leave. It is empty where the user gave none."""
+    rooms: bool = False
+    """It is a floor plan. Its outline is only the edge of an image, so a start says which room is meant."""
 
     @cached_property
     def free(self) -> BaseGeometry:
         """The ground to cover: the outline less the obstacles."""
         return polygonal(self.outline.difference(self.obstacles))
 
+    @cached_property
+    def barred(self) -> BaseGeometry:
+        """The obstacles, and all that lies beyond the fence."""
+        if self.fence.is_empty:
+            return self.obstacles
+        beyond = self.fence.envelope.buffer(MAX_SITE_WIDTH_M, join_style="mitre").difference(self.fence)
+        return polygonal(self.obstacles.union(beyond))
+
     def __repr__(self) -> str:
         return (
-            f"<Site {self.name!r}: {self.free.area / 1e4:,.2f} ha free, "
+            f"<Site {self.name!r}: {format_area(self.free.area)} free, "
             f"{len(polygons(self.obstacles)):,} obstacle(s), {len(self.starts)} start(s)>"
         )
 
     def to_geodataframe(self) -> GeoDataFrame:
-        """The fields, obstacles and starts with a `role` column, in the site's metric CRS."""
-        shapes = polygons(self.outline), polygons(self.obstacles), [*map(shapely.Point, self.starts)]
-        roles = np.repeat(["area", "obstacle", "start"], [len(each) for each in shapes])
-        return self.frame.table({"role": roles}, np.concatenate(shapes))
+        """All its shapes with a `role` column, in the site's metric CRS."""
+        shapes = self.by_role() | {"start": shapely.points(np.reshape(self.starts, (-1, 2)))}
+        roles = np.repeat(list(shapes), [len(each) for each in shapes.values()])
+        return self.frame.table({"role": roles}, np.concatenate(list(shapes.values())))
+
+    def by_role(self) -> dict[str, np.ndarray]:
+        """Its lines and polygons, by the role that a map gives them."""
+        shapes = {
+            "area": polygons(self.outline),
+            "obstacle": polygons(self.obstacles),
+            "path": shapely.get_parts(self.paths),
+        }
+        return shapes | {"fence": polygons(self.fence)}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the area, its obstacles and its starts."""
         from pipeline.drawing import plot
 
         ax = plot.metric_axes(ax)
+        plot.fill(ax, self.paths, facecolor=PATH, linewidth=0, zorder=-1)
+        plot.stroke(ax, [*map(shapely.get_coordinates, lines(self.paths))], color=PATH, lw=3, zorder=-1)
+        plot.fill(ax, self.fence, facecolor="none", edgecolor=FENCE, linestyle="-.", zorder=2)
         plot.fill(ax, self.outline, facecolor="#f7f7f2", edgecolor="#222222", linewidth=0.9, zorder=0)
         plot.fill(ax, self.obstacles, facecolor=OBSTACLE, linewidth=0, zorder=3, in_view=False)
         plot.mark_starts(ax, self.starts)

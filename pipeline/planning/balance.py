@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from pipeline.planning.assign.partitioner import Partitioner
 from pipeline.planning.motion.visibility.graph import VisibilityGraphs
 from pipeline.planning.objective import OBJECTIVE, Candidate, Flaws, TimedRoute
 from pipeline.planning.patterns.passes import Pass
-from pipeline.planning.routing.router import Router
+from pipeline.planning.routing.router import Router, backwards
 from pipeline.planning.schedule import fit_to_day
 from pipeline.planning.stop import Budget
 
@@ -25,7 +26,7 @@ class Balancer:
     """Routes and times partitions of one set of cells, and corrects them."""
 
     def __init__(self, problem: Problem, cells: Cells, graphs: VisibilityGraphs) -> None:
-        self._problem, self.cells, self.router = problem, cells, Router(problem, cells, graphs)
+        self.problem, self.cells, self.router = problem, cells, Router(problem, cells, graphs)
         self._by_time, resumed = problem.search.balance == "time", problem.resume is not None
         weights = (
             self.router.cell_seconds() if self._by_time or resumed else cells.balanced(problem.search.balance)
@@ -40,22 +41,28 @@ class Balancer:
         self._routes: dict[tuple[int, bytes], TimedRoute] = {}
 
     def _route(self, labels: np.ndarray, index: int, extra: Sequence[Pass]) -> TimedRoute:
-        own, cost = self.router.own(labels, index), self._problem.costs[index]
+        own, robot = self.router.own(labels, index), self.problem.fleet[index]
         key = index, np.packbits(own).tobytes()
         if key in self._routes and not extra:
             return self._routes[key]
-        (route, left_out_m), refusal = self.router.route(own, index, extra), ""
+        found = self.timed(self.router.tour(self.router.passes(own, index, extra), index), index)
+        if robot.wind_speed_m_s and not self.problem.resume and (other := backwards(found.tour)):
+            with suppress(ImpossibleJobError):
+                found = min(found, self.timed(other, index), key=lambda each: (each.left_out_m, each.time_s))
+        return found if extra else self._routes.setdefault(key, found)
+
+    def timed(self, tour: Sequence[Pass], index: int) -> TimedRoute:
+        (route, left_out_m), refusal, cost = self.router.route(tour, index), "", self.problem.costs[index]
         try:
-            route = fit_to_day(route, self._problem, self.router.motions[index])
+            route = fit_to_day(route, self.problem, self.router.motions[index])
         except ImpossibleJobError as error:
             # Ground beyond this robot's range may be within another's.
             refusal = str(error)
         time_s = commute_s = 0.0
         if timed := cost.schedules(route):
-            time_s = timed[-1].end_s * (OBJECTIVE.refused_time if refusal else 1)
+            time_s = cost.route_s(route, timed) * (OBJECTIVE.refused_time if refusal else 1)
             commute_s = timed[0].commute_s[0] + timed[-1].commute_s[1]
-        found = TimedRoute(route, time_s, commute_s, left_out_m, refusal)
-        return found if extra else self._routes.setdefault(key, found)
+        return TimedRoute(route, time_s, commute_s, left_out_m, refusal, tour)
 
     def _area_shares(self, labels: np.ndarray) -> np.ndarray:
         return np.bincount(labels, self.cells.area_m2, len(self._shares)) / self.cells.area_m2.sum()
@@ -74,9 +81,7 @@ class Balancer:
             loads = partitioner.loads(labels)
             off_share = (loads / loads.sum() / self._shares).max() - 1
         cut = partitioner.cut_m(labels) * self.cells.swath_m / self.cells.area_m2.sum()
-        unusable = sum(
-            bool(each.refusal) or not (each.route.works or self._problem.resume) for each in routes
-        )
+        unusable = sum(bool(each.refusal) or not (each.route.works or self.problem.resume) for each in routes)
         flaws = Flaws(spread, float(off_share), cut, partitioner.corners(labels) / len(routes), unusable)
         score = OBJECTIVE.score(last_s, flaws)
         logging.getLogger(__name__).debug("Last finish %.1f s, score %.1f: %s", last_s, score, flaws)
@@ -105,7 +110,7 @@ class Balancer:
 
     def rebalance(self, candidate: Candidate, rounds: int, budget: Budget) -> Candidate:
         """Correct and measure until the times agree or the rounds are spent. Returns the best seen."""
-        random = np.random.default_rng(self._problem.search.seed)
+        random = np.random.default_rng(self.problem.search.seed)
         best, failures = candidate, 0
         for _ in range(rounds):
             if (

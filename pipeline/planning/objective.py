@@ -1,10 +1,12 @@
 """What the search compares: partitions, routed and timed, and the one figure that ranks them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pipeline.model.cells import Cells
+from pipeline.planning.patterns.passes import Pass
 from pipeline.vehicle.route import Route
 
 
@@ -18,6 +20,7 @@ class TimedRoute:
     """Work that no link leads to."""
     refusal: str = ""
     """Why the robot cannot drive it. The route is then not split into sorties."""
+    tour: Sequence[Pass] = ()
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Flaws:
     """Bends in borders, for each robot."""
     unusable: int = 0
     """Robots with a route that they cannot drive, or with no work."""
+    near_misses: float = 0.0
+    """See `apart.py`. They are counted only for the search's last few candidates."""
 
     @property
     def imbalance(self) -> float:
@@ -56,6 +61,10 @@ class Objective:
     """Times or shares this close together are left alone."""
     refused_time: float = 2.0
     """A route that cannot be driven counts this many times as long, so its ground moves to others."""
+    whole_fields: float = 0.02
+    """A field is shared only where that gains this much: one machine in it is easier to watch."""
+    near_miss: float = 0.02
+    """For each pair of robots that would meet if their clocks drifted; twice that if they meet on time."""
     balanced_out: float = 0.85
     """How far from the last finish to the mean balancing usually gets."""
 

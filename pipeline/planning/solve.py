@@ -7,11 +7,13 @@ from pipeline.geometry.shapes import polygonal, polygons
 from pipeline.model.plan import Plan
 from pipeline.model.problem import Problem
 from pipeline.model.regions import Regions
+from pipeline.planning.apart import kept_apart
 from pipeline.planning.balance import Balancer
 from pipeline.planning.objective import Candidate
 from pipeline.planning.schedule import day_warnings, deconflict
 from pipeline.planning.search import Search
 from pipeline.planning.stop import Progress
+from pipeline.planning.whole_fields import with_whole_fields
 from pipeline.settings.job import Job
 
 _LEAST_WORK_SWATHS = 1.5
@@ -30,7 +32,10 @@ def solve(problem: Problem, progress: Progress | None = None) -> Plan:
         raise _too_little_work(problem, int(len(problem.fleet) * area_m2 / need_m2))
     search = Search(problem, progress)
     best = search.best()
-    return finish_plan(problem, search.balancer(best.cells), best)
+    balancer = search.balancer(best.cells)
+    return finish_plan(
+        problem, balancer, with_whole_fields(balancer, best) if problem.search.method == "tamp" else best
+    )
 
 
 def finish_plan(problem: Problem, balancer: Balancer, best: Candidate) -> Plan:
@@ -40,6 +45,7 @@ def finish_plan(problem: Problem, balancer: Balancer, best: Candidate) -> Plan:
     if any(extra := router.border_fill(bare, [region.shape for region in regions])):
         best = balancer.measure(best.labels, extra)
         bare = router.bare([each.route for each in best.routes])
+    best = kept_apart(balancer, best)
     if refusal := next((each.refusal for each in best.routes if each.refusal), ""):
         raise ImpossibleJobError(refusal)
     done = problem.done
@@ -51,7 +57,7 @@ def finish_plan(problem: Problem, balancer: Balancer, best: Candidate) -> Plan:
     routes, encounters = deconflict([each.route for each in best.routes], problem)
     warnings = (*_warnings(problem, best), *day_warnings(routes, encounters, problem))
     plan = Plan(problem.space.site, Job.model_construct(), regions, routes, problem.space.unreachable, done)
-    plan = replace(plan, encounters=encounters, warnings=warnings, sweeps=best.cells.sweeps)
+    plan = replace(plan, encounters=encounters, warnings=warnings, sweeps=best.cells.sweeps, kept_apart=True)
     covered = 1 - bare.area / problem.coverable.area
     return replace(plan, elevation=problem.elevation, resumed=bool(problem.resume), reported_coverage=covered)
 
@@ -78,10 +84,10 @@ def _warnings(problem: Problem, best: Candidate) -> list[str]:
             * (not space.may_leave)
         )
     lost_m2 = space.reachable.area - problem.coverable.area
-    if lost_m2 > _MUCH_LOST * space.reachable.area and any(robot.vehicle for robot in problem.fleet):
+    if lost_m2 > _MUCH_LOST * space.reachable.area:
         warnings.append(
             f"The clearance of {space.clearance_m:g} m puts {lost_m2 / space.reachable.area:.0%} of the "
-            "ground beyond the tool's reach. The coverage counts only the rest."
+            "ground beyond the tool's reach: see clearance.geojson."
         )
     if problem.search.method == "paper":
         warnings.append("method = 'paper' shares the work equally, and ignores speeds, shares and starts.")

@@ -60,6 +60,7 @@ class SourceKeys:
     origin: Point | None = key("LON,LAT", "Where on Earth 0,0 of a site in local metres lies.")
     obstacle_radius: float | None = key("METRES", "Widens points and lines to obstacles.", gt=0, le=100_000)
     dem: str | None = key("FILE", "Elevations, for slopes and for aircraft.", example="terrain.tif")
+    dem_unit: Literal["m", "ft"] | None = key("UNIT", "Of its heights, where the raster does not say.")
     slope_cost: float = key("X", "A metre takes 1 + this x rise over run times as long.", 0.0, ge=0, le=1000)
     max_slope: float | None = key("DEGREES", "Steeper ground is an obstacle.", gt=0, lt=90)
     cost_raster: str | None = key("FILE", "How many times longer each spot takes.")
@@ -80,6 +81,11 @@ class MachineKeys:
         "NAME", "Whose pace, tracking error and default formats apply.", example="ardupilot"
     )
     swath: float | None = key("METRES", "The tool's width.", gt=0, example=4.0)
+    tool_shape: Literal["disc", "boom"] | None = key("SHAPE", "A boom has square ends.", usual="disc")
+    tool_offset: float | None = key("METRES", "Of the tool's middle, to the right.", ge=-1000, le=1000)
+    overlap: float | None = key(
+        "SHARE", "Of a swath, covered again by the next pass.", usual=0.0, ge=0, le=0.95
+    )
     speed: float | None = key("M/S", "Working speed.", usual=2.0, gt=0)
     transit_speed: float | None = key("M/S", "To and from the work, if not the speed.", gt=0, example=3.0)
     acceleration: float | None = key("M/S2", "If not the autopilot's default.", ge=0.05, le=100)
@@ -158,7 +164,9 @@ class FleetKeys:
 class AirspaceParams:
     """Keeping apart, and off the ground"""
 
-    separation: float | None = key("METRES", "Keep robots this far apart.", gt=0, example=10.0)
+    separation: float | None = key(
+        "METRES", "Keep robots this far apart, if not just clear of each other.", gt=0, example=10.0
+    )
     ceiling: float = key("METRES", "The greatest height above the ground.", 120.0, gt=0)
     follow_terrain: bool | None = key("", "Aircraft follow the dem if there is one, unless this is off.")
     terrain_tolerance: float = key("METRES", "How far a height may be off.", 3.0, ge=0.1)

@@ -84,6 +84,6 @@ def pace_of(vehicle: str | None, autopilot: str | None, turn_radius_m: float, to
     return BOAT if vehicle == "boat" else CAR if turn_radius_m else SKID_STEER
 
 
-def body_m(vehicle: str | None, swath_m: float) -> float:
+def body_m(vehicle: str | None, tool_m: float) -> float:
     """From a machine's centre to the farthest part of its body or rigid tool."""
-    return max(_BODIES_M.get(vehicle or "", 0.0), swath_m / 2 * (vehicle in _RIGID_TOOLS))
+    return max(_BODIES_M.get(vehicle or "", 0.0), tool_m * (vehicle in _RIGID_TOOLS))

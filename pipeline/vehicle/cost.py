@@ -16,7 +16,7 @@ from pipeline.geometry.tolerances import STANDING_M
 from pipeline.vehicle.autopilots import LANDING_M
 from pipeline.vehicle.pacing import paced
 from pipeline.vehicle.robot import Robot
-from pipeline.vehicle.route import Leg, Route, Sortie
+from pipeline.vehicle.route import Leg, Move, Route, Sortie
 from pipeline.vehicle.waypoints import is_waypoint
 from pipeline.vehicle.wind import windage
 
@@ -24,6 +24,8 @@ REVERSING_FACTOR = 2.0
 """A metre in reverse takes this many times as long."""
 GEAR_CHANGE_SCALES = 1.5
 """Stopping and setting off the other way takes as long as driving this many turning radii."""
+HANDOVER_S = 60.0
+"""For an operator to take a machine over for a move, and to start its next mission."""
 TURN_SWATHS, TURN_RADII = 4.0, 12.0
 """A link no longer than these together is a turn, at working speed: a few lanes over, and two full loops."""
 
@@ -105,10 +107,10 @@ class CostModel:
         real = robot.acceleration_m_s2 or (robot.flies and robot.autopilot)
         self._start_s, self._stop_s = (pace.start_s, pace.stop_s) if real else (0.0, 0.0)
         self.longest_turn_m = TURN_SWATHS * robot.swath_m + TURN_RADII * radius_m
-        self.rate_m2_s = robot.swath_m * robot.speed_m_s
+        self.rate_m2_s = robot.spacing_m * robot.speed_m_s
         """On endless lanes."""
         # Half a circle of about three radii, and the step across to the next lane.
-        self.lane_change_s = self.drive_s(3 * radius_m + robot.swath_m) + robot.turn_time_s
+        self.lane_change_s = self.drive_s(3 * radius_m + robot.spacing_m) + robot.turn_time_s
 
     def speed_m_s(self, leg: Leg) -> float:
         """The speed that a mission asks for."""
@@ -181,7 +183,7 @@ class CostModel:
     def half_turn_s(self) -> float:
         """What its autopilot loses in a plain turn into the next lane, which estimates go by."""
         robot = self.robot
-        run_m, turn = 20 * robot.speed_m_s + 1, np.array([[0.0, 0.0], [0.0, robot.swath_m]])
+        run_m, turn = 20 * robot.speed_m_s + 1, np.array([[0.0, 0.0], [0.0, robot.spacing_m]])
         if robot.steers:
             angles = np.linspace(0, math.pi, 21)
             turn = robot.turn_radius_m * np.column_stack([np.sin(angles), 1 - np.cos(angles)])
@@ -191,15 +193,21 @@ class CostModel:
         return max(self.schedule(turned).end_s - self.schedule((straight,)).end_s, 0.0)
 
     def schedules(self, route: Route) -> list[Schedule]:
-        """Time every sortie of a route, with the swap time between them."""
+        """Time every sortie of a route, with the swaps and moves between them."""
         timed: list[Schedule] = []
-        for sortie in route.sorties:
+        for number, sortie in enumerate(route.sorties):
             swap_s = self.robot.swap_time_s if timed or route.swaps_first else 0.0
-            timed.append(self.schedule(sortie, swap_s + (timed[-1].end_s if timed else 0.0)))
+            pause_s = max(swap_s, self.move_s(route.move_before(number)))
+            timed.append(self.schedule(sortie, pause_s + (timed[-1].end_s if timed else 0.0)))
         return timed
 
-    def route_s(self, route: Route) -> float:
-        return self.schedules(route)[-1].end_s if route.sorties else 0.0
+    def move_s(self, move: Move | None) -> float:
+        return HANDOVER_S + move.length_m / self.robot.transit_speed_m_s if move else 0.0
+
+    def route_s(self, route: Route, timed: list[Schedule] | None = None) -> float:
+        """`timed` are its `schedules`, if those are at hand."""
+        last_s = (timed or self.schedules(route))[-1].end_s if route.sorties else 0.0
+        return last_s + self.move_s(route.move_before(len(route.sorties)))
 
     def drive_s(self, length_m: Any) -> Any:
         """A straight at working speed on ordinary ground."""

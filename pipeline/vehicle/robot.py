@@ -54,6 +54,14 @@ class Robot:
     """How far inside its curves the steps of its missions may cut."""
     time_model: int = 2
     """Which rules of `CostModel` time it. A stored plan keeps those that it was written under."""
+    tool_shape: str = "disc"
+    tool_offset_m: float = 0.0
+    overlap: float = 0.0
+
+    @property
+    def spacing_m(self) -> float:
+        """The farthest that two passes may lie apart."""
+        return self.swath_m * (1 - self.overlap)
 
     @property
     def flies(self) -> bool:
@@ -71,7 +79,7 @@ class Robot:
 
     @property
     def footprint(self) -> Footprint:
-        return Footprint(float(self.swath_m))
+        return Footprint(float(self.swath_m), self.tool_shape == "boom", float(self.tool_offset_m))
 
     @property
     def pace(self) -> Pace:
@@ -79,9 +87,13 @@ class Robot:
         return pace_of(self.vehicle, self.autopilot, self.turn_radius_m, top_m_s)
 
     @property
+    def body_m(self) -> float:
+        return body_m(self.vehicle, self.swath_m / 2 + abs(self.tool_offset_m))
+
+    @property
     def safe_clearance_m(self) -> float:
         """Its body or rigid tool, and how far its autopilot strays. The abstract robot is a point."""
-        return body_m(self.vehicle, self.swath_m) + self.pace.tracking_m if self.vehicle else 0.0
+        return self.body_m + self.pace.tracking_m if self.vehicle else 0.0
 
     def kind(self) -> Self:
         """Equal for robots that are the same machine."""

@@ -1,11 +1,15 @@
 """What each robot drives, leg by leg."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from itertools import pairwise
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from pipeline.geometry.tolerances import SLACK_M
+from pipeline.settings.keys import Point
 from pipeline.vehicle.robot import Robot
 
 LegKind = Literal["work", "turn", "transit"]
@@ -36,14 +40,47 @@ class Leg:
 Sortie = tuple[Leg, ...]
 
 
+class Move(NamedTuple):
+    """The operator takes a ground machine over land that is not mapped. No mission holds this."""
+
+    before: int
+    """The index of the sortie that it leads to, or one past the last where it leads home."""
+    tail: Point
+    head: Point
+
+    @property
+    def length_m(self) -> float:
+        return math.dist(self.tail, self.head)
+
+
+def moves_between(sorties: Sequence[Sortie], begin: Any, home: Any) -> tuple[Move, ...]:
+    """A move wherever a sortie does not begin at the last one's end. Both points may be None."""
+    tails = [begin, *(sortie[-1].points[-1] for sortie in sorties)]
+    heads = [*(sortie[0].points[0] for sortie in sorties), home]
+    return tuple(
+        Move(number, (float(tail[0]), float(tail[1])), (float(head[0]), float(head[1])))
+        for number, (tail, head) in enumerate(zip(tails, heads, strict=True))
+        if tail is not None and head is not None and math.dist(tail[:2], head[:2]) > SLACK_M
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Route:
-    """One robot's day. With a start, every sortie leaves from it and comes back to it."""
+    """One robot's day. With a start, every sortie leaves from it and comes back to it, but for its moves."""
 
     robot: Robot
     sorties: tuple[Sortie, ...]
     swaps_first: bool = False
     """Its charge is too low for any work, so the day begins with a swap of batteries."""
+    moves: tuple[Move, ...] = ()
+
+    def move_before(self, number: int) -> Move | None:
+        return next((move for move in self.moves if move.before == number), None)
+
+    def stays(self) -> list[range]:
+        """The indices of its sorties, in the runs that its moves part."""
+        bounds = sorted({0, len(self.sorties), *(move.before for move in self.moves if self.sorties)})
+        return [range(first, last) for first, last in pairwise(bounds)]
 
     @property
     def works(self) -> bool:

@@ -25,7 +25,9 @@ class Trajectory:
     waiting: np.ndarray
     """Whether a move is the wait at its leg's first point. Each leg has one, if only of no length."""
     counted: np.ndarray
-    """False for a move that stands in a shared depot, which is taken to have room for all."""
+    """False for a move that stands in a shared depot, which is taken to have room for all, or that an
+    operator makes.
+    """
     flown_s: np.ndarray
     """At each key place, the time since the launch of its sortie."""
 
@@ -50,7 +52,7 @@ def _trajectory(
 ) -> Trajectory:
     times, places, legs, waiting, parked, flown = [], [], [], [], [], []
     legs_before = 0
-    for timed in CostModel(route.robot, cost).schedules(route):
+    for number, timed in enumerate(CostModel(route.robot, cost).schedules(route)):
         reached_s = np.append(timed.begin_s, timed.arrive_s[:-1])
         reached_m = np.append(0.0, timed.heights_m[:-1, 1])
         # A step is a wait, a turn or climb on the spot, and a move. A landing and a stay end the sortie.
@@ -72,6 +74,8 @@ def _trajectory(
         parked.append(np.zeros(len(point), bool))
         if depot is not None:
             parked[-1][[0, -2, -1]] = np.hypot(*(point[[0, -2, -1]] - depot).T) < STANDING_M
+        parked[-1][0] |= number == 0 and route.move_before(0) is not None
+        parked[-1][-1] |= route.move_before(number + 1) is not None
         legs_before = legs[-1][-1] + 1
     times[0][0] = 0.0  # A swap before the first sortie is spent where that begins.
     times_s = np.maximum.accumulate(np.concatenate([*times, [FOREVER_S]]))

@@ -30,7 +30,7 @@ def areas(plan):
 def test_balancing_time_finishes_earlier_than_balancing_area():
     job = {"robots": 4, "swath": 4.0, "starts": lonlat((-150, 0))}
     by_time, by_area = pipeline.plan(FIELD, **job), pipeline.plan(FIELD, balance="area", **job)
-    assert apart(by_time) < 0.015
+    assert apart(by_time) < 0.025  # a tour that keeps robots apart may be a little longer
     assert by_time.makespan_s < by_area.makespan_s
     assert areas(by_area).max() / areas(by_area).mean() < 1.006
 

@@ -18,6 +18,10 @@ Newcomer = str | Mapping[str, Any]
 
 
 def known(name: str, names: Sequence[str]) -> str:
+    # A no-break space is typed as a plain one.
+    name = (
+        name if name in names else next((each for each in names if each.split() == str(name).split()), name)
+    )
     if name not in names:
         raise InputError(
             f"There is no robot {name!r}.{suggest(str(name), names) or f' There are {listing(names)}.'}"

@@ -15,7 +15,7 @@ from pipeline.io.read.build import read_track
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.energy import charges
 from pipeline.vehicle.polyline import SAME_PLACE_M, Chain
-from pipeline.vehicle.route import Route
+from pipeline.vehicle.route import Leg, Route
 
 Report = str | float | os.PathLike[str]
 """One robot's progress as the user gives it."""
@@ -43,11 +43,19 @@ class ProgressTracker:
 
     def __init__(self, plan: Plan, route: Route) -> None:
         self.plan, self.route, self.robot = plan, route, route.robot
-        self.chain = Chain(list(route.legs()))
         self.timed = CostModel(route.robot, plan.site.cost).schedules(route)
-        self.sortie_ends_m = self.chain.bounds_m[np.cumsum([len(sortie) for sortie in route.sorties])]
+        legs, clocks, ends = [], [], []
+        for number, (sortie, timed) in enumerate(zip(route.sorties, self.timed, strict=True)):
+            if number and (move := route.move_before(number)):
+                legs.append(Leg("transit", np.array(move[1:])))
+                clocks.append(np.array([self.timed[number - 1].end_s, timed.begin_s]))
+            legs += sortie
+            clocks.append(timed.clock()[1])
+            ends.append(len(legs))
+        self.chain = Chain(legs)
+        self.sortie_ends_m = self.chain.bounds_m[ends]
         self.along_m = np.repeat(self.chain.along_m, 2)[1:-1]
-        self.clock_s = np.concatenate([timed.clock()[1] for timed in self.timed])
+        self.clock_s = np.concatenate(clocks)
 
     def read(self, report: Report) -> Status:
         """A share ("40%" or 0.4), a waypoint number (57 or "sortie-2:57") or a track's file."""
@@ -65,6 +73,10 @@ class ProgressTracker:
 
     def at_time(self, time_s: float) -> Status:
         """The status if all has gone to plan for so long."""
+        # A move that has begun is finished.
+        for number, timed in enumerate(self.timed[1:], 1):
+            if self.route.move_before(number) and self.timed[number - 1].end_s < time_s < timed.begin_s:
+                time_s = timed.begin_s
         return self._status(float(np.interp(time_s, self.clock_s, self.along_m)))
 
     def _at_share(self, text: str) -> Status:

@@ -170,7 +170,7 @@ def _standing(space: FreeSpace, robot: Robot, state: RobotState) -> RobotState:
     ):
         return RobotState(region=state.region)
     point, room = shapely.Point(position), space.configuration_space
-    if room.covers(point):
+    if room.covers(point) or (not space.site.paths.is_empty and space.roads.covers(point)):
         return state
     if room.dwithin(point, GPS_ERROR_M):
         return replace(state, position=shapely.shortest_line(room.buffer(-1e-3), point).coords[0])

@@ -43,30 +43,45 @@ class Format:
     """The one that runs its files."""
     limit: Callable[[MissionParams, Robot], FileLimit] | None = None
     """What a file holds, if aircraft fly it."""
+    keys: tuple[str, ...] = ()
+    """The mission settings that it reads."""
 
 
-def _mavlink(
-    description: str, write: Callable[[RoundedPlan, list[str]], Files], autopilot: Autopilot
+_TOOL_VALUES, _FENCE_SHAPE = ("tool_channel", "tool_on", "tool_off"), ("fence_margin", "max_fence_points")
+_FENCE = ("fence", *_FENCE_SHAPE)
+
+
+def _mavlink(description: str, write: Callable[..., Files], autopilot: Autopilot, *keys: str) -> Format:
+    limit, keys = (
+        partial(mavlink_limit, autopilot=autopilot),
+        (*keys, "max_waypoints", "accept_radius", "tool"),
+    )
+    return Format(description, write, autopilot=autopilot, limit=limit, keys=keys + _TOOL_VALUES)
+
+
+def _dji(
+    description: str, write: Callable[..., Files], limit: Callable[..., FileLimit], *keys: str
 ) -> Format:
-    return Format(description, write, autopilot=autopilot, limit=partial(mavlink_limit, autopilot=autopilot))
+    return Format(description, write, ("multirotor",), True, "dji", limit, (*keys, "max_waypoints", "tool"))
 
 
+_LOCAL: dict[str, Any] = {"needs_latitude": False}
 FORMATS = {
     "qgc": _mavlink(
-        "QGroundControl .plan for ArduPilot", partial(write_qgc, autopilot="ardupilot"), "ardupilot"
+        "QGroundControl .plan for ArduPilot", partial(write_qgc, autopilot="ardupilot"), "ardupilot", *_FENCE
     ),
-    "px4": _mavlink("QGroundControl .plan for PX4", partial(write_qgc, autopilot="px4"), "px4"),
+    "px4": _mavlink("QGroundControl .plan for PX4", partial(write_qgc, autopilot="px4"), "px4", *_FENCE),
     "waypoints": _mavlink("Mission Planner .waypoints for ArduPilot", write_waypoints, "ardupilot"),
-    "dji": Format("DJI WPML .kmz", write_dji, ("multirotor",), autopilot="dji", limit=kmz_limit),
-    "litchi": Format("Litchi CSV", write_litchi, ("multirotor",), autopilot="dji", limit=litchi_limit),
+    "dji": _dji("DJI WPML .kmz", write_dji, kmz_limit, "dji_model"),
+    "litchi": _dji("Litchi CSV", write_litchi, litchi_limit),
     "isoxml": Format("ISOXML guidance lines", write_isoxml, ON_THE_GROUND),
-    "nav2": Format("ROS 2 Nav2 waypoints", write_nav2, ON_THE_GROUND, needs_latitude=False),
-    "opennav": Format("Regions for opennav_coverage", write_opennav, needs_latitude=False),
-    "fields2cover": Format("Regions for Fields2Cover", write_fields2cover, needs_latitude=False),
+    "nav2": Format("ROS 2 Nav2 waypoints", write_nav2, ON_THE_GROUND, **_LOCAL, keys=("max_waypoints",)),
+    "opennav": Format("Regions for opennav_coverage", write_opennav, **_LOCAL),
+    "fields2cover": Format("Regions for Fields2Cover", write_fields2cover, **_LOCAL),
     "kml": Format("KML for Google Earth", write_kml),
-    "gpx": Format("GPX routes", write_gpx),
-    "gpkg": Format("GeoPackage", partial(write_gis, shapefile=False), needs_latitude=False),
-    "shapefile": Format("Shapefiles", partial(write_gis, shapefile=True), needs_latitude=False),
+    "gpx": Format("GPX routes", write_gpx, keys=("max_waypoints",)),
+    "gpkg": Format("GeoPackage", partial(write_gis, shapefile=False), **_LOCAL, keys=("export_crs",)),
+    "shapefile": Format("Shapefiles", partial(write_gis, shapefile=True), **_LOCAL, keys=("export_crs",)),
 }
 DEFAULT_FORMATS = {"ardupilot": ("qgc", "waypoints"), "px4": ("px4",), "dji": ("dji",)}
 _SPARE_EVERY = 16
@@ -166,6 +181,20 @@ def write_formats(
         missions = [file for file in made if not file.endswith(tuple(ENDINGS.values()))]
         exports[name] = {"files": missions, "settings": settings, "warnings": list(dict.fromkeys(notes))}
     return files, exports
+
+
+def idle_setting_warnings(given: Iterable[str], rounded: RoundedPlan, written: Iterable[str]) -> list[str]:
+    """For the mission settings that the user gave, and that none of the formats written has used."""
+    settings, read = rounded.settings, {key for name in written for key in FORMATS[name].keys}
+    needs = {
+        key: f"one of the formats {', '.join(name for name, each in FORMATS.items() if key in each.keys)}"
+        for key in {key for each in FORMATS.values() for key in each.keys} - read
+    }
+    if settings.tool not in ("relay", "servo", "actuator"):
+        needs |= dict.fromkeys(_TOOL_VALUES, "a relay, servo or actuator as the tool")
+    needs |= dict.fromkeys(() if settings.fence else _FENCE_SHAPE, "the fence")
+    needs |= {"basemap": "an origin"} if rounded.coordinates.local else {}
+    return [f"{key} has no effect on these files: it needs {needs[key]}." for key in given if key in needs]
 
 
 def _notes(name: str, fleet: Sequence[Robot], served: Sequence[bool], clearance_m: float) -> Iterator[str]:

@@ -1,14 +1,18 @@
 """The GeoJSON files of a plan folder."""
 
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import shapely
-from shapely.geometry.base import BaseGeometry
 
 from pipeline.check import Verdict
+from pipeline.geometry.shapes import lines, polygonal
 from pipeline.geometry.tolerances import CRUMB_M2
 from pipeline.io.export.geojson import area_feature, collection, feature, leg_features, polygon_coordinates
 from pipeline.io.missions.rounded import Files, RoundedPlan
+from pipeline.vehicle.cost import CostModel
+from pipeline.vehicle.route import Route
 
 
 def region_properties(rounded: RoundedPlan, robot: int) -> dict[str, Any]:
@@ -23,7 +27,33 @@ def region_properties(rounded: RoundedPlan, robot: int) -> dict[str, Any]:
     }
 
 
-def geojson_files(rounded: RoundedPlan, missed: BaseGeometry) -> Files:
+def move_properties(rounded: RoundedPlan, route: Route) -> list[dict[str, Any]]:
+    cost = CostModel(route.robot, rounded.plan.site.cost)
+    ends_s = [0.0, *(timed.end_s for timed in cost.schedules(route))] if route.moves else []
+    return [
+        {
+            "after_sortie": move.before,
+            "begin_s": round(ends_s[move.before], 2),
+            "time_s": round(cost.move_s(move), 2),
+            "length_m": round(move.length_m, 2),
+            **dict(zip(("from", "to"), rounded.coordinates.points(np.array(move[1:])).tolist(), strict=True)),
+        }
+        for move in route.moves
+    ]
+
+
+def _site_features(rounded: RoundedPlan) -> Iterator[str]:
+    for role, shapes in rounded.plan.site.by_role().items():
+        for part in polygon_coordinates(rounded.coordinates.shape(polygonal(shapes))):
+            yield feature("Polygon", part, {"role": role})
+        for line in lines(shapes):
+            yield feature(
+                "LineString", rounded.coordinates.points(np.array(line.coords)).tolist(), {"role": role}
+            )
+    yield from (feature("Point", start, {"role": "start"}) for start in rounded.starts.tolist())
+
+
+def geojson_files(rounded: RoundedPlan, verdict: Verdict) -> Files:
     regions = [
         area_feature(shape, region_properties(rounded, i)) for i, shape in enumerate(rounded.in_files.regions)
     ]
@@ -31,19 +61,19 @@ def geojson_files(rounded: RoundedPlan, missed: BaseGeometry) -> Files:
     layers = {
         "regions.geojson": regions,
         "paths.geojson": [leg for path in paths for leg in path],
-        "site.geojson": [
-            *(feature("Polygon", part, {"role": "area"}) for part in polygon_coordinates(rounded.outline)),
-            *(
-                feature("Polygon", part, {"role": "obstacle"})
-                for part in polygon_coordinates(rounded.obstacles)
-            ),
-            *(feature("Point", start, {"role": "start"}) for start in rounded.starts.tolist()),
-        ],
+        "site.geojson": [*_site_features(rounded)],
     }
+    for route in rounded.plan.routes:
+        for move in move_properties(rounded, route):
+            line = feature(
+                "LineString", [move.pop("from"), move.pop("to")], {"robot": route.robot.name} | move
+            )
+            layers.setdefault("moves.geojson", []).append(line)
     optional = {
         "unreachable": (rounded.in_files.unreachable, rounded.plan.unreachable),
         "done": (rounded.in_files.done, rounded.plan.done),
-        "missed": (rounded.coordinates.shape(missed, CRUMB_M2), missed),
+        "missed": (rounded.coordinates.shape(verdict.missed, CRUMB_M2), verdict.missed),
+        "clearance": (rounded.coordinates.shape(verdict.in_clearance, CRUMB_M2), verdict.in_clearance),
     }
     for name, (shape, in_metres) in optional.items():
         if not shape.is_empty:

@@ -11,6 +11,7 @@ from pipeline.io.missions.missions import Mission
 from pipeline.io.missions.parameters import ENDINGS, ardupilot_file, px4_file
 from pipeline.io.missions.rounded import Files, RoundedPlan
 from pipeline.model.piloting import has_no_margin
+from pipeline.vehicle.route import Route
 
 FIRMWARE_TYPES = {"ardupilot": 3, "px4": 12}
 VEHICLE_TYPES: dict[str | None, int] = {"fixed-wing": 1, "multirotor": 2, "boat": 11}
@@ -24,7 +25,7 @@ def write_qgc(rounded: RoundedPlan, notes: list[str], autopilot: Autopilot) -> F
     fences = _fences(rounded, [mission for mission, _ in missions], notes, autopilot)
     files = {}
     for mission, items in missions:
-        robot, fence = mission.robot, fences.get(mission.robot.name)
+        robot, fence = mission.robot, fences.get((mission.robot.name, mission.sortie))
         lon, lat = mission.waypoints[0].position
         document = {
             "fileType": "Plan",
@@ -57,6 +58,8 @@ def write_qgc(rounded: RoundedPlan, notes: list[str], autopilot: Autopilot) -> F
         ending = "-px4.plan" if autopilot == "px4" else ".plan"
         files[mission.path + ending] = json_bytes(document, indent=None)
         folder = mission.path.rpartition("/")[0]
+        own = [each for (name, _), each in fences.items() if name == robot.name]
+        fence = min(own, key=lambda each: each.spare_m, default=None)
         files[f"{folder}/{folder.rpartition('/')[2]}{ENDINGS[autopilot]}"] = (
             px4_file(mission, fence, rounded.settings)
             if autopilot == "px4"
@@ -79,12 +82,15 @@ def _polygons(fence: Fence, rounded: RoundedPlan) -> list[dict[str, Any]]:
 
 def _fences(
     rounded: RoundedPlan, missions: list[Mission], notes: list[str], autopilot: Autopilot
-) -> dict[str, Fence]:
+) -> dict[tuple[str, int], Fence]:
+    """By a robot's name and a sortie's index. The sorties between two moves share one."""
     plan, settings = rounded.plan, rounded.settings
-    fences, unbounded, left_out = {}, [], []
-    for route, region in zip(plan.routes, plan.regions, strict=True):
-        if not (settings.fence and route.sorties):
-            continue
+    fences: dict[tuple[str, int], Fence] = {}
+    unbounded, tight, left_out = [], [], []
+    stays = [
+        (*each, stay) for each in zip(plan.routes, plan.regions, strict=True) for stay in each[0].stays()
+    ]
+    for route, region, stay in stays if settings.fence else ():
         robot = route.robot
         kind = "px4" if autopilot == "px4" else "copter" if robot.vehicle == "multirotor" else "other"
         points, most = (
@@ -94,12 +100,12 @@ def _fences(
         beyond = [
             line
             for each in missions
-            if each.robot.name == robot.name and len(each.waypoints) > 1
+            if each.robot.name == robot.name and each.sortie in stay and len(each.waypoints) > 1
             for line in off_route(each)
         ]
-        fences[robot.name] = fence = robot_fence(
+        fence = robot_fence(
             plan,
-            route,
+            Route(robot, route.sorties[stay.start : stay.stop]),
             region.shape,
             tracking_m,
             points,
@@ -107,15 +113,22 @@ def _fences(
             margin_m=settings.fence_margin,
             beyond=beyond,
         )
+        fences |= {(robot.name, number): fence for number in stay}
         # `write_formats` has one line for all that the abstract robot lacks.
         if not has_no_margin(robot, plan.job.clearance):
             unbounded += [repr(robot.name)] * (fence.inclusion is None)
+            tight += [repr(robot.name)] * (fence.spare_m < 0)
             left_out.append(fence.left_out)
+    if tight:
+        notes.append(
+            f"The path of {', '.join(dict.fromkeys(tight))} is nearer your fence than its autopilot may "
+            "stray, so it may trip. The fence is kept all the same. Plan with more --clearance."
+        )
     if unbounded:
         notes.append(
-            f"The geofence has no outer boundary for {', '.join(unbounded)}: none with few enough points "
-            "fits within the edge and leaves the autopilot room to stray. Plan with more --clearance, or "
-            "use tamp export --fence-margin."
+            f"The geofence has no outer boundary for {', '.join(dict.fromkeys(unbounded))}: none with few "
+            "enough points fits within the edge and leaves the autopilot room to stray. Plan with more "
+            "--clearance, or use tamp export --fence-margin."
         )
     if any(left_out):
         notes.append(

@@ -20,6 +20,8 @@ def _lines(group: type, chosen: dict[str, Any]) -> list[str]:
 def job_template(vehicle: str | None = None, **values: Any) -> str:
     """The text of a job file. The preset's keys and `values` are set, and other common ones commented out."""
     typical = {"vehicle": vehicle, **preset("vehicle", vehicle)} if vehicle else {}
+    if vehicle == "fixed-wing":
+        del typical["height"]  # With none set, each gets its own.
     chosen = {"robots": 2, "swath": 4.0} | typical | values
     lines = [
         "# Plan with: tamp plan AREA --config THIS_FILE --out DIR",

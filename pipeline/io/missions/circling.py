@@ -19,7 +19,7 @@ def circling(mission: Mission, rounded: RoundedPlan, notes: list[str]) -> Missio
     site, room_m = rounded.plan.site, mission.robot.turn_radius_m + rounded.plan.job.clearance
     endings = _endings(mission.waypoints, rounded)
     clear = next(
-        (each for each in endings if not site.obstacles.dwithin(shapely.Point(each[-1].point), room_m)), None
+        (each for each in endings if not site.barred.dwithin(shapely.Point(each[-1].point), room_m)), None
     )
     mission = replace(mission, waypoints=clear or mission.waypoints)
     notes.append(

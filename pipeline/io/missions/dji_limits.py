@@ -91,7 +91,7 @@ def _merged_place(
     paths = shapely.linestrings([[*head, place, place, *tail] for place in places])
     good, was = ~bounds.hit(paths), shapely.linestrings([[*head, a.point, b.point, *tail]])
     if not good.any() and bounds.hit(was)[0]:  # by a start within the clearance
-        good = ~Bounds(site, _KEPT_SHARE * site.obstacles.distance(was[0]) + SLACK_M).hit(paths)
+        good = ~Bounds(site, _KEPT_SHARE * site.barred.distance(was[0]) + SLACK_M).hit(paths)
     if not bounds.leave(was)[0]:
         good &= ~bounds.leave(paths)
     if before is not None and after is not None:

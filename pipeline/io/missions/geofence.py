@@ -9,9 +9,10 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.geometry.shapes import polygons
-from pipeline.geometry.tolerances import ROUNDING_M, SLACK_M
+from pipeline.geometry.tolerances import HAIR_M, ROUNDING_M, SLACK_M
 from pipeline.io.missions.fence_ring import Ring, simplify
 from pipeline.io.missions.missions import Mission
+from pipeline.model.piloting import has_no_margin
 from pipeline.model.plan import Plan
 from pipeline.vehicle.route import Route
 
@@ -72,7 +73,10 @@ def robot_fence(
     gap_m = max(plan.job.clearance / 2, least_m)
     outer = _outer(plan, route, path, region, gap_m, margin_m)
 
-    obstacles = polygons(plan.site.obstacles)
+    given = plan.site.fence
+    obstacles = polygons(
+        [plan.site.obstacles, *(shapely.Polygon(ring) for part in polygons(given) for ring in part.interiors)]
+    )
     shapely.prepare(outer)
     obstacles = obstacles[shapely.intersects(outer, obstacles)]
     obstacles = polygons(shapely.intersection(obstacles, outer.envelope), 1e-3)
@@ -82,6 +86,10 @@ def robot_fence(
     filled = filled[~shapely.dwithin(path, filled, least_m - SLACK_M)][: max_points // 3]
 
     holds = outer.contains(path) and not path.dwithin(outer.exterior, least_m - SLACK_M)
+    if not (holds or given.is_empty or has_no_margin(route.robot, plan.job.clearance)):
+        # An upload with no outer fence would take the user's own away.
+        outer = _piece_at(given.buffer(-HAIR_M, join_style="mitre"), path)
+        holds = outer.contains(path)
     bounds = [Ring(outer, allowed_inside=True)] * holds
     holes = [Ring(each, allowed_inside=False) for each in filled]
     room_bytes = min(max_bytes - HEAD_BYTES, max_points * (POINT_BYTES + POLYGON_BYTES))
@@ -106,9 +114,14 @@ def _outer(
     room_m = max(LEAST_ROOM_M, robot.swath_m, 2 * robot.turn_radius_m, 2 * job.clearance, 2 * gap_m)
     hull = shapely.GeometryCollection([path, region]).convex_hull.simplify(room_m / 4)
     near = hull.buffer(1.25 * room_m + margin_m, join_style="mitre", mitre_limit=1.5)
+    limit = (
+        near.envelope.buffer(room_m)
+        if plan.site.fence.is_empty
+        else plan.site.fence.buffer(-HAIR_M, join_style="mitre")
+    )
     if job.may_leave:
-        return near
-    allowed = plan.site.outline
+        return _piece_at(near.intersection(limit), path)
+    allowed = shapely.union_all([plan.site.outline, *polygons(plan.site.paths)])
     if margin_m:
         allowed = allowed.buffer(margin_m, quad_segs=2)
     allowed = shapely.multipolygons(polygons(allowed.intersection(near)))
@@ -117,6 +130,14 @@ def _outer(
     shapely.prepare(inner)
     legs = shapely.get_parts(path)
     outside = shapely.difference(legs[~shapely.covers(inner, legs)], inner)
-    pieces = polygons(shapely.union_all([allowed, *shapely.buffer(outside, room_m, quad_segs=2)]))
-    holder = pieces[shapely.distance(pieces, shapely.get_point(legs[0], 0)).argmin()]
-    return shapely.Polygon(holder.exterior)
+    return _piece_at(
+        shapely.union_all([allowed, *shapely.buffer(outside, room_m, quad_segs=2)]).intersection(limit), path
+    )
+
+
+def _piece_at(shape: BaseGeometry, path: BaseGeometry) -> BaseGeometry:
+    """The piece in which a path begins, with its holes filled."""
+    pieces = polygons(shape)
+    return shapely.Polygon(
+        pieces[shapely.distance(pieces, shapely.get_point(path.geoms[0], 0)).argmin()].exterior
+    )

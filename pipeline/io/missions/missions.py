@@ -46,6 +46,8 @@ class Mission:
     """The wait before it sets off."""
     begins: bool = True
     """False where it goes on from the file before."""
+    sortie: int = 0
+    """Its index in the route."""
 
     @property
     def lands(self) -> bool:
@@ -65,7 +67,13 @@ def sortie_missions(rounded: RoundedPlan) -> Iterator[Mission]:
             path = rounded.robot_file(
                 index, own[number - 1] if own else numbered("sortie", number, len(route.sorties))
             )
-            yield Mission(route.robot, path, _waypoints(sortie, in_files, route.robot), sortie[0].wait_s)
+            yield Mission(
+                route.robot,
+                path,
+                _waypoints(sortie, in_files, route.robot),
+                sortie[0].wait_s,
+                sortie=number - 1,
+            )
 
 
 def numbered(word: str, number: int, count: int) -> str:

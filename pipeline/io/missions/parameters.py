@@ -24,7 +24,7 @@ def ardupilot_file(mission: Mission, fence: Fence | None) -> bytes:
         if fence.inclusion is not None or fence.exclusions:
             values["FENCE_ENABLE"] = 1
             values["FENCE_ACTION"] = _RETRACE.get(mission.robot.vehicle or "", _RETRACE_OR_HOLD)
-            values["FENCE_MARGIN"] = round(min(_USUAL_MARGIN_M, fence.spare_m / 2), 2)
+            values["FENCE_MARGIN"] = round(min(_USUAL_MARGIN_M, max(fence.spare_m, 0) / 2), 2)
     rows = [f"{name},{value:g}" for name, value in sorted(values.items())]
     return "\n".join(["# What the missions beside this file need. See the checklist.", *rows, ""]).encode()
 

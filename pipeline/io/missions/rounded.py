@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from pipeline.geometry.shapes import lines, polygons
 from pipeline.geometry.tolerances import CRUMB_M2
 from pipeline.io.files.markup import file_stems
 from pipeline.io.missions.coordinates import FileCoordinates
@@ -107,7 +108,7 @@ class RoundedPlan:
 
 
 def _rounded_routes(plan: Plan, routes: Routes, coordinates: FileCoordinates) -> Routes:
-    edges = shapely.multilinestrings(
-        shapely.get_rings(shapely.get_parts([plan.site.outline, plan.site.obstacles]))
-    )
+    site = plan.site
+    rings = shapely.get_rings(polygons([site.outline, site.obstacles, site.fence, *polygons(site.paths)]))
+    edges = shapely.multilinestrings(np.append(rings, lines(site.paths)))
     return tuple(rounded_route(route, coordinates, edges, plan.job.clearance) for route in routes)

@@ -18,11 +18,12 @@ from pipeline.io.files.text import log_notes
 from pipeline.io.read import crs as place
 from pipeline.io.read.choose import Choice, choose_features, choose_obstacles, choose_site, no_column
 from pipeline.io.read.layer import LATLON, LOCAL, NUMBER_COLUMN, Layer, is_blank, simple_parts
-from pipeline.io.read.outline import outline_and_holes
-from pipeline.io.read.repair import blocked_by, merged
-from pipeline.io.read.roles import AREA, OBSTACLE
+from pipeline.io.read.outline import is_real_overlap, outline_and_holes
+from pipeline.io.read.repair import WIDENED, blocked_by, ground_of, merged, metres_in
+from pipeline.io.read.roles import AREA, CORRIDOR, FENCE, OBSTACLE, PATH, roles
 from pipeline.io.read.sources import load, split_choice
 from pipeline.io.read.terrain import with_ground_weights
+from pipeline.io.read.ways import with_fences, with_paths
 from pipeline.io.read.where import Where, is_condition
 from pipeline.model.site import Site
 from pipeline.settings.job import SourceSettings
@@ -57,15 +58,17 @@ def _choose(area: Any, settings: SourceSettings, notes: list[str]) -> tuple[Choi
     layers = load(source, where=where)
     choice = choose_site(layers, name if isinstance(source, str | os.PathLike) else None, where)
     notes += _said(choice, layers[0].source)
+    if name and not isinstance(source, str | os.PathLike):
+        notes.append("layer has no effect: it chooses from a file.")
     crs, as_read = place.given_crs(settings.crs), choice.areas[0]
     choice.areas = [place.settle_area(layer, crs, notes) for layer in choice.areas]
 
     def settled(layer: Layer) -> Layer:
         alike = layer.crs in (None, as_read.crs)
-        return replace(layer, crs=choice.areas[0].crs) if alike else layer
+        return place.in_crs(layer, choice.areas[0].crs) if alike else layer
 
-    choice.obstacles = [settled(layer) for layer in choice.obstacles]
-    choice.starts = [settled(layer) for layer in choice.starts]
+    for others in (choice.obstacles, choice.starts, choice.paths, choice.fences):
+        others[:] = map(settled, others)
     choice.passed_over = [settled(layer) for layer in choice.passed_over if layer.crs == as_read.crs]
     return choice, where is not None
 
@@ -110,8 +113,9 @@ def _blocked(
 
 def _obstacle_files(
     sources: Any, frame: Frame, outline: BaseGeometry | None, settings: SourceSettings, notes: list[str]
-) -> list[BaseGeometry]:
-    found = []
+) -> tuple[list[BaseGeometry], Choice]:
+    """What they block, and their paths and fences."""
+    found, ways = [], Choice()
     for item in _each(sources):
         source, pick = split_choice(item)
         layers = load(source, as_obstacles=True)
@@ -124,9 +128,14 @@ def _obstacle_files(
         choice = choose_obstacles(layers, pick)
         notes += _said(choice, layers[0].source)
         crs = place.given_crs(settings.crs)
-        settled = [place.settle_other(layer, crs, frame) for layer in choice.obstacles]
-        found += _blocked(settled, frame, outline, settings.obstacle_radius, notes)
-    return found
+        obstacles, paths, fences = (
+            [place.settle_other(layer, crs, frame, notes) for layer in each]
+            for each in (choice.obstacles, choice.paths, choice.fences)
+        )
+        found += _blocked(obstacles, frame, outline, settings.obstacle_radius, notes)
+        ways.paths += paths
+        ways.fences += fences
+    return found, ways
 
 
 def _starts(layers: list[Layer], frame: Frame) -> tuple[tuple[float, float], ...]:
@@ -142,13 +151,20 @@ def _starts(layers: list[Layer], frame: Frame) -> tuple[tuple[float, float], ...
 
 
 def _note_passed_over(choice: Choice, site: Site, notes: list[str]) -> None:
-    """A polygon inside the area that the user's choice left out may be a pond that they forgot."""
+    """A polygon over the area that the user's choice left out may be a pond that they forgot."""
     box = shapely.box(*shapely.total_bounds(choice.areas[0].shapes))
     for layer in choice.passed_over:
-        near = layer.take(shapely.covers(box, shapely.envelope(layer.shapes)))
-        hulls = shapely.convex_hull(place.to_frame(near, site.frame))
-        shared_m2 = shapely.area(shapely.intersection(hulls, site.free))
-        inside = (shared_m2 > 0.9 * shapely.area(hulls)) & (shared_m2 < 0.99 * site.free.area)
+        near = layer.take(shapely.intersects(box, shapely.envelope(layer.shapes)))
+        shapes = (
+            ground_of(near, place.to_frame(near, site.frame), [], chosen=True) if len(near) else near.shapes
+        )
+        inside = np.array(
+            [
+                is_real_overlap(shared := shape.intersection(site.free), shape.area)
+                and shared.area < 0.99 * site.free.area
+                for shape in shapes
+            ]
+        )
         if inside.any():
             pick = layer.name if layer.name != choice.areas[0].name else near.selector(int(inside.argmax()))
             notes.append(
@@ -171,7 +187,7 @@ def read_site(area: Any = None, *, obstacles: Any = (), **source_settings: Any) 
     Parameters
     ----------
     area : path, GeoDataFrame or shapely geometry
-        Holes are obstacles. A `role` column marks features as area, obstacle or start.
+        Holes are obstacles. A `role` column marks features as area, obstacle, start, path or fence.
     obstacles : the same, or a list of them
         Points and lines are widened by their `radius` column, or by `obstacle_radius`.
     **source_settings
@@ -200,11 +216,17 @@ def read_site(area: Any = None, *, obstacles: Any = (), **source_settings: Any) 
     frame = place.frame_for(choice.areas, settings.origin, notes)
     outline, holes = outline_and_holes(choice.areas, frame, notes, chosen=chosen)
     blocked = _blocked(choice.obstacles, frame, outline, settings.obstacle_radius, notes)
-    blocked += _obstacle_files(obstacles, frame, outline, settings, notes)
+    more, ways = _obstacle_files(obstacles, frame, outline, settings, notes)
     starts, name = _starts(choice.starts, frame), _site_name(area, choice.areas)
-    site = Site(outline, merged([holes, *blocked]), starts, frame, name=name)
+    site = Site(
+        outline, merged([holes, *blocked, *more]), starts, frame, name=name, rooms=choice.areas[0].rooms
+    )
+    site = with_paths(site, choice.paths + ways.paths, blocked + more, notes)
+    site = with_fences(with_fences(site, choice.fences, notes), ways.fences, notes)
     site = with_ground_weights(site, settings, notes)
     _note_passed_over(choice, site, notes)
+    if settings.obstacle_radius and not any(WIDENED in note or "thin wall" in note for note in notes):
+        notes.append("obstacle_radius has no effect: no obstacle is a point or line that lacks a radius.")
     site = replace(site, warnings=tuple(dict.fromkeys(notes)))
     if site.free.area < 1e-4:
         raise InputError(
@@ -221,8 +243,10 @@ def amended(site: Site, *, obstacles: Any = (), **source_settings: Any) -> Site:
         notes.append("where and layer choose from the area's file, so they do not apply to a Site.")
     if settings.origin and site.frame.crs is None:
         site = replace(site, frame=Frame.own_metres(settings.origin))
-    if blocked := _obstacle_files(obstacles, site.frame, site.outline, settings, notes):
-        site = replace(site, obstacles=merged([site.obstacles, *blocked]))
+    blocked, ways = _obstacle_files(obstacles, site.frame, site.outline, settings, notes)
+    site = replace(site, obstacles=merged([site.obstacles, *blocked])) if blocked else site
+    site = with_paths(site, ways.paths, [site.obstacles], notes) if ways.paths else site
+    site = with_fences(site, ways.fences, notes)
     return replace(with_ground_weights(site, settings, notes), warnings=tuple(dict.fromkeys(notes)))
 
 
@@ -232,7 +256,11 @@ def read_obstacles(sources: Any, frame: Frame, **source_settings: Any) -> BaseGe
     `sources` and the settings are as for `read_site`. What was repaired or assumed is logged.
     """
     notes: list[str] = []
-    found = _obstacle_files(sources, frame, None, checked(SourceSettings, source_settings), notes)
+    found, ways = _obstacle_files(sources, frame, None, checked(SourceSettings, source_settings), notes)
+    if ways.fences:
+        raise InputError(
+            f"{ways.fences[0].source} holds a fence, which needs a new plan. Give only obstacles."
+        )
     log_notes(notes)
     return merged(np.array(found, object))
 
@@ -243,29 +271,28 @@ def read_track(path: Any, frame: Frame) -> list[np.ndarray]:
     layers = load(source)
     tracks = []
     for layer in filter(len, choose_features(layers, pick)):
-        parts, _ = simple_parts(place.to_frame(place.settle_other(layer, None, frame), frame))
+        parts, _ = simple_parts(place.to_frame(place.settle_other(layer, None, frame, []), frame))
         tracks += [shapely.get_coordinates(line) for line in parts[shapely.get_dimensions(parts) == 1]]
     if not tracks:
         raise InputError(f"{layers[0].source} holds no track. Give a GPX file with a recorded track.")
     return tracks
 
 
-def _parcel_table(parcel: Layer, obstacles: list[Layer]) -> geopandas.GeoDataFrame:
+def _parcel_table(parcel: Layer, choice: Choice) -> geopandas.GeoDataFrame:
     import geopandas
 
     columns = {
         key: cells[0] for key, cells in parcel.columns.items() if key.lower() not in ("role", "geometry")
     }
-    rows = [columns | {"role": AREA}] if obstacles else [columns]
-    shapes = list(parcel.shapes)
-    for layer in obstacles:
-        if layer.crs != parcel.crs:
-            raise InputError(f"{layer.source} has layers in different CRSs. Save them in one.")
-        radii = layer.column("radius", "radius_m")
-        rows += [
-            {"role": OBSTACLE, "radius": None if radii is None else radii[row]} for row in range(len(layer))
-        ]
-        shapes += list(layer.shapes)
+    rows, shapes = [columns], list(parcel.shapes)
+    for role, layers in ((OBSTACLE, choice.obstacles), (PATH, choice.paths), (FENCE, choice.fences)):
+        for layer in layers:
+            if layer.crs != parcel.crs:
+                raise InputError(f"{layer.source} has layers in different CRSs. Save them in one.")
+            sizes = np.column_stack([metres_in(layer, "radius"), metres_in(layer, "width")]).tolist()
+            rows += [{"role": role, "radius": radius_m, "width": width_m} for radius_m, width_m in sizes]
+            shapes += list(layer.shapes)
+    rows[0]["role"] = CORRIDOR if roles(parcel)[0] == CORRIDOR else AREA
     ours = parcel.crs in (LOCAL, LATLON)
     table = geopandas.GeoDataFrame(rows, geometry=shapes, crs=None if ours else parcel.crs, dtype=object)
     table.attrs = {"crs": parcel.crs} if ours else {}
@@ -275,7 +302,7 @@ def _parcel_table(parcel: Layer, obstacles: list[Layer]) -> geopandas.GeoDataFra
 def read_parcels(
     path: Any, by: str | None, **source_settings: Any
 ) -> list[tuple[str, geopandas.GeoDataFrame]]:
-    """Each parcel's name, and a table for `read_site`: the parcel, and then the file's obstacles.
+    """Each parcel's name, and a table for `read_site`: the parcel, and then the file's other roles.
 
     The column `by` names them; None numbers them. A repeated name gets -2, -3...
     """
@@ -294,5 +321,5 @@ def read_parcels(
             while name.casefold() in parcels:
                 repeat += 1
                 name = f"{stem}-{repeat}"
-            parcels[name.casefold()] = name, _parcel_table(layer.take(np.array([row])), choice.obstacles)
+            parcels[name.casefold()] = name, _parcel_table(layer.take(np.array([row])), choice)
     return list(parcels.values())

@@ -10,7 +10,18 @@ from pipeline.base.errors import InputError
 from pipeline.base.messages import count, listing, quote, suggest
 from pipeline.io.files.text import folded
 from pipeline.io.read.layer import Layer, is_blank, simple_parts
-from pipeline.io.read.roles import AREA, IGNORE, OBSTACLE, START, UNSAID, roles
+from pipeline.io.read.roles import (
+    AREA,
+    CORRIDOR,
+    FENCE,
+    IGNORE,
+    OBSTACLE,
+    PATH,
+    START,
+    UNSAID,
+    keep_out_names,
+    roles,
+)
 from pipeline.io.read.where import ALL, Where, is_condition
 
 
@@ -19,9 +30,22 @@ class Choice:
     areas: list[Layer] = field(default_factory=list)
     obstacles: list[Layer] = field(default_factory=list)
     starts: list[Layer] = field(default_factory=list)
+    paths: list[Layer] = field(default_factory=list)
+    fences: list[Layer] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     passed_over: list[Layer] = field(default_factory=list)
     """Polygons with no role that were not chosen."""
+
+    def add(self, layer: Layer, role: np.ndarray) -> bool:
+        """Take a layer's obstacles, paths and fences, and tell whether it has any."""
+        kinds = {OBSTACLE: self.obstacles, PATH: self.paths, FENCE: self.fences}
+        for kind, taken in kinds.items():
+            taken += [layer.take(role == kind)] if (role == kind).any() else []
+        if names := list(dict.fromkeys(filter(None, keep_out_names(layer)))):
+            self.notes.append(
+                f"has ground to keep out of, by its name: {listing(names)}. The role area overrules that."
+            )
+        return bool(np.isin(role, list(kinds)).any())
 
 
 def enclosing_rank(layer: Layer) -> np.ndarray:
@@ -78,21 +102,34 @@ def _candidates(layer: Layer) -> Layer:
             f"{layer.source} has a polygon with no role ({layer.selector(int(unsaid.argmax()))}). "
             "Set its role to area, obstacle or ignore."
         )
-    return layer.take((role == (AREA if (role == AREA).any() else UNSAID)) & (rank > 0))
+    said = (role == AREA) | (role == CORRIDOR)
+    return layer.take((said if said.any() else role == UNSAID) & (rank > 0))
 
 
 def _areas(layers: list[Layer], name: str | None, where: Where | None) -> list[Layer]:
     source = layers[0].source
-    found = [part for layer in named_layers(layers, name) if len(part := _candidates(layer))]
+    named = named_layers(layers, name)
+    found = [part for layer in named if len(part := _candidates(layer))] or [
+        part
+        for layer in named
+        if len(part := layer.take((roles(layer) == FENCE) & (enclosing_rank(layer) > 1)))
+    ]
     if not found:
+        keep_out = [each for layer in named for each in keep_out_names(layer) if each]
         raise InputError(
             f"{source} has no polygon to cover{f' in layer {quote(name)}' if name else ''}: only points, "
             "obstacles or empty rows. Draw the boundary as a polygon; `tamp inspect` lists what is there."
+            + f" The name {listing(keep_out, 1)} says to keep out; the role area overrules that."
+            * bool(keep_out)
         )
     if where:
         found = matching(found, where)
     # Open lines are a boundary only where the file has nothing better.
-    enclosing = [part for layer in found if len(part := layer.take(enclosing_rank(layer) > 1))]
+    enclosing = [
+        part
+        for layer in found
+        if len(part := layer.take((enclosing_rank(layer) > 1) | (roles(layer) == CORRIDOR)))
+    ]
     found = enclosing or found
     if len(found) > 1 and name is None and not (where and not where.columns):
         raise InputError(
@@ -120,17 +157,16 @@ def choose_site(layers: list[Layer], name: str | None, where: Where | None) -> C
         if layer.spare and layer.name not in used:
             continue
         role = roles(layer, strict=False)
-        if (obstacles := role == OBSTACLE).any():
-            choice.obstacles.append(layer.take(obstacles))
+        taken_from = choice.add(layer, role)
         another_site = layer.name not in used and (role == AREA).any()
         if not another_site and len(starts := _starts(layer, where)):
             choice.starts.append(starts)
         unused = np.array([id(shape) not in taken for shape in layer.shapes], bool)
         choice.passed_over.append(layer.take(unused & (role == UNSAID) & (enclosing_rank(layer) > 1)))
-        if layer.name in used or obstacles.any():
+        if layer.name in used or taken_from:
             choice.notes += layer.notes
         if layer.name in used or name is None:
-            left_out += int(((role == UNSAID) | (role == AREA)).sum())
+            left_out += int(np.isin(role, [UNSAID, AREA, CORRIDOR]).sum())
     left_out -= sum(map(len, choice.areas))
     if left_out > 0 and where is None:
         choice.notes.append(
@@ -152,13 +188,19 @@ def choose_obstacles(layers: list[Layer], pick: str | None) -> Choice:
     found = choose_features(layers, pick)
     choice = Choice(notes=[note for layer in found for note in layer.notes])
     said = [roles(layer, strict=False) for layer in found]
-    whole_site = not pick and any((role == OBSTACLE).any() for role in said)
+    # Names alone do not make it a site's file: the pond beside a "no-fly zone" is an obstacle too.
+    by_role = any(
+        ((role == OBSTACLE) & (keep_out_names(each) == "")).any()
+        for each, role in zip(found, said, strict=True)
+    )
+    whole_site = by_role and not pick
     for layer, role in zip(found, said, strict=True):
-        kept = ~np.isin(role, [AREA, START, IGNORE] if whole_site else [IGNORE])
-        if kept.any():
-            choice.obstacles.append(layer.take(kept))
+        own = [AREA, START, IGNORE, PATH, FENCE, CORRIDOR] if whole_site else [IGNORE]
+        choice.add(layer, np.where(np.isin(role, own), role, OBSTACLE))
     if whole_site and any((role == AREA).any() for role in said):
-        choice.notes.append("marks both areas and obstacles; only its obstacles were taken.")
-    if not choice.obstacles:
+        choice.notes.append(
+            "marks both areas and obstacles; only its obstacles, fences and paths were taken."
+        )
+    if not (choice.obstacles or choice.fences):
         choice.notes.append("holds no obstacles.")
     return choice

@@ -12,6 +12,7 @@ from pipeline.base.messages import quote
 from pipeline.geometry.frame import Frame, reproject
 from pipeline.io.read.layer import LATLON, LOCAL, LONLAT, Layer
 from pipeline.io.read.sources import SHAPELY_SOURCE
+from pipeline.io.read.units import METRES_IN
 
 _NAME_IT = "Name its CRS, as in --crs EPSG:32632, or give --crs local for plain metres."
 
@@ -113,6 +114,19 @@ def _check_units(layer: Layer, *, guess_by_size: bool) -> None:
         )
 
 
+def in_crs(layer: Layer, crs: str | None, notes: list[str] | None = None) -> Layer:
+    """The layer with this CRS. A drawing in local coordinates is scaled from its own unit to metres."""
+    said, unit_m, note = f"{layer.source} says that it is in {layer.unit}", METRES_IN.get(layer.unit, 1.0), ""
+    if layer.unit and crs == LOCAL:
+        note = f"{said}, and was scaled to metres."
+        layer = replace(layer, shapes=shapely.transform(layer.shapes, lambda points: points * unit_m))
+    elif layer.unit and crs and not np.isclose(parse_crs(crs).axis_info[0].unit_conversion_factor, unit_m):
+        note = f"{said}, but was read in the unit of {crs_name(crs)}."
+    if note and notes is not None:
+        notes.append(note)
+    return replace(layer, crs=crs, unit="")
+
+
 def settle_area(layer: Layer, crs: str | None, notes: list[str]) -> Layer:
     """The area's layer with its CRS decided. The user's word beats the file's."""
     if crs:
@@ -129,7 +143,7 @@ def settle_area(layer: Layer, crs: str | None, notes: list[str]) -> Layer:
         notes.append(f"{layer.source} has no CRS and was read as local metres; --crs sets another.")
     else:
         raise _no_crs(layer)
-    settled = replace(layer, crs=crs)
+    settled = in_crs(layer, crs, notes)
     _check_units(settled, guess_by_size=crs is layer.crs)
     return settled
 
@@ -141,7 +155,7 @@ def _same(one: str | None, other: str) -> bool:
         return False
 
 
-def settle_other(layer: Layer, crs: str | None, frame: Frame) -> Layer:
+def settle_other(layer: Layer, crs: str | None, frame: Frame, notes: list[str]) -> Layer:
     """A layer from another file. Its own CRS holds; `crs` stands in where it names none."""
     own_metres = frame.local or frame.crs is None
     if layer.crs and not layer.crs_assumed:
@@ -154,7 +168,7 @@ def settle_other(layer: Layer, crs: str | None, frame: Frame) -> Layer:
         crs = frame.source_crs or LONLAT if layer.source == SHAPELY_SOURCE else layer.crs
     if crs is None:
         raise _no_crs(layer)
-    settled = replace(layer, crs=crs)
+    settled = in_crs(layer, crs, notes)
     _check_units(settled, guess_by_size=False)
     return settled
 

@@ -55,6 +55,10 @@ class Layer:
     """The file as the user gave it."""
     name_gives_role: bool = False
     """It is one layer of several, so a name such as `obstacles` says what it holds."""
+    unit: str = ""
+    """What a drawing's header says its lengths are in, if that is not metres."""
+    rooms: bool = False
+    """See `Site.rooms`."""
 
     @classmethod
     def of(cls, name: str, features: Sequence[Feature], crs: str | None = LONLAT, **rest: Any) -> Layer:

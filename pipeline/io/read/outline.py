@@ -11,12 +11,15 @@ from pipeline.geometry.shapes import polygonal, polygons
 from pipeline.io.read.crs import to_frame
 from pipeline.io.read.layer import Layer
 from pipeline.io.read.repair import ground_of, merged
-from pipeline.io.read.roles import AREA, roles
+from pipeline.io.read.roles import UNSAID, roles
 
 FAR_APART_M = 5_000
 """Fields with more than this between them are one job only where the user says so."""
 MANY_FEATURES = 500
 SEAM_M = 0.04
+_CARELESS_M, _CARELESS_SHARE = 2.0, 0.05
+_SAME_SHARE = 0.99
+"""Polygons that share this much are one that was saved twice."""
 WARN_SCALE_ERROR = 1e-4
 EARTH_RADIUS_M = 6_371_000
 
@@ -38,20 +41,32 @@ def _check_one_job(areas: list[Layer], shapes: np.ndarray) -> None:
         )
 
 
-def _check_not_nested(areas: list[Layer], ground: np.ndarray) -> None:
-    """A polygon drawn inside another is more often a pond than more field."""
+def _check_overlaps(areas: list[Layer], ground: np.ndarray) -> None:
+    """A polygon drawn inside another, or well over its edge, is more often a pond than more field."""
     owners = [(layer, row) for layer in areas for row in range(len(layer))]
-    unsaid = np.concatenate([roles(layer) != AREA for layer in areas])
+    unsaid = np.concatenate([roles(layer) == UNSAID for layer in areas])
     sizes = shapely.area(ground)
-    outer, inner = shapely.STRtree(ground).query(ground, predicate="covers")
-    for pair in np.flatnonzero(unsaid[inner] & (sizes[inner] < 0.99 * sizes[outer])):
-        (layer, row), (inner_layer, inner_row) = owners[outer[pair]], owners[inner[pair]]
-        within = inner_layer.selector(inner_row)
-        raise InputError(
-            f"{layer.source} has one polygon ({within}) inside another, and no role says what it is. If it "
-            f'is an obstacle, give --where "{layer.selector(row)}" --obstacles "{layer.path}#{within}". '
-            "If it is more ground, give --where all."
-        )
+    outer, inner = shapely.STRtree(ground).query(ground, predicate="intersects")
+    doubtful = unsaid[inner] & (outer != inner) & ((sizes[inner] <= sizes[outer]) | ~unsaid[outer])
+    for a, b in zip(outer[doubtful], inner[doubtful], strict=True):
+        shared = ground[a].intersection(ground[b])
+        if is_real_overlap(shared, sizes[b]) and shared.area < _SAME_SHARE * max(sizes[a], sizes[b]):
+            (layer, row), (inner_layer, inner_row) = owners[a], owners[b]
+            within, lies = (
+                inner_layer.selector(inner_row),
+                "inside" if ground[a].covers(ground[b]) else "across",
+            )
+            raise InputError(
+                f"{layer.source} has one polygon ({within}) {lies} another, and no role says what it is. "
+                f'If it is an obstacle, give --where "{layer.selector(row)}" --obstacles '
+                f'"{layer.path}#{within}". '
+                "If it is more ground, give --where all."
+            )
+
+
+def is_real_overlap(shared: BaseGeometry, smaller_m2: float) -> bool:
+    """Whether two shapes share more than neighbours do that were drawn a little carelessly."""
+    return shared.area > _CARELESS_SHARE * smaller_m2 or not shared.buffer(-_CARELESS_M / 2).is_empty
 
 
 def _check_width(outline: BaseGeometry, frame: Frame, source: str, notes: list[str]) -> None:
@@ -101,7 +116,7 @@ def outline_and_holes(
     if whole.area < 1e-4:
         raise InputError(f"The boundary in {source} encloses no ground. Check its corners and its CRS.")
     if not chosen:
-        _check_not_nested(areas, ground)
+        _check_overlaps(areas, ground)
     overlap_m2 = shapely.area(ground).sum() - whole.area
     if overlap_m2 > max(0.5, 1e-9 * whole.area):
         notes.append(f"{source} has areas that overlap by {overlap_m2:,.0f} m2; that ground is covered once.")

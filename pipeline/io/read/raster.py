@@ -141,7 +141,6 @@ class Patch:
         with opened(path) as dataset:
             self._transformer = self._link(dataset)
             self._matrix = dataset.transform
-            self.unit_m = _height_unit_m(dataset)
             box = shape.envelope.buffer(margin_m + 0.01, join_style="mitre")
             rim = self.pixels(shapely.get_coordinates(box.segmentize(box.length / 64)))
             size = np.array([dataset.width, dataset.height])
@@ -213,12 +212,3 @@ class Patch:
         positions = self.pixels(grid.centres())[:, ::-1].T - 0.5
         found = map_coordinates(values, positions, order=int(smooth), mode="nearest")
         return found.reshape(grid.rows, grid.columns)
-
-
-def _height_unit_m(dataset: Any) -> float:
-    """Metres in one unit of the band, where the raster says that heights are in feet."""
-    axes = pyproj.CRS(dataset.crs.to_wkt()).axis_info if dataset.crs else []
-    if len(axes) == 3:
-        return float(axes[2].unit_conversion_factor)
-    unit = (dataset.units[0] or "").casefold()
-    return 0.3048 if any(word in unit for word in ("ft", "foot", "feet")) else 1.0

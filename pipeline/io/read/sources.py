@@ -18,7 +18,7 @@ from pipeline.base.errors import InputError, MalformedError
 from pipeline.base.messages import count
 from pipeline.io.files import archive
 from pipeline.io.files.text import existing, marked_encoding, parse_json, parse_xml, read_text, too_deep
-from pipeline.io.read.formats import geojson, ogr
+from pipeline.io.read.formats import agopengps, geojson, ogr
 from pipeline.io.read.layer import NUMBER_COLUMN, Layer, objects
 from pipeline.io.read.where import Where
 
@@ -36,7 +36,8 @@ _FILE_READERS = {".yaml": "ros", ".yml": "ros", ".tif": "mask", ".tiff": "mask",
 _XML_READERS = {"kml": "kml", "Document": "kml", "gpx": "gpx", "ISO11783_TaskData": "isoxml", "XFC": "isoxml"}
 _ARCHIVES = (".zip", ".kmz", ".shz", ".gz")
 _JSON = (".geojson", ".json", ".plan", ".topojson")
-_XML = (".kml", ".gpx", ".gml", ".xml")
+_XML = (".kml", ".wpml", ".gpx", ".gml", ".xml")
+_FOLDER_NAMES = ("TASKDATA.XML", "BOUNDARY.TXT", "WAYLINES.WPML")
 # In a folder or a zip, the first of these groups that is present is the map; the rest are its companions.
 _FOLDER_GROUPS = (
     {".shp", ".gpkg", ".gdb", ".geojson", ".geojsonl", ".geojsons", ".fgb", ".tab", ".mif", ".sqlite", ".dxf"}
@@ -80,7 +81,11 @@ def _folder(folder: Path, label: str, request: Request) -> list[Layer]:
         for path in found
         if not any(s.startswith((".", "__MACOSX")) for s in path.relative_to(folder).parts)
     )
-    groups = [[path for path in files if path.name.upper() == "TASKDATA.XML"]]
+    groups = [[path for path in files if path.name.upper() == name] for name in _FOLDER_NAMES]
+    if not any(path.name.lower() == agopengps.FIELD for path in files):
+        groups[_FOLDER_NAMES.index(agopengps.BOUNDARY.upper())] = []
+    if drawn := [path for path in files if path.name == "template.kml" and "Polygon" in read_text(path, [])]:
+        groups.insert(0, drawn)  # A DJI survey keeps its area there, and its waypoints beside it.
     groups += [[path for path in files if path.suffix.lower() in group] for group in _FOLDER_GROUPS]
     chosen = next(filter(None, groups), files if request.depth and len(files) == 1 else [])
     if not chosen:
@@ -130,10 +135,14 @@ def _text(text: str, path: Path, request: Request) -> list[Layer]:
             and document.keys() & {"mission", "geoFence"}
             and "features" not in document
         ):
-            return _reader("qgc")(document, path)
+            return _reader("qgc")(document, path, as_obstacles=request.as_obstacles)
+        if isinstance(document, dict) and "areas" in document and "type" not in document:
+            return _reader("openmower")(document, path)
         if geojson.is_geojson(document):
             return geojson.read(document, path.stem)
         return _through_gdal(text, path, request)
+    if start.casefold().startswith("$boundary") or (path.name.lower() == agopengps.FIELD and "$" in start):
+        return agopengps.read(path.parent)
     if start.startswith(("QGC WPL", "#saved by")):
         return _reader("ardupilot")(text, path)
     if re.match(r"(SRID=\d+;\s*)?(MULTI)?(POLYGON|LINESTRING|POINT|GEOMETRYC\w+)[ ZM]*\(", start, re.I):

@@ -8,7 +8,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError
-from pipeline.base.messages import listing, quote
+from pipeline.base.messages import format_area, listing, quote
 from pipeline.geometry.frame import Frame
 from pipeline.geometry.grid import Surface
 from pipeline.geometry.shapes import polygons
@@ -16,9 +16,10 @@ from pipeline.io.files.text import number
 from pipeline.io.read import crs as place
 from pipeline.io.read.choose import choose_features
 from pipeline.io.read.layer import is_blank, simple_parts
-from pipeline.io.read.raster import Grid, Patch
+from pipeline.io.read.raster import Grid, Patch, opened
 from pipeline.io.read.repair import merged, valid_polygons
 from pipeline.io.read.sources import load, split_choice
+from pipeline.io.read.units import height_unit
 from pipeline.model.site import Site
 from pipeline.settings.job import SourceSettings
 
@@ -31,13 +32,21 @@ _HEIGHT_RANGE_M = (-500, 9000)
 def _where(gaps: BaseGeometry, frame: Frame) -> str:
     parts = shapely.get_parts(shapely.get_parts(gaps))
     largest = parts[np.argmax(shapely.area(parts) + 1e-9 * shapely.length(parts))]
-    size = f"{gaps.area / 1e4:,.2f} ha" if gaps.area >= 100 else f"{gaps.area:.1f} m2"
-    return f"{size} of the site, the largest gap at {frame.describe(largest.point_on_surface().coords[0])}"
+    place = frame.describe(largest.point_on_surface().coords[0])
+    return f"{format_area(gaps.area)} of the site, the largest gap at {place}"
 
 
-def _heights(path: str | os.PathLike[str], frame: Frame, shape: BaseGeometry, margin_m: float) -> Patch:
+def dem_unit(path: str | os.PathLike[str], given: str | None) -> tuple[float, str]:
+    """See `height_unit`."""
+    with opened(path) as dataset:
+        return height_unit(dataset, os.path.basename(path), given)
+
+
+def _heights(
+    path: str | os.PathLike[str], unit: str | None, frame: Frame, shape: BaseGeometry, margin_m: float
+) -> Patch:
     patch = Patch(path, frame, shape, margin_m)
-    patch.values *= patch.unit_m
+    patch.values *= dem_unit(path, unit)[0]
     # Voids are often stored as -9999 or -32768 with no nodata tag.
     patch.values[(patch.values < _HEIGHT_RANGE_M[0]) | (patch.values > _HEIGHT_RANGE_M[1])] = np.nan
     return patch
@@ -53,9 +62,11 @@ def _filled(values: np.ndarray) -> np.ndarray:
     return values[tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))]
 
 
-def read_elevation(path: str | os.PathLike[str], frame: Frame, shape: BaseGeometry) -> Surface:
+def read_elevation(
+    path: str | os.PathLike[str], frame: Frame, shape: BaseGeometry, unit: str | None = None
+) -> Surface:
     """A DEM's heights in metres over a shape in the site's frame. A gap in it is an error that says where."""
-    patch = _heights(path, frame, shape, 0)
+    patch = _heights(path, unit, frame, shape, 0)
     if not (gaps := patch.gaps(shape)).is_empty:
         raise InputError(
             f"{patch.name} has no heights for {_where(gaps, frame)}. "
@@ -84,7 +95,9 @@ class _Weights:
 
     def __init__(self, site: Site, settings: SourceSettings, notes: list[str]) -> None:
         self.site, self.settings, self.notes = site, settings, notes
-        self.extent = shapely.GeometryCollection([site.outline, shapely.MultiPoint(site.starts)]).envelope
+        self.extent = shapely.GeometryCollection(
+            [site.outline, site.paths, shapely.MultiPoint(site.starts)]
+        ).envelope
         self.margin_m = max(AROUND_M, self.extent.length / 16)
         self.blocked: list[BaseGeometry] = []
         self.factors: list[tuple[Patch, np.ndarray, bool]] = []
@@ -105,7 +118,7 @@ class _Weights:
         shape = merged(patch.shapes(mask))
         self.blocked.append(shape)
         if lost_m2 := shape.intersection(self.site.free).area:
-            self.notes.append(f"{lost_m2 / 1e4:,.2f} ha of the site is left out as {reason}.")
+            self.notes.append(f"{format_area(lost_m2)} of the site is left out as {reason}.")
 
     def no_go(self, path: str) -> None:
         patch = Patch(path, self.site.frame, self.extent, self.margin_m)
@@ -113,7 +126,8 @@ class _Weights:
         self.block(patch, np.nan_to_num(patch.values) != 0, f"no-go ground in {patch.name}")
 
     def slope(self, path: str) -> None:
-        patch = _heights(path, self.site.frame, self.extent, self.margin_m)
+        patch = _heights(path, self.settings.dem_unit, self.site.frame, self.extent, self.margin_m)
+        self.notes += filter(None, dem_unit(path, self.settings.dem_unit)[1:])
         self.mind_gaps(patch, "error")
         gradient = _gradient(patch)
         if limit := self.settings.max_slope:
@@ -145,7 +159,9 @@ class _Weights:
         for layer in filter(len, layers):
             if (cells := layer.column(column)) is None:
                 continue
-            settled = place.settle_other(layer, place.given_crs(self.settings.crs), self.site.frame)
+            settled = place.settle_other(
+                layer, place.given_crs(self.settings.crs), self.site.frame, self.notes
+            )
             parts, rows = simple_parts(place.to_frame(settled, self.site.frame))
             for part, row in zip(parts, rows, strict=True):
                 if is_blank(cells[row]):

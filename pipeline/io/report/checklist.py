@@ -64,6 +64,10 @@ def _steps(plan: Plan, route: Route, figures: dict[str, Any], files: list[str]) 
     yield "Upload one file at a time, and check that the current item is the first before you set off."
     if not robot.can_stop and last.heights(robot)[-1]:
         yield "It does not land by itself: it ends circling. Be ready to land it, on the battery's reserve."
+    for move in route.moves:
+        when = f"After sortie {move.before}" if move.before else "First"
+        tail, head = map(plan.site.frame.describe, move[1:])
+        yield f"{when}, take it yourself from {tail} to {head}: {move.length_m:,.0f} m in a straight line."
     yield "Arm and start at the launch times below. They count from one moment for the whole fleet."
 
 

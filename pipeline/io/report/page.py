@@ -15,10 +15,12 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.durations import format_duration
+from pipeline.base.messages import format_area
 from pipeline.check import Verdict
-from pipeline.drawing.style import MISSED, OBSTACLE, colour, label_point, shortened
-from pipeline.geometry.shapes import polygons
+from pipeline.drawing.style import CLEARANCE, FENCE, MISSED, OBSTACLE, PATH, colour, label_point, shortened
+from pipeline.geometry.shapes import lines, polygons
 from pipeline.io.report.basemap import basemap_tiles
+from pipeline.io.report.headline import losses
 from pipeline.model.plan import Plan
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.route import Route
@@ -34,10 +36,21 @@ def report_html(plan: Plan, verdict: Verdict, summary: dict[str, Any], basemap: 
         "name": plan.site.name,
         "figures": _figures(plan, summary),
         "warnings": summary["warnings"],
-        "colours": {"obstacle": OBSTACLE, "missed": MISSED},
+        "colours": {
+            "obstacle": OBSTACLE,
+            "missed": MISSED,
+            "clearance": CLEARANCE,
+            "paths": PATH,
+            "fence": FENCE,
+        },
         "outline": _rings(plan.site.outline),
         "obstacles": _rings(plan.site.obstacles),
         "missed": _rings(verdict.missed),
+        "clearance": _rings(verdict.in_clearance),
+        "paths": _rings(plan.site.paths),
+        "tracks": [_centimetres(line.coords) for line in lines(plan.site.paths)],
+        "fence": _rings(plan.site.fence),
+        "homes": [{"at": _centimetres(point), "robots": robots} for point, robots in plan.homes().items()],
         "unreachable": _rings(plan.unreachable),
         "done": _rings(plan.done),
         "encounters": [
@@ -68,20 +81,16 @@ def report_html(plan: Plan, verdict: Verdict, summary: dict[str, Any], basemap: 
 
 
 def _figures(plan: Plan, summary: dict[str, Any]) -> list[tuple[str, str]]:
-    figures = [
+    return [
         ("Finished in", format_duration(plan.makespan_s)),
-        ("Coverage", f"{summary['coverage']:.2%}"),
-        ("Free ground", _area(summary["area_m2"])),
+        ("Free ground", format_area(summary["area_m2"])),
+        ("Swept", f"{summary['swept_share']:.2%}"),
+        *((cause.capitalize(), area) for cause, area in losses(summary)),
+        *[("Done before", format_area(summary["done_m2"]))] * bool(summary["done_m2"]),
+        ("Worked twice", format_area(summary["worked_twice_m2"])),
         ("Last over mean", f"{summary['finish_spread']:.1%}"),
-        ("Missed", _area(summary["missed_m2"])),
         ("Clearance", f"{plan.job.clearance:g} m"),
     ]
-    optional = (("Unreachable", summary["unreachable_m2"]), ("Done before", summary["done_m2"]))
-    return figures + [(label, _area(area_m2)) for label, area_m2 in optional if area_m2]
-
-
-def _area(area_m2: float) -> str:
-    return f"{area_m2 / 1e4:,.2f} ha" if area_m2 >= 5000 else f"{area_m2:,.0f} m²"
 
 
 def _centimetres(points: Any) -> list[int]:
@@ -103,9 +112,10 @@ def _rings(shape: BaseGeometry) -> list[list[int]]:
 
 def _robot(plan: Plan, index: int, figures: dict[str, Any]) -> dict[str, Any]:
     route, shape = plan.routes[index], plan.regions[index].shape
-    facts = [_area(figures["area_m2"]), f"{figures['length_m'] / 1000:,.2f} km"]
+    facts = [format_area(figures["area_m2"]), f"{figures['length_m'] / 1000:,.2f} km"]
     if len(route.sorties) != 1:
         facts.append(f"{len(route.sorties)} sorties")
+    facts += [f"{len(route.moves)} moves by the operator"] * bool(route.moves)
     if any(figures["sortie_launches_s"]):
         facts.append("launch at " + ", ".join(map(format_duration, figures["sortie_launches_s"])))
     return {
@@ -116,7 +126,12 @@ def _robot(plan: Plan, index: int, figures: dict[str, Any]) -> dict[str, Any]:
         "facts": " · ".join(facts),
         "region": _rings(shape),
         "label": None if shape.is_empty else _centimetres(label_point(shape)),
-        "start": None if route.robot.start is None else _centimetres(route.robot.start),
+        "boom": route.robot.footprint.boom,
+        "offset": float(route.robot.tool_offset_m),
+        "moves": {
+            move.before: {"points": _centimetres(move[1:]), "time": listed["time_s"]}
+            for move, listed in zip(route.moves, figures["moves"], strict=True)
+        },
         "sorties": _sorties(route, plan),
     }
 

@@ -11,8 +11,9 @@ from matplotlib.patches import Patch
 
 from pipeline.base.durations import format_duration
 from pipeline.check import Verdict
-from pipeline.drawing.plot import DONE, UNREACHABLE, fill
-from pipeline.drawing.style import MISSED, OBSTACLE, colour, shortened
+from pipeline.drawing.plot import DONE, IN_CLEARANCE, UNREACHABLE, fill
+from pipeline.drawing.style import FENCE, MISSED, OBSTACLE, PATH, colour, shortened
+from pipeline.io.report.headline import swept_text
 from pipeline.model.plan import Plan
 
 LEGEND_ROBOTS = 24
@@ -25,10 +26,9 @@ def map_png(plan: Plan, verdict: Verdict) -> bytes:
     figure = Figure((11.5, height_in), dpi=130)
     ax = plan.plot(figure.add_axes((0.075, 0.55 / height_in, 0.69, 1 - 1.05 / height_in)))
     fill(ax, verdict.missed, facecolor=MISSED, linewidth=0, zorder=5)
-    title = (
-        f"{shortened(plan.site.name, 40)}: {plan.site.free.area / 1e4:,.2f} ha, "
-        f"{verdict.coverage:.2%} covered in {format_duration(plan.makespan_s)}"
-    )
+    fill(ax, verdict.in_clearance, zorder=1.6, **IN_CLEARANCE)
+    swept = swept_text(plan.site.free.area, verdict.swept_share)
+    title = f"{shortened(plan.site.name, 40)}: {swept} in {format_duration(plan.makespan_s)}"
     ax.set_title(title, loc="left", parse_math=False, y=1.0)
     keys: list[tuple[Any, str]] = [
         (
@@ -40,10 +40,14 @@ def map_png(plan: Plan, verdict: Verdict) -> bytes:
     if len(plan.routes) > LEGEND_ROBOTS:
         keys.append((Patch(color="none"), f"and {len(plan.routes) - LEGEND_ROBOTS} more"))
     keys.append((Line2D([], [], color="#555555", linestyle="--", linewidth=1), "transit"))
-    if any(route.robot.start is not None for route in plan.routes):
-        keys.append((Line2D([], [], color="black", marker="^", mfc="white", linestyle=""), "start"))
+    if any(route.moves for route in plan.routes):
+        keys.append((Line2D([], [], color="#555555", linestyle=":", linewidth=1.6), "moved by the operator"))
+    keys.append((Line2D([], [], color="black", marker="^", mfc="white", linestyle=""), "start"))
     for shape, key, label in (
         (plan.site.obstacles, Patch(color=OBSTACLE), "obstacle"),
+        (plan.site.paths, Patch(color=PATH), "path"),
+        (plan.site.fence, Line2D([], [], color=FENCE, linestyle="-."), "fence"),
+        (verdict.in_clearance, Patch(**IN_CLEARANCE), "lost to the clearance"),
         (verdict.missed, Patch(color=MISSED), "missed"),
         (plan.unreachable, Patch(**UNREACHABLE), "unreachable"),
         (plan.done, Patch(**DONE), "done before"),

@@ -10,7 +10,7 @@ from pipeline.base.errors import InputError, PlanCheckError
 from pipeline.check import Verdict, check_plan
 from pipeline.check.legs import LegTable
 from pipeline.geometry.frame import Frame
-from pipeline.io.export.formats import check_formats, write_formats
+from pipeline.io.export.formats import check_formats, idle_setting_warnings, write_formats
 from pipeline.io.export.layers import geojson_files
 from pipeline.io.files.markup import json_bytes
 from pipeline.io.files.publish import SUMMARY, check_target, publish
@@ -47,10 +47,10 @@ def write_plan(
     rounded = RoundedPlan.of(replace(plan, job=plan.job.model_copy(update={"formats": names})))
     verdict = _passed_check(rounded.plan)
     missions, exports = write_formats(rounded, names, recutter(rounded.plan) if recutter else None)
-    files = {**geojson_files(rounded, verdict.missed), **state_files(rounded.plan), **missions}
-    _finish(
-        folder, rounded.plan, verdict, files, summarise(rounded, verdict) | {"exports": exports, "files": {}}
-    )
+    files = {**geojson_files(rounded, verdict), **state_files(rounded.plan), **missions}
+    summary: dict[str, Any] = summarise(rounded, verdict) | {"exports": exports, "files": {}}
+    summary["warnings"] += idle_setting_warnings(plan.job.given(MissionParams), rounded, exports)
+    _finish(folder, rounded.plan, verdict, files, summary)
     return Path(folder)
 
 
@@ -80,7 +80,9 @@ def add_formats(
     if origin is not None:
         placed = RoundedPlan.of(replace(plan, site=replace(plan.site, frame=frame)))
         _passed_check(placed.plan)
-    missions, exports = write_formats(replace(placed, settings=mission), names, recutter(plan))
+    missions, exports = write_formats(placed := replace(placed, settings=mission), names, recutter(plan))
+    for export in exports.values():
+        export["warnings"] += idle_setting_warnings(given.given(MissionParams), placed, names)
     earlier = summary["exports"]
     remade = {
         "map.png",

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 import shapely
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFloat
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import MalformedError
@@ -25,7 +25,7 @@ from pipeline.model.sweep import Sweep
 from pipeline.settings.job import Job, RobotSettings
 from pipeline.settings.keys import Point
 from pipeline.vehicle.robot import ATTRIBUTES, Robot
-from pipeline.vehicle.route import LegKind, Route
+from pipeline.vehicle.route import LegKind, Move, Route
 
 FORMAT_VERSION = 2
 
@@ -73,6 +73,7 @@ class _Robot(_Record):
     chord_m: NonNegativeFloat
     time_model: Literal[1, 2]
     swaps_first: bool
+    moves: tuple[tuple[NonNegativeInt, Point, Point], ...]
     keys: dict[str, Any]
     """Every other machine key, under its name in a job file. One that is left out has its usual value."""
 
@@ -80,16 +81,16 @@ class _Robot(_Record):
     def of(cls, route: Route) -> _Robot:
         named = {name: value for name, value in vars(route.robot).items() if name in cls.model_fields}
         keys = {name: getattr(route.robot, attribute) for name, attribute in _OTHER_KEYS.items()}
-        return cls(**named, swaps_first=route.swaps_first, keys=keys)
+        return cls(**named, swaps_first=route.swaps_first, moves=route.moves, keys=keys)
 
     def route(self) -> Route:
         """With no sorties yet."""
-        named = self.model_dump(exclude={"swaps_first", "keys"})
+        named = self.model_dump(exclude={"swaps_first", "moves", "keys"})
         if unknown := self.keys.keys() - _OTHER_KEYS.keys():
             raise MalformedError(f"a robot has the unknown key {min(unknown)!r}")
         keys = RobotSettings.model_validate(self.keys)
         named |= {_OTHER_KEYS[name]: getattr(keys, name) for name in self.keys}
-        return Route(Robot(**named), (), self.swaps_first)
+        return Route(Robot(**named), (), self.swaps_first, tuple(Move(*each) for each in self.moves))
 
 
 _OTHER_KEYS = {name: to for name, to in ATTRIBUTES.items() if to not in _Robot.model_fields}
@@ -131,13 +132,17 @@ class State(_Record):
     reported_coverage: float
     reported_top_m: float
     promises: Literal[6, 8]
+    kept_apart: bool
+    paths_wkb: str
+    fence_wkb: str
+    rooms: bool
 
     @classmethod
     def of(cls, plan: Plan) -> State:
         site = plan.site
         record = {"name": site.name, "frame": site.frame, "starts": site.starts, "cost": site.cost}
         record |= {"site_warnings": site.warnings, "plan_warnings": plan.warnings, "terrain": plan.elevation}
-        record |= {"outline_wkb": _wkb(site.outline), "obstacles_wkb": _wkb(site.obstacles)}
+        record |= {f"{name}_wkb": _wkb(getattr(site, name)) for name in _SHAPES} | {"rooms": site.rooms}
         record |= {"fleet": [*map(_Robot.of, plan.routes)], "encounters": plan.encounters}
         record["zones"] = [vars(sweep) | {"shape": _wkb(sweep.shape)} for sweep in plan.sweeps]
         return cls.model_validate(record | {name: getattr(plan, name) for name in _AS_IN_PLAN})
@@ -148,10 +153,10 @@ class State(_Record):
             Surface(grid_values(name), **dict(grid)) if grid else None
             for name, grid in (("cost.npz", self.cost), ("terrain.npz", self.terrain))
         )
-        outline, obstacles = shapely.from_wkb([self.outline_wkb, self.obstacles_wkb])
-        frame = Frame(**dict(self.frame))
+        shapes = {name: shapely.from_wkb(getattr(self, f"{name}_wkb")) for name in _SHAPES}
+        about = {"name": self.name, "warnings": self.site_warnings, "rooms": self.rooms}
         return Plan(
-            Site(outline, obstacles, self.starts, frame, cost, self.name, self.site_warnings),
+            Site(**shapes, **about, starts=self.starts, frame=Frame(**dict(self.frame)), cost=cost),  # type: ignore[arg-type]
             job,
             (),
             tuple(robot.route() for robot in self.fleet),
@@ -163,7 +168,8 @@ class State(_Record):
         )
 
 
-_AS_IN_PLAN = ("resumed", "reported_coverage", "reported_top_m", "promises")
+_AS_IN_PLAN = ("resumed", "reported_coverage", "reported_top_m", "promises", "kept_apart")
+_SHAPES = ("outline", "obstacles", "paths", "fence")
 
 
 class _Export(BaseModel):
@@ -206,9 +212,15 @@ def _from_version_1(documents: Documents) -> Documents:
             first_charge(summary.settings, member(robot, "name", str)) if robot.get("endurance_s") else 1.0
         )
         untouched = {"time_model": 1, "descent_m_s": None, "chord_m": 0.0, "swaps_first": False}
-        fleet.append({**robot, **untouched, "keys": {"charge": charge}})
+        fleet.append({**robot, **untouched, "moves": (), "keys": {"charge": charge}})
     added: dict[str, Any] = {"terrain": None, "resumed": "done.geojson" in documents, "promises": 6}
-    added |= {"reported_coverage": summary.coverage, "reported_top_m": 0.0}
+    added |= {
+        "reported_coverage": summary.coverage,
+        "reported_top_m": 0.0,
+        "kept_apart": False,
+        "rooms": False,
+    }
+    added |= {f"{name}_wkb": _wkb(getattr(Site(shapely.Polygon()), name)) for name in _SHAPES[2:]}
     return documents | {"state.json": {**state, **added, "fleet": fleet}}
 
 

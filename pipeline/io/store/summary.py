@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from pipeline.check import Verdict
-from pipeline.io.export.layers import region_properties
+from pipeline.io.export.layers import move_properties, region_properties
 from pipeline.io.files.markup import json_bytes
 from pipeline.io.missions.rounded import Files, RoundedPlan
 from pipeline.io.store.schema import FORMAT_VERSION, State
 from pipeline.model.plan import Plan
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.route import Route
+
+_OFF_MAP_M = 1.0
+"""Less is a start that was meant to be on the edge."""
 
 
 def checksum(content: bytes) -> str:
@@ -24,7 +27,7 @@ def checksum(content: bytes) -> str:
 def summarise(rounded: RoundedPlan, verdict: Verdict) -> dict[str, Any]:
     """The figures of a plan. The list of files and the writers' notes are added last."""
     plan = rounded.plan
-    robots = [_robot_figures(rounded, index) for index in range(len(plan.routes))]
+    robots = [_robot_figures(rounded, index, off_m) for index, off_m in enumerate(verdict.off_map_m)]
     working = [index for index, route in enumerate(plan.routes) if route.sorties]
     times_s = [plan.times_s[index] for index in working]
     weights = [plan.regions[index].weight for index in working]
@@ -36,6 +39,9 @@ def summarise(rounded: RoundedPlan, verdict: Verdict) -> dict[str, Any]:
         "coordinates": "local metres" if rounded.coordinates.local else "WGS 84",
         "area_m2": round(plan.site.free.area, 2),
         "coverage": round(verdict.coverage, 6),
+        "swept_share": round(verdict.swept_share, 6),
+        "worked_twice_m2": round(verdict.worked_twice_m2, 2),
+        "clearance_m2": round(verdict.in_clearance.area, 2),
         "missed_m2": round(verdict.missed.area, 2),
         "unreachable_m2": round(plan.unreachable.area, 2),
         "done_m2": round(plan.done.area, 2),
@@ -52,9 +58,25 @@ def summarise(rounded: RoundedPlan, verdict: Verdict) -> dict[str, Any]:
             }
             for each in plan.encounters
         ],
-        "warnings": list(dict.fromkeys([*plan.site.warnings, *plan.warnings, *verdict.warnings])),
+        "warnings": list(
+            dict.fromkeys(
+                [*plan.site.warnings, *plan.warnings, *verdict.warnings, *_off_the_map(plan, verdict)]
+            )
+        ),
         "settings": plan.job.model_dump(mode="json"),
     }
+
+
+def _off_the_map(plan: Plan, verdict: Verdict) -> list[str]:
+    driven = [
+        f"{route.robot.name!r} {off_m:,.0f} m"
+        for route, off_m in zip(plan.routes, verdict.off_map_m, strict=True)
+        if off_m >= _OFF_MAP_M and not route.robot.flies
+    ]
+    return [
+        f"Missions drive over land that is not mapped: {', '.join(driven)}. Check that it is clear, or mark "
+        "the way with the role path."
+    ] * bool(driven)
 
 
 def _spread(loads: list[float]) -> float:
@@ -62,7 +84,7 @@ def _spread(loads: list[float]) -> float:
     return round(float(max(loads) / np.mean(loads) - 1), 6) if sum(loads) > 0 else 0.0
 
 
-def _robot_figures(rounded: RoundedPlan, index: int) -> dict[str, Any]:
+def _robot_figures(rounded: RoundedPlan, index: int, off_map_m: float) -> dict[str, Any]:
     route = rounded.plan.routes[index]
     lengths_m = dict.fromkeys(("work", "turn", "transit"), 0.0)
     for leg in route.legs():
@@ -75,7 +97,9 @@ def _robot_figures(rounded: RoundedPlan, index: int) -> dict[str, Any]:
         "length_m": round(sum(lengths_m.values()), 2),
         **{f"{kind}_m": round(length_m, 2) for kind, length_m in lengths_m.items()},
         "wait_s": round(sum(leg.wait_s for leg in route.legs()), 2),
+        "off_map_m": round(off_map_m, 2),
         **_launches(route, rounded.plan),
+        "moves": move_properties(rounded, route),
     }
 
 

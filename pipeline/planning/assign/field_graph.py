@@ -54,14 +54,18 @@ class FieldGraph:
             return self._cells.adjacency
         return csr_array(self._cells.adjacency + symmetric(self._bridges, 1e-3, len(self._cells)))
 
-    def crews(self, costs: Sequence[CostModel]) -> list[Crew]:
-        """Drop the longest bridges, as many as gives the earliest estimated finish."""
+    def crews(self, costs: Sequence[CostModel], work_m2: np.ndarray) -> list[Crew]:
+        """Drop the longest bridges, as many as gives the earliest estimated finish.
+
+        `work_m2` is each cell's work, as an area of endless lanes. A field with no room to turn in has none.
+        """
         cells, field = self._cells, self._field
         apart_m = np.hypot(*(cells.centres[self._bridges[:, 0]] - cells.centres[self._bridges[:, 1]]).T)
         longest_first = np.argsort(-apart_m, kind="stable")
         rates = np.array([cost.rate_m2_s for cost in costs])
         metre_s = min(cost.guess_s(1.0, 0.0) for cost in costs)
-        field_m2, field_cells = np.bincount(field, cells.weights), np.bincount(field)
+        field_m2, field_cells = np.bincount(field, work_m2), np.bincount(field)
+        least_m2 = max(cost.lane_change_s * cost.rate_m2_s for cost in costs)
         best_s, best = np.inf, (np.zeros(len(costs), int), np.zeros(self._count, int))
         for dropped in range(min(self._count, len(costs))):
             kept = longest_first[dropped:]
@@ -74,6 +78,8 @@ class FieldGraph:
                 rate[crew[robot]] += rates[robot]
             heads = np.bincount(crew, minlength=count)
             if not heads.all() or (heads > np.bincount(group, field_cells)).any():
+                continue
+            if dropped and (work_m2 < heads * least_m2).any():
                 continue
             finish_s = work_m2 / rate + np.bincount(group[ends[:, 0]], journeys_s, count) / heads
             # A journey cannot be shared.

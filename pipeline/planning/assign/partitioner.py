@@ -32,7 +32,7 @@ class Partitioner:
     """Gives each robot a connected set of cells that holds its start, where that start is its own."""
 
     def __init__(self, problem: Problem, cells: Cells, weights: np.ndarray, *, crews: bool = False) -> None:
-        """With `crews`, distant fields may get robots of their own."""
+        """With `crews`, the weights are seconds, and distant fields may get robots of their own."""
         fleet, self._problem = problem.fleet, problem
         if len(cells) < len(fleet):
             raise TooLittleWorkError(
@@ -46,7 +46,12 @@ class Partitioner:
         self.pins = np.full(len(fleet), -1) if problem.resume else self._pins()
         self.crews = [Crew(np.arange(len(fleet)), np.arange(len(cells)))]
         if crews and not any(robot.share for robot in fleet):
-            self.crews = self._crews_at_pins(fields.crews(problem.costs)) or self.crews
+            self.crews = (
+                self._crews_at_pins(
+                    fields.crews(problem.costs, weights * problem.costs[problem.widest].rate_m2_s)
+                )
+                or self.crews
+            )
 
     def _crews_at_pins(self, crews: list[Crew]) -> list[Crew] | None:
         """Swap like robots among crews, so that they work near their starts. None if a pin forbids."""

@@ -1,6 +1,7 @@
 """The motion planner for a machine with a turning radius."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from pipeline.geometry.shapes import holder, polygons
 from pipeline.geometry.tolerances import STANDING_M
 from pipeline.planning.motion.dubins.collision import inner_space
 from pipeline.planning.motion.dubins.roadmap import Curve, PoseRoadmap
+from pipeline.planning.motion.dubins.sampling import bend_samples
 from pipeline.planning.motion.dubins.steer import trace
 from pipeline.planning.motion.links import Link, flipped
 from pipeline.planning.motion.workspace import Workspace
@@ -74,9 +76,12 @@ class DubinsPlanner:
     def _curve(self, a: np.ndarray, b: np.ndarray) -> Curve | None:
         key = a.tobytes() + b.tobytes()
         if key not in self._curves:
-            roadmap = self._roadmap_for(np.array([a[:2], b[:2]]))
-            first, last = roadmap.nudged(a), roadmap.nudged(b)
-            self._curves[key] = None if first is None or last is None else self._find(roadmap, first, last)
+            self._curves[key] = None
+            for roadmap in self._roadmaps(np.array([a[:2], b[:2]])):
+                first, last = roadmap.nudged(a), roadmap.nudged(b)
+                if first is not None and last is not None and (curve := self._find(roadmap, first, last)):
+                    self._curves[key] = curve
+                    break
         return self._curves[key]
 
     def _find(self, roadmap: PoseRoadmap, a: np.ndarray, b: np.ndarray) -> Curve | None:
@@ -96,23 +101,42 @@ class DubinsPlanner:
             return Curve(curve.cost + out_m + in_m, a if out_m else curve.start, pieces)
         return roadmap.find(a, b)
 
-    def _roadmap_for(self, points: np.ndarray) -> PoseRoadmap:
+    def _roadmaps(self, points: np.ndarray) -> Iterator[PoseRoadmap]:
+        """Those to try between two points: it stays on mapped ground wherever it can."""
+        space, flies = self._workspace.space, self.cost.robot.flies
         first, second = holder(self._fields, points)
         if first == second >= 0:
-            return self._roadmap
-        first, second = holder(polygons(self._workspace.space.with_aprons), points)
-        if first == second >= 0 and not self._workspace.turns_outside:
-            return self._aprons
-        if self._outside is None or not shapely.contains_xy(self._outside.space.envelope, *points.T).all():
-            self._outside = self._roadmap_in(self._workspace.outside_room(points))
-        return self._outside
+            yield self._roadmap
+            return
+        has_paths = not (flies or space.site.paths.is_empty)
+        first, second = holder(polygons(space.roads if has_paths else space.with_aprons), points)
+        if first == second >= 0 and (has_paths or not self._workspace.turns_outside):
+            yield self._roads if has_paths else self._aprons
+            if not space.may_leave:
+                return
+        if flies or space.may_cross(points[:1], points[1:])[0]:
+            if (
+                self._outside is None
+                or not shapely.contains_xy(self._outside.space.envelope, *points.T).all()
+            ):
+                self._outside = self._roadmap_in(self._workspace.outside_room(points))
+            yield self._outside
 
     @cached_property
     def _aprons(self) -> PoseRoadmap:
         return self._roadmap_in(inner_space(self._workspace.space.with_aprons, self.cost.robot.turn_radius_m))
 
-    def _roadmap_in(self, room: BaseGeometry) -> PoseRoadmap:
-        return PoseRoadmap(room, self.cost.kinematics, self._workspace.grid(room), np.empty((0, 3)))
+    @cached_property
+    def _roads(self) -> PoseRoadmap:
+        """The fields' own nodes, so that what can be driven there still can; and the paths, bend by bend."""
+        space, scale_m = self._workspace.space, self.cost.kinematics.scale_m
+        room = inner_space(space.roads, self.cost.robot.turn_radius_m)
+        paths = space.site.paths.buffer(2 * scale_m + space.clearance_m, quad_segs=1)
+        return self._roadmap_in(room, self._roadmap.poses[::2], bend_samples(room, paths, scale_m))
+
+    def _roadmap_in(self, room: BaseGeometry, *tracks: np.ndarray) -> PoseRoadmap:
+        known = np.vstack([np.empty((0, 3)), *tracks])
+        return PoseRoadmap(room, self.cost.kinematics, self._workspace.grid(room), known)
 
     def _link(self, a: np.ndarray, b: np.ndarray) -> Link | None:
         if math.dist(a[:2], b[:2]) < 1e-6 and math.isnan(a[2] + b[2]):

@@ -66,8 +66,10 @@ class VisibilityPlanner:
 
     def _by_graph(self, tails: np.ndarray, heads: np.ndarray) -> Iterator[tuple[VisibilityGraph, np.ndarray]]:
         """The pairs that each graph serves: those with both ends in one of its pieces, the inner first."""
-        left = np.arange(len(tails))
-        for name in ("inner", "aprons", "outer"):
+        left, flies = np.arange(len(tails)), self.cost.robot.flies
+        for name in ("inner", "aprons" if flies else "roads", "outer"):
+            if name == "outer" and len(left) and not flies:
+                left = left[self._graphs.space.may_cross(tails[left], heads[left])]
             if len(left):
                 graph = getattr(self._graphs, name)
                 first, second = (holder(graph.pieces, poses[left]) for poses in (tails, heads))

@@ -33,6 +33,11 @@ class Workspace:
     def turns_outside(self) -> bool:
         return self.space.may_leave and self.robot.steers
 
+    @property
+    def keeps_to_map(self) -> bool:
+        """Whether it goes from field to field by paths alone."""
+        return not (self.robot.flies or self.space.may_leave)
+
     @cached_property
     def work_room(self) -> BaseGeometry:
         """Where the middle of a pass may lie."""

@@ -84,7 +84,7 @@ def _count(workspace: Workspace) -> int:
     if robot.headland_passes is not None:
         return robot.headland_passes
     depth_m = robot.turn_radius_m * (1 if robot.reverse or workspace.turns_outside else 2) + robot.swath_m / 2
-    return math.ceil(depth_m / robot.swath_m - 0.01)
+    return 1 + math.ceil((depth_m - robot.swath_m) / robot.spacing_m - 0.01)
 
 
 def _headlands(workspace: Workspace, spaces: _Spaces) -> tuple[list[Pass], BaseGeometry]:
@@ -92,10 +92,11 @@ def _headlands(workspace: Workspace, spaces: _Spaces) -> tuple[list[Pass], BaseG
     swath_m, radius_m = workspace.robot.swath_m, workspace.robot.turn_radius_m
     passes: list[Pass] = []
     left = inner = spaces.edged
+    overlap = max(OVERLAP, workspace.robot.overlap)
     # A curve needs a little play between its guide and the limit.
     rail = spaces.rail.buffer(-0.002 - radius_m / 200, join_style="mitre", mitre_limit=2)
     for number in range(_count(workspace)):
-        guides = _guides(left, swath_m * (0.5 - OVERLAP * (number > 0)), swath_m, radius_m, rail)
+        guides = _guides(left, swath_m * (0.5 - overlap * (number > 0)), swath_m, radius_m, rail)
         laid = [
             Pass(poses, radius_m, closed=math.dist(poses[0, :2], poses[-1, :2]) < 1e-3)
             for guide in guides[shapely.intersects(guides, spaces.wanted)]
@@ -104,9 +105,9 @@ def _headlands(workspace: Workspace, spaces: _Spaces) -> tuple[list[Pass], BaseG
         if not (laid := [work for work in laid if work.length_m > swath_m]):
             break
         passes += laid
-        swept = workspace.robot.footprint.swept([work.points for work in laid])
+        swept = workspace.robot.footprint.centred.swept([work.points for work in laid])
         left = polygonal(left.difference(swept), swath_m**2 / 4)
-        inner = spaces.edged.buffer(-number * swath_m * (1 - OVERLAP) - swath_m / 2)
+        inner = spaces.edged.buffer(-number * swath_m * (1 - overlap) - swath_m / 2)
     # What a pass leaves outside itself in a corner is no place for lanes.
     return passes, polygonal(left.intersection(inner).intersection(spaces.wanted))
 

@@ -11,6 +11,7 @@ from pipeline.geometry.shapes import edges
 from pipeline.model.sweep import Sweep
 from pipeline.planning.motion.workspace import Workspace
 from pipeline.planning.patterns.passes import INSET_M, Pass
+from pipeline.vehicle.robot import Robot
 
 _SHORTEST_SWATHS = 0.75
 """A shorter lane is not worth its turn. Its ground is left to the gap fill."""
@@ -39,7 +40,9 @@ def lay_lanes(
         )
         if not len(wanted):
             continue
-        levels = _levels(sweep, wanted[:, 1].min(), wanted[:, 1].max(), swath_m, refit=inner is not None)
+        levels = _levels(
+            sweep, wanted[:, 1].min(), wanted[:, 1].max(), workspace.robot, refit=inner is not None
+        )
         free_level, free_first, free_last = spans(rotated(walls, sweep.angle_rad), levels)
         if inner is None:
             level, first, last = spans(wanted, levels)
@@ -65,12 +68,19 @@ def lay_lanes(
     return lanes
 
 
-def _levels(sweep: Sweep, low_v: float, high_v: float, swath_m: float, *, refit: bool) -> np.ndarray:
+def lane_levels(offset_m: float, spacing_m: float, low_v: float, high_v: float, robot: Robot) -> np.ndarray:
+    """Of lanes with this offset and spacing, those that it takes to cover from `low_v` to `high_v`."""
+    inset_m = (0.5 + _SLIVER) * spacing_m + (robot.swath_m - robot.spacing_m) / 2
+    inset_m = min(inset_m, (high_v - low_v + spacing_m) / 2)
+    first = math.floor((low_v + inset_m - offset_m) / spacing_m)
+    return offset_m + spacing_m * np.arange(first, math.ceil((high_v - inset_m - offset_m) / spacing_m) + 1)
+
+
+def _levels(sweep: Sweep, low_v: float, high_v: float, robot: Robot, *, refit: bool) -> np.ndarray:
     """The region's own lanes, since borders between robots fall between them; unless far too close."""
-    if not refit or sweep.spacing_m >= 0.75 * swath_m:
-        first = math.floor((low_v - sweep.offset_m) / sweep.spacing_m + 0.5 + _SLIVER)
-        last = math.ceil((high_v - sweep.offset_m) / sweep.spacing_m - 0.5 - _SLIVER)
-        return sweep.offset_m + sweep.spacing_m * np.arange(first, last + 1)
-    count = math.ceil((high_v - low_v) / swath_m - _SLIVER)
+    swath_m = robot.swath_m
+    if not refit or sweep.spacing_m >= 0.75 * robot.spacing_m:
+        return lane_levels(sweep.offset_m, sweep.spacing_m, low_v, high_v, robot)
+    count = 1 + math.ceil((high_v - low_v - swath_m) / robot.spacing_m - _SLIVER)
     inset_m = swath_m / 2 if count > 1 else (high_v - low_v) / 2
     return np.linspace(low_v + inset_m, high_v - inset_m, max(count, 1))

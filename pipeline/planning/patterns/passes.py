@@ -1,10 +1,10 @@
-"""A pass is one stretch of work, drivable either way. It is cut to a region and to what can be driven."""
+"""A pass is one stretch of work. It is cut to a region and to what can be driven."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,8 @@ class Pass:
     """Of the machine that it was drawn for. With none, its vertices are corners."""
     closed: bool = False
     """A whole lap, which may be joined anywhere."""
+    one_way: bool = False
+    """It is driven only as it is drawn."""
 
     @classmethod
     def through(cls, points: np.ndarray, radius_m: float = 0.0, closed: bool = False) -> Pass:
@@ -60,7 +62,7 @@ class Pass:
 
     @cached_property
     def reversed(self) -> Pass:
-        return Pass(flipped(self.poses[::-1]), self.radius_m, self.closed)
+        return replace(self, poses=flipped(self.poses[::-1]))
 
     def locate(self, at_m: float) -> tuple[float, np.ndarray]:
         """The nearest place where the pass may be cut, and the pose there. Arcs part only at vertices."""
@@ -83,13 +85,13 @@ class Pass:
         if from_m < 0:
             head, tail = self.between(from_m + self.length_m, self.length_m), self.between(0, to_m)
             if head and tail:
-                return Pass(np.vstack([head.poses, tail.poses[1:]]), self.radius_m)
+                return replace(head, poses=np.vstack([head.poses, tail.poses[1:]]))
             return head or tail
         (from_m, first), (to_m, last) = self.locate(from_m), self.locate(to_m)
         if to_m - from_m < self._least_m:
             return None
         poses = np.concatenate([[first], self.poses[(self.along_m > from_m) & (self.along_m < to_m)], [last]])
-        return Pass(poses, self.radius_m) if self.radius_m else Pass.through(poses[:, :2])
+        return replace(self, poses=poses if self.radius_m else Pass.through(poses[:, :2]).poses, closed=False)
 
     def parts(self, spans: Spans, scrap_m: float) -> list[Pass]:
         """The stretches of the pass within sorted spans of metres along it.

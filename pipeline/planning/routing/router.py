@@ -1,5 +1,6 @@
 """The one router: a route for any robot over any partition of one set of cells."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,24 +9,27 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import ImpossibleJobError
-from pipeline.geometry.shapes import polygonal
+from pipeline.geometry.shapes import holder, polygonal, polygons
+from pipeline.geometry.tolerances import STANDING_M
 from pipeline.model.cells import Cells
 from pipeline.model.problem import Problem
 from pipeline.model.resume import RobotState
 from pipeline.model.sweep import Sweep
 from pipeline.planning.motion import motion_planner
 from pipeline.planning.motion.dubins.collision import ARC_STEP_RAD
+from pipeline.planning.motion.field_map import FieldMap
 from pipeline.planning.motion.links import MotionPlanner, pose
 from pipeline.planning.motion.visibility.graph import VisibilityGraphs
 from pipeline.planning.motion.workspace import Workspace
 from pipeline.planning.patterns.gap_fill import fill_gaps
 from pipeline.planning.patterns.headings import fit_lanes
 from pipeline.planning.patterns.passes import Pass, drivable_parts
-from pipeline.planning.routing.sequence import End, order_passes
+from pipeline.planning.routing.rounds import order_fields
+from pipeline.planning.routing.sequence import End, order_stages
 from pipeline.planning.routing.work import Work, allowance_m2
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
-from pipeline.vehicle.route import Leg, Route, Sortie
+from pipeline.vehicle.route import Leg, Route, Sortie, moves_between
 
 _PACE = {"speed_m_s", "transit_speed_m_s", "turn_time_s", "endurance_s", "reserve", "swap_time_s", "vehicle"}
 _PACE |= {"autopilot", "acceleration_m_s2", "max_airspeed_m_s", "descent_m_s", "chord_m"}
@@ -44,6 +48,7 @@ class Router:
         self._problem, self._cells = problem, cells
         self._swaths_m = np.array([robot.swath_m for robot in problem.fleet])
         self._workspaces = [Workspace(problem.space, cost, graphs) for cost in problem.costs]
+        self.fields = FieldMap(graphs)
         works: dict[tuple[Any, ...], Work] = {}
         motions: dict[Robot, MotionPlanner] = {}
         # The robot that turns dearest lays the work, whatever its place in the fleet.
@@ -59,7 +64,9 @@ class Router:
     def _sweeps(self, cost: CostModel) -> Sequence[Sweep]:
         """The cells' sweep regions, with lanes for this robot's swath."""
         cells, swath_m = self._cells, cost.robot.swath_m
-        if abs(cells.swath_m / swath_m - (ratio := round(cells.swath_m / swath_m))) > 1e-9 or not ratio:
+        ratio = round(cells.swath_m / swath_m)
+        too_far = max(each.spacing_m for each in cells.sweeps) > ratio * cost.robot.spacing_m + 1e-9
+        if too_far or abs(cells.swath_m / swath_m - ratio) > 1e-9:
             return [fit_lanes(cells.space, each.shape, cost, each.angle_rad) for each in cells.sweeps]
         # Several narrow lanes fill one wide lane, so no border between robots leaves a gap.
         narrow = [replace(each, spacing_m=each.spacing_m / ratio) for each in cells.sweeps]
@@ -85,25 +92,41 @@ class Router:
         reaches_in = (labels[work.side_cells] == index).all(axis=2).any(axis=0)
         return (driver == index) | (reaches_in & (self._swaths_m[driver] != work.tool.swath_m))
 
-    def route(self, own: np.ndarray, index: int, extra: Sequence[Pass] = ()) -> tuple[Route, float]:
-        """One sortie from where the robot is, through its passes, to its start; and the metres left out."""
-        robot, motion, resume = self._problem.fleet[index], self.motions[index], self._problem.resume
-        home = None if robot.start is None else pose(robot.start)
-        begin = _standing(resume.states[index], motion) if resume and resume.states[index].position else home
-        passes = drivable_parts([*self.works[index].passes_of(own), *extra], motion)
-        tour = order_passes(passes, begin, home, motion, self._problem.search)
-        if (sortie := _joined(tour, begin, home, motion)) is None:
+    def passes(self, own: np.ndarray, index: int, extra: Sequence[Pass] = ()) -> list[Pass]:
+        return drivable_parts([*self.works[index].passes_of(own), *extra], self.motions[index])
+
+    def tour(self, passes: Sequence[Pass], index: int, *, begin: End = None, stages: Any = 0) -> list[Pass]:
+        """A robot's passes in order.
+
+        `begin` is where to start on them, if not where the robot is. `stages` has a number for each pass,
+        and those with a lower one come first.
+        """
+        motion, (here, home), search = self.motions[index], self._ends(index), self._problem.search
+        begin, workspace = here if begin is None else begin, self._workspaces[index]
+        stages = np.broadcast_to(stages, len(passes))
+        if workspace.keeps_to_map and (len(self.fields) > 1 or not workspace.space.site.paths.is_empty):
+            return order_fields(passes, stages, begin, home, motion, search, self.fields)
+        return order_stages(passes, stages, begin, home, motion, search)
+
+    def route(self, tour: Sequence[Pass], index: int) -> tuple[Route, float]:
+        """From where the robot is, through a tour, to its start; and the metres of work left out."""
+        robot, motion, (begin, home) = self._problem.fleet[index], self.motions[index], self._ends(index)
+        workspace, driven = self._workspaces[index], list(tour)
+        if (sorties := _joined(driven, begin, home, motion, workspace)) is None:
             raise ImpossibleJobError(
                 f"{robot.name!r} has no way between its start and its work. Move the start to more open "
                 f"ground, or lower the {'turn_radius' if robot.steers else 'clearance'}."
             )
-        if robot.wind_speed_m_s and begin is home and sortie:
-            other = _joined(back := [work.reversed for work in reversed(tour)], begin, home, motion)
-            if other and len(back) == len(tour):
-                sortie = min(sortie, other, key=lambda each: motion.cost.schedule(each).end_s)
-        laid, driven = (passes, tour) if len(tour) < len(passes) else ([], [])
-        left_out_m = sum(work.length_m for work in laid) - sum(work.length_m for work in driven)
-        return Route(robot, (sortie,) if sortie else ()), left_out_m
+        left_out_m = (
+            sum(work.length_m for work in tour if work not in driven) if len(driven) < len(tour) else 0.0
+        )
+        return Route(robot, sorties, moves=moves_between(sorties, begin, home) if sorties else ()), left_out_m
+
+    def _ends(self, index: int) -> tuple[End, End]:
+        start, resume = self._problem.fleet[index].start, self._problem.resume
+        home = None if start is None else pose(start)
+        standing = resume and resume.states[index].position
+        return _standing(resume.states[index], self.motions[index]) if resume and standing else home, home
 
     def bare(self, routes: Sequence[Route]) -> BaseGeometry:
         """The coverable ground that routes leave."""
@@ -132,8 +155,31 @@ def _standing(state: RobotState, motion: MotionPlanner) -> np.ndarray:
     return here if state.heading_rad is None else next(filter(motion.is_connected, turned), here)
 
 
-def _joined(tour: list[Pass], begin: End, home: End, motion: MotionPlanner) -> Sortie | None:
-    """The tour's legs, or None if there is no way. A pass that no link leads to is taken out of `tour`."""
+def is_lap(work: Pass) -> bool:
+    return len(work.poses) > 3 and math.dist(work.points[0], work.points[-1]) < STANDING_M
+
+
+def backwards(tour: Sequence[Pass]) -> list[Pass] | None:
+    """The tour from its other end, if it may be driven so. A whole lap follows the work inside it."""
+    if any(work.one_way or is_lap(work) for work in tour):
+        return None
+    return [work.reversed for work in reversed(tour)]
+
+
+def _is_moved(tail: np.ndarray, head: np.ndarray, workspace: Workspace) -> bool:
+    """Whether the operator takes the machine where it has no way to drive: from one field to another."""
+    first, second = holder(polygons(workspace.space.configuration_space), np.array([tail, head]))
+    apart = not (first == second >= 0 or workspace.space.may_cross(tail[None], head[None])[0])
+    return workspace.keeps_to_map and apart
+
+
+def _joined(
+    tour: list[Pass], begin: End, home: End, motion: MotionPlanner, workspace: Workspace
+) -> tuple[Sortie, ...] | None:
+    """The tour's legs, parted at its moves, or None if there is no way.
+
+    A pass that no link leads to is taken out of `tour`.
+    """
     first, last = ([] if end is None else [end[None]] for end in (begin, home))
     while True:
         stops = [*first, *(work.poses for work in tour), *last]
@@ -141,20 +187,25 @@ def _joined(tour: list[Pass], begin: End, home: End, motion: MotionPlanner) -> S
             np.concatenate([np.empty((0, 3)), *stops]),
             np.cumsum([*map(len, stops)], dtype=int)[:-1],
         )
-        links = motion.connect(poses[seams - 1], poses[seams])
-        if None not in links:
+        tails, heads = poses[seams - 1], poses[seams]
+        links = motion.connect(tails, heads)
+        lost = (i for i, link in enumerate(links) if not (link or _is_moved(tails[i], heads[i], workspace)))
+        if (index := next(lost, None)) is None:
             break
-        index = links.index(None) + (begin is None)
-        if len(tour) < 2 or index == len(tour):
+        if len(tour) < 2 or index + (begin is None) == len(tour):
             return None
-        del tour[index]
-    legs: list[Leg] = []
+        del tour[index + (begin is None)]
+    sorties: list[list[Leg]] = [[]]
     for before, link, stop in zip([None, *stops], [None, *links], stops, strict=False):
         if link and before is not None:
-            legs += link.legs("turn" if link.is_turn and len(before) > 1 and len(stop) > 1 else "transit")
+            sorties[-1] += link.legs(
+                "turn" if link.is_turn and len(before) > 1 and len(stop) > 1 else "transit"
+            )
+        elif before is not None:
+            sorties.append([])
         if len(stop) > 1:
             points = stop[:, :2].copy()
-            if legs:  # Passes that abut have no link between them.
-                points[0] = legs[-1].points[-1]
-            legs.append(Leg("work", points))
-    return tuple(legs)
+            if sorties[-1]:  # Passes that abut have no link between them.
+                points[0] = sorties[-1][-1].points[-1]
+            sorties[-1].append(Leg("work", points))
+    return tuple(tuple(legs) for legs in sorties if legs)

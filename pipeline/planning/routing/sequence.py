@@ -6,6 +6,7 @@ Most links are only guessed at first. Those that a tour uses are then measured, 
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import shapely
@@ -20,12 +21,34 @@ End = np.ndarray | None
 
 BATCH = 700
 """More passes than this are ordered in batches, which keeps time and memory linear."""
-_NO_WAY_S = 1e7
+_NO_WAY_S, _WRONG_WAY_S = 1e7, 1e10
 _ROUNDS, _MENDING_EFFORT = 5, 0.25
 _GOOD_GUESS = 1.01
 """A tour whose links turn out no more than this much dearer than was guessed is kept."""
 _LAP_GAPS, _LAP_JOINS, _LAP_TRIALS = 4, 80, 6
 """A lap is tried in so many links of the tour, from so many places on it, and the best few are measured."""
+
+
+def order_stages(
+    passes: Sequence[Pass],
+    stages: np.ndarray,
+    begin: End,
+    end: End,
+    motion: MotionPlanner,
+    search: SearchParams,
+) -> list[Pass]:
+    """As `order_passes`, stage by stage. The largest is ordered first; the others lead to it and on."""
+    groups = [[*compress(passes, stages == stage)] for stage in np.unique(stages)]
+    if len(groups) < 2:
+        return order_passes(passes, begin, end, motion, search)
+    main, last = int(np.argmax([len(group) for group in groups])), len(groups) - 1
+    tour: list[Pass] = []
+    for at in (*range(main, last + 1), *range(main - 1, -1, -1)):
+        tail = tour[-1].poses[-1] if tour and at > main else begin if at == 0 else None
+        head = tour[0].poses[0] if tour and at < main else end if at == last else None
+        part = order_passes(groups[at], tail, head, motion, search)
+        tour = part + tour if at < main else tour + part
+    return tour
 
 
 def order_passes(
@@ -75,6 +98,10 @@ def _tour(
     seconds, exact = np.zeros((count + 2, count + 2)), np.ones((count + 2, count + 2), bool)
     block = np.s_[: len(given), : len(given)] if given[-1] < len(given) else np.ix_(given, given)
     seconds[block], exact[block] = motion.link_table(ports[given], len(given) - count)
+    if any(work.one_way for work in passes):
+        # Only a port that leaves may meet one that enters. The route's beginning leaves, and its end enters.
+        leaves = np.append(np.arange(count) % 2, [1, 0])
+        seconds[leaves[:, None] == leaves], exact[leaves[:, None] == leaves] = _WRONG_WAY_S, True
     best_s, best, order = math.inf, np.arange(0, count, 2), None
     for _ in range(_ROUNDS):
         effort = search.effort * (1 if order is None else _MENDING_EFFORT)
@@ -101,7 +128,7 @@ def _insert_lap(tour: list[Pass], lap: Pass, begin: End, end: End, motion: Motio
     exits, entries = [begin, *(work.poses[-1] for work in tour)], [*(work.poses[0] for work in tour), end]
     stations_m = np.arange(0, lap.length_m, max(motion.cost.kinematics.scale_m / 2, lap.length_m / 400))
     forwards = np.array([lap.locate(at_m)[1] for at_m in stations_m])
-    joins = np.vstack([forwards, flipped(forwards)])
+    joins = forwards if lap.one_way else np.vstack([forwards, flipped(forwards)])
     options = []
     for gap in [int(inside[-1]) + 1] if len(inside) else _nearest_gaps(lap, exits, entries):
         a, b = exits[gap], entries[gap]

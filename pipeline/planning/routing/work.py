@@ -22,7 +22,9 @@ from pipeline.planning.motion import motion_planner
 from pipeline.planning.motion.workspace import Workspace
 from pipeline.planning.patterns import PATTERNS
 from pipeline.planning.patterns.gap_fill import fill_gaps
+from pipeline.planning.patterns.offset import beside_the_tool, tool_workspace
 from pipeline.planning.patterns.passes import Pass, Spans, drivable_parts
+from pipeline.settings.keys import KEYS
 
 _SCRAP_SWATHS, _STEERED_SCRAP_SWATHS = 0.15, 0.5
 """A shorter end of a pass is left to the robot that drives the rest. It costs a steered machine more."""
@@ -49,7 +51,7 @@ class Work:
         self._scrap_m = robot.swath_m * (_STEERED_SCRAP_SWATHS if robot.steers else _SCRAP_SWATHS)
         self._parts: dict[tuple[int, Spans], list[Pass]] = {}
         allowed_m2 = allowance_m2(problem) * (_MIXED_SHARE if problem.mixed else 1.0)
-        self.passes = self._lay(workspace, sweeps, allowed_m2, problem.done)
+        self.passes = self._lay(workspace, sweeps, allowed_m2, problem)
         # Among mixed swaths, lanes are also cut where the tool's tips cross a border.
         cuts = self._cut({sweep.angle_rad for sweep in sweeps}, self.tool.tip_m if problem.mixed else 0.0)
         order = np.argsort(cuts[0], kind="stable")
@@ -58,16 +60,17 @@ class Work:
         self._to_m = self._from_m + lengths(self.pieces)
 
     def _lay(
-        self, workspace: Workspace, sweeps: Sequence[Sweep], allowed_m2: float, done: BaseGeometry
+        self, workspace: Workspace, sweeps: Sequence[Sweep], allowed_m2: float, problem: Problem
     ) -> list[Pass]:
-        robot = workspace.robot
+        robot, done = workspace.robot, problem.done
         no_room = ImpossibleJobError(
             f"With a turning radius of {robot.turn_radius_m:g} m, {robot.name!r} has no room to turn "
             "round here. Lower the turn_radius, let it reverse, or allow turns outside with --may-leave."
         )
         if workspace.work_room.is_empty:
             raise no_room
-        passes = next(each for each in PATTERNS if each.suits(robot)).lay(workspace, sweeps)
+        passes = next(each for each in PATTERNS if each.suits(robot)).lay(tool_workspace(workspace), sweeps)
+        passes = beside_the_tool(passes, workspace, sweeps)
         self.tracks = _tracks(passes, 2 * workspace.cost.kinematics.scale_m)
         self.motion = motion_planner(workspace, self.tracks)
         bare, parts = workspace.space.coverable(self.tool), [sweep.shape for sweep in sweeps]
@@ -75,14 +78,21 @@ class Work:
             bare = polygonal(bare.difference(done))
             to_do = polygonal(workspace.space.reachable.difference(done))
             shapely.prepare(to_do)
-            passes = [part for work in passes for part in work.parts(work.spans(to_do), self._scrap_m)]
+            passes = [part for work in passes for part in work.parts(self._spans(work, to_do), self._scrap_m)]
             parts += [polygonal(part.difference(done)) for part in parts]
         passes = drivable_parts(passes, self.motion)
         bare = polygonal(bare.difference(self.tool.swept([work.points for work in passes])), 1e-6)
-        passes += fill_gaps(workspace, self.motion, bare, allowed_m2, parts)
+        tidy = problem.coverage >= KEYS["coverage"].usual
+        passes += fill_gaps(workspace, self.motion, bare, allowed_m2, parts, no_slivers=tidy)
         if robot.steers and not passes and done.is_empty:
             raise no_room
         return passes
+
+    def _spans(self, work: Pass, shape: BaseGeometry) -> Spans:
+        """Where the tool's middle is in a shape. Of a curve, the machine's own place has to do."""
+        if not self.tool.offset_m or len(work.poses) > 2:
+            return work.spans(shape)
+        return Pass.through(np.array(work.line.offset_curve(-self.tool.offset_m).coords)).spans(shape)
 
     def _cut(self, angles_rad: set[float], tip_m: float) -> _Cuts:
         """Lanes are cut exactly, and other passes into short steps that each go to the cell under them."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from pipeline.base.durations import format_duration
 from pipeline.base.errors import ImpossibleJobError
+from pipeline.base.messages import count
 from pipeline.check.heights import above_ground
 from pipeline.check.separation import find_encounters
 from pipeline.model.plan import Encounter
@@ -18,7 +19,7 @@ from pipeline.planning.schedule.waits import add_waits
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.energy import usable_s
 from pipeline.vehicle.robot import Robot
-from pipeline.vehicle.route import Route, Routes
+from pipeline.vehicle.route import Route, Routes, Sortie, moves_between
 
 KEPT_FOR_WAITS = 0.03
 """With a separation, the share of each sortie left free for giving way."""
@@ -28,6 +29,8 @@ KEPT_FOR_ROUNDING = 1e-3
 def fit_to_day(route: Route, problem: Problem, motion: MotionPlanner) -> Route:
     """Set one route's altitudes and split it into sorties, as far as the job asks for either."""
     robot, airspace = route.robot, problem.airspace
+    if route.moves:
+        return _stay_by_stay(route, problem, motion)
     if robot.pace.drift_m and route.sorties and not (robot.start or problem.resume):
         route = launch_in_the_open(route, problem, motion)
     lift_m = transit_lifts_m(problem.fleet, airspace, problem.followed is not None).get(robot.name, 0.0)
@@ -42,19 +45,33 @@ def fit_to_day(route: Route, problem: Problem, motion: MotionPlanner) -> Route:
     return Sorties(route, motion, replace(altitudes, lift_m=0.0), problem, kept_share).build()
 
 
+def _stay_by_stay(route: Route, problem: Problem, motion: MotionPlanner) -> Route:
+    """Where it has been moved to, a machine has the operator and fresh batteries at its first point."""
+    robot, stays, sorties = route.robot, len(route.sorties), list[Sortie]()
+    first, last, swaps_first = route.move_before(0), route.move_before(stays), False
+    for number, sortie in enumerate(route.sorties):
+        at_home = (number == 0 and not (first or problem.resume)) or (number == stays - 1 and not last)
+        own = replace(robot, start=robot.start if at_home else None, charge=1.0 if number else robot.charge)
+        stay = fit_to_day(Route(own, (sortie,)), problem, motion)
+        sorties, swaps_first = [*sorties, *stay.sorties], swaps_first or (stay.swaps_first and not number)
+    return Route(
+        robot, tuple(sorties), swaps_first, moves_between(sorties, first and first.tail, last and last.head)
+    )
+
+
 def _kept_for_rounding(robot: Robot) -> float:
     """Rounding can tip an autopilot's choice at a corner, which costs more than the millimetres do."""
     return KEPT_FOR_ROUNDING * (3 if robot.acceleration_m_s2 else 1)
 
 
 def deconflict(routes: Sequence[Route], problem: Problem) -> tuple[Routes, tuple[Encounter, ...]]:
-    """Keep robots the job's separation apart by waits. Returns the routes, and the encounters that remain."""
+    """Keep robots apart by waits. Returns the routes, and the encounters that remain."""
     cost, elevation, separation_m = problem.space.site.cost, problem.elevation, problem.airspace.separation
     moving = [route for route in routes if route.sorties]
     encounters = find_encounters(moving, cost, elevation, separation_m)
-    if separation_m and len(moving) > 1 and (encounters or any(route.robot.autopilot for route in moving)):
+    if len(moving) > 1 and (encounters or (separation_m and any(route.robot.autopilot for route in moving))):
         kept = max(_kept_for_rounding(route.robot) for route in moving)
-        moving = add_waits(park_aside(moving, problem, separation_m), problem, separation_m, kept)
+        moving = add_waits(park_aside(moving, problem), problem, kept)
         encounters = find_encounters(moving, cost, elevation, separation_m)
     timed = iter(moving)
     return tuple(next(timed) if route.sorties else route for route in routes), encounters
@@ -69,15 +86,20 @@ def day_warnings(routes: Routes, encounters: Sequence[Encounter], problem: Probl
             f"{worst.robots[0]!r} and {worst.robots[1]!r} are {worst.distance_m:.1f} m apart after "
             f"{format_duration(worst.time_s)}, at {site.frame.describe(worst.point)}"
         )
-        if separation_m is None:
-            yield f"Robots come close {times}: {closest}. Set --separation METRES to make them give way."
-        else:
-            fix = "Lower the separation, give the robots a --start, or watch them there."
-            yield f"No wait keeps robots {separation_m:g} m apart, {times}: {closest}. {fix}"
+        how = f"{separation_m:g} m apart" if separation_m else "clear of each other"
+        fix = f"{'Lower the separation, give' if separation_m else 'Give'} the robots a --start"
+        yield f"No wait keeps robots {how}, {times}: {closest}. {fix}, or watch them there."
+    if moves := [move for route in routes for move in route.moves]:
+        narrow = " The paths that are drawn may be too narrow for the clearance or the turning radius."
+        yield (
+            f"No path joins some of the fields, so an operator moves a machine {count(len(moves), 'time')}, "
+            f"{sum(move.length_m for move in moves):,.0f} m in all: see the checklists. Mark the ways with "
+            "the role path, or let machines drive straight across with --may-leave."
+        ) + narrow * (not site.paths.is_empty)
     bases = [
         f"{route.robot.name!r} at {site.frame.describe(route.sorties[0][0].points[0])}"
         for route in routes
-        if route.robot.start is None and len(route.sorties) > 1
+        if route.robot.start is None and len(route.sorties) > len(route.stays())
     ]
     if bases:
         yield f"With no --start, a robot swaps batteries where its work begins: {'; '.join(bases)}."

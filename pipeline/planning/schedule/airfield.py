@@ -98,7 +98,7 @@ def find_airfield(robot: Robot, chain: Chain, motion: MotionPlanner, problem: Pr
     homes = np.array([robot.start]) if robot.start else chain.at(np.arange(0, chain.length_m, spaced_m))
     # With no landing it circles over home, or if that is cramped, flies on to where it circled to climb.
     cramped = shapely.dwithin(
-        space.site.obstacles, shapely.points(homes), robot.turn_radius_m + space.clearance_m
+        space.site.barred, shapely.points(homes), robot.turn_radius_m + space.clearance_m
     )
     for index in np.argsort(cramped & (not lands), kind="stable"):
         home = homes[index]
@@ -116,7 +116,7 @@ def find_airfield(robot: Robot, chain: Chain, motion: MotionPlanner, problem: Pr
     place = f"at {space.site.frame.describe(robot.start)}" if robot.start else "anywhere on its route"
     raise ImpossibleJobError(
         f"{robot.name!r} has no room to take off and land {place}: it needs about {REACH_M:g} m each way, "
-        "clear of obstacles and rising ground. Give another --launch-heading or --start"
+        "clear of obstacles, fences and rising ground. Give another --launch-heading or --start"
         + (", or a dem that covers that." if problem.elevation else ".")
         + " Outside the area it needs --may-leave." * (not space.may_leave)
     )

@@ -1,11 +1,13 @@
 """Where a robot with no start begins and ends, if the ends of its work will not do."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import shapely
 
+from pipeline.check.separation import apart_m
 from pipeline.geometry.tolerances import MARGIN_M
 from pipeline.model.problem import Problem
 from pipeline.planning.motion.links import MotionPlanner, pose
@@ -20,15 +22,19 @@ _LAUNCH_DRIFTS = 10
 _SPOTS = np.outer(np.arange(0.25, 6, 0.25), np.exp(2j * np.pi * np.arange(24) / 24)).ravel()
 
 
-def park_aside(routes: Sequence[Route], problem: Problem, separation_m: float) -> list[Route]:
+def park_aside(routes: Sequence[Route], problem: Problem) -> list[Route]:
     """End each route that stops by another's path with a short move, if the robot turns on the spot."""
-    parked, distance_m, site = list(routes), ROOM * separation_m, problem.space.site
-    paths = [shapely.LineString(Chain(list(route.legs())).points) for route in routes]
+    parked, site = list(routes), problem.space.site
+    distance_m = ROOM * apart_m(problem.fleet, problem.airspace.separation)
+    paths = [[shapely.LineString(Chain(sortie).points) for sortie in route.sorties] for route in routes]
     for index, route in enumerate(routes):
         robot, last = route.robot, route.sorties[-1]
         if robot.start is not None or robot.endurance_s is not None or robot.steers or robot.flies:
             continue
-        end, others = last[-1].points[-1], shapely.multilinestrings(paths[:index] + paths[index + 1 :])
+        end, others = (
+            last[-1].points[-1],
+            shapely.multilinestrings([*itertools.chain.from_iterable(paths[:index] + paths[index + 1 :])]),
+        )
         shapely.prepare(others)
         if not others.dwithin(shapely.Point(end), distance_m):
             continue
@@ -40,8 +46,8 @@ def park_aside(routes: Sequence[Route], problem: Problem, separation_m: float) -
         if not len(clear):
             continue
         way = Leg("transit", np.array([end, spots[clear[0]]]))
-        parked[index] = Route(robot, (*route.sorties[:-1], (*last, way)))
-        paths[index] = shapely.LineString([*paths[index].coords, spots[clear[0]]])
+        parked[index] = replace(route, sorties=(*route.sorties[:-1], (*last, way)))
+        paths[index].append(ways[clear[0]])
     return parked
 
 

@@ -42,7 +42,8 @@ class Sorties:
             find_airfield(robot, chain, motion, problem) if robot.steers and not robot.can_stop else None
         )
         self._home = self._field.home if self._field else np.array(robot.start or chain.points[0])
-        standing = problem.resume and problem.resume.states[problem.fleet.index(robot)].position
+        index = [each.name for each in problem.fleet].index(robot.name) if problem.resume else 0
+        standing = problem.resume and problem.resume.states[index].position
         self._underway = (
             bool(standing) or math.dist(chain.points[0], robot.start or chain.points[0]) > STANDING_M
         )

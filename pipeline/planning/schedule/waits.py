@@ -9,99 +9,43 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
-import shapely
-from scipy.spatial import KDTree
 
+from pipeline.check.separation import apart_m
 from pipeline.geometry.grid import Surface
 from pipeline.geometry.tolerances import STANDING_M
 from pipeline.model.problem import Problem
+from pipeline.planning.schedule.pieces import Pieces, cut_pieces, near, piece_sizes
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.energy import charges, usable_s
-from pipeline.vehicle.polyline import subdivide
 from pipeline.vehicle.route import Route
-from pipeline.vehicle.trajectory import Trajectory, trajectories
+from pipeline.vehicle.trajectory import trajectories
 
-MOST_PIECES = 200_000
 HORIZONS_S = (256, 2048, 16384)
 """The longest delays tried. A longer one costs more to search, so it is tried only if clashes remain."""
 ORDERS_TRIED = 4
 CLASH_COST_S = 1e6
 FIELD_WAIT_COST = 0.01
 """Small, so that of two equal delays the one spent before setting out wins."""
-_CLIMB_PIECE_S, _MOST_CLIMB_PIECES = 0.5, 2000
-"""Climbs on the spot are cut by time: aircraft queue for them, and a piece is held for all its time."""
-DRIFT_S, DRIFT_SHARE = 0.5, 0.002
-"""A real machine may be early or late by this, and by this share of the time since its launch."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Pieces:
-    """A trajectory in short pieces. The robot is taken to fill a piece for all the time it is in it."""
-
-    starts: np.ndarray
-    ends: np.ndarray
-    from_s: np.ndarray
-    to_s: np.ndarray
-    leg: np.ndarray
-    waiting: np.ndarray
-
-    @classmethod
-    def of(cls, path: Trajectory, length_m: float, piece_s: float, drifts: bool) -> _Pieces:
-        keys = np.column_stack([path.places, path.times_s])
-        moves = np.diff(keys, axis=0)
-        parts = np.hypot(*moves[:, :2].T) // length_m + _climbs_s(path) // piece_s
-        counts = (parts + 1).astype(np.intp) * path.counted
-        move, fraction = subdivide(counts)
-        starts = keys[move] + moves[move] * fraction[:, None]
-        ends = starts + moves[move] / counts[move, None]
-        drift_s = (DRIFT_S + DRIFT_SHARE * path.flown_s[move]) * drifts
-        from_s, to_s = starts[:, 3] - drift_s, ends[:, 3] + drift_s
-        return cls(starts[:, :3], ends[:, :3], from_s, to_s, path.leg[move], path.waiting[move])
-
-    @cached_property
-    def tree(self) -> KDTree:
-        return KDTree((self.starts + self.ends)[:, :2] / 2)
-
-    def near(self, other: _Pieces, distance_m: float, length_m: float) -> tuple[np.ndarray, np.ndarray]:
-        """The pairs of pieces that lie within a distance of each other."""
-        pairs = self.tree.sparse_distance_matrix(other.tree, distance_m + length_m, output_type="ndarray")
-        mine, theirs = pairs["i"], pairs["j"]
-        a, b = (np.stack([p.starts[i], p.ends[i]], axis=1) for p, i in ((self, mine), (other, theirs)))
-        across_m = pairs["v"].copy()
-        unsure = across_m > distance_m / 2
-        across_m[~unsure] = 0.0
-        across_m[unsure] = shapely.distance(*(shapely.linestrings(ends[unsure, :, :2]) for ends in (a, b)))
-        up_a, up_b = a[:, :, 2], b[:, :, 2]
-        up_m = np.maximum(up_a.min(axis=1) - up_b.max(axis=1), up_b.min(axis=1) - up_a.max(axis=1)).clip(0)
-        close = np.hypot(across_m, up_m) < distance_m
-        return mine[close], theirs[close]
-
-
-def _climbs_s(path: Trajectory) -> np.ndarray:
-    """The seconds of each move that goes straight up or down, and 0 for the others."""
-    east, north, up = np.diff(path.places, axis=0).T
-    return np.diff(path.times_s) * ((np.hypot(east, north) < STANDING_M) & (np.abs(up) > STANDING_M))
-
-
-def add_waits(routes: Sequence[Route], problem: Problem, separation_m: float, kept: float) -> list[Route]:
+def add_waits(routes: Sequence[Route], problem: Problem, kept: float) -> list[Route]:
     """Add the waits that keep robots apart, as far as waits can. They leave the share `kept` of a battery."""
-    cost = problem.space.site.cost
-    paths = trajectories(routes, cost, problem.elevation, separation_m)
-    total_m = sum(np.hypot(*np.diff(path.places[:, :2], axis=0).T).sum() for path in paths)
-    length_m = max(separation_m / 2, total_m / MOST_PIECES)
-    piece_s = max(_CLIMB_PIECE_S, sum(_climbs_s(path).sum() for path in paths) / _MOST_CLIMB_PIECES)
+    cost, separation_m = problem.space.site.cost, problem.airspace.separation
+    widest_m = apart_m([route.robot for route in routes], separation_m)
+    paths = trajectories(routes, cost, problem.elevation, widest_m)
+    length_m, piece_s = piece_sizes(paths, widest_m / 2)
     pieces = [
-        _Pieces.of(path, length_m, piece_s, bool(route.robot.autopilot))
+        cut_pieces(path, length_m, piece_s, widest_m + STANDING_M, bool(route.robot.autopilot))
         for path, route in zip(paths, routes, strict=True)
     ]
-    near = {}
+    close = {}
     for a in range(len(routes)):
         for b in range(a):
-            near[a, b] = pieces[a].near(pieces[b], separation_m + STANDING_M, length_m)
-            near[b, a] = near[a, b][::-1]
+            wanted_m = apart_m([routes[a].robot, routes[b].robot], separation_m)
+            close[a, b] = near(pieces[a], pieces[b], wanted_m + STANDING_M)
+            close[b, a] = close[a, b][::-1]
     days = [_Day.of(route, cost, kept) for route in routes]
     finish_s = [path.times_s[-2] for path in paths]
 
@@ -112,7 +56,7 @@ def add_waits(routes: Sequence[Route], problem: Problem, separation_m: float, ke
         clashes = {}
         for robot in order:
             barred = [
-                _barred(pieces[robot], pieces[other], *near[robot, other], delays[other]) for other in delays
+                _barred(pieces[robot], pieces[other], *close[robot, other], delays[other]) for other in delays
             ]
             delays[robot], clashes[robot] = days[robot].best_delays(
                 np.vstack([np.empty((0, 4), int), *barred])
@@ -128,7 +72,7 @@ def add_waits(routes: Sequence[Route], problem: Problem, separation_m: float, ke
 
 
 def _barred(
-    own: _Pieces, other: _Pieces, mine: np.ndarray, theirs: np.ndarray, delays_s: np.ndarray
+    own: Pieces, other: Pieces, mine: np.ndarray, theirs: np.ndarray, delays_s: np.ndarray
 ) -> np.ndarray:
     """Rows of (leg, waiting, least, most): delays that would put the robot by another at the same time.
 

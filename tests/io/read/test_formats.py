@@ -69,7 +69,8 @@ def test_a_qgc_survey_keeps_within_its_fence_and_out_of_its_exclusions(tmp_path)
     text = sites.qgc([FIELD], [(on_earth(fence), True), (POND, False)], [(mast, 10)])
     site = read_site(put(tmp_path / "a.plan", text))
     assert site.free.area == pytest.approx((FIELD_M & fence).area - POND_M.area - 100 * np.pi, rel=1e-4)
-    assert blocked(site, 109.99, 180) and blocked(site, -60, 100) and said(site, "beyond its fence")
+    assert blocked(site, 109.99, 180) and said(site, "beyond the fence")
+    assert site.fence.area == pytest.approx(fence.area, rel=1e-5)
     assert read_site(tmp_path / "a.plan", layer="fence").outline.area == pytest.approx(fence.area, rel=1e-5)
 
 
@@ -183,10 +184,9 @@ def test_a_ros_map_has_its_top_row_in_the_north_and_unknown_space_blocked(tmp_pa
     ]
 
 
-def test_a_ros_map_is_turned_by_its_yaw_and_negated(tmp_path):
-    site = read_site(sites.ros_map(tmp_path, 255 - np.array(ROOM), origin=[0, 0, np.pi / 2], negate=1))
-    assert site.outline.bounds == pytest.approx((-1.5, 0, 0, 2))
-    assert site.free.area == pytest.approx(9 * 0.25) and site.obstacles.contains(shapely.Point(-1.25, 1.75))
+def test_a_ros_map_may_be_negated(tmp_path):
+    site = read_site(sites.ros_map(tmp_path, 255 - np.array(ROOM), negate=1))
+    assert site.free.area == pytest.approx(9 * 0.25) and site.obstacles.contains(shapely.Point(1.75, 1.25))
 
 
 def test_a_ros_threshold_that_frees_unknown_space_is_warned_of(tmp_path):

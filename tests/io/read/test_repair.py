@@ -27,7 +27,7 @@ def local(*shapes, **columns):
         ([shapely.force_3d(SQUARE, 7)], 10_000, "Z or M"),
         ([shapely.from_wkt("POLYGON M ((0 0 1, 100 0 2, 0 100 3, 0 0 1))")], 5000, "Z or M"),
         ([SQUARE, None, Polygon()], 10_000, "2 rows with no shape"),
-        ([SQUARE, box(50, 0, 150, 100)], 15_000, "overlap by 5,000"),
+        ([SQUARE, box(99, 0, 150, 100)], 15_000, "overlap by 100"),
         ([SQUARE, SQUARE], 10_000, "overlap by 10,000"),
         ([SQUARE, Point(5, 5)], 10_000, "no part in the plan"),
         (

@@ -46,7 +46,7 @@ def test_heights_in_feet_become_metres(tmp_path):
 @pytest.mark.parametrize("nodata", [-9999, None])
 def test_a_gap_in_a_dem_is_an_error_that_says_where(tmp_path, nodata):
     path = raster(tmp_path / "a.tif", with_gap(500, -9999), nodata=nodata)
-    with pytest.raises(InputError, match=r"no heights for 0\.1\d ha") as error:
+    with pytest.raises(InputError, match=r"no heights for 1,\d{3} m²") as error:
         read_elevation(path, SITE.frame, SITE.outline)
     assert POND.contains(shapely.Point(*re.search(r"at ([\d.]+),([\d.]+\d)", str(error.value)).groups()))
 

@@ -30,7 +30,7 @@ def router_for(site, robot, clearance_m=0.0, heading_deg=None, resume=None, **ke
 
 def route_over(router, mine):
     """The first robot's route over some cells (a mask)."""
-    return router.route(router.own(np.where(mine, 0, 1), 0), 0)[0]
+    return router.route(router.tour(router.passes(router.own(np.where(mine, 0, 1), 0), 0), 0), 0)[0]
 
 
 def drive(site, robot, clearance_m=0.0, **options):

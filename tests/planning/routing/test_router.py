@@ -51,11 +51,12 @@ def lanes(legs):
 )
 def test_awkward_sites_are_driven_within_the_radius_and_the_edge(name, reverse):
     robot = tractor(reverse=reverse)
-    ground, legs = drive(AWKWARD[name], robot)
-    assert_steerable(legs, robot)
-    assert shapely.covers(ground.configuration_space, lines(legs, "work", "turn")).all()
-    space = ground.surroundings if name == "separate fields" else ground.configuration_space
-    assert shapely.covers(space, lines(legs)).all()
+    ground, cells, router = router_for(AWKWARD[name], robot)
+    route = route_over(router, np.ones(len(cells), bool))
+    legs = list(route.legs())
+    for sortie in route.sorties:
+        assert_steerable(sortie, robot)
+    assert shapely.covers(ground.configuration_space, lines(legs)).all()
     assert covered_share(legs, turning_ground(ground, robot), 6.0) > 0.99
     # Corners are lost too. Going forwards only, so is the thin end of the needle, where there is no turning.
     wide = box(400 * 12.5 / 17, -1, 400, 18) if name == "needle" and not reverse else ground.reachable

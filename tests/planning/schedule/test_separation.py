@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
+from pipeline.check.separation import find_encounters
 from pipeline.model.fleet import build_fleet
 from pipeline.settings.job import Job
 from pipeline.vehicle.robot import Robot
@@ -37,19 +38,19 @@ def crossing():
     ]
 
 
-def test_a_plan_with_no_separation_still_says_where_and_when_robots_come_close():
-    routes, (encounter,), (warning,) = separated(crossing(), open_site(100, 100))
+def test_an_encounter_says_where_and_when_and_with_no_separation_a_wait_still_ends_it():
+    (encounter,) = find_encounters(crossing(), None, None, None)
     assert encounter.robots == ("east", "north")
     assert (encounter.time_s, *encounter.point, encounter.distance_m) == pytest.approx((25, 50, 50, 0))
-    assert "25 s" in warning and "50.00,50.00" in warning and "--separation" in warning
-    assert not any(each.wait_s for route in routes for each in route.legs())
+    routes, *said = separated(crossing(), open_site(100, 100))
+    assert said == [(), ()] and closest_by_stepping(routes) >= 2
 
 
 def test_two_machines_turning_at_a_shared_border_are_reported():
     west = (leg("work", (0, 0), (49, 0)), leg("turn", (49, 0), (49, 4)), leg("work", (49, 4), (0, 4)))
     east = tuple(leg(each.kind, *(each.points * (-1, 1) + (100, 0))) for each in west)
     routes = [Route(Robot("a", 4), (west,)), Route(Robot("b", 4), (east,))]
-    (encounter,) = separated(routes, open_site(100, 100))[1]
+    (encounter,) = find_encounters(routes, None, None, 4.0)
     assert encounter.distance_m == pytest.approx(2) and encounter.point[0] == pytest.approx(50)
 
 
@@ -122,4 +123,4 @@ def test_a_robot_that_has_finished_still_stands_in_the_way():
     early = Route(Robot("early", 4, turn_radius_m=1), ((leg("work", (50, 40), (50, 50)),),))
     routes = [early, crossing()[0]]
     assert closest_by_stepping(routes) == pytest.approx(0, abs=0.2)
-    assert [each.time_s for each in separated(routes, open_site(100, 100))[1]] == pytest.approx([25])
+    assert [each.time_s for each in find_encounters(routes, None, None, None)] == pytest.approx([25])

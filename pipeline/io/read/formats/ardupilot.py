@@ -12,7 +12,7 @@ from pipeline.base.messages import quote
 from pipeline.io.files.text import number
 from pipeline.io.read.layer import Feature, Layer, circle, ring_shape
 from pipeline.io.read.repair import merged
-from pipeline.io.read.roles import AREA, OBSTACLE
+from pipeline.io.read.roles import AREA, FENCE, OBSTACLE
 
 WAYPOINT_COMMANDS = (16, 82)
 _INCLUSION_VERTEX, _EXCLUSION_VERTEX, _INCLUSION_CIRCLE, _EXCLUSION_CIRCLE = 5001, 5002, 5003, 5004
@@ -36,25 +36,18 @@ def fence_layers(
     """A ground station's plan. The area is its surveys, else its fence, else the ring of its waypoints."""
     notes: list[str] = []
     inclusions = [shape for shape, inside in fences if shape and inside]
-    keep_out: list[Feature] = [(shape, {"role": OBSTACLE}) for shape, inside in fences if not inside]
+    limits: list[Feature] = [(shape, {"role": OBSTACLE}) for shape, inside in fences if not inside]
     views: dict[str, list[Feature]] = {"survey": surveys} if surveys else {}
     if inclusions:
         allowed = _allowed(inclusions, notes)
         views["fence"] = [(allowed, {"name": "fence", "role": AREA})]
-        if surveys:
-            drawn = merged(shapely.make_valid([shape for shape, _ in surveys]))
-            if not shapely.make_valid(allowed).covers(drawn):
-                notes.append("has a survey that reaches beyond its fence; the part outside is left out.")
-            # All round the fence is an obstacle, so that transit stays within it too.
-            around = shapely.GeometryCollection([allowed, drawn]).envelope.buffer(0.002, join_style="mitre")
-            beyond = around.difference(merged(shapely.make_valid(allowed)))
-            views["survey"] = [*surveys, (beyond, {"name": "beyond the fence", "role": OBSTACLE})]
+        limits.append((allowed, {"role": FENCE}))
     if len(corners) >= 3:
         views["waypoints"] = [(ring_shape(corners), {"role": AREA})]
     if not views:
-        return [Layer.of("exclusions", keep_out)] if keep_out else []
+        return [Layer.of("exclusions", limits)] if limits else []
     layers = [
-        Layer.of(name, features + keep_out, spare=index > 0, notes=notes.copy())
+        Layer.of(name, features + limits, spare=index > 0, notes=notes.copy())
         for index, (name, features) in enumerate(views.items())
     ]
     if len(layers) > 1:
@@ -108,6 +101,6 @@ def read(text: str, path: Path) -> list[Layer]:
         return _mission(_rows(text, path.name, 12), path.name)
     corners = [(lon, lat) for lat, lon, *_ in _rows(text, path.name, 2)]
     # A fence's first point is where the vehicle returns to, unless the ring closes on it.
-    if path.suffix.lower() == ".fen" and corners[:1] != corners[-1:]:
-        corners = corners[1:]
-    return [Layer.of(path.stem, [(ring_shape(corners), {})])]
+    is_fence = path.suffix.lower() == ".fen"
+    ring = ring_shape(corners[is_fence and corners[:1] != corners[-1:] :])
+    return [Layer.of(path.stem, [(ring, {"role": FENCE} if is_fence else {})])]

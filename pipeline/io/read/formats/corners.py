@@ -1,5 +1,6 @@
 """A table of corners, of points, or of WKT shapes."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
@@ -11,12 +12,19 @@ from pipeline.io.files.table import SEPARATORS, Table, read_table, split_rows, s
 from pipeline.io.files.text import folded, number
 from pipeline.io.read.formats import wkt
 from pipeline.io.read.layer import LONLAT, Feature, Layer, path_shape, ring_shape
-from pipeline.io.read.roles import AREA, START, named_role
+from pipeline.io.read.roles import AREA, CORRIDOR, PATH, START, named_role
 
-_LON, _LAT = ("lon", "lng", "long", "longitude", "lon_dd"), ("lat", "latitude", "lat_dd")
+_LON = ("lon", "lng", "long", "longitude", "lon_dd", "gpslongitude")
+_LAT = ("lat", "latitude", "lat_dd", "gpslatitude")
 _X = ("x", "easting", "east", "x_m", "point_x", "xcoord")
 _Y = ("y", "northing", "north", "y_m", "point_y", "ycoord")
 _SHAPE = ("wkt", "geometry", "geom", "the_geom", "wkt_geom")
+_PART = r"(\d{1,3}(?:[.,]\d*)?)"
+_ANGLE = re.compile(
+    rf"([NSEW])? ?([-+\N{{MINUS SIGN}}])? ?{_PART}(?: ?(?:[°º˚*:]|DEG(?:REES)?|D) ?| |(?=[NSEW]|$))"
+    rf"(?:{_PART}(?: ?(?:['\u2032\u2019\u2018\u00b4:]|MIN|M) ?| |(?=[NSEW]|$))"
+    rf"(?:{_PART} ?(?:[\"\u2033\u201d\u201c]|['\u2032\u2019\u00b4]{{2}}|SEC|S(?= ?[NSEW]))? ?)?)?([NSEW])?"
+)
 _GROUPS = ("name", "id", "polygon", "field", "part", "ring", "shape")
 
 
@@ -40,11 +48,18 @@ def _header(table: Table, keys: tuple[str, ...]) -> str | None:
 
 
 def _coordinate(cell: str, hemispheres: str) -> float | None:
-    """A number, or decimal degrees such as `48.1° N`."""
-    text = cell.replace("\N{DEGREE SIGN}", "").strip().upper()
-    if text and text[-1] in hemispheres and (value := number(text[:-1])) is not None and value >= 0:
-        return value if text[-1] == hemispheres[0] else -value
-    return number(text)
+    """A number, or an angle such as `48.1° N`, `N 48 06.5` or `48°06'30"N`."""
+    if (plain := number(cell)) is not None:
+        return plain
+    if not (found := _ANGLE.fullmatch(" ".join(cell.upper().split()))):
+        return None
+    before, sign, *parts, after = found.groups("")
+    values = [number(part) or 0.0 for part in parts if part]
+    side, whole = before + after, all(value.is_integer() for value in values[:-1])
+    if not whole or max(values[1:], default=0) > 60 or side not in ("", *hemispheres) or (side and sign):
+        return None
+    degrees = sum(value / 60**place for place, value in enumerate(values))
+    return -degrees if sign in ("-", "\N{MINUS SIGN}") or side == hemispheres[1] else degrees
 
 
 def _position(line: int, cells: dict[str, str], axes: tuple[str, str], source: str) -> tuple[float, float]:
@@ -52,8 +67,8 @@ def _position(line: int, cells: dict[str, str], axes: tuple[str, str], source: s
     if x is None or y is None:
         header = axes[0] if x is None else axes[1]
         raise InputError(
-            f"Line {line} of {source} has {quote(cells[header])} under {quote(header)}. Give a plain number, "
-            "such as decimal degrees, or delete the row."
+            f"Line {line} of {source} has {quote(cells[header])} under {quote(header)}. Give a number, "
+            "or degrees, minutes and seconds such as 47°54'03.2\"N, or delete the row."
         )
     return x, y
 
@@ -72,7 +87,7 @@ def _grouping(table: Table) -> list[str]:
 def _check_runs(runs: list[_Run], source: str) -> None:
     """One mistyped or missing name would cut a corner off its shape."""
     for index, run in enumerate(runs):
-        if len(run.points) >= 3:
+        if len(run.points) >= (2 if run.role in (PATH, CORRIDOR) else 3):
             continue
         neighbours = [other for other in runs[max(index - 1, 0) : index + 2] if other is not run]
         labels = [other.label for other in neighbours if other.role == run.role]
@@ -126,7 +141,8 @@ def _from_corners(table: Table, axes: tuple[str, str], source: str) -> tuple[lis
             for key, value in run.rows[0].items()
             if key == role_header or all(folded(row[key]) == folded(value) for row in run.rows)
         }
-        features += [(ring_shape(ring), shared) for ring in _rings(run.points)]
+        is_line = run.role in (PATH, CORRIDOR) and run.points[0] != run.points[-1]
+        features += [((path_shape if is_line else ring_shape)(ring), shared) for ring in _rings(run.points)]
     if len(features) != 1 or runs[0].points[0] == runs[0].points[-1]:
         return features + lone, []
     points = [(path_shape([point]), cells) for point, cells in zip(runs[0].points, runs[0].rows, strict=True)]

@@ -76,6 +76,11 @@ def _notes(placemarks: list[Element]) -> list[str]:
 def read(root: Element, path: Path) -> list[Layer]:
     folders: dict[tuple[str, ...], list[Element]] = {}
     _collect(root, (), folders)
+    is_mission = path.suffix.lower() == ".wpml" or root.find("Document/missionConfig") is not None
+    if is_mission and root.find(".//Polygon") is None:
+        corners = [point for each in root.iter("Placemark") for point in positions(each)]
+        note = "is a DJI waypoint mission; the ring of its waypoints is the area."
+        return [Layer.of("waypoints", [(ring_shape(corners), {})], notes=[note])] if corners else []
     links = sum(1 for _ in root.iter("NetworkLink"))
     if links and not folders:
         raise InputError(

@@ -16,7 +16,8 @@ from pipeline.base import limits
 from pipeline.base.errors import InputError
 from pipeline.io.files.gdal import OFFLINE
 from pipeline.io.read.layer import LOCAL, NUMBER_COLUMN, Layer, is_blank, objects
-from pipeline.io.read.roles import role_of
+from pipeline.io.read.roles import keep_out_names, role_of
+from pipeline.io.read.units import drawing_unit
 from pipeline.io.read.where import Where
 
 _OPTIONS = OFFLINE | {
@@ -88,6 +89,7 @@ def _layer(path: Path, name: str, where: Where | None) -> Layer:
         layer, ids, _ = fetch(read_geometry=False)
         rows = np.flatnonzero(where.matches(layer))
         rows = rows if len(rows) else np.arange(_FILTER_FIRST_ABOVE)
+        rows = np.union1d(rows, np.flatnonzero(keep_out_names(layer) != ""))
         layer, wkb = layer.take(rows), fetch(fids=ids[rows])[2]
     else:
         if path.suffix.lower() == ".shp":
@@ -154,6 +156,8 @@ def read(path: Path, where: Where | None = None) -> list[Layer]:
         layers = [_layer(path, name, None if role_of(name) else where) for name in names]
     said = " ".join(str(warning.message) for warning in caught)
     for layer in layers:
+        if path.suffix.lower() == ".dxf" and len(points := shapely.get_coordinates(layer.shapes)):
+            layer.unit = drawing_unit(path, np.ptp(points, axis=0).max(), layer.notes)
         if "Non closed ring" in said:
             layer.notes.append("had open rings, now closed.")
         if "Measured (M)" in said:

@@ -90,11 +90,18 @@ def _free(document: dict[str, Any], path: Path, notes: list[str]) -> np.ndarray:
     grey, opaque = _grey(path, str(document["image"]))
     occupancy = grey / 100 if mode == "raw" else grey / 255 if negate in ("1", "true") else 1 - grey / 255
     free = (occupancy <= free_thresh) & (occupancy < occupied_thresh) & opaque
-    if unknown := np.count_nonzero(free & (grey == _UNKNOWN_GREY)):
+    unknown = free & (grey == _UNKNOWN_GREY) & (mode != "raw")
+    if unknown.any():
+        all_grey = np.array_equal(unknown, free)
         notes.append(
-            f"has free_thresh {free_thresh:g}, which makes its {unknown:,} unknown (grey) pixels free. "
-            "Set it to 0.196 to keep robots out of unmapped space."
+            f"has free_thresh {free_thresh:g}, which makes its {np.count_nonzero(unknown):,} unknown (grey) "
+            + (
+                "pixels free. It has no others, so they are planned."
+                if all_grey
+                else "pixels free. Robots keep out of them even so; paint them white to have them worked."
+            )
         )
+        free &= all_grey | ~unknown
     return free
 
 
@@ -107,12 +114,15 @@ def read(path: Path, *, as_obstacles: bool) -> list[Layer]:
     x, y, yaw = (_number(value, "origin", -1e8, 1e8, path.name) for value in document["origin"])
     notes: list[str] = []
     free = _free(document, path, notes)[::-1]
-    turn = step_m * np.array([[np.cos(yaw), np.sin(yaw)], [-np.sin(yaw), np.cos(yaw)]])
+    if yaw:
+        notes.append(
+            f"has a yaw of {yaw:g} rad in its origin. Nav2's costmap ignores that, so this plan does too."
+        )
     features: list[Feature] = [(shape, {"role": OBSTACLE}) for shape in traced(~free, path.name)]
     if not as_obstacles:
         if not free.any():
             raise InputError(f"{path.name} has no free pixel. Check its negate and free_thresh.")
         features.insert(0, (shapely.box(0, 0, *free.shape[::-1]), {"role": AREA}))
-    layer = Layer.of(path.stem, features, LOCAL, notes=notes)
-    layer.shapes = shapely.transform(layer.shapes, lambda pixels: pixels @ turn + (x, y))
+    layer = Layer.of(path.stem, features, LOCAL, notes=notes, rooms=True)
+    layer.shapes = shapely.transform(layer.shapes, lambda pixels: pixels * step_m + (x, y))
     return [layer]

@@ -3,7 +3,9 @@ const canvas = document.getElementById("map");
 const pen = canvas.getContext("2d");
 const view = { x: 0, y: 0, scale: 1, fitted: 1, width: 1, height: 1, moved: false };
 const shapes = Object.fromEntries(
-  ["outline", "obstacles", "missed", "unreachable", "done"].map((name) => [name, ringsPath(plan[name])]),
+  ["outline", "obstacles", "missed", "unreachable", "done", "clearance", "paths", "tracks", "fence"].map(
+    (name) => [name, ringsPath(plan[name])],
+  ),
 );
 const UNREACHABLE = "#b9aea0";
 const DONE = "#cfd8c4";
@@ -47,9 +49,9 @@ function fill(path, colour, alpha = 1) {
   pen.fill(path, "evenodd");
 }
 
-function stroke(path, colour, pixels, alpha = 1, dashes = []) {
+function stroke(path, colour, pixels, alpha = 1, dashes = [], square = false) {
   Object.assign(pen, { strokeStyle: colour, lineWidth: pixels / view.scale, globalAlpha: alpha, lineJoin: "round" });
-  pen.lineCap = dashes.length ? "butt" : "round";
+  pen.lineCap = dashes.length || square ? "butt" : "round";
   pen.setLineDash(dashes.map((length) => length / view.scale));
   pen.stroke(path);
 }
@@ -60,10 +62,13 @@ function drawRoute(robot) {
     stroke(paths[WORK], robot.colour, width, alpha);
     stroke(paths[TURN], robot.colour, 0.55 * width, alpha);
     stroke(paths[TRANSIT], robot.colour, Math.max(0.7 * width, 0.8), alpha, [6, 4]);
+    stroke(paths[MOVE], robot.colour, 2, alpha, [2, 4]);
   };
   const finished = state.time >= robot.end;
   const driven = finished ? robot.paths : pathsUntil(robot, state.time);
-  if (state.layers.swath) stroke(driven[WORK], robot.colour, robot.swath * view.scale, 0.35);
+  if (state.layers.swath) {
+    stroke(toolUntil(robot, state.time), robot.colour, robot.swath * view.scale, 0.35, [], robot.boom);
+  }
   if (!state.layers.routes) return;
   if (!finished) lines(robot.paths, 0.25);
   lines(driven, 1);
@@ -80,12 +85,15 @@ function drawDisc(point, radius, face, rim, text, ink) {
   pen.fillText(text, x, y + 4);
 }
 
-function drawStart(point) {
-  const [x, y] = toScreen(point);
+function drawHome({ at, robots }) {
+  const [x, y] = toScreen(decodePoints(at)[0]);
   const triangle = new Path2D(`M${x} ${y - 10}l9 16h-18z`);
-  Object.assign(pen, { fillStyle: "#fff", strokeStyle: "#000", lineWidth: 2 });
+  const face = robots.length > 1 ? "#fff" : plan.robots[robots[0]].colour;
+  Object.assign(pen, { fillStyle: face, strokeStyle: "#000", lineWidth: 2, textAlign: "left" });
   pen.fill(triangle);
   pen.stroke(triangle);
+  pen.fillStyle = "#000";
+  if (robots.length > 1) pen.fillText(`order ${robots.map((index) => index + 1).join(", ")}`, x + 12, y - 8);
 }
 
 function drawScaleBar() {
@@ -148,12 +156,16 @@ function draw() {
   if (state.layers.basemap) drawBasemap();
   pen.save();
   pen.transform(view.scale, 0, 0, -view.scale, ...toScreen([0, 0]));
+  fill(shapes.paths, plan.colours.paths);
+  stroke(shapes.tracks, plan.colours.paths, 4);
   if (!state.layers.basemap) fill(shapes.outline, "#fff");
   for (const robot of state.layers.regions ? shown : []) {
     fill(robot.ground, robot.colour, 0.18);
     stroke(robot.ground, "#555", 0.6);
   }
   fill(shapes.done, DONE);
+  fill(shapes.clearance, plan.colours.clearance);
+  stroke(shapes.fence, plan.colours.fence, 1.5, 1, [8, 3, 2, 3]);
   fill(shapes.unreachable, UNREACHABLE);
   fill(shapes.obstacles, plan.colours.obstacle);
   stroke(shapes.outline, "#222", 1.2);
@@ -162,7 +174,7 @@ function draw() {
   pen.restore();
 
   pen.font = "600 12px system-ui, sans-serif";
-  for (const robot of shown) if (robot.start) drawStart(decodePoints(robot.start)[0]);
+  plan.homes.filter((home) => home.robots.some((index) => plan.robots[index].shown)).forEach(drawHome);
   for (const { at } of plan.encounters) drawDisc(decodePoints(at)[0], 8, "#ffe9a8", "#b87a00", "!", "#000");
   for (const robot of shown) {
     // At the end the numbers name the regions; before it they are the robots.

@@ -1,12 +1,13 @@
 // The plan as the map and the panel use it: metres, seconds, and where each robot is when.
 const plan = JSON.parse(document.getElementById("plan").textContent);
-const [WORK, TURN, TRANSIT, WAIT, SWAP] = [0, 1, 2, 3, 4];
+const [WORK, TURN, TRANSIT, WAIT, SWAP, MOVE] = [0, 1, 2, 3, 4, 5];
 const ACTIVITIES = [
   { name: "work", colour: "#1e3c5a" },
   { name: "turn", colour: "#e69f00" },
   { name: "transit", colour: "#8ccdf0" },
   { name: "wait", colour: "#c8ccd0" },
   { name: "swap", colour: "#c0508e" },
+  { name: "move", colour: "#4b783c" },
 ];
 
 function decodePoints(deltas) {
@@ -33,7 +34,12 @@ function spansOf(robot) {
     if (end > now || to !== from) spans.push({ begin: now, end: Math.max(end, now), kind, from, to });
     now = Math.max(end, now);
   };
-  for (const sortie of robot.sorties) {
+  const moveBefore = (number) => {
+    const move = robot.moves[number];
+    if (move) until(now + move.time, MOVE, ...decodePoints(move.points));
+  };
+  for (const [number, sortie] of robot.sorties.entries()) {
+    moveBefore(number);
     const points = decodePoints(sortie.points);
     until(sortie.begin, SWAP, points[0]);
     for (let step = 0, ticks = 0; step < sortie.kinds.length; step++) {
@@ -43,6 +49,7 @@ function spansOf(robot) {
     }
     until(sortie.end, TRANSIT, points[points.length - 1]);
   }
+  moveBefore(robot.sorties.length);
   return spans;
 }
 
@@ -63,7 +70,7 @@ function placeAt({ begin, end, from, to }, time) {
 
 // One path for each kind of leg, as far as the robot has come by this time.
 function pathsUntil(robot, time) {
-  const paths = [new Path2D(), new Path2D(), new Path2D()];
+  const paths = ACTIVITIES.map(() => new Path2D());
   const ends = [];
   for (const span of robot.spans) {
     if (span.begin >= time) break;
@@ -73,6 +80,21 @@ function pathsUntil(robot, time) {
     ends[span.kind] = span.to;
   }
   return paths;
+}
+
+// The middle of the tool along the work done by this time.
+function toolUntil(robot, time) {
+  const path = new Path2D();
+  let end;
+  for (const span of robot.spans.filter((each) => each.kind === WORK && each.begin < time)) {
+    const [east, north] = [span.to[0] - span.from[0], span.to[1] - span.from[1]];
+    const scale = robot.offset / (Math.hypot(east, north) || 1);
+    const beside = ([x, y]) => [x + scale * north, y - scale * east];
+    if (end !== span.from) path.moveTo(...beside(span.from));
+    path.lineTo(...beside(placeAt(span, time)));
+    end = span.to;
+  }
+  return path;
 }
 
 function formatClock(time) {

@@ -78,11 +78,13 @@ function addLayers() {
     if (name === "missed") addKey(label, plan.colours.missed, name);
     else label.append(` ${name}`);
   }
-  for (const [name, colour] of [["obstacles", plan.colours.obstacle], ["unreachable", UNREACHABLE], ["done", DONE]]) {
+  const { obstacle, clearance, paths, fence } = plan.colours;
+  const keys = { obstacles: obstacle, unreachable: UNREACHABLE, done: DONE, clearance, paths, tracks: paths, fence };
+  for (const [name, colour] of Object.entries(keys)) {
     if (plan[name].length) addKey(add(byId("layers"), "span"), colour, name);
   }
   add(byId("layers"), "span", { textContent: "- - transit" });
-  if (plan.robots.some((robot) => robot.start)) add(byId("layers"), "span", { textContent: "△ start" });
+  add(byId("layers"), "span", { textContent: "△ start" });
 }
 
 let nextFrame = null;

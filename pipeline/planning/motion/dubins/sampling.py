@@ -8,13 +8,15 @@ from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.geometry.scanlines import headings_of, lengths
-from pipeline.geometry.shapes import edges, polygons
+from pipeline.geometry.shapes import edges, polygons, reflex_corners
 
 MOST_EDGE_SAMPLES = 3000
 LATTICE_SAMPLES = 120
 MOST_NECK_POINTS = 80
 NECK_HEADINGS = 18
 """These four bound the roadmap's size, and so the time to build it, on a site of any size."""
+_APEX_SCALES, _APPROACH_SCALES = 0.06, 0.3
+"""From the inner edge: a machine swings wide before a bend, and cuts in at its apex."""
 
 
 def lattice_samples(space: BaseGeometry, scale_m: float) -> np.ndarray:
@@ -58,6 +60,20 @@ def neck_samples(space: BaseGeometry, scale_m: float, beyond: np.ndarray) -> np.
     middles = middles[through]
     nearest = np.argsort(KDTree(beyond).query(middles)[0], kind="stable")[:MOST_NECK_POINTS]
     return _facing_all_ways(middles[nearest], NECK_HEADINGS)
+
+
+def bend_samples(space: BaseGeometry, near: BaseGeometry, scale_m: float) -> np.ndarray:
+    """Samples at the apex of each bend in a shape, and down the ways that lead to it and from it."""
+    corners, sides = reflex_corners(space.simplify(scale_m / 50))
+    kept = shapely.contains_xy(near, corners)
+    corners, ahead, behind = corners[kept], sides[kept, :2], sides[kept, 2:]
+    along = (ahead - behind) / np.hypot(*(ahead - behind).T)[:, None]
+    samples = []
+    for direction, away in ((along, 0.0), (ahead, 1.5), (-behind, -1.5)):
+        beside = direction[:, ::-1] * (-1, 1) * (_APEX_SCALES if away == 0 else _APPROACH_SCALES)
+        places = corners + scale_m * (away * direction + beside)
+        samples.append(np.column_stack([places, np.arctan2(direction[:, 1], direction[:, 0])]))
+    return np.vstack(samples)
 
 
 def _facing_all_ways(points: np.ndarray, count: int) -> np.ndarray:

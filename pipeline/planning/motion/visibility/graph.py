@@ -5,13 +5,12 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-import shapely
 from scipy.spatial import Delaunay, KDTree
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.geometry.scanlines import lengths
 from pipeline.geometry.segment_index import index_segments
-from pipeline.geometry.shapes import edges, offset, polygons
+from pipeline.geometry.shapes import edges, offset, polygons, reflex_corners
 from pipeline.geometry.tolerances import MARGIN_M
 from pipeline.model.free_space import FreeSpace
 from pipeline.planning.motion.visibility.kernels import Neighbours, Scratch, lines_of_sight, shortest_paths
@@ -22,21 +21,6 @@ _NEAREST_CORNERS = 128
 _NEAREST_TO_POINT = 40
 _BLOCK = 4_000_000
 """Lines of sight tested in one call, which bounds the memory."""
-
-
-def _corners(space: BaseGeometry) -> tuple[np.ndarray, np.ndarray]:
-    """The vertices that a shortest way can bend round, and the unit vectors along their two sides."""
-    rings = shapely.get_rings(shapely.orient_polygons(polygons(space)))
-    points, ring = shapely.get_coordinates(rings, return_index=True)
-    keep = (ring[:-1] == ring[1:]) & (np.diff(points, axis=0) != 0).any(axis=1)
-    points, ahead, ring = points[:-1][keep], np.diff(points, axis=0)[keep], ring[:-1][keep]
-    ahead /= np.hypot(*ahead.T)[:, None]
-    before = np.arange(len(ring)) - 1
-    opens = np.flatnonzero(np.diff(ring, prepend=-1))
-    before[opens] = np.append(opens[1:], len(ring)) - 1
-    behind = -ahead[before]
-    reflex = ahead[:, 0] * behind[:, 1] - ahead[:, 1] * behind[:, 0] < 0
-    return points[reflex], np.hstack([ahead, behind])[reflex]
 
 
 class VisibilityGraph:
@@ -50,7 +34,7 @@ class VisibilityGraph:
         size = np.ptp(walls[:, :2], axis=0)
         # About one wall to a square.
         self._walls = index_segments(walls, max(np.sqrt(size.prod() / len(walls)), size.max() / len(walls)))
-        self._corners, self._sides = _corners(space)
+        self._corners, self._sides = reflex_corners(space)
         self._exact = exact or len(self._corners) <= _EXACT_UP_TO
         self._tree = KDTree(self._corners)
         count = len(self._corners)
@@ -159,20 +143,24 @@ class VisibilityGraph:
 
 
 class VisibilityGraphs:
-    """A site's graphs, each built on first use: within the area, to starts at its edge, and round about."""
+    """A site's graphs, each built on first use: in the area, to starts, along paths, and round about."""
 
     def __init__(self, space: FreeSpace) -> None:
-        self._space = space
+        self.space = space
 
     @cached_property
     def inner(self) -> VisibilityGraph:
-        return VisibilityGraph(self._space.configuration_space)
+        return VisibilityGraph(self.space.configuration_space)
 
     @cached_property
     def aprons(self) -> VisibilityGraph:
-        room = self._space.with_aprons
-        return self.inner if room is self._space.configuration_space else VisibilityGraph(room)
+        room = self.space.with_aprons
+        return self.inner if room is self.space.configuration_space else VisibilityGraph(room)
+
+    @cached_property
+    def roads(self) -> VisibilityGraph:
+        return self.aprons if self.space.site.paths.is_empty else VisibilityGraph(self.space.roads)
 
     @cached_property
     def outer(self) -> VisibilityGraph:
-        return VisibilityGraph(self._space.surroundings)
+        return VisibilityGraph(self.space.surroundings)

@@ -52,7 +52,7 @@ def chord_passes(
         found = _round(workspace, motion, bare, AIM * allowed_m2)
         chords += found
         before_m2 = bare.area
-        bare = bare.difference(workspace.robot.footprint.swept([each.work.points for each in found]))
+        bare = bare.difference(workspace.robot.footprint.centred.swept([each.work.points for each in found]))
         if bare.area <= AIM * allowed_m2 or bare.area > 0.9 * before_m2:
             break
     if bare.area > allowed_m2:
@@ -66,7 +66,7 @@ def chord_passes(
 
 def _round(workspace: Workspace, motion: MotionPlanner, bare: BaseGeometry, spare_m2: float) -> list[_Chord]:
     random, cost, left_m2 = np.random.default_rng(0), workspace.cost, bare.area
-    grid, swath_m = workspace.work_grid, float(cost.robot.swath_m)
+    grid, (swath_m, boom, _) = workspace.work_grid, cost.robot.footprint
     points, point_m2 = _scatter(bare, swath_m, random)
     if not len(points):
         return []
@@ -83,7 +83,7 @@ def _round(workspace: Workspace, motion: MotionPlanner, bare: BaseGeometry, spar
         if -bound < (LEAST_YIELD if left_m2 > spare_m2 else WORTHWHILE):
             break
         pose = tuple(seeds[seed])
-        gain_m2, from_m, to_m = _best_run(grid, pose, limits[seed], points, point_m2, swath_m, trip_m)
+        gain_m2, from_m, to_m = _best_run(grid, pose, limits[seed], points, point_m2, swath_m, boom, trip_m)
         if gain_m2 < least_m2:
             continue
         score = gain_m2 / swath_m / (to_m - from_m + trip_m)
@@ -93,10 +93,10 @@ def _round(workspace: Workspace, motion: MotionPlanner, bare: BaseGeometry, spar
         direction = np.array([math.cos(pose[2]), math.sin(pose[2])])
         whole = Pass.through(pose[:2] + np.outer((from_m, to_m), direction), cost.robot.turn_radius_m)
         part = drivable_part(whole, motion)
-        covered = _under(part, points, swath_m)
+        covered = _under(part, points, swath_m, boom)
         if part is not whole and seed not in trimmed:
             trimmed.add(seed)
-            failures += _under(whole, points, swath_m) & ~covered
+            failures += _under(whole, points, swath_m, boom) & ~covered
             points, failures = points[failures < MOST_FAILURES], failures[failures < MOST_FAILURES]
             if part:
                 limits[seed] = (part.points - pose[:2]) @ direction
@@ -107,12 +107,12 @@ def _round(workspace: Workspace, motion: MotionPlanner, bare: BaseGeometry, spar
     return chords
 
 
-def _under(work: Pass | None, points: np.ndarray, swath_m: float) -> np.ndarray:
+def _under(work: Pass | None, points: np.ndarray, swath_m: float, boom: bool) -> np.ndarray:
     """Which points a straight pass sweeps."""
     if work is None:
         return np.zeros(len(points), bool)
     u, v = rotated(points - work.points[0], work.poses[0, 2]).T
-    return is_under(swath_m, u - u.clip(0, work.length_m), v)
+    return is_under(swath_m, boom, u - u.clip(0, work.length_m), v)
 
 
 def _scatter(bare: BaseGeometry, swath_m: float, random: np.random.Generator) -> tuple[np.ndarray, float]:
@@ -187,6 +187,7 @@ def _best_run(
     points: np.ndarray,
     point_m2: float,
     swath_m: float,
+    boom: bool,
     trip_m: float,
 ) -> tuple[float, float, float]:
     """The stretch of a line that yields most for its length and the trip: its gain and its two ends."""
@@ -199,7 +200,7 @@ def _best_run(
     for i in range(len(points)):
         dx, dy = points[i, 0] - pose[0], points[i, 1] - pose[1]
         u, v = dx * cos + dy * sin, dy * cos - dx * sin
-        if _is_under(swath_m, max(limits[0] - u, u - limits[1], 0.0), v):
+        if _is_under(swath_m, boom, max(limits[0] - u, u - limits[1], 0.0), v):
             gains[min(max(int((u - limits[0]) / bin_m), 0), bins - 1)] += point_m2
     filled = np.flatnonzero(gains)
     best, run = 0.0, (0.0, 0.0, 0.0)

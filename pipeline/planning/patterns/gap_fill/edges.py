@@ -91,7 +91,9 @@ def edge_passes(
     tree = KDTree(midpoints(steps))
     for attempt, aim in enumerate(_AIMS):
         points, area_m2 = _samples(bare, swath_m)
-        away_m, nearest = tree.query(points, 6, distance_upper_bound=0.52 * swath_m)
+        # A boom sweeps only what is abreast of a step, and a disc what is near any.
+        ranks = [1] if workspace.robot.footprint.boom else 6
+        away_m, nearest = tree.query(points, ranks, distance_upper_bound=0.52 * swath_m)
         credit_m2 = np.bincount(nearest[:, 0], area_m2, len(steps) + 1)[:-1]
         low, high = np.log(np.array([0.3, 1e5]) / cost.rate_m2_s)
         taken = credit_m2 > 0
@@ -111,7 +113,7 @@ def edge_passes(
         ]
         added = [_smoothed(points, workspace.graphs.inner, tolerance_m) for points in corners]
         passes += map(Pass.through, added)
-        bare = polygonal(bare.difference(workspace.robot.footprint.swept(added)), 1e-6)
+        bare = polygonal(bare.difference(workspace.robot.footprint.centred.swept(added)), 1e-6)
         if bare.area <= allowed_m2 or not added:
             break
     return passes, bare

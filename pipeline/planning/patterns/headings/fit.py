@@ -9,6 +9,7 @@ from pipeline.geometry.shapes import edges, polygonal
 from pipeline.geometry.tolerances import MARGIN_M
 from pipeline.model.free_space import FreeSpace
 from pipeline.model.sweep import Sweep
+from pipeline.planning.patterns.lanes import lane_levels
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
 
@@ -17,6 +18,8 @@ _PHASES = 8
 """Sideways shifts of the lanes that are tried."""
 _HEADINGS_TRIED = 8
 _MOST_SAMPLES = 20_000
+_THIN_SWATHS = 0.1
+"""A thinner strip along an edge is less and less likely to be filled."""
 _FILL_METRES, _FILL_TURNS = 1.2, 0.75
 """Gap fill drives this far for a metre of bare edge, and a pass of it costs this much of a lane change."""
 
@@ -38,15 +41,16 @@ def _headings(boundary: np.ndarray, shape: BaseGeometry, robot: Robot) -> np.nda
     return np.concatenate([by_lanes[0][: _HEADINGS_TRIED - 2], by_lanes[1][:2], across])
 
 
-def _patterns(reach_v: np.ndarray, drivable_v: np.ndarray, swath_m: float) -> list[tuple[float, float]]:
+def _patterns(reach_v: np.ndarray, drivable_v: np.ndarray, robot: Robot) -> list[tuple[float, float]]:
     """Offsets and spacings to try. The even spread comes first, so that it wins a tie."""
+    swath_m, most_m = robot.swath_m, robot.spacing_m
     low = max(reach_v.min() + swath_m / 2, drivable_v.min() + MARGIN_M / 4)
     high = min(reach_v.max() - swath_m / 2, drivable_v.max() - MARGIN_M / 4)
-    gaps = np.ceil((high - low) / swath_m - 0.005)
+    gaps = np.ceil((high - low) / most_m - 0.005)
     if gaps < 1:
-        return [((low + high) / 2, swath_m)]
-    spread = (low, min((high - low) / gaps, swath_m))
-    return [spread, (high, swath_m), *((low - swath_m * k / _PHASES, swath_m) for k in range(_PHASES))]
+        return [((low + high) / 2, most_m)]
+    spread = (low, min((high - low) / gaps, most_m))
+    return [spread, (high, most_m), *((low - most_m * k / _PHASES, most_m) for k in range(_PHASES))]
 
 
 def _gap_fill_s(rim_uv: np.ndarray, pattern: tuple[float, float], spare_m: float, cost: CostModel) -> float:
@@ -57,7 +61,7 @@ def _gap_fill_s(rim_uv: np.ndarray, pattern: tuple[float, float], spare_m: float
     du, dv = rim_uv[:, 2] - rim_uv[:, 0], rim_uv[:, 3] - rim_uv[:, 1]
     # The inside is on an edge's left, so this is the way to the next lane inwards.
     inwards_m = (np.sign(du) * (pattern[0] - (rim_uv[:, 1] + rim_uv[:, 3]) / 2)) % pattern[1]
-    bare = np.minimum(np.maximum(inwards_m - spare_m, 0) / (0.2 * cost.robot.swath_m), 1)
+    bare = np.minimum(np.maximum(inwards_m - spare_m, 0) / (_THIN_SWATHS * cost.robot.swath_m), 1)
     # Lanes' own ends sweep an edge that is steep to them.
     along_m = np.maximum(np.abs(du) - 1.2 * np.abs(dv), 0)
     share = bare * along_m / np.maximum(np.abs(du), 1e-9)
@@ -72,7 +76,7 @@ def fit_lanes(
     swath_m = cost.robot.swath_m
     drivable = edges(shape.intersection(space.configuration_space))
     if not len(drivable):
-        return Sweep(shape, angle_rad or 0.0, 0.0, swath_m)
+        return Sweep(shape, angle_rad or 0.0, 0.0, cost.robot.spacing_m)
     reach = shape
     if space.clearance_m >= swath_m / 2:
         reach = polygonal(shape.intersection(space.coverable(cost.robot.footprint)))
@@ -82,10 +86,10 @@ def fit_lanes(
     best_s, best = np.inf, (0.0, 0.0, swath_m)
     for angle in _headings(boundary, reach, cost.robot) if angle_rad is None else [angle_rad]:
         drivable_uv, rim_uv = rotated(drivable, angle), rotated(rim, angle)
-        low, high = drivable_uv[:, 1].min(), drivable_uv[:, 1].max()
-        for offset_m, spacing_m in _patterns(rotated(boundary, angle)[:, 1], drivable_uv[:, 1], swath_m):
-            lane = np.arange((low - offset_m) // spacing_m, (high - offset_m) // spacing_m + 1)
-            _, first, last = spans(drivable_uv, offset_m + spacing_m * lane)
+        reach_v = rotated(boundary, angle)[:, 1]
+        for offset_m, spacing_m in _patterns(reach_v, drivable_uv[:, 1], cost.robot):
+            levels = lane_levels(offset_m, spacing_m, reach_v.min(), reach_v.max(), cost.robot)
+            _, first, last = spans(drivable_uv, levels)
             time_s = cost.lanes_s((last - first).sum(), len(first), angle)
             time_s += _gap_fill_s(rim_uv, (offset_m, spacing_m), spare_m, cost)
             # Headings come with the fewest lanes first, and a later one must save more than a turn.

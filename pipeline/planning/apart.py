@@ -1,0 +1,163 @@
+"""Choose where each robot begins and which way it sweeps, so that none meets another.
+
+Each robot gets a few tours of its passes, and a beam search picks one for each. Tours are added only for
+the robots that still meet. What remains is left to waits, which cost time and hold only on exact clocks.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import combinations, islice, zip_longest
+
+import numpy as np
+import shapely
+
+from pipeline.base.errors import ImpossibleJobError
+from pipeline.check.separation import apart_m
+from pipeline.planning.balance import Balancer
+from pipeline.planning.objective import OBJECTIVE, Candidate, TimedRoute
+from pipeline.planning.patterns.passes import Pass
+from pipeline.planning.routing.router import backwards, is_lap
+from pipeline.planning.schedule.pieces import Pieces, cut_pieces, near, piece_sizes
+from pipeline.vehicle.trajectory import Trajectory, trajectories
+
+DRIFT = 0.1
+"""Each robot's clock may be fast or slow by this share."""
+_DEPOT_DISTANCES = 10
+"""Within so many times their distance of a start that they share, a launch order keeps robots apart."""
+_FIRST_PASSES = (0, 1, 0.5, 0.25, 0.75, 0.125, 0.875, 0.375, 0.625)
+"""Other tours begin on the passes this far along the first tour, from either end."""
+_TOURS_A_ROUND = (1, 4, 8, 12, 20)
+_WORK_BUDGET = 3000
+"""Passes that are routed again in all, for each unit of effort. The first round is free."""
+_BEAM = 12
+_TIE = 0.01
+"""The weight of the mean finish, and of how long a near miss lasts, which only part equal choices."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Option:
+    timed: TimedRoute
+    pieces: Pieces
+
+
+class _Choice:
+    def __init__(self, balancer: Balancer, candidate: Candidate) -> None:
+        self._balancer, self._problem, self._first = balancer, balancer.problem, candidate
+        self.robots = [index for index, each in enumerate(candidate.routes) if each.route.sorties]
+        self._widest_m = apart_m(self._problem.fleet, self._problem.airspace.separation)
+        paths = [self._path(candidate.routes[index]) for index in self.robots]
+        self._sizes = piece_sizes(paths, self._widest_m)
+        self.options = {
+            i: [self._option(candidate.routes[i], path)] for i, path in zip(self.robots, paths, strict=True)
+        }
+        self.others = {i: self._other_tours(i) for i in self.robots}
+        self._misses: dict[tuple[_Option, _Option], float] = {}
+
+    def _path(self, timed: TimedRoute) -> Trajectory:
+        return trajectories([timed.route], self._problem.space.site.cost, self._problem.elevation, 0.0)[0]
+
+    def _option(self, timed: TimedRoute, path: Trajectory) -> _Option:
+        return _Option(
+            timed, cut_pieces(path, *self._sizes, self._widest_m, bool(timed.route.robot.autopilot))
+        )
+
+    def _other_tours(self, index: int) -> Iterator[list[Pass] | None]:
+        router, tour = self._balancer.router, self._first.routes[index].tour
+        yield backwards(tour)
+        # Laps are whole again, so that they can be joined anywhere.
+        passes = [replace(work, closed=is_lap(work)) for work in tour]
+        firsts = dict.fromkeys(tour[round(share * (len(tour) - 1))] for share in _FIRST_PASSES if tour)
+        poses = [each.poses[0] for work in firsts for each in (work.reversed, work)]
+        for begin, stages in zip_longest(poses[:1] + poses[2:], self._stagings(index)):
+            for how in ({"begin": begin}, {"stages": stages})[begin is None : 1 + (stages is not None)]:
+                yield (other := router.tour(passes, index, **how))
+                yield backwards(other)
+
+    def _stagings(self, index: int) -> Iterator[np.ndarray]:
+        """Stages that take the passes by one neighbour first, and perhaps those by the others last."""
+        routes, robot = self._first.routes, self._problem.fleet[index]
+        tree = shapely.STRtree([work.line for work in routes[index].tour])
+        by = np.zeros((len(routes), len(tree)), bool)
+        for other in set(self.robots) - {index}:
+            theirs = [work.line for work in routes[other].tour]
+            if theirs:
+                by[other, tree.query(theirs, "dwithin", self._widest_m + 2 * robot.turn_radius_m)[1]] = True
+        by = by[by.any(axis=1) & ~by.all(axis=1)]
+        rest = [np.delete(by, row, axis=0).any(axis=0) for row in range(len(by))]
+        if len(by) > 1:
+            yield from (others.astype(int) - own for own, others in zip(by, rest, strict=True))
+            yield -by.any(axis=0).astype(int)
+        yield from (-own.astype(int) for own in by)
+
+    def add(self, index: int, count: int) -> None:
+        first, limit_s = self._first.routes[index], self._first.times_s.max() * (1 + 4 * OBJECTIVE.near_miss)
+        for tour in filter(None, islice(self.others[index], count)):
+            with suppress(ImpossibleJobError):
+                timed = self._balancer.timed(tour, index)
+                if not timed.refusal and timed.left_out_m <= first.left_out_m and timed.time_s < limit_s:
+                    self.options[index].append(self._option(timed, self._path(timed)))
+
+    def _meetings(self, one: _Option, other: _Option) -> tuple[np.ndarray, np.ndarray]:
+        robots = [each.timed.route.robot for each in (one, other)]
+        distance_m = apart_m(robots, self._problem.airspace.separation)
+        mine, theirs = near(one.pieces, other.pieces, distance_m, DRIFT)
+        if not (robots[0].start and robots[1].start):
+            return mine, theirs
+        away_m = np.hypot(*(one.pieces.starts[mine, None, :2] - [each.start for each in robots]).T).max(
+            axis=0
+        )
+        return mine[away_m > _DEPOT_DISTANCES * distance_m], theirs[away_m > _DEPOT_DISTANCES * distance_m]
+
+    def miss(self, one: _Option, other: _Option) -> float:
+        """0 for two routes that keep apart, about 1 if drift could bring them together, 2 if they meet."""
+        if (one, other) not in self._misses:
+            a, b, (mine, theirs) = one.pieces, other.pieces, self._meetings(one, other)
+            on_time = np.maximum(a.from_s[mine], b.from_s[theirs]) <= np.minimum(a.to_s[mine], b.to_s[theirs])
+            self._misses[one, other] = len(mine) and 1 + on_time.any() + _TIE * np.log(len(mine))
+        return self._misses[one, other]
+
+    def best(self) -> tuple[float, tuple[_Option, ...]]:
+        """The score and an option for each robot."""
+        unit_s = float(self._first.times_s.max())
+
+        def score(partial: tuple[float, tuple[_Option, ...]]) -> float:
+            times_s = [option.timed.time_s for option in partial[1]]
+            last_s = max(*times_s, least_s)
+            return last_s + _TIE * float(np.mean(times_s)) + OBJECTIVE.near_miss * unit_s * partial[0]
+
+        least_s = max(min(option.timed.time_s for option in each) for each in self.options.values())
+        beam: list[tuple[float, tuple[_Option, ...]]] = [(0.0, ())]
+        for index in self.robots:
+            grown = (
+                (misses + sum(self.miss(before, option) for before in chosen), (*chosen, option))
+                for misses, chosen in beam
+                for option in self.options[index]
+            )
+            beam = sorted(grown, key=score)[:_BEAM]
+        return score(beam[0]), beam[0][1]
+
+
+def kept_apart(balancer: Balancer, candidate: Candidate) -> Candidate:
+    """The candidate with the tours that keep its robots apart best."""
+    if sum(bool(each.route.sorties) for each in candidate.routes) < 2 or candidate.flaws.unusable:
+        return candidate
+    choice, budget = _Choice(balancer, candidate), _WORK_BUDGET * balancer.problem.search.effort
+    best, meeting = choice.best(), set[int]()
+    for count in (*_TOURS_A_ROUND, 0):
+        pairs = combinations(zip(choice.robots, best[1], strict=True), 2)
+        now = {index for (a, one), (b, other) in pairs if choice.miss(one, other) for index in (a, b)}
+        # To make way, a robot's other neighbours may have to change too.
+        meeting = set(choice.robots) if count == 1 else now
+        budget -= count // 2 * sum(len(candidate.routes[index].tour) for index in meeting)
+        if not (now and count) or (count > 1 and budget < 0):
+            break
+        for index in sorted(meeting):
+            choice.add(index, count)
+        best = min(best, choice.best(), key=lambda each: each[0])
+    chosen = dict(zip(choice.robots, best[1], strict=True))
+    routes = tuple(chosen[i].timed if i in chosen else each for i, each in enumerate(candidate.routes))
+    misses = sum(choice.miss(one, other) for one, other in combinations(best[1], 2))
+    later = max(each.time_s for each in routes) / candidate.times_s.max()
+    score = candidate.score * (later + OBJECTIVE.near_miss * misses)
+    return replace(candidate, routes=routes, score=score, flaws=replace(candidate.flaws, near_misses=misses))

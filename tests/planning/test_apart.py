@@ -1,0 +1,54 @@
+"""Robots keep clear of each other with no separation set."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pytest
+from shapely import box
+
+import pipeline
+from pipeline.vehicle.trajectory import trajectories
+from tests.sites import AWKWARD, faults, site_of
+
+FIELD = site_of(box(0, 0, 200, 100))
+
+
+def nearest_m(plan, paces=(1.0,)):
+    clock_s = np.arange(0, 1.3 * plan.makespan_s, 0.1)
+    days = [[path.at(clock_s * pace) for pace in paces] for path in trajectories(plan.routes, None, None, 0)]
+    return min(np.linalg.norm(a - b, axis=1).min() for x, y in combinations(days, 2) for a in x for b in y)
+
+
+@pytest.mark.parametrize("name", ["rectangle", "two arms", "ring", "comb"])
+def test_default_robots_stay_apart_with_no_waits_even_if_their_clocks_drift(name):
+    plan = pipeline.plan(AWKWARD[name], 4, 4.0)
+    assert nearest_m(plan, np.linspace(0.9, 1.1, 7)) >= 2
+    assert not any(leg.wait_s for route in plan.routes for leg in route.legs())
+
+
+def test_aircraft_with_no_start_take_off_far_apart():
+    assert np.hypot(*np.subtract(*pipeline.plan(FIELD, 2, vehicle="multirotor").homes())) >= 20
+
+
+def test_tractors_never_come_within_their_booms():
+    assert nearest_m(pipeline.plan(FIELD, 3, vehicle="tractor")) >= 6
+
+
+def test_robots_that_share_a_depot_get_a_launch_order():
+    plan = pipeline.plan(FIELD, 3, vehicle="multirotor", starts=[FIELD.frame.to_user((20, 20))])
+    ((_, order),) = plan.homes().items()
+    waits_s = [plan.routes[index].sorties[0][0].wait_s for index in order]
+    assert waits_s[0] < waits_s[1] < waits_s[2] and plan.encounters == ()
+    hasty = [replace(r, sorties=(tuple(replace(g, wait_s=0.0) for g in r.sorties[0]),)) for r in plan.routes]
+    assert faults(plan) == []
+    assert {fault.promise for fault in pipeline.check_plan(replace(plan, routes=tuple(hasty))).faults} == {8}
+
+
+def test_planes_fly_at_heights_of_their_own_unless_one_is_set():
+    def heights_m(**job):
+        plan = pipeline.plan(site_of(box(0, 0, 900, 600)), 3, vehicle="fixed-wing", effort=0.1, **job)
+        return [route.robot.height_m for route in plan.routes]
+
+    assert heights_m() == [90, 100, 110]
+    assert heights_m(height=80) == [80] * 3

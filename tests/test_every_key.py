@@ -1,0 +1,105 @@
+"""No setting is accepted and then ignored: it changes the plan or its files, or a message names it."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+import shapely
+
+import pipeline
+from pipeline.io.export.formats import check_formats, idle_setting_warnings, write_formats
+from pipeline.io.missions.rounded import RoundedPlan
+from pipeline.io.report.basemap import basemap_tiles
+from pipeline.settings.keys import KEYS, MissionParams
+from tests.io.read import sites
+from tests.io.read.sites import FIELD, POND, on_earth, put
+
+BASES = {
+    "abstract": {"robots": 2, "swath": 20.0},
+    "aircraft": {"robots": 2, "vehicle": "multirotor", "swath": 30.0},
+}
+START = on_earth(shapely.Point(150, 30)).coords[0]
+VALUES = {
+    "where": "feature = 2", "layer": "other", "crs": "latlon", "origin": (8.0, 47.0), "obstacle_radius": 9.0,
+    "dem_unit": "ft", "slope_cost": 3.0, "max_slope": 5.0, "cost_column": "other", "nodata": "obstacle",
+    "robots": 3, "fleet": [{"speed": 1.0}], "starts": [START], "vehicle": "boat", "autopilot": "px4",
+    "swath": 25.0, "tool_shape": "boom", "tool_offset": 2.0, "overlap": 0.2, "speed": 3.0,
+    "transit_speed": 4.0, "acceleration": 0.3, "turn_time": 20.0, "turn_radius": 8.0, "reverse": True,
+    "headland_passes": 1, "height": 60.0, "climb_rate": 1.0, "max_airspeed": 6.0, "wind_speed": 3.0,
+    "wind_from": 90.0, "launch_heading": 90.0, "camera": "aps-c-24mp", "gsd": 2.0, "side_overlap": 0.2,
+    "front_overlap": 0.5, "trigger_distance": 7.0, "endurance": "4min", "reserve": 0.85, "swap_time": 10.0,
+    "charge": 0.3, "separation": 60.0, "ceiling": 30.0, "follow_terrain": True, "terrain_tolerance": 1.0,
+    "clearance": 8.0, "may_leave": True, "coverage": 0.9995, "heading": 45.0, "cells": "hex",
+    "cell_size": 90.0, "balance": "area",
+    "method": "paper", "effort": 1.0, "time_limit": 1e-6, "seed": 5, "formats": ["kml"], "max_waypoints": 10,
+    "accept_radius": 4.0, "fence": False, "fence_margin": 5.0, "max_fence_points": 4, "tool": "sprayer",
+    "tool_channel": 1, "tool_on": 1.0, "tool_off": 0.0, "dji_model": "m30", "export_crs": "EPSG:3857",
+    "basemap": "osm",
+}  # fmt: skip
+# Where a key acts only if the site or the day calls for it, both plans get that.
+SCENES = {
+    "transit_speed": {"starts": [START]},
+    "may_leave": {"turn_radius": 15.0},
+    "swap_time": {"endurance": "4min", "speed": 8.0},
+    "coverage": {"heading": 45.0},
+    "effort": {"cells": "hex"},
+    "time_limit": {"effort": 0.5},
+    "seed": {"cells": "hex"},
+    **{key: {"clearance": 4.0} for key in ("fence", "fence_margin", "max_fence_points")},
+}
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("keys")
+    hill = sites.raster(folder / "hill.tif", lambda x, y: 1 + np.hypot(x, y) / 100)
+    return {
+        "area": put(folder / "field.geojson", sites.geojson(FIELD)),
+        "obstacles": put(folder / "pond.geojson", sites.geojson(POND)),
+        "zones": put(folder / "wet.geojson", sites.geojson(POND, cost=[3])),
+        "no_go": sites.raster(folder / "mask.tif", lambda x, y: np.hypot(x - 99, y - 99) < 20),
+        "dem": hill,
+        "cost_raster": hill,
+    }
+
+
+def outcome(area, job):
+    """All that a job gives, and all that it says."""
+    try:
+        plan = pipeline.plan(area, **{"effort": 0.05} | job)
+        rounded = RoundedPlan.of(plan)
+        made, exports = write_formats(rounded, check_formats(plan.job.formats, (), plan.site.frame))
+    except pipeline.TampError as error:
+        return None, [str(error)]
+    idle = idle_setting_warnings(plan.job.given(MissionParams), rounded, exports)
+    robots = [route.robot.footprint for route in plan.routes]
+    result = made, plan.times_s, robots, basemap_tiles(plan.site, plan.job.basemap)
+    return result, [*plan.site.warnings, *plan.warnings, *idle]
+
+
+@cache
+def without(area, base, scene):
+    return outcome(area, BASES[base] | SCENES.get(scene, {}))[0]
+
+
+@pytest.mark.parametrize("base", BASES)
+@pytest.mark.parametrize("key", sorted(KEYS.keys() - {"area"}))
+def test_a_key_has_an_effect_or_is_spoken_of(files, base, key):
+    before = without(files["area"], base, key if key in SCENES else None)
+    result, said = outcome(files["area"], BASES[base] | SCENES.get(key, {}) | {key: (VALUES | files)[key]})
+    assert before is not None
+    assert result != before or any(key in message for message in said)
+
+
+def test_a_key_in_one_robots_table_is_judged_by_that_robot():
+    fleet = [{"vehicle": "multirotor"}, {"vehicle": "rover", "swath": 20, "climb_rate": 2}]
+    warnings = pipeline.plan(FIELD, fleet=fleet, effort=0.05).warnings
+    assert "climb_rate has no effect on 'robot-2': it needs an aircraft." in warnings
+
+
+@pytest.mark.parametrize("key", ["overlap", "side_overlap"])
+def test_an_overlap_spaces_the_lanes_of_any_tool_and_leaves_the_edges_to_its_full_width(key):
+    plan = pipeline.plan(shapely.box(0, 0, 60, 100), 1, 6.0, crs="local", heading=0, **{key: 0.6})
+    east = np.sort([leg.points[0, 0] for leg in plan.routes[0].legs() if leg.kind == "work"])
+    assert np.diff(east).max() <= 2.4 + 1e-6
+    assert (east[0], east[-1]) == pytest.approx((3, 57))
