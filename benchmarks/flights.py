@@ -36,6 +36,9 @@ class Job(NamedTuple):
 
 WIND, GUSTLESS = {"wind_speed": 5, "wind_from": 270}, ("SIM_WIND_SPD=5", "SIM_WIND_DIR=270", "SIM_WIND_T=1")
 DRONE, PX4 = {"vehicle": "multirotor"}, {"vehicle": "multirotor", "autopilot": "px4"}
+RELAY, WIRED = {"tool": "relay", "tool_channel": 0}, ("RELAY1_FUNCTION=1", "RELAY1_PIN=13")
+"""A track shows a relay's state, and no other tool's."""
+MODEL = {"vehicle": "survey-drone", "pattern": "crosshatch", "gimbal_pitch": -70, "margin": 10}
 JOBS = {
     "copter-5": Job("copter", 29_000, 0.05, DRONE | {"speed": 5}),
     "copter-8": Job("copter", 29_000, 0.05, DRONE),
@@ -53,6 +56,9 @@ ONE_OFFS = {
     "plane-wind": ("big", Job("plane", 0, 0.1, {"vehicle": "fixed-wing"} | WIND, GUSTLESS)),
     "copter-sorties": ("field", Job("copter", 0, 0.05, DRONE | {"endurance": "3min"})),
     "px4-sorties": ("field", Job("px4", 0, 0.05, PX4 | {"endurance": "3min"})),
+    "spray": ("field", Job("copter", 0, 0.05, {"vehicle": "spray-drone"} | RELAY, WIRED)),
+    "crosshatch": ("field", Job("copter", 0, 0.05, MODEL)),
+    "crosshatch-relay": ("field", Job("copter", 0, 0.05, MODEL | RELAY, WIRED)),
     "depot-5": ("big", Job("copter", 0, 0.05, DRONE | {"robots": 3, "separation": 5})),
     "depot-10": ("big", Job("copter", 0, 0.05, DRONE | {"robots": 3, "separation": 10})),
 }
@@ -99,9 +105,23 @@ def flown(job: Job, shape: gpd.GeoSeries) -> list[dict[str, Any]]:
                 row["late"] = round(sum(each.get("flown_s", 0) for each in rows) / plan.makespan_s - 1, 4)
             if abs(row.get("late", 0)) > job.tolerance:
                 row["faults"].append("missed its time")
+        if job.simulator == WIRED:
+            rows[0] |= tool_use(folder, tracks, plan.job.clearance, rows[0]["faults"])
         if len(plan.routes) > 1:
             rows[0] |= on_one_clock(summary["robots"], tracks, plan.job.separation, rows[0]["faults"])
     return rows
+
+
+def tool_use(folder: Path, tracks: Path, within_m: float, faults: list[str]) -> dict[str, float]:
+    """How far from any work leg the relay was on, and the distance that it was on over that of the legs."""
+    legs = gpd.read_file(folder / "paths.geojson").query("kind == 'work'")
+    work = legs.to_crs(crs := legs.estimate_utm_crs()).geometry
+    track = np.vstack([np.loadtxt(file, delimiter=",", skiprows=1) for file in tracks.glob("*/track.csv")])
+    points, on = gpd.GeoSeries.from_xy(track[:, 2], track[:, 1], crs=4326).to_crs(crs), track[:, 6] > 0
+    aside_m = points[on].distance(work.union_all()).max()
+    share = np.hypot(np.diff(points.x), np.diff(points.y))[on[1:]].sum() / work.length.sum()
+    faults += ["used its tool off its work"] * bool(aside_m > within_m or abs(share - 1) > 0.05)
+    return {"tool_off_work_m": round(float(aside_m), 2), "tool_on_share": round(float(share), 3)}
 
 
 def on_one_clock(

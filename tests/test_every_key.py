@@ -34,7 +34,9 @@ VALUES = {
     "method": "paper", "effort": 1.0, "time_limit": 1e-6, "seed": 5, "formats": ["kml"], "max_waypoints": 10,
     "accept_radius": 4.0, "fence": False, "fence_margin": 5.0, "max_fence_points": 4, "tool": "sprayer",
     "tool_channel": 1, "tool_on": 1.0, "tool_off": 0.0, "dji_model": "m30", "export_crs": "EPSG:3857",
-    "basemap": "osm",
+    "basemap": "osm", "margin": 10.0, "corridor_width": 10.0, "photo_interval": 5.0, "gimbal_pitch": -45.0,
+    "tank": 9.0, "rate": 50.0, "pattern": "laps", "headland_order": "first",
+    "headland_direction": "clockwise",
 }  # fmt: skip
 # Where a key acts only if the site or the day calls for it, both plans get that.
 SCENES = {

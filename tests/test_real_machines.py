@@ -173,7 +173,7 @@ def test_an_item_of_such_a_part_counts_the_work_that_was_flown(tmp_path):
     off = next(item for item in read_waypoints(first) if item.command == 206 and not item.params[0])
     steps = [step for each in (read_waypoints(first), [*items, off]) for step in follow(each) if step.tool]
     swept = shapely.union_all([LineString([step.start, step.end]).buffer(5) for step in steps])
-    assert status.done.symmetric_difference(swept).area < 0.01 * swept.area
+    assert status.done[0].symmetric_difference(swept).area < 0.01 * swept.area
 
 
 def test_a_stored_plans_items_are_counted_in_the_files_that_it_has(tmp_path):

@@ -81,4 +81,6 @@ def test_a_stored_job_file_still_plans_the_same_machines(path):
     plan, stored = pipeline.plan(config=path), pipeline.load_plan(path.parent / "plan")
     assert pipeline.check_plan(plan).ok
     for now, then in ((plan.routes[i].robot, stored.routes[i].robot) for i in (0, -1)):
-        assert (now.vehicle, now.swath_m, now.speed_m_s) == (then.vehicle, then.swath_m, then.speed_m_s)
+        # A preset's speed gives way to its camera's 2 s between photos.
+        speed_m_s = min(then.speed_m_s, (then.trigger_distance_m or float("inf")) / 2)
+        assert (now.vehicle, now.swath_m, now.speed_m_s) == (then.vehicle, then.swath_m, speed_m_s)

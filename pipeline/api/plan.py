@@ -17,7 +17,7 @@ from pipeline.io.read.build import amended, read_site
 from pipeline.io.store.load import load_rounded
 from pipeline.io.store.save import write_plan
 from pipeline.model import plan as model
-from pipeline.model.fleet import apply_preset, build_fleet
+from pipeline.model.fleet import apply_preset, build_fleet, camera_warnings
 from pipeline.model.idle_keys import idle_key_warnings
 from pipeline.model.piloting import cleared_jobs, piloting_warnings
 from pipeline.model.problem import Problem
@@ -62,7 +62,11 @@ def public(plan: model.Plan, job: Job | None = None) -> Plan:
     """The plan as users get it. One fresh from the planner gets its job, and has its heights vetted."""
     if job is not None:
         fleet = [route.robot for route in plan.routes]
-        warnings = [*piloting_warnings(job, fleet), *(() if plan.resumed else idle_key_warnings(job, fleet))]
+        warnings = [
+            *piloting_warnings(job, fleet),
+            *camera_warnings(job, fleet),
+            *(() if plan.resumed else idle_key_warnings(job, fleet)),
+        ]
         plan = vet_heights(replace(plan, job=job, warnings=(*warnings, *plan.warnings)))
     return Plan(**{field.name: getattr(plan, field.name) for field in fields(plan)})
 

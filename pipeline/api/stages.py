@@ -22,7 +22,7 @@ from pipeline.planning.search import Search
 from pipeline.planning.solve import finish_plan
 from pipeline.settings.keys import FILE_KEYS, CellParams, keys_of
 
-_CELL_KEYS = ("clearance", "may_leave", *keys_of(CellParams))
+_CELL_KEYS = ("clearance", "may_leave", "pattern", *keys_of(CellParams))
 _TYPICAL_FLEET = 4
 
 
@@ -68,7 +68,7 @@ def assign_regions(cells: Cells, robots: int | None = None, **settings: Any) -> 
         key for key in _CELL_KEYS if key in job.model_fields_set and getattr(job, key) != getattr(before, key)
     ]
     if (keys := reading_keywords(job, obstacles)) != reading_keywords(before):
-        late += [key for key in keys if key in (*FILE_KEYS, "max_slope", "slope_cost")] * (
+        late += [key for key in keys if key in (*FILE_KEYS, "max_slope", "slope_cost", "margin")] * (
             not _is_same_ground(amended(cells.site, **keys), cells.site)
         )
     if late:

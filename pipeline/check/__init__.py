@@ -9,7 +9,7 @@ from pipeline.check.legs import LegTable
 from pipeline.check.paths import area_faults, continuity_faults, obstacle_faults, off_map_m, stray_faults
 from pipeline.check.separation import separation_faults
 from pipeline.check.tiling import region_faults
-from pipeline.check.vehicle import endurance_faults, steering_faults
+from pipeline.check.vehicle import endurance_faults, steering_faults, tank_faults
 from pipeline.check.verdict import PROMISES, Fault, Verdict
 from pipeline.model.free_space import fleet_space
 from pipeline.model.plan import Plan
@@ -53,6 +53,6 @@ def route_faults(plan: Plan) -> Iterator[Fault]:
     """The promises that hold for a sortie whatever the other robots do."""
     legs = LegTable.of(plan.routes)
     yield from (*obstacle_faults(plan, legs), *continuity_faults(plan), *steering_faults(plan))
-    yield from endurance_faults(plan)
+    yield from (*endurance_faults(plan), *tank_faults(plan))
     if plan.promises > 6:
         yield from height_faults(plan)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
@@ -17,11 +18,11 @@ FLOOR_SLACK = 0.001
 """How much of the coverage that the planner reported may be lost to rounding."""
 
 
-def _swept(plan: Plan, legs: LegTable) -> tuple[BaseGeometry, float]:
+def _swept(plan: Plan, legs: LegTable, layer: int) -> tuple[BaseGeometry, float]:
     """The ground under the tools, and how much more the work legs would cover if none met another."""
     strips, apart_m2 = [], 0.0
     for index, robot in enumerate(route.robot for route in plan.routes):
-        middles = legs.lines[(legs.kind == "work") & (legs.robot == index)]
+        middles = legs.lines[(legs.kind == "work") & (legs.robot == index) & np.isin(legs.layer, (0, layer))]
         if robot.tool_offset_m:
             middles = shapely.offset_curve(middles, -robot.tool_offset_m)
         if robot.tool_shape == "boom":
@@ -35,11 +36,21 @@ def _swept(plan: Plan, legs: LegTable) -> tuple[BaseGeometry, float]:
 
 
 def measure_coverage(plan: Plan, legs: LegTable, space: FreeSpace) -> Verdict:
-    """The verdict on this promise alone, which is about the ground that the narrowest tool can reach."""
+    """The verdict on this promise alone, which is about the ground that the narrowest tool can reach.
+
+    Each direction of a crosshatch has to keep it, and the figures are those of the worse.
+    """
+    verdicts = [_of_layer(plan, legs, space, layer) for layer in plan.layers]
+    worst = min(verdicts, key=lambda verdict: (verdict.ok, verdict.coverage))
+    return replace(worst, worked_twice_m2=sum(verdict.worked_twice_m2 for verdict in verdicts))
+
+
+def _of_layer(plan: Plan, legs: LegTable, space: FreeSpace, layer: int) -> Verdict:
     half_m = min(route.robot.swath_m / 2 for route in plan.routes)
     target = polygonal(space.configuration_space.buffer(half_m).intersection(space.reachable))
-    swept, twice_m2 = _swept(plan, legs)
-    swept = swept if plan.done.is_empty else swept.union(plan.done.buffer(SEAM_M, quad_segs=1))
+    swept, twice_m2 = _swept(plan, legs, layer)
+    if not (done := plan.done_in(layer)).is_empty:
+        swept = swept.union(done.buffer(SEAM_M, quad_segs=1))
     left = polygonal(plan.site.free.difference(swept))
     bare = polygonal(left.intersection(target))
     in_clearance = polygonal(polygonal(left.intersection(space.reachable)).difference(target), CRUMB_M2)
@@ -50,7 +61,7 @@ def measure_coverage(plan: Plan, legs: LegTable, space: FreeSpace) -> Verdict:
     short = (
         f"Work legs cover {coverage:.2%} of the ground the tool can reach, under the {asked:.2%} asked for"
     )
-    short += f"; {format_area(bare.area)} are missed"
+    short += f" in direction {layer}" * bool(layer) + f"; {format_area(bare.area)} are missed"
     # A turning radius excuses the ground of the robots that have one, down to what the plan reported.
     bound = [shapely.make_valid(each.shape) for each in plan.regions if not each.robot.steers]
     unexcused = (

@@ -18,6 +18,7 @@ class LegTable:
     """An index into the routes."""
     sortie: np.ndarray
     """Counted through the whole fleet."""
+    layer: np.ndarray
     broken: str = ""
     """Why the legs are no lines at all; the arrays are then empty."""
 
@@ -33,10 +34,12 @@ class LegTable:
         elif not np.isfinite(points).all():
             broken = "A leg has a coordinate that is not a number."
         if broken or not rows:
-            return cls(np.empty(0, object), np.empty(0, str), np.empty(0, int), np.empty(0, int), broken)
+            nothing = np.empty(0, int)
+            return cls(np.empty(0, object), np.empty(0, str), nothing, nothing, nothing, broken)
         return cls(
             shapely.linestrings(points, indices=np.repeat(np.arange(len(rows)), counts)),
             np.array([leg.kind for _, _, leg in rows]),
             np.array([robot for robot, _, _ in rows]),
             np.array([number for _, number, _ in rows]),
+            np.array([leg.layer for _, _, leg in rows]),
         )

@@ -1,4 +1,4 @@
-"""Promises 5 and 7, as far as they depend on the machine: its steering and its battery."""
+"""Promises 5 and 7, as far as they depend on the machine: its steering, battery and tank."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,7 +16,7 @@ from pipeline.vehicle.route import Sortie
 
 KINK_RAD = np.radians(12.5)
 """An arc is drawn as chords about 10 degrees apart, so one vertex may turn this much at once."""
-RADIUS_SLACK, CHARGE_SLACK = 1.01, 0.001
+RADIUS_SLACK, CHARGE_SLACK, TANK_SLACK = 1.01, 0.001, 1e-6
 """For the rounding of coordinates."""
 
 
@@ -54,6 +54,20 @@ def steering_faults(plan: Plan) -> Iterator[Fault]:
         if reversing and not robot.reverse:
             message = f"{robot.name!r} cannot reverse, but {len(reversing)} leg(s) do."
             yield Fault(5, message, shapely.MultiLineString(reversing))
+
+
+def tank_faults(plan: Plan) -> Iterator[Fault]:
+    for route in plan.routes:
+        for number, sortie in enumerate(route.sorties if route.robot.tank_l else (), 1):
+            robot, work = route.robot, [leg for leg in sortie if leg.kind == "work"]
+            if (used_l := robot.litres(sum(leg.length_m for leg in work))) > (robot.tank_l or 0) * (
+                1 + TANK_SLACK
+            ):
+                message = (
+                    f"Sortie {number} of {robot.name!r} uses {used_l:,.1f} l; its tank holds "
+                    f"{robot.tank_l:g}."
+                )
+                yield Fault(7, message, shapely.MultiLineString([leg.points for leg in work]))
 
 
 def endurance_faults(plan: Plan) -> Iterator[Fault]:

@@ -14,7 +14,7 @@ PROMISES = {
     4: "No leg leaves the area and its paths without cause",
     5: "Routes are continuous, drivable and work their own region",
     6: "Work legs cover the ground the tool can reach",
-    7: "Sorties fit their batteries, above the ground and under the ceiling",
+    7: "Sorties fit their batteries and tanks, above the ground and under the ceiling",
     8: "Robots keep apart",
 }
 

@@ -14,7 +14,7 @@ def print_summary(folder: Path) -> None:
     """Print the figures and warnings of a written plan."""
     from pipeline.base.durations import format_duration
     from pipeline.base.messages import format_area
-    from pipeline.io.report.headline import losses, swept_text
+    from pipeline.io.report.headline import losses, payload, swept_text
 
     summary = json.loads((folder / "summary.json").read_bytes())
     rows = [
@@ -37,6 +37,8 @@ def print_summary(folder: Path) -> None:
     )
     lost = ", ".join(f"{area} {cause}" for cause, area in losses(summary))
     typer.echo(f"Not swept: {lost or 'nothing'}. Worked twice: {format_area(summary['worked_twice_m2'])}.")
+    if figures := payload(summary):
+        typer.echo(" ".join(f"{label}: {value}." for label, value in figures))
     if clearance_m := summary["settings"]["clearance"]:
         typer.echo(f"Clearance: paths keep {clearance_m:g} m from obstacles and the boundary.")
     warn(summary["warnings"])

@@ -31,6 +31,10 @@ def polygonal(shapes: Any, min_area_m2: float = 0.0) -> BaseGeometry:
     return parts[0] if len(parts) == 1 else shapely.MultiPolygon(list(parts))
 
 
+def without_holes(shape: Any) -> BaseGeometry:
+    return polygonal(shapely.union_all(shapely.polygons(shapely.get_exterior_ring(polygons(shape)))))
+
+
 def holder(shapes: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The index of the polygon that holds each of (n, 2) points, or -1."""
     found = np.full(len(points), -1)

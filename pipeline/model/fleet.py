@@ -1,7 +1,9 @@
 """From a job's settings to its robots: a preset, under the job's keys, under a `[[fleet]]` table."""
 
+import math
 import re
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -10,7 +12,7 @@ from pipeline.base.errors import InputError
 from pipeline.model.piloting import with_autopilot
 from pipeline.model.site import Site
 from pipeline.settings.job import Job, RobotSettings
-from pipeline.settings.keys import MACHINE_GROUPS, Point, SupplyKeys, keys_of
+from pipeline.settings.keys import MACHINE_GROUPS, CellParams, MachineKeys, PatternParams, Point, keys_of
 from pipeline.settings.presets import preset
 from pipeline.settings.values import UNLIMITED_S
 from pipeline.vehicle.robot import AIRCRAFT, ATTRIBUTES, Robot
@@ -24,6 +26,10 @@ _JOINERS = "\u200b\u200c\u200d\ufeff"
 _UNSEEN = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 """Controls, line breaks and marks that reorder text. Odd spaces, and the joiners within emoji, are fine."""
 _LEVEL_M = 10.0
+_NOT_WITH_PATTERN = {
+    "laps": {"heading", "headland_order", "headland_passes"},
+    "corridor": {"heading", "headland_order", "headland_direction", "headland_passes"},
+}
 _SHARE_SLACK = 0.011  # three shares of 0.33 mean thirds
 
 
@@ -52,9 +58,25 @@ def build_fleet(job: Job, site: Site) -> tuple[Robot, ...]:
     if job.height and not any(robot.flies or robot.trigger_distance_m for robot in fleet):
         raise InputError(f"height = {job.height:g} is set, but no robot flies. Set an aircraft's --vehicle.")
     check_names(fleet)
+    _check_pattern(job, fleet)
     fleet = fleet if job.height or job.gsd else _stacked(fleet, tables, job.ceiling)
     shared_out = zip(fleet, _starts(job, site, fleet), _shares(tables), strict=True)
     return tuple(replace(robot, start=start, share=share) for robot, start, share in shared_out)
+
+
+def _check_pattern(job: Job, fleet: list[Robot]) -> None:
+    given = set(job.given(CellParams, PatternParams, MachineKeys))
+    given |= {key for table in _tables(job) for key in table.given(MachineKeys)}
+    for key in sorted(given & _NOT_WITH_PATTERN.get(job.pattern or "", set())):
+        raise InputError(f"{key} makes no sense with pattern = {job.pattern!r}. Leave one of them out.")
+    has_laps = job.pattern == "laps" or any(
+        r.headland_passes or (r.steers and r.headland_passes is None) for r in fleet
+    )
+    for key in sorted(given & {"headland_order", "headland_direction"}) if not has_laps else ():
+        raise InputError(
+            f"{key} needs headlands, and with pattern = {job.pattern or 'lanes'!r} a "
+            f"{fleet[0].vehicle or 'robot that turns on the spot'} has none. Give --headland-passes N."
+        )
 
 
 def _stacked(fleet: list[Robot], tables: list[RobotSettings], ceiling_m: float) -> list[Robot]:
@@ -89,17 +111,20 @@ def robot_tables(job: Job) -> list[tuple[str, RobotSettings]]:
 @cache
 def _machine_preset(vehicle: str | None) -> dict[str, Any]:
     keys = preset("vehicle", vehicle) if vehicle else {}
-    return RobotSettings.model_validate({k: v for k, v in keys.items() if k in _MACHINE_KEYS}).given(
-        *MACHINE_GROUPS
-    )
+    table = RobotSettings.model_validate({key: value for key, value in keys.items() if key in _MACHINE_KEYS})
+    return table.given(*MACHINE_GROUPS)
 
 
 def robot_from(job: Job, table: RobotSettings, name: str) -> Robot:
     own = table.given(*MACHINE_GROUPS)
     displaced = {other for key in own for other in _DISPLACES.get(key, ())}
     chosen = {key: value for key, value in job.given(*MACHINE_GROUPS).items() if key not in displaced} | own
-    vehicle = chosen.get("vehicle")
-    keys: dict[str, Any] = _USUAL | _machine_preset(vehicle) | _from_camera(_USUAL | chosen, name) | chosen
+    usual = dict(_machine_preset(chosen.get("vehicle")))
+    vehicle = usual.get("vehicle", chosen.get("vehicle"))
+    # A preset's height goes with its own camera only, and gives way to a gsd.
+    optics = {key: usual[key] for key in ("camera", "height")[: 2 - ("gsd" in chosen)] if "camera" in usual}
+    keys: dict[str, Any] = _USUAL | usual | _from_camera(_USUAL | optics | chosen, name) | chosen
+    keys["vehicle"] = vehicle
     if "swath" not in keys:
         raise InputError(
             f"The swath of {name!r} is missing. Give --swath METRES, a --vehicle, or a camera and a height."
@@ -108,15 +133,59 @@ def robot_from(job: Job, table: RobotSettings, name: str) -> Robot:
         raise InputError(f"turn_radius = 0 for {name!r}, but a fixed-wing cannot turn on the spot. Raise it.")
     if job.tool == "sprayer" and "tool_shape" not in chosen:
         keys["tool_shape"] = "boom"
-    if "side_overlap" in chosen and not chosen.keys() & {"camera", "overlap"}:
+    if "side_overlap" in chosen and "camera" not in keys and "overlap" not in chosen:
         keys["overlap"] = chosen["side_overlap"]
+    _check_tool(keys, chosen, name)
     keys.setdefault("transit_speed", keys["speed"])
+    # A speed of the user's is lowered only for a photo_interval of theirs. A fixed-wing would stall.
+    if keys.get("trigger_distance") and keys["photo_interval"] and vehicle != "fixed-wing":
+        if "photo_interval" in chosen or "speed" not in chosen:
+            keys["speed"] = min(
+                keys["speed"],
+                max(math.floor(100 * keys["trigger_distance"] / keys["photo_interval"] + 1e-6), 1) / 100,
+            )
     unused = ["reverse"] if vehicle in AIRCRAFT else ["height", "max_airspeed", "wind_speed", "wind_from"]
     unused += ["acceleration"] if vehicle == "fixed-wing" else ["launch_heading"]
     if keys.get("endurance", UNLIMITED_S) >= UNLIMITED_S:
-        unused += keys_of(SupplyKeys)
+        unused += ["endurance", "reserve", "charge", *["swap_time"] * ("tank" not in keys)]
     robot = Robot(name, **{to: keys[k] for k, to in ATTRIBUTES.items() if k in keys and k not in unused})
     return with_autopilot(robot, chosen.keys(), job)
+
+
+def _check_tool(keys: dict[str, Any], chosen: dict[str, Any], name: str) -> None:
+    machine = f"{name!r} is a {chosen['vehicle']}" if "vehicle" in chosen else f"{name!r} is a robot"
+    if "tank" in keys and "rate" not in keys:
+        raise InputError(f"tank = {keys['tank']:g} needs a rate, and {machine} with none. Give --rate L/HA.")
+    for key in ("gimbal_pitch", "photo_interval"):
+        if key in chosen and "trigger_distance" not in keys:
+            raise InputError(
+                f"{key} needs a camera, and {machine} with none. Give --camera, or leave {key} out."
+            )
+    if "gimbal_pitch" in chosen and keys["vehicle"] not in AIRCRAFT:
+        raise InputError(f"gimbal_pitch is for aircraft, and {machine} on the ground. Leave it out.")
+
+
+def camera_warnings(job: Job, fleet: Sequence[Robot]) -> Iterator[str]:
+    tables = dict(robot_tables(job))
+    for robot in (robot for robot in fleet if robot.trigger_distance_m):
+        own = (
+            _USUAL
+            | job.given(*MACHINE_GROUPS)
+            | tables.get(robot.name, RobotSettings()).given(*MACHINE_GROUPS)
+        )
+        ground_m_s = robot.speed_m_s + robot.wind_speed_m_s * (not robot.can_stop)
+        every_s, least_s = (robot.trigger_distance_m or 0) / ground_m_s, own["photo_interval"]
+        if every_s < least_s - 1e-9:
+            yield (
+                f"At {ground_m_s:g} m/s the camera needs a photo every {every_s:.2f} s, and may lose some "
+                f"under a photo_interval of {least_s:g} s. Fly slower or higher, or set the camera's own "
+                "--photo-interval."
+            )
+        elif robot.speed_m_s < robot.transit_speed_m_s and every_s < least_s * (1 + 0.01 / robot.speed_m_s):
+            yield (
+                f"The working speed is lowered to {robot.speed_m_s:g} m/s, for a photo every {least_s:g} s. "
+                "If the camera is quicker, set --photo-interval."
+            )
 
 
 def _from_camera(keys: dict[str, Any], name: str) -> dict[str, float]:
@@ -140,7 +209,10 @@ def _from_camera(keys: dict[str, Any], name: str) -> dict[str, float]:
     scale = height_m / camera.focal_length
     swath_m = camera.sensor_width * scale * (1 - keys["side_overlap"])
     trigger_m = camera.sensor_height * scale * (1 - keys["front_overlap"])
-    return {"height": height_m, "swath": swath_m, "trigger_distance": trigger_m}
+    found = {"height": height_m, "swath": swath_m, "trigger_distance": trigger_m}
+    return found | (
+        {"gsd": 100 * scale * camera.sensor_width / camera.image_width} if camera.image_width else {}
+    )
 
 
 def check_names(fleet: list[Robot]) -> None:

@@ -14,6 +14,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import ImpossibleJobError, InputError
+from pipeline.geometry.ribbon import centre_line
 from pipeline.geometry.shapes import holder, lines, offset, polygonal, polygons
 from pipeline.geometry.tolerances import CRUMB_M2, MARGIN_M
 from pipeline.model.site import Site
@@ -31,6 +32,8 @@ _PLAY_M, _PLAY_RADII = 0.25, 0.3
 """How far a machine may be off a path that is only a line. A right-angled bend needs half of the second."""
 _SNAP_M = 0.5
 """A line that ends this near a field or another path was meant to meet it."""
+_BENT_SHARE, _EVEN_SHARE = 0.8, 0.97
+"""A corridor fills less than this of its hull, and more than this of a band of its greatest width."""
 _LEAST_ROOM_SHARE = 0.01
 """On a floor plan, a start in a speck this much smaller than the largest room is a mistake."""
 
@@ -96,6 +99,23 @@ class FreeSpace:
         return polygons(
             offset(self.configuration_space if self.site.paths.is_empty else self.roads, MARGIN_M / 2)
         )
+
+    @cached_property
+    def corridors(self) -> list[tuple[BaseGeometry, float]]:
+        """Centre lines and widths: the user's, or else those of the fields that are long and narrow."""
+        drawn = list(zip(lines(self.site.corridors), self.site.corridor_widths_m, strict=True))
+        return drawn or [found for part in polygons(self.site.outline) if (found := centre_line(part))]
+
+    @property
+    def is_corridor(self) -> bool:
+        """Whether it was drawn as one, or is a strip of even width that bends."""
+        outline = self.site.outline
+        if self.site.corridor_widths_m or outline.geom_type != "Polygon":
+            return bool(self.site.corridor_widths_m)
+        if outline.area > _BENT_SHARE * outline.convex_hull.area or not self.corridors:
+            return False
+        ((line, width_m),) = self.corridors
+        return outline.area > _EVEN_SHARE * line.buffer(width_m / 2).intersection(outline.convex_hull).area
 
     def may_cross(self, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
         """For pairs of points, whether a ground machine may drive over land that is not mapped.

@@ -23,16 +23,17 @@ _NEEDS = (
     Need(("launch_heading",), "a fixed-wing", lambda r, _: not r.can_stop),
     Need(("acceleration",), "a machine that can stop", lambda r, _: r.can_stop),
     Need(("reverse",), "a ground machine with a turn_radius", lambda r, _: r.steers and not r.flies),
-    Need(("reserve", "swap_time", "charge"), "an endurance", lambda r, _: r.endurance_s),
+    Need(("reserve", "charge"), "an endurance", lambda r, _: r.endurance_s),
+    Need(("swap_time",), "an endurance or a tank", lambda r, _: r.endurance_s or r.tank_l),
     Need(
         ("side_overlap",),
         "a camera and no swath, or else no camera and no overlap",
-        lambda _, keys: ("swath" if "camera" in keys else "overlap") not in keys,
+        lambda r, keys: ("swath" if r.gsd_cm or "camera" in keys else "overlap") not in keys,
     ),
     Need(
         ("front_overlap",),
         "a camera and no trigger_distance",
-        lambda _, keys: "camera" in keys and "trigger_distance" not in keys,
+        lambda r, keys: r.trigger_distance_m and "trigger_distance" not in keys,
     ),
     Need(
         ("trigger_distance",),

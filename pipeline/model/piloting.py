@@ -111,3 +111,8 @@ def piloting_warnings(job: Job, fleet: Sequence[Robot]) -> Iterator[str]:
         )
     if any(r.vehicle and r.pace.profile and not r.acceleration_m_s2 for r in fleet):
         yield "With a turn_time, times leave out the autopilot's braking, and are often too short. Remove it."
+    if job.margin and (driven := [robot for robot in fleet if robot.vehicle and not robot.flies]):
+        yield (
+            f"margin takes a {driven[0].vehicle} {job.margin:g} m past the boundary. Check that it may go "
+            "there."
+        )

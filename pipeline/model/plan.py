@@ -22,7 +22,7 @@ from pipeline.model.site import Site
 from pipeline.model.sweep import Sweep
 from pipeline.settings.job import Job
 from pipeline.vehicle.cost import CostModel
-from pipeline.vehicle.route import Routes
+from pipeline.vehicle.route import LAYERS, Routes
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -71,6 +71,15 @@ class Plan(Shown):
     """The `.plan` and `.waypoints` files of the folder that it came from, whose items a replan counts."""
     kept_apart: bool = False
     """The planner kept its robots clear of each other, and the check holds it to that."""
+    half_done: tuple[BaseGeometry, ...] = ()
+    """In the replan of a crosshatch, the ground covered before in each direction."""
+
+    @property
+    def layers(self) -> tuple[int, ...]:
+        return LAYERS.get(self.job.pattern, (0,))
+
+    def done_in(self, layer: int) -> BaseGeometry:
+        return self.done.union(self.half_done[layer - 1]) if self.half_done else self.done
 
     @cached_property
     def times_s(self) -> tuple[float, ...]:

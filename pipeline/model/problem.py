@@ -9,6 +9,7 @@ from functools import cached_property
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from pipeline.base.errors import InputError
 from pipeline.geometry.grid import Surface
 from pipeline.model.free_space import FreeSpace, fleet_space
 from pipeline.model.piloting import within_clearance
@@ -16,9 +17,10 @@ from pipeline.model.resume import Resume
 from pipeline.model.site import Site
 from pipeline.model.size import check_size
 from pipeline.settings.job import Job
-from pipeline.settings.keys import AirspaceParams, CellParams, SearchParams
+from pipeline.settings.keys import AirspaceParams, CellParams, PatternParams, SearchParams
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
+from pipeline.vehicle.route import LAYERS
 from pipeline.vehicle.waypoints import FileLimit
 
 
@@ -35,6 +37,7 @@ class Problem:
     resume: Resume | None = None
     file_limits: Mapping[str, tuple[FileLimit, ...]] = field(default_factory=dict)
     """By an aircraft's name, the files that each of its sorties has to fit."""
+    patterns: PatternParams = field(default_factory=PatternParams)
 
     @classmethod
     def of(cls, site: Site, job: Job, fleet: Sequence[Robot], elevation: Surface | None = None) -> Problem:
@@ -44,7 +47,16 @@ class Problem:
         space = fleet_space(site, job.clearance, fleet, job.may_leave)
         parts = job.part(CellParams), job.part(SearchParams), job.part(AirspaceParams)
         fleet = [within_clearance(robot, job.clearance) for robot in fleet]
-        return cls(space, tuple(fleet), job.coverage, *parts, elevation)
+        patterns = job.part(PatternParams)
+        plain = job.heading is None and site.ab_lines.is_empty and patterns == PatternParams()
+        if plain and not any(robot.headland_passes for robot in fleet) and space.is_corridor:
+            patterns = PatternParams("corridor")
+        if patterns.pattern == "corridor" and not space.corridors:
+            raise InputError(
+                "pattern = 'corridor' needs a centre line, and this area is not long and narrow. "
+                "Draw a line, and give its --corridor-width."
+            )
+        return cls(space, tuple(fleet), job.coverage, *parts, elevation, patterns=patterns)
 
     @cached_property
     def costs(self) -> tuple[CostModel, ...]:
@@ -73,3 +85,10 @@ class Problem:
     @property
     def done(self) -> BaseGeometry:
         return self.resume.done if self.resume else shapely.Polygon()
+
+    @property
+    def layers(self) -> tuple[int, ...]:
+        return LAYERS.get(self.patterns.pattern, (0,))
+
+    def done_in(self, layer: int) -> BaseGeometry:
+        return self.resume.half_done[layer - 1] if self.resume and self.resume.half_done else self.done

@@ -16,6 +16,8 @@ class RobotState:
     """The way it faces, anticlockwise from east."""
     region: BaseGeometry | None = None
     """Its ground in the earlier plan."""
+    used_l: float = 0.0
+    """Of its tank."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,3 +29,5 @@ class Resume:
     """One for each robot of the new fleet."""
     sweeps: tuple[Sweep, ...]
     """The earlier plan's, so that the new lanes carry on from the old."""
+    half_done: tuple[BaseGeometry, ...] = ()
+    """See `Plan.half_done`."""

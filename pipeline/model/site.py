@@ -43,6 +43,11 @@ class Site(Shown):
     """What no robot may leave. It is empty where the user gave none."""
     rooms: bool = False
     """It is a floor plan. Its outline is only the edge of an image, so a start says which room is meant."""
+    ab_lines: BaseGeometry = field(default_factory=shapely.MultiLineString)
+    """Straight lines that lanes go through."""
+    corridors: BaseGeometry = field(default_factory=shapely.MultiLineString)
+    """The centre lines of those parts of the area that the user drew so."""
+    corridor_widths_m: tuple[float, ...] = ()
 
     @cached_property
     def free(self) -> BaseGeometry:
@@ -76,7 +81,7 @@ class Site(Shown):
             "obstacle": polygons(self.obstacles),
             "path": shapely.get_parts(self.paths),
         }
-        return shapes | {"fence": polygons(self.fence)}
+        return shapes | {"fence": polygons(self.fence), "ab_line": lines(self.ab_lines)}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the area, its obstacles and its starts."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from shapely.geometry.base import BaseGeometry
 
 from pipeline.model.cells import Cells
 from pipeline.planning.patterns.passes import Pass
@@ -61,8 +62,8 @@ class Objective:
     """Times or shares this close together are left alone."""
     refused_time: float = 2.0
     """A route that cannot be driven counts this many times as long, so its ground moves to others."""
-    whole_fields: float = 0.02
-    """A field is shared only where that gains this much: one machine in it is easier to watch."""
+    whole: float = 0.02
+    """A field or a lap is shared only where that gains this much: one machine in it is easier to watch."""
     near_miss: float = 0.02
     """For each pair of robots that would meet if their clocks drifted; twice that if they meet on time."""
     balanced_out: float = 0.85
@@ -94,6 +95,8 @@ class Candidate:
     flaws: Flaws
     score: float
     estimate: float
+    shapes: tuple[BaseGeometry, ...] = ()
+    """The regions, where they are not just the robots' cells."""
 
     @property
     def times_s(self) -> np.ndarray:

@@ -36,9 +36,14 @@ class Search:
         self._problem, self._cost = problem, problem.costs[problem.widest]
         self._budget = Budget(problem.search.time_limit, progress)
         self._graphs = VisibilityGraphs(problem.space)
+        is_lanes = problem.patterns.pattern in (None, "lanes")
+        self._has_free_headings = (
+            is_lanes and problem.cells.heading is None and problem.space.site.ab_lines.is_empty
+        )
         self._balancers: dict[Cells, Balancer] = {}
 
     def sweeps(self, *, arms: bool = True) -> tuple[Sweep, ...]:
+        arms &= self._has_free_headings
         return find_sweeps(self._problem.space, self._cost, self._problem.cells.heading, arms=arms)
 
     def balancer(self, cells: Cells) -> Balancer:
@@ -63,7 +68,7 @@ class Search:
         if not problem.resume and not budget.out_of_time:
             if len(cells.sweeps) > 1 and len(plain := self.sweeps(arms=False)) < len(cells.sweeps):
                 initial += self._initial(cut_cells(problem, plain), trials // 18)
-            if problem.cells.heading is None:
+            if self._has_free_headings:
                 initial += self._with_own_headings(min(initial, key=_estimate))
         first, *rivals = sorted(initial, key=_estimate)
         best = self._rebalance(first, trials // 4)
@@ -105,7 +110,9 @@ class Search:
             earlier[shapely.contains_xy(state.region, cells.centres)] = index
         for attempt in count():
             initial = earlier if resume else None
-            if not resume and attempt in _STRIP_FLIPS:
+            if not resume and attempt < 2 and self._problem.patterns.pattern == "laps":
+                initial = partitioner.rings(outwards=bool(attempt))
+            elif not resume and attempt in _STRIP_FLIPS:
                 initial = partitioner.strips(*_STRIP_FLIPS[attempt])
             yield partitioner.partition(
                 partitioner.shares, seed=self._problem.search.seed + attempt, initial=initial

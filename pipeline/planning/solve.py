@@ -14,6 +14,7 @@ from pipeline.planning.schedule import day_warnings, deconflict
 from pipeline.planning.search import Search
 from pipeline.planning.stop import Progress
 from pipeline.planning.whole_fields import with_whole_fields
+from pipeline.planning.whole_laps import with_whole_laps
 from pipeline.settings.job import Job
 
 _LEAST_WORK_SWATHS = 1.5
@@ -33,14 +34,16 @@ def solve(problem: Problem, progress: Progress | None = None) -> Plan:
     search = Search(problem, progress)
     best = search.best()
     balancer = search.balancer(best.cells)
-    return finish_plan(
-        problem, balancer, with_whole_fields(balancer, best) if problem.search.method == "tamp" else best
-    )
+    if problem.search.method == "tamp":
+        best = with_whole_laps(balancer, with_whole_fields(balancer, best))
+    return finish_plan(problem, balancer, best)
 
 
 def finish_plan(problem: Problem, balancer: Balancer, best: Candidate) -> Plan:
     """Dissolve a candidate's regions, fill what their borders leave, and keep its robots apart."""
     regions, router = tuple(Regions(best.cells, problem.fleet, best.labels)), balancer.router
+    if best.shapes:
+        regions = tuple(replace(each, shape=shape) for each, shape in zip(regions, best.shapes, strict=True))
     bare = router.bare([each.route for each in best.routes])
     if any(extra := router.border_fill(bare, [region.shape for region in regions])):
         best = balancer.measure(best.labels, extra)
@@ -58,6 +61,7 @@ def finish_plan(problem: Problem, balancer: Balancer, best: Candidate) -> Plan:
     warnings = (*_warnings(problem, best), *day_warnings(routes, encounters, problem))
     plan = Plan(problem.space.site, Job.model_construct(), regions, routes, problem.space.unreachable, done)
     plan = replace(plan, encounters=encounters, warnings=warnings, sweeps=best.cells.sweeps, kept_apart=True)
+    plan = replace(plan, half_done=problem.resume.half_done if problem.resume else ())
     covered = 1 - bare.area / problem.coverable.area
     return replace(plan, elevation=problem.elevation, resumed=bool(problem.resume), reported_coverage=covered)
 
@@ -89,6 +93,11 @@ def _warnings(problem: Problem, best: Candidate) -> list[str]:
             f"The clearance of {space.clearance_m:g} m puts {lost_m2 / space.reachable.area:.0%} of the "
             "ground beyond the tool's reach: see clearance.geojson."
         )
+    if not space.site.ab_lines.is_empty and (
+        problem.cells.heading is not None or problem.patterns.pattern in ("laps", "corridor")
+    ):
+        cause = "heading" if problem.cells.heading is not None else f"pattern = {problem.patterns.pattern!r}"
+        warnings.append(f"The map has an ab_line, but the job's {cause} comes first where the two differ.")
     if problem.search.method == "paper":
         warnings.append("method = 'paper' shares the work equally, and ignores speeds, shares and starts.")
     elif (imbalance := best.flaws.imbalance) > _UNEVEN:

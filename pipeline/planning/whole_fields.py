@@ -20,7 +20,7 @@ def with_whole_fields(balancer: Balancer, best: Candidate) -> Candidate:
     loads = np.zeros((len(fields), robots))
     np.add.at(loads, (field, best.labels), balancer.partitioner.weights)
     shared = np.flatnonzero((loads > 0).sum(axis=1) > 1)
-    limit_s = best.times_s.max() * (1 + OBJECTIVE.whole_fields)
+    limit_s = best.times_s.max() * (1 + OBJECTIVE.whole)
     # Seconds of each field's work for each robot. The weights are those of the widest.
     rates = np.array([cost.rate_m2_s for cost in problem.costs])
     work_s = np.outer(loads.sum(axis=1), rates[problem.widest] / rates)
@@ -45,7 +45,7 @@ def with_whole_fields(balancer: Balancer, best: Candidate) -> Candidate:
         return min(good, key=lambda each: each.times_s.max())
     for each in shared:
         given_s = work_s[each] * (1 - loads[each] / loads[each].sum())
-        if (best.times_s + given_s)[robot := loads[each].argmax()] < limit_s * (1 + OBJECTIVE.whole_fields):
+        if (best.times_s + given_s)[robot := loads[each].argmax()] < limit_s * (1 + OBJECTIVE.whole):
             candidate = balancer.measure(np.where(field == each, robot, best.labels))
             best = candidate if is_good(candidate) else best
     return best

@@ -44,7 +44,9 @@ if TYPE_CHECKING:
         _Keyed, keys.MachineKeys, keys.FlightKeys, keys.SupplyKeys, keys.OwnKeys, frozen=True
     ): ...
 
-    class _Planning(keys.AirspaceParams, keys.GroundKeys, keys.CellParams, keys.SearchParams): ...
+    class _Planning(
+        keys.AirspaceParams, keys.GroundKeys, keys.PatternParams, keys.CellParams, keys.SearchParams
+    ): ...
 
     class Job(SourceSettings, RobotSettings, keys.FleetKeys, _Planning, keys.MissionParams, frozen=True):
         fleet: tuple[RobotSettings, ...]

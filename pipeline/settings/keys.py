@@ -59,6 +59,8 @@ class SourceKeys:
     crs: str | None = key("CRS", "Where a file has none or a wrong one; local is metres.", parse=values.crs)
     origin: Point | None = key("LON,LAT", "Where on Earth 0,0 of a site in local metres lies.")
     obstacle_radius: float | None = key("METRES", "Widens points and lines to obstacles.", gt=0, le=100_000)
+    margin: float = key("METRES", "Worked past the boundary, never into an obstacle.", 0.0, ge=0, le=100_000)
+    corridor_width: float | None = key("METRES", "Round centre lines that have no width.", gt=0, le=100_000)
     dem: str | None = key("FILE", "Elevations, for slopes and for aircraft.", example="terrain.tif")
     dem_unit: Literal["m", "ft"] | None = key("UNIT", "Of its heights, where the raster does not say.")
     slope_cost: float = key("X", "A metre takes 1 + this x rise over run times as long.", 0.0, ge=0, le=1000)
@@ -74,9 +76,12 @@ class SourceKeys:
 class MachineKeys:
     """The machines"""
 
-    vehicle: Literal["multirotor", "rover", "tractor", "boat", "fixed-wing"] | None = key(
-        "NAME", "A preset for the other machine keys."
-    )
+    vehicle: (
+        Literal[
+            "multirotor", "rover", "tractor", "boat", "fixed-wing", "mower", "spray-drone", "survey-drone"
+        ]
+        | None
+    ) = key("NAME", "A preset for the other machine keys.")
     autopilot: Literal["ardupilot", "px4", "dji"] | None = key(
         "NAME", "Whose pace, tracking error and default formats apply.", example="ardupilot"
     )
@@ -124,15 +129,23 @@ class FlightKeys:
     camera: CameraKeys | None = key(
         "NAME", "Sets the swath and the trigger distance.", parse=values.camera, example="1-inch-20mp"
     )
-    gsd: float | None = key("CM", "The ground in one pixel of the camera, which sets the height.", gt=0)
+    gsd: float | None = key(
+        "CM", "The ground in one pixel of the camera, which sets the height.", gt=0, to="gsd_cm"
+    )
     side_overlap: float | None = key("SHARE", "Of pictures, between lanes.", usual=0.7, ge=0, lt=1)
     front_overlap: float | None = key("SHARE", "Of pictures, along a lane.", usual=0.8, ge=0, lt=1)
     trigger_distance: float | None = key("METRES", "Between pictures.", gt=0)
+    photo_interval: float | None = key(
+        "TIME", "The camera's shortest, which limits the speed.", usual=2.0, ge=0
+    )
+    gimbal_pitch: float | None = key(
+        "DEGREES", "Of the camera; -90 is straight down.", usual=-90.0, ge=-90, le=0
+    )
 
 
 @dataclass(frozen=True)
 class SupplyKeys:
-    """Batteries"""
+    """Batteries and tanks"""
 
     endurance: float | None = key(
         "TIME", "On one battery, or unlimited.", parse=values.endurance, gt=0, example="2h"
@@ -140,6 +153,8 @@ class SupplyKeys:
     reserve: float | None = key("SHARE", "Of the endurance, never planned for.", usual=0.15, ge=0, lt=1)
     swap_time: float | None = key("TIME", "Between sorties.", usual=180.0, ge=0)
     charge: float | None = key("SHARE", "How full the first battery is.", usual=1.0, ge=0, le=1)
+    tank: float | None = key("LITRES", "A sortie ends when this much is used.", gt=0, to="tank_l")
+    rate: float | None = key("L/HA", "What the tool applies.", gt=0, to="rate_l_ha")
 
 
 @dataclass(frozen=True)
@@ -182,6 +197,19 @@ class GroundKeys:
     may_leave: bool = key("", "Let transit, and turns with a radius, leave the area.", False, example=False)
     # Never 1: the rounding of written coordinates alone can cost the last hundredths of a percent.
     coverage: float = key("SHARE", "Of the reachable ground, at least.", 0.995, gt=0, le=0.9995)
+
+
+@dataclass(frozen=True)
+class PatternParams:
+    """The pattern"""
+
+    pattern: Literal["lanes", "crosshatch", "laps", "corridor"] | None = key(
+        "NAME", "If not lanes, or a corridor where the area is one.", example="lanes"
+    )
+    headland_order: Literal["first", "last"] | None = key("WHEN", "Before the lanes or after them.")
+    headland_direction: Literal["clockwise", "anticlockwise"] | None = key(
+        "WAY", "Of laps round the boundary."
+    )
 
 
 @dataclass(frozen=True)
@@ -244,7 +272,7 @@ def keys_of(*groups: type) -> dict[str, Key]:
 
 MACHINE_GROUPS = (MachineKeys, FlightKeys, SupplyKeys)
 """These keys may be set for the whole fleet, or for one robot in its `[[fleet]]` table."""
-PLANNING_GROUPS = (GroundKeys, CellParams, SearchParams)
+PLANNING_GROUPS = (GroundKeys, PatternParams, CellParams, SearchParams)
 GROUPS = (SourceKeys, FleetKeys, *MACHINE_GROUPS, AirspaceParams, *PLANNING_GROUPS, MissionParams)
 KEYS = keys_of(*GROUPS)
 FILE_KEYS = tuple(name for name, each in keys_of(SourceKeys).items() if each.unit == "FILE")

@@ -1,7 +1,7 @@
 """One machine of the fleet, with every setting resolved to metres and seconds."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 from pipeline.settings.keys import KEYS, MACHINE_GROUPS, keys_of
 from pipeline.vehicle.autopilots import Pace, body_m, pace_of
@@ -25,7 +25,7 @@ class Robot:
     share: float | None = None
     """A fixed fraction of the ground, kept out of the time balance."""
     vehicle: str | None = None
-    """The name of its preset; None where the user did not say."""
+    """Its kind of machine; None where the user did not say."""
     turn_radius_m: float = 0.0
     reverse: bool = False
     headland_passes: int | None = None
@@ -57,6 +57,14 @@ class Robot:
     tool_shape: str = "disc"
     tool_offset_m: float = 0.0
     overlap: float = 0.0
+    gsd_cm: float | None = None
+    gimbal_pitch_deg: float = KEYS["gimbal_pitch"].usual
+    tank_l: float | None = None
+    rate_l_ha: float | None = None
+
+    def litres(self, work_m: Any) -> Any:
+        """What its tool applies over this much work."""
+        return work_m * self.swath_m * (self.rate_l_ha or 0.0) / 1e4
 
     @property
     def spacing_m(self) -> float:
@@ -106,4 +114,4 @@ ATTRIBUTES = {
     for name, key in keys_of(*MACHINE_GROUPS).items()
     if (attribute := key.to or name + _SUFFIXES.get(key.unit, "")) in Robot.__annotations__
 }
-"""Each machine key's attribute. Keys that have none, such as `gsd`, only go to work out others."""
+"""Each machine key's attribute. Keys that have none, such as `camera`, only go to work out others."""

@@ -12,6 +12,9 @@ from pipeline.geometry.tolerances import SLACK_M
 from pipeline.settings.keys import Point
 from pipeline.vehicle.robot import Robot
 
+LAYERS: dict[str | None, tuple[int, ...]] = {"crosshatch": (1, 2)}
+"""The patterns that cover the ground more than once. Others have the one layer 0."""
+
 LegKind = Literal["work", "turn", "transit"]
 
 
@@ -28,6 +31,8 @@ class Leg:
     """Time spent standing at the first point; on a sortie's first leg, before take-off."""
     backwards: bool = False
     """Driven in reverse gear."""
+    layer: int = 0
+    """Of a crosshatch: 1 or 2 for a lane in that direction. Other work counts for both."""
 
     @property
     def length_m(self) -> float:
@@ -85,6 +90,12 @@ class Route:
     @property
     def works(self) -> bool:
         return any(leg.kind == "work" for leg in self.legs())
+
+    def work(self, layer: int | None = None) -> list[Leg]:
+        """Its work legs, or those that count for one layer."""
+        return [
+            leg for leg in self.legs() if leg.kind == "work" and (layer is None or leg.layer in (0, layer))
+        ]
 
     def legs(self) -> Iterator[Leg]:
         for sortie in self.sorties:

@@ -28,6 +28,8 @@ class FileLimit(NamedTuple):
     """Whether some of those switch a tool."""
     step_m: float = math.inf
     """A longer step is divided."""
+    work_step_m: float = math.inf
+    """The same, on work legs."""
 
 
 def is_waypoint(leg: Leg, robot: Robot) -> np.ndarray:
@@ -41,7 +43,9 @@ def items_along(sortie: Sortie, robot: Robot, limit: FileLimit) -> np.ndarray:
     """How many items a file has taken by each point of a sortie."""
     added = [np.array([1 + _FIXED_ITEMS * limit.commands])]
     for before, leg, after in zip([sortie[0], *sortie], sortie, [*sortie[1:], None], strict=False):
-        divided = np.hypot(*np.diff(leg.points, axis=0).T) // limit.step_m
+        divided = np.hypot(*np.diff(leg.points, axis=0).T) // min(
+            limit.step_m, limit.work_step_m if leg.kind == "work" else math.inf
+        )
         added.append(is_waypoint(leg, robot)[1:] + divided.astype(int))
         added[-1][0] += before is not leg and before.heights(robot)[-1] != leg.heights(robot)[0]
         if limit.commands:

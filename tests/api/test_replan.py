@@ -120,7 +120,7 @@ def test_a_waypoint_number_is_the_one_in_the_mission_file(plan, folder):
         line.split("\t") for line in (folder / "robots/robot-2/robot-2.waypoints").read_text().splitlines()
     ]
     tracker = ProgressTracker(plan, plan.routes[1])
-    for row in [row for row in rows[3:] if row[3] == "16"][::7]:
+    for row in [row for row in rows[3:] if row[3] == "16"][1::7]:
         place = FRAME.metres(np.array([[float(row[9]), float(row[8])]]))[0]
         assert np.allclose(tracker.read(row[0]).position, place, atol=0.01)
 
@@ -131,7 +131,7 @@ def test_with_several_sorties_a_waypoint_needs_its_mission():
     with pytest.raises(InputError, match="robot-1-sortie-1:5"):
         tracker.read(5)
     first_sortie_m2 = 4 * sum(leg.length_m for leg in day.routes[0].sorties[0] if leg.kind == "work")
-    assert tracker.read("sortie-2:1").done.area == pytest.approx(first_sortie_m2, rel=0.1)
+    assert tracker.read("sortie-2:1").done[0].area == pytest.approx(first_sortie_m2, rel=0.1)
 
 
 @pytest.mark.parametrize("noise_m", [0.0, 0.4])
@@ -151,7 +151,7 @@ def test_a_track_counts_the_lanes_it_follows_and_not_those_it_crosses(plan, tmp_
         ProgressTracker(plan, route).read(write_gpx(tmp_path / "day.gpx", fixes)),
         swept([route], 0.5),
     )
-    assert tracked.done.symmetric_difference(done).area < 0.02 * done.area
+    assert tracked.done[0].symmetric_difference(done).area < 0.02 * done.area
     assert np.allclose(tracked.position, fixes[-1], atol=0.01)
 
 

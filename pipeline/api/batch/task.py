@@ -65,7 +65,7 @@ class Task:
         digest = hashlib.sha256(repr((site.name, site.frame, site.starts)).encode())
         for part in (
             *shapely.to_wkb([site.outline, site.obstacles]),
-            *(shape.wkb for shape in (site.paths, site.fence) if not shape.is_empty),
+            *(shape.wkb for shape in (site.paths, site.fence, site.ab_lines) if not shape.is_empty),
             *(grid.values.tobytes() for grid in (site.cost, self.elevation) if grid),
             json.dumps(settings_of(self.job)).encode(),
         ):

@@ -45,7 +45,9 @@ def new_fleet(
         robot = route.robot
         # A robot with a battery and no start keeps the place where it has been swapping them.
         home = (
-            tuple(route.sorties[-1][-1].points[-1].tolist()) if robot.endurance_s and route.sorties else None
+            tuple(route.sorties[-1][-1].points[-1].tolist())
+            if (robot.endurance_s or robot.tank_l) and route.sorties
+            else None
         )
         share, charge = None if dropped or newcomers else robot.share, round(planned[robot.name], 4)
         table = tables.get(robot.name, RobotSettings())

@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -29,13 +29,16 @@ _WAYPOINT = re.compile(r"(?:(.+):)?\s*(?:wp|#)?\s*(\d{1,9})", re.IGNORECASE)
 class Status:
     """What a robot has done, where it is, and how full its battery is."""
 
-    done: BaseGeometry = field(default_factory=shapely.Polygon)
+    done: tuple[BaseGeometry, ...] = ()
+    """For each layer of the pattern, or none if it has not begun."""
     position: tuple[float, float] | None = None
     """None for a robot that has not set out."""
     charge: float = 1.0
     heading_rad: float | None = None
     """The way it faces, anticlockwise from east."""
     finished: bool = False
+    used_l: float = 0.0
+    """Of its tank."""
 
 
 class ProgressTracker:
@@ -123,7 +126,13 @@ class ProgressTracker:
         east, north = tracks[-1][-1].tolist()
         on_route = np.hypot(*(chain.at(at_m[last : last + 1])[0] - (east, north))) < swath_m
         heading_rad = chain.heading(at_m[last], arriving=True) if on_route else None
-        return Status(self._swept(runs_m), (east, north), self._charge(at_m[last]), heading_rad)
+        return Status(
+            self._swept(runs_m),
+            (east, north),
+            self._charge(at_m[last]),
+            heading_rad,
+            used_l=self._used_l(at_m[last]),
+        )
 
     def _status(self, at_m: float) -> Status:
         if at_m <= SAME_PLACE_M:
@@ -131,11 +140,18 @@ class ProgressTracker:
         east, north = self.chain.at([at_m])[0].tolist()
         finished = not (self.chain.bounds_m[1:][self.chain.works] > at_m + SAME_PLACE_M).any()
         done, heading_rad = self._swept(np.array([[0.0, at_m]])), self.chain.heading(at_m, arriving=True)
-        return Status(done, (east, north), self._charge(at_m), heading_rad, finished)
+        return Status(done, (east, north), self._charge(at_m), heading_rad, finished, self._used_l(at_m))
 
-    def _swept(self, runs_m: np.ndarray) -> BaseGeometry:
-        legs = [leg for from_m, to_m in runs_m for leg in self.chain.cut(from_m, to_m)]
-        return self.robot.footprint.swept([leg.points for leg in legs if leg.kind == "work"])
+    def _swept(self, runs_m: np.ndarray) -> tuple[BaseGeometry, ...]:
+        driven = Route(self.robot, tuple(self.chain.cut(from_m, to_m) for from_m, to_m in runs_m))
+        swept = self.robot.footprint.swept
+        return tuple(swept([leg.points for leg in driven.work(layer)]) for layer in self.plan.layers)
+
+    def _used_l(self, at_m: float) -> float:
+        began_m = self.sortie_ends_m[self.sortie_ends_m < at_m + SAME_PLACE_M].max(initial=0)
+        return self.robot.litres(
+            sum(leg.length_m for leg in self.chain.cut(began_m, at_m) if leg.kind == "work")
+        )
 
     def _charge(self, at_m: float) -> float:
         if self.robot.endurance_s is None or not at_m:

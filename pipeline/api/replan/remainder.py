@@ -92,10 +92,13 @@ def replan(
     notes: list[str] = []
     statuses = _statuses(old, done, after, notes)
     site = _with_obstacles(old.site, old.job, obstacles, obstacle_radius)
-    covered = polygonal(shapely.union_all([old.done, *(status.done for status in statuses.values())]))
+    layers = [
+        polygonal(shapely.union_all([old.done_in(layer), *(s.done[at] for s in statuses.values() if s.done)]))
+        for at, layer in enumerate(old.layers)
+    ]
     if site.obstacles is not old.site.obstacles:
-        covered = polygonal(covered.difference(site.obstacles))
-
+        layers = [polygonal(each.difference(site.obstacles)) for each in layers]
+    covered = polygonal(shapely.intersection_all(layers)) if len(layers) > 1 else layers[0]
     job, fleet = new_fleet(old, dropped, newcomers, {n: s.charge for n, s in statuses.items()}, charges or {})
     if (dropped or newcomers) and any(route.robot.share for route in old.routes):
         notes.append("The fleet has changed, so its fixed shares no longer apply.")
@@ -108,13 +111,17 @@ def replan(
 
     regions = {region.robot.name: region.shape for region in old.regions}
     states = {
-        n: RobotState(s.position, s.heading_rad, regions[n]) for n, s in statuses.items() if n not in dropped
+        n: RobotState(s.position, s.heading_rad, regions[n], s.used_l)
+        for n, s in statuses.items()
+        if n not in dropped
     }
     for name, point in (positions or {}).items():
         position = tuple(site.frame.from_user([typed(RobotSettings, {"start": point}).start])[0].tolist())
-        states[known(name, [robot.name for robot in fleet])] = RobotState(position, None, regions.get(name))
+        states[known(name, [robot.name for robot in fleet])] = replace(
+            states.get(name, RobotState()), position=position, heading_rad=None
+        )
     standing = tuple(_standing(problem.space, robot, states.get(robot.name, RobotState())) for robot in fleet)
-    resume = Resume(covered, standing, _sweeps(old, problem))
+    resume = Resume(covered, standing, _sweeps(old, problem), tuple(layers) if len(layers) > 1 else ())
     new = _without_crumbs(public(solve(replace(problem, resume=resume), progress), job))
     notes += _left_standing(old, {name: statuses[name] for name in dropped}, site)
     return replace(new, warnings=(*notes, *_in_the_air(new, standing), *new.warnings))

@@ -4,73 +4,95 @@ import io
 import math
 import zipfile
 from collections.abc import Iterator
-from itertools import count
-from typing import Any
+from dataclasses import replace
+from itertools import count, pairwise
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
 from pipeline.base.errors import InexpressibleError
 from pipeline.io.export.kml import KML_NAMESPACE
 from pipeline.io.files.markup import element, fixed, xml_bytes
-from pipeline.io.missions.dji_limits import dji_limit, dji_missions
-from pipeline.io.missions.missions import Mission, tool_of
+from pipeline.io.missions.dji_limits import SHORTEST_STEP_M, dji_limit, dji_missions
+from pipeline.io.missions.missions import Mission, distance_m, divided, tool_of
 from pipeline.io.missions.rounded import Files, RoundedPlan
 from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.waypoints import FileLimit
 
+
+class Model(NamedTuple):
+    """DJI's numbers for the aircraft, its variant and its payload."""
+
+    drone: int
+    variant: int
+    payload: int | None
+    lens: str | None = None
+    """Which stores the photos, where there is a choice. `visable` is DJI's spelling."""
+    version: str = "1.0.2"
+
+
 MODELS = {
-    "m3e": (77, 0, 66),
-    "m3t": (77, 1, 67),
-    "m3m": (77, 2, 68),
-    "m3d": (91, 0, 80),
-    "m3td": (91, 1, 81),
-    "m30": (67, 0, 52),
-    "m30t": (67, 1, 53),
+    "m3e": Model(77, 0, 66),
+    "m3t": Model(77, 1, 67, "wide"),
+    "m3m": Model(77, 2, 68, "visable,narrow_band"),
+    "m3d": Model(91, 0, 80, "wide"),
+    "m3td": Model(91, 1, 81, "wide"),
+    "m4e": Model(99, 0, 88, "visable", "1.0.6"),
+    "m4t": Model(99, 1, 89, "visable", "1.0.6"),
+    "m4d": Model(100, 0, 98, "visable", "1.0.6"),
+    "m4td": Model(100, 1, 99, "visable", "1.0.6"),
+    "m30": Model(67, 0, 52, "wide"),
+    "m30t": Model(67, 1, 53, "wide"),
     **{
-        f"{aircraft}-{camera}": (drone, 0, payload)
+        f"{aircraft}-{camera}": Model(drone, 0, payload, "wide")
         for aircraft, drone in (("m300", 60), ("m350", 89))
         for camera, payload in (("h20", 42), ("h20t", 43), ("h20n", 61), ("h30", 82), ("h30t", 83))
     },
-    "fly": (68, 0, None),
+    "fly": Model(68, 0, None),
 }
-"""DJI's numbers for the aircraft, its variant and its payload."""
+FLY = MODELS["fly"]
+"""DJI Fly runs no interval trigger, so there each photo has a waypoint."""
 MAX_WAYPOINTS, MAX_WAYPOINTS_FLY = 65535, 200
 
-_STOP_AND_TURN = "toPointAndStopWithDiscontinuityCurvature"
-_HEADING = {"waypointHeadingMode": "followWayline", "waypointHeadingPathMode": "followBadArc"}
-_LOOK_DOWN = {
-    "gimbalHeadingYawBase": "north",
-    "gimbalRotateMode": "absoluteAngle",
-    "gimbalPitchRotateEnable": 1,
-    "gimbalPitchRotateAngle": -90,
-    "gimbalRollRotateEnable": 0,
-    "gimbalRollRotateAngle": 0,
-    "gimbalYawRotateEnable": 0,
-    "gimbalYawRotateAngle": 0,
-    "gimbalRotateTimeEnable": 0,
-    "gimbalRotateTime": 0,
-    "payloadPositionIndex": 0,
+_STOP_AND_TURN, _PASS = "toPointAndStopWithDiscontinuityCurvature", "toPointAndPassWithContinuityCurvature"
+_HEADING = {
+    "waypointHeadingMode": "followWayline",
+    "waypointHeadingAngle": 0,
+    "waypointPoiPoint": "0.000000,0.000000,0.000000",
+    "waypointHeadingAngleEnable": 0,
+    "waypointHeadingPathMode": "followBadArc",
+    "waypointHeadingPoiIndex": 0,
 }
-_PHOTO = {"payloadPositionIndex": 0, "fileSuffix": "tamp", "useGlobalPayloadLensIndex": 1}
+
+
+def _photo_step_m(robot: Robot, settings: MissionParams) -> float:
+    """The longest step of a work leg that leaves out no photo."""
+    at_waypoints = settings.dji_model.lower() == "fly" and settings.tool in (None, "camera")
+    return (at_waypoints and robot.trigger_distance_m) or math.inf
 
 
 def kmz_limit(settings: MissionParams, robot: Robot) -> FileLimit:
-    return dji_limit(settings, MAX_WAYPOINTS_FLY if settings.dji_model.lower() == "fly" else MAX_WAYPOINTS)
+    limit = dji_limit(settings, MAX_WAYPOINTS_FLY if settings.dji_model.lower() == "fly" else MAX_WAYPOINTS)
+    return limit._replace(work_step_m=_photo_step_m(robot, settings))
 
 
 def write_dji(rounded: RoundedPlan, notes: list[str]) -> Files:
     settings = rounded.settings
-    model = settings.dji_model.lower()
-    if model not in MODELS:
+    if (model := MODELS.get(settings.dji_model.lower())) is None:
         raise InexpressibleError(
             f"there is no --dji-model {settings.dji_model!r}. Choose from {', '.join(MODELS)}"
         )
     files = {}
     for mission in dji_missions(rounded, notes):
-        camera = tool_of(mission.robot, settings) == "camera"
+        camera, step_m = tool_of(mission.robot, settings) == "camera", _photo_step_m(mission.robot, settings)
+        if step_m < 2 * SHORTEST_STEP_M:
+            raise InexpressibleError(f"DJI Fly cannot take a photo every {step_m:.1f} m. Fly higher")
+        points = divided(mission.waypoints, rounded, work_m=step_m)
+        corners = set(mission.waypoints)
+        passed = [point not in corners for point in points]
         with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
             for name, template in (("template.kml", True), ("waylines.wpml", False)):
-                document = _document(mission, MODELS[model], camera=camera, template=template)
+                document = _document(replace(mission, waypoints=points), passed, model, camera, template)
                 archive.writestr(zipfile.ZipInfo(f"wpmz/{name}"), document, zipfile.ZIP_DEFLATED)
         files[f"{mission.path}-dji.kmz"] = buffer.getvalue()
     return files
@@ -85,11 +107,10 @@ def _add(parent: Element, **children: Any) -> None:
             element(parent, f"wpml:{name}", fixed(value, 3) if isinstance(value, float) else value)
 
 
-def _document(mission: Mission, model: tuple[int, int, int | None], *, camera: bool, template: bool) -> bytes:
-    root = Element("kml", {"xmlns": KML_NAMESPACE, "xmlns:wpml": "http://www.dji.com/wpmz/1.0.2"})
-    document, first = element(root, "Document"), mission.waypoints[0]
-    drone, variant, payload = model
-    config = {
+def _config(mission: Mission, model: Model) -> dict[str, Any]:
+    first, newer = mission.waypoints[0], 0 if model.version > FLY.version else None
+    payload = {"payloadEnumValue": model.payload, "payloadSubEnumValue": newer, "payloadPositionIndex": 0}
+    return {
         "flyToWaylineMode": "safely",
         # Both goHome and goBack fly straight, through whatever the route went round.
         "finishAction": "autoLand",
@@ -98,10 +119,17 @@ def _document(mission: Mission, model: tuple[int, int, int | None], *, camera: b
         "takeOffSecurityHeight": max(first.height_m, 1.2),
         "globalTransitionalSpeed": first.speed_m_s,
         "globalRTHHeight": max(2.0, *(each.height_m for each in mission.waypoints)),
-        "droneInfo": {"droneEnumValue": drone, "droneSubEnumValue": variant},
-        "payloadInfo": payload and {"payloadEnumValue": payload, "payloadPositionIndex": 0},
+        "droneInfo": {"droneEnumValue": model.drone, "droneSubEnumValue": model.variant},
+        "waylineAvoidLimitAreaMode": newer,
+        "payloadInfo": model.payload and payload,
     }
-    _add(document, missionConfig=config)
+
+
+def _document(mission: Mission, passed: list[bool], model: Model, camera: bool, template: bool) -> bytes:
+    """`passed` tells the waypoints that it flies through without stopping."""
+    root = Element("kml", {"xmlns": KML_NAMESPACE, "xmlns:wpml": f"http://www.dji.com/wpmz/{model.version}"})
+    document, robot, points = element(root, "Document"), mission.robot, mission.waypoints
+    _add(document, missionConfig=_config(mission, model))
     folder = element(document, "Folder")
     if template:
         _add(
@@ -109,27 +137,32 @@ def _document(mission: Mission, model: tuple[int, int, int | None], *, camera: b
             templateType="waypoint",
             templateId=0,
             waylineCoordinateSysParam={"coordinateMode": "WGS84", "heightMode": "relativeToStartPoint"},
-            autoFlightSpeed=mission.robot.speed_m_s,
-            globalHeight=mission.robot.height_m,
+            autoFlightSpeed=robot.speed_m_s,
+            globalHeight=robot.height_m,
+            caliFlightEnable=0,
             gimbalPitchMode="manual",
-            globalWaypointHeadingParam=_HEADING,
+            globalWaypointHeadingParam=_HEADING | {"waypointHeadingAngleEnable": None},
             globalWaypointTurnMode=_STOP_AND_TURN,
             globalUseStraightLine=1,
         )
     else:
-        speed_m_s = mission.robot.speed_m_s
+        steps = [(distance_m(a, b), a.speed_m_s) for a, b in pairwise(points)]
         _add(
             folder,
             templateId=0,
             executeHeightMode="relativeToStartPoint",
             waylineId=0,
-            autoFlightSpeed=speed_m_s,
+            distance=sum(length_m for length_m, _ in steps),
+            duration=sum(length_m / speed_m_s for length_m, speed_m_s in steps),
+            autoFlightSpeed=robot.speed_m_s,
         )
-
+        if camera and model != FLY:  # These run again when an interrupted route resumes.
+            _add(folder, startActionGroup={"action": _action("gimbalRotate", _aim(robot, model))})
     group_ids = count()
-    for index, point in enumerate(mission.waypoints):
+    for index, point in enumerate(points):
         placemark = element(folder, "Placemark")
         element(element(placemark, "Point"), "coordinates", ",".join(map(fixed, point.position)))
+        turn = {"waypointTurnMode": _PASS if passed[index] else _STOP_AND_TURN, "waypointTurnDampingDist": 0}
         if template:
             _add(
                 placemark,
@@ -137,42 +170,67 @@ def _document(mission: Mission, model: tuple[int, int, int | None], *, camera: b
                 ellipsoidHeight=point.height_m,
                 height=point.height_m,
                 useGlobalHeight=0,
-                useGlobalSpeed=0,
-                waypointSpeed=point.speed_m_s,
-                useGlobalHeadingParam=1,
-                useGlobalTurnParam=1,
             )
-        else:
+            _add(placemark, useGlobalSpeed=0, waypointSpeed=point.speed_m_s, useGlobalHeadingParam=1)
             _add(
                 placemark,
-                index=index,
-                executeHeight=point.height_m,
-                waypointSpeed=point.speed_m_s,
-                waypointHeadingParam=_HEADING,
-                waypointTurnParam={"waypointTurnMode": _STOP_AND_TURN, "waypointTurnDampingDist": 0},
+                useGlobalTurnParam=int(not passed[index]),
+                waypointTurnParam=turn if passed[index] else None,
             )
+        else:
+            _add(placemark, index=index, executeHeight=point.height_m, waypointSpeed=point.speed_m_s)
+            _add(placemark, waypointHeadingParam=_HEADING, waypointTurnParam=turn)
         _add(placemark, useStraightLine=1)
-        for last, distance_m, action, params in _actions(mission, index, camera):
-            trigger = "multipleDistance" if distance_m else "reachPoint"
+        for last, every_m, action in _actions(mission, index, model, camera):
+            trigger = "multipleDistance" if every_m else "reachPoint"
             group = {
                 "actionGroupId": next(group_ids),
                 "actionGroupStartIndex": index,
                 "actionGroupEndIndex": last,
                 "actionGroupMode": "sequence",
-                "actionTrigger": {"actionTriggerType": trigger, "actionTriggerParam": distance_m},
-                "action": {"actionId": 0, "actionActuatorFunc": action, "actionActuatorFuncParam": params},
+                "actionTrigger": {"actionTriggerType": trigger, "actionTriggerParam": every_m},
+                "action": action,
             }
             _add(placemark, actionGroup=group)
+        _add(placemark, isRisky=0, waypointWorkType=None if template else 0)
+    if template and model.payload:
+        _add(folder, payloadParam={"payloadPositionIndex": 0, "imageFormat": model.lens})
     return xml_bytes(root)
 
 
-def _actions(mission: Mission, index: int, camera: bool) -> Iterator[tuple[int, float | None, str, Any]]:
-    """What begins at a waypoint: its last waypoint, how often it repeats, its name and its parameters."""
-    points = mission.waypoints
+def _action(name: str, params: dict[str, Any]) -> dict[str, Any]:
+    return {"actionId": 0, "actionActuatorFunc": name, "actionActuatorFuncParam": params}
+
+
+def _aim(robot: Robot, model: Model) -> dict[str, Any]:
+    return {
+        "gimbalHeadingYawBase": "aircraft" if model == FLY else "north",
+        "gimbalRotateMode": "absoluteAngle",
+        "gimbalPitchRotateEnable": 1,
+        "gimbalPitchRotateAngle": f"{robot.gimbal_pitch_deg:g}",
+        "gimbalRollRotateEnable": 0,
+        "gimbalRollRotateAngle": 0,
+        "gimbalYawRotateEnable": 0,
+        "gimbalYawRotateAngle": 0,
+        "gimbalRotateTimeEnable": 0,
+        "gimbalRotateTime": 0,
+        "payloadPositionIndex": 0,
+    }
+
+
+def _actions(
+    mission: Mission, index: int, model: Model, camera: bool
+) -> Iterator[tuple[int, float | None, Any]]:
+    """What begins at a waypoint: its last waypoint, how often it repeats, and the action."""
+    points, was_working = mission.waypoints, index > 0 and mission.waypoints[index - 1].working
+    lens = {"useGlobalPayloadLensIndex": int(bool(model.lens)), "payloadLensIndex": model.lens}
+    photo = _action("takePhoto", {"payloadPositionIndex": 0, "fileSuffix": "tamp", **lens})
     if camera and index == 0:
-        yield index, None, "gimbalRotate", _LOOK_DOWN
+        yield index, None, _action("gimbalRotate", _aim(mission.robot, model))
     if points[index].wait_s:
-        yield index, None, "hover", {"hoverTime": math.ceil(points[index].wait_s)}
-    if camera and points[index].working and not (index and points[index - 1].working):
+        yield index, None, _action("hover", {"hoverTime": math.ceil(points[index].wait_s)})
+    if camera and model == FLY and (points[index].working or was_working):
+        yield index, None, photo
+    elif camera and points[index].working and not was_working:
         last = next(i for i in range(index, len(points)) if not points[i].working)
-        yield last, mission.robot.trigger_distance_m, "takePhoto", _PHOTO
+        yield last, mission.robot.trigger_distance_m, photo

@@ -9,6 +9,7 @@ from typing import Any
 from pipeline.base.errors import InexpressibleError, InputError
 from pipeline.base.messages import suggest
 from pipeline.geometry.frame import Frame
+from pipeline.io.export.agopengps import write_agopengps
 from pipeline.io.export.dji import kmz_limit, write_dji
 from pipeline.io.export.fields2cover import write_fields2cover
 from pipeline.io.export.gis import write_gis
@@ -17,7 +18,7 @@ from pipeline.io.export.isoxml import write_isoxml
 from pipeline.io.export.kml import write_kml
 from pipeline.io.export.litchi import litchi_limit, write_litchi
 from pipeline.io.export.qgc import write_qgc
-from pipeline.io.export.ros import write_nav2, write_opennav
+from pipeline.io.export.ros import write_nav2, write_nav2_path, write_opennav
 from pipeline.io.export.waypoints import write_waypoints
 from pipeline.io.missions.mavlink import Autopilot, mavlink_limit
 from pipeline.io.missions.parameters import ENDINGS
@@ -75,6 +76,9 @@ FORMATS = {
     "dji": _dji("DJI WPML .kmz", write_dji, kmz_limit, "dji_model"),
     "litchi": _dji("Litchi CSV", write_litchi, litchi_limit),
     "isoxml": Format("ISOXML guidance lines", write_isoxml, ON_THE_GROUND),
+    "isoxml3": Format("The same for ISOXML version 3", partial(write_isoxml, major=3), ON_THE_GROUND),
+    "agopengps": Format("An AgOpenGPS field", write_agopengps, ON_THE_GROUND),
+    "nav2-path": Format("A whole path for Nav2's FollowPath", write_nav2_path, ON_THE_GROUND, **_LOCAL),
     "nav2": Format("ROS 2 Nav2 waypoints", write_nav2, ON_THE_GROUND, **_LOCAL, keys=("max_waypoints",)),
     "opennav": Format("Regions for opennav_coverage", write_opennav, **_LOCAL),
     "fields2cover": Format("Regions for Fields2Cover", write_fields2cover, **_LOCAL),

@@ -54,6 +54,8 @@ def leg_features(route: Route) -> list[str]:
             properties["wait_s"] = leg.wait_s
         if leg.backwards:
             properties["backwards"] = True
+        if leg.layer:
+            properties["layer"] = leg.layer
         features.append(feature("LineString", leg.points.tolist(), properties))
     return features
 

@@ -1,7 +1,6 @@
-"""ISO 11783-10 version 4 task data: a field, and a guidance pattern for each work leg."""
+"""ISO 11783-10 task data: a field, and its guidance lines in a group each."""
 
 from importlib.metadata import version
-from itertools import count
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -11,67 +10,67 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.geometry.shapes import polygons
 from pipeline.io.export.geojson import rings
 from pipeline.io.files.markup import element, fixed, xml_bytes
+from pipeline.io.missions.guidance import GuidanceLine, terminal_lines
 from pipeline.io.missions.rounded import Files, RoundedPlan
 
 NAME_LENGTH = 32
-STRAIGHT_M = 0.005
-FIELD_BOUNDARY, OBSTACLE = 1, 6
+FIELD_BOUNDARY, OBSTACLE, GUIDANCE = 1, 6, 5
 AB_LINE, CURVE = 1, 3
-NO_REPEAT = NO_EXTENSION = 4
+BOTH_WAYS, NEITHER_WAY = 1, 4
+"""Of a line's repeats, and of its ends."""
 MADE_ON_A_DESKTOP = 16
+FOLDERS = {4: "TASKDATA", 3: "v3/TASKDATA"}
 
 
-def write_isoxml(rounded: RoundedPlan, notes: list[str]) -> Files:
-    if any(leg.wait_s for route in rounded.in_files.routes for leg in route.legs()):
-        notes.append("ISOXML holds no waits, so the drivers must keep apart themselves.")
-    return {
-        f"robots/{rounded.stems[index]}/TASKDATA/TASKDATA.XML": _task_data(rounded, index)
-        for index, route in enumerate(rounded.in_files.routes)
-        if route.sorties
-    }
+def write_isoxml(rounded: RoundedPlan, notes: list[str], major: int = 4) -> Files:
+    files = {}
+    for index, route in enumerate(rounded.plan.routes):
+        if rounded.in_files.routes[index].works:
+            lines = terminal_lines(route, notes)
+            files[f"robots/{rounded.stems[index]}/{FOLDERS[major]}/TASKDATA.XML"] = _task_data(
+                rounded, index, lines, major
+            )
+    return files
 
 
-def _task_data(rounded: RoundedPlan, index: int) -> bytes:
+def _task_data(rounded: RoundedPlan, index: int, lines: list[GuidanceLine], major: int) -> bytes:
     plan = rounded.plan
     robot, region = plan.routes[index].robot, plan.regions[index].shape
-    name = robot.name[:NAME_LENGTH]
+    name, site = robot.name[:NAME_LENGTH], plan.site.name[:NAME_LENGTH]
     root = Element(
         "ISO11783_TaskData",
-        VersionMajor="4",
+        VersionMajor=str(major),
         VersionMinor="3",
         ManagementSoftwareManufacturer="tamp-coverage",
         ManagementSoftwareVersion=version("tamp-coverage"),
         DataTransferOrigin="1",
     )
-    field = element(root, "PFD", A="PFD1", C=f"{name} {plan.site.name}"[:NAME_LENGTH], D=round(region.area))
+    element(root, "CTR", A="CTR1", B="tamp-coverage")
+    element(root, "FRM", A="FRM1", B=site, I="CTR1")
+    field = element(
+        root, "PFD", A="PFD1", C=f"{name} {site}"[:NAME_LENGTH], D=round(region.area), E="CTR1", F="FRM1"
+    )
     _add_polygons(field, rounded.in_files.regions[index], FIELD_BOUNDARY)
     obstacles = polygons(plan.site.obstacles)
     near = obstacles[shapely.dwithin(obstacles, region, robot.swath_m)]
     _add_polygons(field, rounded.coordinates.shape(shapely.MultiPolygon(list(near))), OBSTACLE)
-
-    group, numbers = element(field, "GGP", A="GGP1", B=name), count(1)
-    for leg, in_file in zip(plan.routes[index].legs(), rounded.in_files.routes[index].legs(), strict=True):
-        if leg.kind != "work":
-            continue
-        straight = len(shapely.LineString(leg.points).simplify(STRAIGHT_M).coords) == 2
-        number = next(numbers)
-        pattern = element(
-            group,
-            "GPN",
-            A=f"GPN{number}",
-            B=f"Pass {number}",
-            C=AB_LINE if straight else CURVE,
-            E=NO_REPEAT,
-            F=NO_EXTENSION,
-            I=MADE_ON_A_DESKTOP,
+    task = element(root, "TSK", A="TSK1", B=name, C="CTR1", D="FRM1", E="PFD1", G=1)
+    for number, line in enumerate(lines, 1):
+        points, width_mm = (
+            rounded.coordinates.points(line.points),
+            round(1000 * (line.spacing_m or robot.swath_m)),
         )
-        points = in_file.points[[0, -1]] if straight else in_file.points
-        line = element(pattern, "LSG", A=5, C=round(robot.swath_m * 1000))
-        _add_points(line, points, [6, *[9] * (len(points) - 2), 7])
-
-    task = element(root, "TSK", A="TSK1", B=name, E="PFD1", G=1)
-    # The schema wants a start, and a clock time would make equal plans differ.
-    element(element(task, "GAN", A="GGP1"), "ASP", A="2000-01-01T00:00:00", D=1)
+        if major == 3:
+            _add_points(element(field, "LSG", A=GUIDANCE, B=line.name, C=width_mm), points, [2] * len(points))
+            continue
+        ways, kind = BOTH_WAYS if line.spacing_m else NEITHER_WAY, AB_LINE if len(points) == 2 else CURVE
+        group = element(field, "GGP", A=f"GGP{number}", B=line.name)
+        pattern = element(
+            group, "GPN", A=f"GPN{number}", B=line.name, C=kind, E=ways, F=ways, I=MADE_ON_A_DESKTOP
+        )
+        _add_points(element(pattern, "LSG", A=GUIDANCE, C=width_mm), points, [6, *[9] * (len(points) - 2), 7])
+        # The schema wants a start, and a clock time would make equal plans differ.
+        element(element(task, "GAN", A=f"GGP{number}"), "ASP", A="2000-01-01T00:00:00", D=1)
     return xml_bytes(root)
 
 

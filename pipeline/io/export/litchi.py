@@ -5,7 +5,7 @@ import math
 from pipeline.base.errors import InexpressibleError
 from pipeline.io.files.markup import fixed
 from pipeline.io.missions.dji_limits import dji_limit, dji_missions
-from pipeline.io.missions.missions import headings_rad, tool_of
+from pipeline.io.missions.missions import Mission, headings_rad, tool_of
 from pipeline.io.missions.rounded import Files, RoundedPlan
 from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.robot import Robot
@@ -32,13 +32,13 @@ def write_litchi(rounded: RoundedPlan, notes: list[str]) -> Files:
     for mission in dji_missions(rounded, notes):
         camera = tool_of(mission.robot, rounded.settings) == "camera"
         rows = [",".join(_HEADER)]
-        for point, heading in zip(mission.waypoints, headings_rad(mission, rounded), strict=True):
+        for point, heading in zip(mission.waypoints, _arrivals_rad(mission, rounded), strict=True):
             row = [
                 *map(fixed, point.position[::-1]),
                 fixed(point.height_m, 2),
                 fixed(round(90 - math.degrees(heading), 1) % 360, 1),
                 *(0, 0),
-                *((2, -90) if camera else (0, 0)),
+                *((2, round(mission.robot.gimbal_pitch_deg)) if camera else (0, 0)),
                 *_wait_actions(point.wait_s),
                 *(0, fixed(point.speed_m_s, 2), 0, 0, 0, 0, -1),
                 fixed(mission.robot.trigger_distance_m or 0, 1) if camera and point.working else -1,
@@ -46,6 +46,13 @@ def write_litchi(rounded: RoundedPlan, notes: list[str]) -> Files:
             rows.append(",".join(map(str, row)))
         files[f"{mission.path}-litchi.csv"] = "\n".join([*rows, ""]).encode()
     return files
+
+
+def _arrivals_rad(mission: Mission, rounded: RoundedPlan) -> list[float]:
+    """Litchi turns to a waypoint's heading on the way there, so both ends of a lane get the lane's."""
+    leaving, points = headings_rad(mission, rounded), mission.waypoints
+    after_work = [False, *(point.working for point in points[:-1])]
+    return [leaving[index - worked] for index, worked in enumerate(after_work)]
 
 
 def _wait_actions(wait_s: float) -> list[int]:

@@ -1,4 +1,8 @@
-"""ROS 2: waypoints for Nav2, and regions as goals for opennav_coverage."""
+"""ROS 2: waypoints and paths for Nav2, and regions as goals for opennav_coverage."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import shapely
 
@@ -6,20 +10,41 @@ from pipeline.base.errors import InexpressibleError
 from pipeline.geometry.shapes import polygons
 from pipeline.io.export.geojson import rings
 from pipeline.io.files.markup import fixed
-from pipeline.io.missions.missions import headings_rad, note_delay, numbered, sortie_missions, split
+from pipeline.io.missions.missions import (
+    Mission,
+    divided,
+    headings_rad,
+    note_delay,
+    numbered,
+    sortie_missions,
+    split,
+)
 from pipeline.io.missions.rounded import Files, RoundedPlan
+
+NAV2_STEP_M = 20.0
+"""Nav2's GPS tutorial has a costmap of 50 m round the robot, and skips a goal beyond it without a word."""
+PATH_STEP_M = 0.25
+"""Nav2's controllers follow a path as dense as its planners make."""
+
+
+def _missions(rounded: RoundedPlan, notes: list[str], step_m: float) -> Iterator[Mission]:
+    for sortie in sortie_missions(rounded):
+        if any(point.wait_s for point in sortie.waypoints):
+            waits = (
+                f"{sortie.robot.name!r} waits on its way to keep clear of another robot, and the file holds "
+                "no waits"
+            )
+            if rounded.plan.job.separation:
+                raise InexpressibleError(f"{waits}. Plan without a separation")
+            notes.append(f"{waits}. Nav2 has to avoid the others itself.")
+        note_delay(sortie, notes)
+        yield replace(sortie, waypoints=divided(sortie.waypoints, rounded, step_m))
 
 
 def write_nav2(rounded: RoundedPlan, notes: list[str]) -> Files:
     local, limit = rounded.coordinates.local, rounded.settings.max_waypoints
     files = {}
-    for sortie in sortie_missions(rounded):
-        if any(point.wait_s for point in sortie.waypoints):
-            raise InexpressibleError(
-                f"{sortie.robot.name!r} waits on its way to keep clear of another robot, and the file "
-                "holds no waits. Plan without a separation"
-            )
-        note_delay(sortie, notes)
+    for sortie in _missions(rounded, notes, NAV2_STEP_M):
         for mission in split(sortie, limit, notes) if limit else [sortie]:
             rows = ["frame_id: map", "waypoints:"] if local else ["waypoints:"]
             for point, yaw in zip(mission.waypoints, headings_rad(mission, rounded), strict=True):
@@ -30,12 +55,32 @@ def write_nav2(rounded: RoundedPlan, notes: list[str]) -> Files:
     return files
 
 
+def write_nav2_path(rounded: RoundedPlan, notes: list[str]) -> Files:
+    """A goal for `FollowPath`, in metres. Its curves are the plan's own, not a mission's chords."""
+    files = {}
+    exact = tuple(replace(route, robot=replace(route.robot, chord_m=0.0)) for route in rounded.plan.routes)
+    for mission in _missions(replace(rounded, plan=replace(rounded.plan, routes=exact)), notes, PATH_STEP_M):
+        rows, yaw = [*_datum(rounded), "path:", "  header: {frame_id: map}", "  poses:"], 0.0
+        for point, after in zip(mission.waypoints, [*mission.waypoints[1:], None], strict=True):
+            (x, y), ahead = point.point, after.point if after else point.point
+            yaw = math.atan2(ahead[1] - y, ahead[0] - x) + math.pi * point.backwards if after else yaw
+            place = f"position: {{x: {fixed(x, 3)}, y: {fixed(y, 3)}}}"
+            facing = f"orientation: {{z: {fixed(math.sin(yaw / 2), 5)}, w: {fixed(math.cos(yaw / 2), 5)}}}"
+            rows.append(f"  - {{header: {{frame_id: map}}, pose: {{{place}, {facing}}}}}")
+        files[f"{mission.path}-nav2-path.yaml"] = "\n".join([*rows, ""]).encode()
+    return files
+
+
+def _datum(rounded: RoundedPlan) -> list[str]:
+    if rounded.coordinates.local:
+        return []
+    lon, lat = map(fixed, rounded.coordinates.centre)
+    return [f"# Metres east and north of the datum: latitude {lat}, longitude {lon}"]
+
+
 def write_opennav(rounded: RoundedPlan, notes: list[str]) -> Files:
     """One goal for each piece of a region, in metres: its axes are float32, too coarse for degrees."""
-    head = ["frame_id: map", "polygons:"]
-    if not rounded.coordinates.local:
-        lon, lat = map(fixed, rounded.coordinates.centre)
-        head.insert(0, f"# Metres east and north of the datum: latitude {lat}, longitude {lon}")
+    head = [*_datum(rounded), "frame_id: map", "polygons:"]
     files = {}
     for index, region in enumerate(rounded.plan.regions):
         pieces = polygons(shapely.orient_polygons(region.shape))

@@ -5,7 +5,6 @@ from typing import Any
 
 from pipeline.settings.keys import GROUPS, FlightKeys, OwnKeys, keys_of
 from pipeline.settings.presets import preset
-from pipeline.vehicle.robot import AIRCRAFT
 
 
 def _lines(group: type, chosen: dict[str, Any]) -> list[str]:
@@ -19,17 +18,17 @@ def _lines(group: type, chosen: dict[str, Any]) -> list[str]:
 
 def job_template(vehicle: str | None = None, **values: Any) -> str:
     """The text of a job file. The preset's keys and `values` are set, and other common ones commented out."""
-    typical = {"vehicle": vehicle, **preset("vehicle", vehicle)} if vehicle else {}
+    typical = preset("vehicle", vehicle) | {"vehicle": vehicle} if vehicle else {}
     if vehicle == "fixed-wing":
         del typical["height"]  # With none set, each gets its own.
-    chosen = {"robots": 2, "swath": 4.0} | typical | values
+    chosen = {"robots": 2} | ({} if vehicle else {"swath": 4.0}) | typical | values
     lines = [
         "# Plan with: tamp plan AREA --config THIS_FILE --out DIR",
         "# Flags beat this file. File names are relative to it. Remove a line's # to use it.",
         "# The figures are typical ones: put in your own machine's. 'tamp plan --help' lists every key.",
     ]
     for group in GROUPS:
-        if group is not FlightKeys or vehicle in AIRCRAFT:
+        if group is not FlightKeys or "climb_rate" in typical or "height" in typical:
             lines += ["", f"## {group.__doc__}", *_lines(group, chosen)]
     lines += ["", "## Machines that differ: delete `robots`, and give each a table. Tables come last."]
     return "\n".join([*lines, "# [[fleet]]", *_lines(OwnKeys, {}), ""])

@@ -1,6 +1,5 @@
 """Fit waypoints to DJI aircraft, which refuse steps that are very short or very long."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,7 +9,15 @@ import shapely
 from pipeline.base.errors import InexpressibleError
 from pipeline.check.paths import Bounds
 from pipeline.geometry.tolerances import SLACK_M
-from pipeline.io.missions.missions import Mission, Waypoint, distance_m, note_delay, sortie_missions, tool_of
+from pipeline.io.missions.missions import (
+    Mission,
+    Waypoint,
+    distance_m,
+    divided,
+    note_delay,
+    sortie_missions,
+    tool_of,
+)
 from pipeline.io.missions.rounded import RoundedPlan
 from pipeline.model.site import Site
 from pipeline.settings.keys import MissionParams
@@ -47,7 +54,7 @@ def dji_missions(rounded: RoundedPlan, notes: list[str]) -> Iterator[Mission]:
                 f"{name} flies over 500 m above take-off, or 200 m below. Move the start"
             )
         note_delay(mission, notes)
-        waypoints = _shorten_steps(_merge_close(mission, bounds, rounded, notes), rounded)
+        waypoints = divided(_merge_close(mission, bounds, rounded, notes), rounded, LONGEST_STEP_M)
         yield replace(mission, waypoints=waypoints)
 
 
@@ -99,15 +106,3 @@ def _merged_place(
         roomy = good & (np.hypot(np.hypot(*(places - before.point).T), rise_m) >= SHORTEST_STEP_M)
         good = roomy if roomy.any() else good
     return places[good.argmax()] if good.any() else None
-
-
-def _shorten_steps(points: list[Waypoint], rounded: RoundedPlan) -> list[Waypoint]:
-    kept = points[:1]
-    for b in points[1:]:
-        a = kept[-1]
-        pieces = math.ceil(distance_m(a, b) / LONGEST_STEP_M)
-        for along in np.arange(1, pieces) / pieces:
-            between = a._replace(height_m=a.height_m + along * (b.height_m - a.height_m), wait_s=0.0)
-            kept.append(_moved(between, a.point + along * np.subtract(b.point, a.point), rounded))
-        kept.append(b)
-    return kept

@@ -16,7 +16,7 @@ from pipeline.vehicle.waypoints import FileLimit
 Autopilot = Literal["ardupilot", "px4"]
 MAX_ITEMS = {"ardupilot": 650, "px4": 500}
 NO_POSITION, ABOVE_HOME = 2, 3
-_TAKEOFF_PITCH_DEG, _DOWN_DEG = 15, -90
+_TAKEOFF_PITCH_DEG = 15
 _SAFE_ACTUATORS = 4
 """The values of the other two travel as integers, so they can neither be left alone nor take a fraction."""
 
@@ -45,7 +45,7 @@ class Item(NamedTuple):
 
 
 def mavlink_limit(settings: MissionParams, robot: Robot, autopilot: Autopilot) -> FileLimit:
-    tool = settings.tool != "none" and bool(settings.tool or robot.trigger_distance_m)
+    tool = settings.tool != "none" and bool(settings.tool or robot.trigger_distance_m or robot.rate_l_ha)
     return FileLimit(settings.max_waypoints or MAX_ITEMS[autopilot], commands=True, tool=tool)
 
 
@@ -96,7 +96,9 @@ def _items(mission: Mission, settings: MissionParams, autopilot: Autopilot) -> l
     if robot.flies:
         # PX4 takes a plane's course from this point, so it must lie ahead.
         items.append(go(Command.TAKEOFF, points[plane], _TAKEOFF_PITCH_DEG * plane, 0, 0))
-        items += [_do(Command.GIMBAL, _DOWN_DEG, 0, yaw, yaw)] * (tool_of(robot, settings) == "camera")
+        items += [_do(Command.GIMBAL, robot.gimbal_pitch_deg, 0, yaw, yaw)] * (
+            tool_of(robot, settings) == "camera"
+        )
     switch = _tool_items(robot, settings, autopilot)
     speed_m_s, working, backwards = None, False, False
     for index, point in enumerate(points):
@@ -155,6 +157,8 @@ def _tool_items(robot: Robot, settings: MissionParams, autopilot: Autopilot) -> 
         )
     if tool != "actuator":
         return [_do(Command.RELAY if tool == "relay" else Command.SERVO, channel, value) for value in values]
-    if not 1 <= channel <= 6:
-        raise InexpressibleError(f"actuators are numbered 1 to 6, not {channel}. Mend --tool-channel")
+    if not 1 <= channel <= _SAFE_ACTUATORS:
+        raise InexpressibleError(
+            f"a mission can set actuators 1 to {_SAFE_ACTUATORS}, not {channel}. Mend --tool-channel"
+        )
     return [_do(Command.ACTUATOR, *(v if n == channel else None for n in range(1, 7))) for v in values]

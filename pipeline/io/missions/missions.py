@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import compress, pairwise
 from typing import NamedTuple
 
+import numpy as np
 import pyproj
 
 from pipeline.base.errors import InexpressibleError
@@ -164,7 +165,26 @@ def tool_of(robot: Robot, settings: MissionParams) -> str:
     """What is switched on for this robot's work legs."""
     if settings.tool == "camera" and robot.trigger_distance_m is None:
         raise InexpressibleError(f"{robot.name!r} has no trigger distance. Plan it with a camera")
-    return settings.tool or ("none" if robot.trigger_distance_m is None else "camera")
+    return settings.tool or (
+        "camera" if robot.trigger_distance_m else "sprayer" if robot.rate_l_ha else "none"
+    )
+
+
+def divided(
+    points: list[Waypoint], rounded: RoundedPlan, longest_m: float = math.inf, *, work_m: float = math.inf
+) -> list[Waypoint]:
+    """Each step in equal parts that are no longer than this, nor on work legs than `work_m`."""
+    kept = points[:1]
+    for a, b in pairwise(points):
+        pieces = math.ceil(distance_m(a, b) / min(longest_m, work_m if a.working else math.inf))
+        places = np.linspace(_in_space(a), _in_space(b), max(pieces, 1) + 1)[1:-1]
+        positions = rounded.coordinates.points(places[:, :2]).tolist() if len(places) else []
+        for (east, north, height_m), position in zip(places.tolist(), positions, strict=True):
+            kept.append(
+                a._replace(point=(east, north), position=tuple(position), height_m=height_m, wait_s=0.0)
+            )
+        kept.append(b)
+    return kept
 
 
 def note_delay(mission: Mission, notes: list[str]) -> None:

@@ -43,7 +43,9 @@ def rounded_route(
             for index, part in enumerate(_cut_at_antimeridian(own) if wraps else [own]):
                 heights_m = None if leg.heights_m is None else np.round(part[:, 2], 3)
                 wait_s = 0.0 if index else round(float(leg.wait_s), 3)
-                written.append(Leg(leg.kind, part[:, :2] + 0.0, heights_m, wait_s, bool(leg.backwards)))
+                written.append(
+                    Leg(leg.kind, part[:, :2] + 0.0, heights_m, wait_s, bool(leg.backwards), leg.layer)
+                )
         sorties.append(tuple(written))
     return replace(route, sorties=tuple(sorties))
 

@@ -20,10 +20,17 @@ from pipeline.io.read.choose import Choice, choose_features, choose_obstacles, c
 from pipeline.io.read.layer import LATLON, LOCAL, NUMBER_COLUMN, Layer, is_blank, simple_parts
 from pipeline.io.read.outline import is_real_overlap, outline_and_holes
 from pipeline.io.read.repair import WIDENED, blocked_by, ground_of, merged, metres_in
-from pipeline.io.read.roles import AREA, CORRIDOR, FENCE, OBSTACLE, PATH, roles
+from pipeline.io.read.roles import AB_LINE, AREA, CORRIDOR, FENCE, OBSTACLE, PATH, roles
 from pipeline.io.read.sources import load, split_choice
 from pipeline.io.read.terrain import with_ground_weights
-from pipeline.io.read.ways import with_fences, with_paths
+from pipeline.io.read.ways import (
+    as_corridors,
+    with_ab_lines,
+    with_corridors,
+    with_fences,
+    with_margin,
+    with_paths,
+)
 from pipeline.io.read.where import Where, is_condition
 from pipeline.model.site import Site
 from pipeline.settings.job import SourceSettings
@@ -61,13 +68,15 @@ def _choose(area: Any, settings: SourceSettings, notes: list[str]) -> tuple[Choi
     if name and not isinstance(source, str | os.PathLike):
         notes.append("layer has no effect: it chooses from a file.")
     crs, as_read = place.given_crs(settings.crs), choice.areas[0]
-    choice.areas = [place.settle_area(layer, crs, notes) for layer in choice.areas]
+    choice.areas = [
+        as_corridors(place.settle_area(layer, crs, notes), settings.corridor_width) for layer in choice.areas
+    ]
 
     def settled(layer: Layer) -> Layer:
         alike = layer.crs in (None, as_read.crs)
         return place.in_crs(layer, choice.areas[0].crs) if alike else layer
 
-    for others in (choice.obstacles, choice.starts, choice.paths, choice.fences):
+    for others in (choice.obstacles, choice.starts, choice.paths, choice.fences, choice.ab_lines):
         others[:] = map(settled, others)
     choice.passed_over = [settled(layer) for layer in choice.passed_over if layer.crs == as_read.crs]
     return choice, where is not None
@@ -223,7 +232,12 @@ def read_site(area: Any = None, *, obstacles: Any = (), **source_settings: Any) 
     )
     site = with_paths(site, choice.paths + ways.paths, blocked + more, notes)
     site = with_fences(with_fences(site, choice.fences, notes), ways.fences, notes)
-    site = with_ground_weights(site, settings, notes)
+    site = with_ab_lines(with_corridors(site, choice.areas), choice.ab_lines, notes)
+    if settings.corridor_width and not site.corridor_widths_m:
+        raise InputError(
+            f"corridor_width needs a centre line, and {choice.areas[0].source} has none. Leave it out."
+        )
+    site = with_ground_weights(with_margin(site, settings.margin), settings, notes)
     _note_passed_over(choice, site, notes)
     if settings.obstacle_radius and not any(WIDENED in note or "thin wall" in note for note in notes):
         notes.append("obstacle_radius has no effect: no obstacle is a point or line that lacks a radius.")
@@ -239,14 +253,16 @@ def read_site(area: Any = None, *, obstacles: Any = (), **source_settings: Any) 
 def amended(site: Site, *, obstacles: Any = (), **source_settings: Any) -> Site:
     """A site that is already read, with the obstacles, masks and costs that these settings name."""
     settings, notes = checked(SourceSettings, source_settings), list(site.warnings)
-    if settings.where or settings.layer:
-        notes.append("where and layer choose from the area's file, so they do not apply to a Site.")
+    if settings.where or settings.layer or settings.corridor_width:
+        notes.append(
+            "where, layer and corridor_width are for the area's file, so they do not apply to a Site."
+        )
     if settings.origin and site.frame.crs is None:
         site = replace(site, frame=Frame.own_metres(settings.origin))
     blocked, ways = _obstacle_files(obstacles, site.frame, site.outline, settings, notes)
     site = replace(site, obstacles=merged([site.obstacles, *blocked])) if blocked else site
     site = with_paths(site, ways.paths, [site.obstacles], notes) if ways.paths else site
-    site = with_fences(site, ways.fences, notes)
+    site = with_margin(with_fences(site, ways.fences, notes), settings.margin)
     return replace(with_ground_weights(site, settings, notes), warnings=tuple(dict.fromkeys(notes)))
 
 
@@ -285,7 +301,12 @@ def _parcel_table(parcel: Layer, choice: Choice) -> geopandas.GeoDataFrame:
         key: cells[0] for key, cells in parcel.columns.items() if key.lower() not in ("role", "geometry")
     }
     rows, shapes = [columns], list(parcel.shapes)
-    for role, layers in ((OBSTACLE, choice.obstacles), (PATH, choice.paths), (FENCE, choice.fences)):
+    for role, layers in (
+        (OBSTACLE, choice.obstacles),
+        (PATH, choice.paths),
+        (FENCE, choice.fences),
+        (AB_LINE, choice.ab_lines),
+    ):
         for layer in layers:
             if layer.crs != parcel.crs:
                 raise InputError(f"{layer.source} has layers in different CRSs. Save them in one.")

@@ -11,6 +11,7 @@ from pipeline.base.messages import count, listing, quote, suggest
 from pipeline.io.files.text import folded
 from pipeline.io.read.layer import Layer, is_blank, simple_parts
 from pipeline.io.read.roles import (
+    AB_LINE,
     AREA,
     CORRIDOR,
     FENCE,
@@ -32,13 +33,14 @@ class Choice:
     starts: list[Layer] = field(default_factory=list)
     paths: list[Layer] = field(default_factory=list)
     fences: list[Layer] = field(default_factory=list)
+    ab_lines: list[Layer] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     passed_over: list[Layer] = field(default_factory=list)
     """Polygons with no role that were not chosen."""
 
     def add(self, layer: Layer, role: np.ndarray) -> bool:
-        """Take a layer's obstacles, paths and fences, and tell whether it has any."""
-        kinds = {OBSTACLE: self.obstacles, PATH: self.paths, FENCE: self.fences}
+        """Take a layer's obstacles, paths, fences and AB lines, and tell whether it has any."""
+        kinds = {OBSTACLE: self.obstacles, PATH: self.paths, FENCE: self.fences, AB_LINE: self.ab_lines}
         for kind, taken in kinds.items():
             taken += [layer.take(role == kind)] if (role == kind).any() else []
         if names := list(dict.fromkeys(filter(None, keep_out_names(layer)))):
@@ -195,7 +197,7 @@ def choose_obstacles(layers: list[Layer], pick: str | None) -> Choice:
     )
     whole_site = by_role and not pick
     for layer, role in zip(found, said, strict=True):
-        own = [AREA, START, IGNORE, PATH, FENCE, CORRIDOR] if whole_site else [IGNORE]
+        own = [AREA, START, IGNORE, PATH, FENCE, CORRIDOR, AB_LINE] if whole_site else [IGNORE]
         choice.add(layer, np.where(np.isin(role, own), role, OBSTACLE))
     if whole_site and any((role == AREA).any() for role in said):
         choice.notes.append(

@@ -98,7 +98,7 @@ def _from_open_lines(layer: Layer, lines: np.ndarray, notes: list[str], chosen: 
     if gap_m > MAX_GAP_SHARE * line.length and not chosen:
         raise InputError(
             f"{layer.source} has no polygon, only a line whose ends are {gap_m:,.0f} m apart. Close it, or "
-            "give --where all to join its ends with a straight edge."
+            "give --where all to join its ends with a straight edge. A centre line needs --corridor-width."
         )
     notes.append(f"{layer.source} has an open line as its boundary; a gap of {gap_m:,.1f} m was closed.")
     return _without_noise(_enclosed(_closed(line)), layer.source, notes)
@@ -111,9 +111,7 @@ def ground_of(layer: Layer, shapes: np.ndarray, notes: list[str], *, chosen: boo
         corridors := (roles(layer, strict=False) == CORRIDOR)[rows] & (shapely.get_dimensions(parts) == 1)
     ).any():
         if np.isnan(widths_m := metres_in(layer, "width")[rows[corridors]]).any():
-            raise InputError(
-                f"{layer.source} has a corridor with no width. Give it a width column, in metres."
-            )
+            raise InputError(f"{layer.source} has a corridor with no width. Give --corridor-width METRES.")
         parts[corridors] = widened(parts[corridors], widths_m, "flat")
     dimensions = shapely.get_dimensions(parts)
     areal, rings = dimensions == 2, (dimensions == 1) & shapely.is_closed(parts)

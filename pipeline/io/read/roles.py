@@ -11,7 +11,7 @@ from pipeline.io.files.text import folded
 from pipeline.io.read.layer import Layer, is_blank, objects, simple_parts
 
 AREA, OBSTACLE, START, IGNORE, UNSAID = "area", "obstacle", "start", "ignore", ""
-PATH, FENCE, CORRIDOR = "path", "fence", "corridor"
+PATH, FENCE, CORRIDOR, AB_LINE = "path", "fence", "corridor", "ab_line"
 _WORDS = {
     AREA: ("area", "field", "boundary", "outer", "inclusion"),
     OBSTACLE: ("obstacle", "hole", "inner", "exclusion", "nofly", "nogo", "keepout", "nfz"),
@@ -19,6 +19,7 @@ _WORDS = {
     PATH: ("path", "track", "road", "gate", "yard"),
     FENCE: ("fence", "geofence"),
     CORRIDOR: ("corridor",),
+    AB_LINE: ("abline",),
     IGNORE: ("ignore",),
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words}

@@ -1,4 +1,4 @@
-"""Where robots may drive beside the area, and where they must stay: paths and fences."""
+"""Where robots may drive, where they must stay and what they follow: paths, fences and lines."""
 
 from dataclasses import replace
 
@@ -8,15 +8,67 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import count, format_area
-from pipeline.geometry.shapes import polygonal, polygons
+from pipeline.geometry.shapes import offset, polygonal, polygons, without_holes
 from pipeline.geometry.tolerances import CRUMB_M2
+from pipeline.io.files.text import as_key
+from pipeline.io.read.choose import enclosing_rank
 from pipeline.io.read.crs import to_frame
 from pipeline.io.read.layer import Layer, simple_parts
 from pipeline.io.read.repair import blocked_by, ground_of, merged, metres_in, valid_polygons, widened
+from pipeline.io.read.roles import CORRIDOR, roles
 from pipeline.model.site import Site
 
 _WIRE_M = 0.05
 """Half the thickness of a fence that is only a line."""
+_STRAIGHT_M = 0.05
+_NEAR_M = 100.0
+"""An AB line farther from the area belongs to another field of the file."""
+
+
+def as_corridors(layer: Layer, width_m: float | None) -> Layer:
+    """With a `corridor_width`, open lines are corridors, and those that have no width get it."""
+    role = roles(layer)
+    if not (width_m and (lines := (role == CORRIDOR) | (enclosing_rank(layer) == 1)).any()):
+        return layer
+    widths_m = np.nan_to_num(metres_in(layer, "width"), nan=width_m)
+    columns = {key: cells for key, cells in layer.columns.items() if as_key(key) not in ("role", "width")}
+    return replace(layer, columns=columns | {"role": np.where(lines, CORRIDOR, role), "width": widths_m})
+
+
+def with_corridors(site: Site, areas: list[Layer]) -> Site:
+    centres, widths_m = [], []
+    for layer in (each.take(roles(each) == CORRIDOR) for each in areas):
+        parts, rows = simple_parts(to_frame(layer, site.frame))
+        is_line = (shapely.get_dimensions(parts) == 1) & (shapely.length(parts) > 0)
+        centres += [*shapely.remove_repeated_points(parts[is_line])]
+        widths_m += metres_in(layer, "width")[rows[is_line]].tolist()
+    return replace(site, corridors=shapely.MultiLineString(centres), corridor_widths_m=tuple(widths_m))
+
+
+def with_ab_lines(site: Site, layers: list[Layer], notes: list[str]) -> Site:
+    straight = []
+    for layer in layers:
+        parts = simple_parts(to_frame(layer, site.frame))[0]
+        parts = shapely.simplify(parts[shapely.dwithin(site.outline, parts, _NEAR_M)], _STRAIGHT_M)
+        good = (shapely.get_num_points(parts) == 2) & (shapely.length(parts) > _STRAIGHT_M)
+        straight += [*parts[good]]
+        if not good.all():
+            notes.append(f"{layer.source} has {count(int((~good).sum()), 'ab_line')} not straight, left out.")
+    if len(straight) > len(polygons(site.outline)):
+        notes.append(f"{layers[0].source} has {len(straight)} AB lines. Each field takes its first.")
+    return replace(site, ab_lines=shapely.MultiLineString(straight))
+
+
+def with_margin(site: Site, margin_m: float) -> Site:
+    """The area grown outwards, as far as the fence."""
+    if not margin_m:
+        return site
+    filled = without_holes(site.outline)
+    grown = without_holes(offset(filled, margin_m))
+    grown = grown if site.fence.is_empty else grown.intersection(site.fence)
+    widths_m = tuple(width_m + 2 * margin_m for width_m in site.corridor_widths_m)
+    outline = polygonal(grown.difference(filled.difference(site.outline)), CRUMB_M2)
+    return replace(site, outline=outline, corridor_widths_m=widths_m)
 
 
 def with_paths(site: Site, layers: list[Layer], solid: list[BaseGeometry], notes: list[str]) -> Site:

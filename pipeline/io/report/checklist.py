@@ -73,8 +73,10 @@ def _steps(plan: Plan, route: Route, figures: dict[str, Any], files: list[str]) 
 
 def _timetable(figures: dict[str, Any]) -> Iterator[str]:
     rows = list(enumerate(zip(figures["sortie_launches_s"], figures["sortie_times_s"], strict=True), 1))
-    yield f"{'Sortie':<8}{'Launch':<16}Takes"
+    litres = [f"{each:,.1f}" for each in figures.get("sortie_litres", ())]
+    yield f"{'Sortie':<8}{'Launch':<16}{'Takes':<16}{'Litres' * bool(litres)}".rstrip()
     for number, (launch_s, time_s) in rows[:_MOST_SORTIES]:
-        yield f"{number:<8}{format_duration(launch_s):<16}{format_duration(time_s)}"
+        times = f"{format_duration(launch_s):<16}{format_duration(time_s):<16}"
+        yield f"{number:<8}{times}{''.join(litres[number - 1 : number])}".rstrip()
     if len(rows) > _MOST_SORTIES:
         yield "The rest are in summary.json."

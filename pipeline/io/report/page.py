@@ -20,7 +20,7 @@ from pipeline.check import Verdict
 from pipeline.drawing.style import CLEARANCE, FENCE, MISSED, OBSTACLE, PATH, colour, label_point, shortened
 from pipeline.geometry.shapes import lines, polygons
 from pipeline.io.report.basemap import basemap_tiles
-from pipeline.io.report.headline import losses
+from pipeline.io.report.headline import losses, payload
 from pipeline.model.plan import Plan
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.route import Route
@@ -88,6 +88,7 @@ def _figures(plan: Plan, summary: dict[str, Any]) -> list[tuple[str, str]]:
         *((cause.capitalize(), area) for cause, area in losses(summary)),
         *[("Done before", format_area(summary["done_m2"]))] * bool(summary["done_m2"]),
         ("Worked twice", format_area(summary["worked_twice_m2"])),
+        *payload(summary),
         ("Last over mean", f"{summary['finish_spread']:.1%}"),
         ("Clearance", f"{plan.job.clearance:g} m"),
     ]

@@ -154,4 +154,4 @@ def _leg(row: schema.LegProperties, geometry: Any) -> Leg:
     if len(points) < 2 or len(row.heights_m or points) != len(points):
         raise MalformedError(f"leg {row.seq} of {row.robot!r} in paths.geojson is no leg")
     heights_m = np.array(row.heights_m) if row.heights_m else None
-    return Leg(row.kind, points, heights_m, row.wait_s or 0.0, bool(row.backwards))
+    return Leg(row.kind, points, heights_m, row.wait_s or 0.0, bool(row.backwards), row.layer or 0)

@@ -136,6 +136,10 @@ class State(_Record):
     paths_wkb: str
     fence_wkb: str
     rooms: bool
+    ab_lines_wkb: str
+    corridors_wkb: str
+    corridor_widths_m: tuple[PositiveFloat, ...]
+    half_done_wkb: tuple[str, ...]
 
     @classmethod
     def of(cls, plan: Plan) -> State:
@@ -143,6 +147,7 @@ class State(_Record):
         record = {"name": site.name, "frame": site.frame, "starts": site.starts, "cost": site.cost}
         record |= {"site_warnings": site.warnings, "plan_warnings": plan.warnings, "terrain": plan.elevation}
         record |= {f"{name}_wkb": _wkb(getattr(site, name)) for name in _SHAPES} | {"rooms": site.rooms}
+        record |= {"corridor_widths_m": site.corridor_widths_m, "half_done_wkb": [*map(_wkb, plan.half_done)]}
         record |= {"fleet": [*map(_Robot.of, plan.routes)], "encounters": plan.encounters}
         record["zones"] = [vars(sweep) | {"shape": _wkb(sweep.shape)} for sweep in plan.sweeps]
         return cls.model_validate(record | {name: getattr(plan, name) for name in _AS_IN_PLAN})
@@ -155,6 +160,9 @@ class State(_Record):
         )
         shapes = {name: shapely.from_wkb(getattr(self, f"{name}_wkb")) for name in _SHAPES}
         about = {"name": self.name, "warnings": self.site_warnings, "rooms": self.rooms}
+        if len(self.corridor_widths_m) != shapely.get_num_geometries(shapes["corridors"]):
+            raise MalformedError("each corridor must have one width")
+        about["corridor_widths_m"] = self.corridor_widths_m
         return Plan(
             Site(**shapes, **about, starts=self.starts, frame=Frame(**dict(self.frame)), cost=cost),  # type: ignore[arg-type]
             job,
@@ -164,12 +172,13 @@ class State(_Record):
             warnings=self.plan_warnings,
             sweeps=tuple(Sweep(**dict(z) | {"shape": shapely.from_wkb(z.shape)}) for z in self.zones),
             elevation=terrain,
+            half_done=tuple(map(shapely.from_wkb, self.half_done_wkb)),
             **{name: getattr(self, name) for name in _AS_IN_PLAN},
         )
 
 
 _AS_IN_PLAN = ("resumed", "reported_coverage", "reported_top_m", "promises", "kept_apart")
-_SHAPES = ("outline", "obstacles", "paths", "fence")
+_SHAPES = ("outline", "obstacles", "paths", "fence", "ab_lines", "corridors")
 
 
 class _Export(BaseModel):
@@ -201,6 +210,7 @@ class LegProperties(BaseModel):
     heights_m: list[float] | None = None
     wait_s: NonNegativeFloat | None = None
     backwards: bool | None = None
+    layer: Literal[0, 1, 2] | None = None
 
 
 def _from_version_1(documents: Documents) -> Documents:
@@ -220,6 +230,7 @@ def _from_version_1(documents: Documents) -> Documents:
         "kept_apart": False,
         "rooms": False,
     }
+    added |= {"corridor_widths_m": (), "half_done_wkb": ()}
     added |= {f"{name}_wkb": _wkb(getattr(Site(shapely.Polygon()), name)) for name in _SHAPES[2:]}
     return documents | {"state.json": {**state, **added, "fleet": fleet}}
 

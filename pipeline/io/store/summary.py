@@ -3,6 +3,7 @@
 import hashlib
 import io
 import math
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,7 @@ def summarise(rounded: RoundedPlan, verdict: Verdict) -> dict[str, Any]:
         "balance": _spread(balanced),
         "finish_spread": _spread(times_s),
         "makespan_s": round(plan.makespan_s, 2),
+        **_survey(robots),
         "robots": robots,
         "encounters": [
             {
@@ -99,8 +101,37 @@ def _robot_figures(rounded: RoundedPlan, index: int, off_map_m: float) -> dict[s
         "wait_s": round(sum(leg.wait_s for leg in route.legs()), 2),
         "off_map_m": round(off_map_m, 2),
         **_launches(route, rounded.plan),
+        **_payload(route),
         "moves": move_properties(rounded, route),
     }
+
+
+def _payload(route: Route) -> dict[str, Any]:
+    """What its tool applies, or the photos that it takes: one as each run of work begins, and so on."""
+    robot, figures = route.robot, dict[str, Any]()
+    runs_m = [
+        [
+            sum(leg.length_m for leg in run)
+            for kind, run in groupby(sortie, lambda leg: leg.kind)
+            if kind == "work"
+        ]
+        for sortie in route.sorties
+    ]
+    if robot.rate_l_ha:
+        figures["sortie_litres"] = [round(robot.litres(sum(each)), 2) for each in runs_m]
+    if robot.trigger_distance_m:
+        figures["photos"] = sum(
+            int(run_m // robot.trigger_distance_m) + 1 for each in runs_m for run_m in each
+        )
+    if robot.gsd_cm:
+        figures["gsd_cm"] = round(robot.gsd_cm, 3)
+    return figures
+
+
+def _survey(robots: list[dict[str, Any]]) -> dict[str, Any]:
+    """The fleet's photos, and its coarsest resolution."""
+    totals: dict[str, Any] = {"photos": sum, "gsd_cm": max}
+    return {key: total(own) for key, total in totals.items() if (own := [r[key] for r in robots if key in r])}
 
 
 def _launches(route: Route, plan: Plan) -> dict[str, Any]:

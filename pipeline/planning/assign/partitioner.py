@@ -10,6 +10,7 @@ from pipeline.geometry.scanlines import lengths, rotated
 from pipeline.model.cells import Cells
 from pipeline.model.problem import Problem
 from pipeline.planning.assign.field_graph import Crew, FieldGraph
+from pipeline.planning.decompose.rings import lap_numbers
 
 
 def _cheapest_match(cost: np.ndarray) -> np.ndarray:
@@ -134,14 +135,26 @@ class Partitioner:
 
     def strips(self, flip_u: bool = False, flip_v: bool = False) -> np.ndarray:
         """Labels that cut the site into strips along its main lanes. They need not be connected."""
-        cells, shares = self.cells, self.shares
+        cells = self.cells
         main = cells.sweeps[int(np.bincount(cells.sweep, cells.area_m2).argmax())]
         u, v = rotated(cells.centres, main.angle_rad).T
         lane = np.round((v - main.offset_m) / main.spacing_m)
         # Back and forth, as a robot drives, so that a border's one step falls where a route can end.
         order = np.lexsort((np.where((lane % 2 == 0) == flip_u, u, -u), -lane if flip_v else lane))
-        along = np.cumsum(self.weights[order]) - self.weights[order] / 2
-        labels = np.empty(len(cells), np.intp)
+        return self._in_order(order)
+
+    def rings(self, *, outwards: bool) -> np.ndarray:
+        """Labels that give each robot whole laps. They need not be connected."""
+        cells = self.cells
+        lap = lap_numbers(cells.space, self.fleet[self._problem.widest], cells.centres) * (
+            -1 if outwards else 1
+        )
+        east, north = (cells.centres - cells.centres.mean(axis=0)).T
+        return self._in_order(np.lexsort((np.arctan2(north, east), lap)))
+
+    def _in_order(self, order: np.ndarray) -> np.ndarray:
+        along, shares = np.cumsum(self.weights[order]) - self.weights[order] / 2, self.shares
+        labels = np.empty(len(order), np.intp)
         labels[order] = np.searchsorted(np.cumsum(shares[:-1]) / shares.sum() * self.weights.sum(), along)
         return self.near_starts(labels, shares, pinned=False)
 

@@ -11,6 +11,7 @@ from pipeline.planning.decompose.faces import Cutter, cut_faces, marks
 from pipeline.planning.decompose.graph import build_cells
 from pipeline.planning.decompose.lattices import grid_tiles, hex_tiles, lane_tiles
 from pipeline.planning.decompose.morse import morse_cuts
+from pipeline.planning.decompose.rings import ring_cuts
 
 KINDS: dict[str, Cutter] = {"lanes": lane_tiles, "grid": grid_tiles, "hex": hex_tiles, "morse": morse_cuts}
 
@@ -32,5 +33,9 @@ def _default_size_m(problem: Problem) -> float:
 def cut_cells(problem: Problem, sweeps: Sequence[Sweep]) -> Cells:
     """Cut each sweep region into cells of the job's kind."""
     space, size_m = problem.space, problem.cells.cell_size or _default_size_m(problem)
-    cuts = [KINDS[problem.cells.cells](sweep, marks(space, sweep), size_m) for sweep in sweeps]
-    return build_cells(space, tuple(sweeps), cut_faces(space, sweeps, cuts), problem.costs[problem.widest])
+    cost, pattern, kind = problem.costs[problem.widest], problem.patterns.pattern, problem.cells.cells
+    if pattern == "laps" and kind == "lanes":
+        cuts = [ring_cuts(space, sweep, cost.robot, size_m) for sweep in sweeps]
+    else:
+        cuts = [KINDS[kind](sweep, marks(space, sweep), size_m) for sweep in sweeps]
+    return build_cells(space, tuple(sweeps), cut_faces(space, sweeps, cuts), cost, pattern)

@@ -1,5 +1,7 @@
 """Merge slivers into cells, weigh the cells, and join those that a robot can pass between."""
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 from scipy.sparse import csr_array
@@ -7,7 +9,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from pipeline.geometry.mesh import Mesh, symmetric
 from pipeline.geometry.scanlines import lengths
-from pipeline.geometry.shapes import holder, polygons
+from pipeline.geometry.shapes import holder, polygons, without_holes
 from pipeline.model.cells import Cells
 from pipeline.model.free_space import FreeSpace
 from pipeline.model.sweep import Sweep
@@ -59,12 +61,23 @@ def _largest_per_piece(space: FreeSpace, points: np.ndarray, sizes: np.ndarray) 
     return np.append(order[first[found >= 0]], nearest)
 
 
-def build_cells(space: FreeSpace, sweeps: tuple[Sweep, ...], faces: Faces, model: CostModel) -> Cells:
+def build_cells(
+    space: FreeSpace, sweeps: tuple[Sweep, ...], faces: Faces, model: CostModel, pattern: str | None = None
+) -> Cells:
     """Each piece of drivable ground becomes one connected component of the graph."""
     swath_m = model.robot.swath_m
     shared = faces.sides[:, 1] >= 0
     pairs, border_m = faces.sides[shared], lengths(faces.segments)[shared]
     lanes_cut = _lanes_cut(faces.segments[shared], faces.sweep[pairs], sweeps)
+    if pattern == "crosshatch":
+        across = tuple(replace(each, angle_rad=each.angle_rad + np.pi / 2) for each in sweeps)
+        lanes_cut += _lanes_cut(faces.segments[shared], faces.sweep[pairs], across)
+    elif pattern in ("laps", "corridor"):
+        # Their passes follow the edge, so a border crosses as many as it climbs away from it.
+        ends = shapely.points(faces.segments[shared].reshape(-1, 2, 2))
+        lanes_cut = (
+            np.abs(np.diff(shapely.distance(without_holes(space.reachable).boundary, ends)))[:, 0] / swath_m
+        )
     cut_m = model.as_metres(model.lane_change_s) * (lanes_cut + _TIDINESS * border_m / swath_m)
     drivable = np.ones(len(faces.area_m2), bool)
     if space.clearance_m:

@@ -1,16 +1,17 @@
 """The free space as one kind of machine sees it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.geometry.shapes import polygonal, polygons
+from pipeline.geometry.shapes import polygonal, polygons, without_holes
 from pipeline.model.free_space import FreeSpace
 from pipeline.planning.motion.dubins.collision import CollisionGrid, build_grid, inner_space
 from pipeline.planning.motion.visibility.graph import VisibilityGraphs
+from pipeline.settings.keys import PatternParams
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
 
@@ -24,6 +25,9 @@ class Workspace:
     cost: CostModel
     graphs: VisibilityGraphs
     """Shared by the whole fleet."""
+    patterns: PatternParams = field(default_factory=PatternParams)
+    minds_obstacles: bool = True
+    """False for drawing a curve straight through them, which is then clipped."""
 
     @property
     def robot(self) -> Robot:
@@ -54,7 +58,8 @@ class Workspace:
     @cached_property
     def turn_room(self) -> BaseGeometry:
         """Where the links between passes may run."""
-        return self.outside_room(np.empty((0, 2))) if self.turns_outside else self.work_room
+        room = self.outside_room(np.empty((0, 2))) if self.turns_outside else self.work_room
+        return room if self.minds_obstacles else without_holes(room)
 
     @cached_property
     def turn_grid(self) -> CollisionGrid:

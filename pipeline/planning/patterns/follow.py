@@ -31,22 +31,29 @@ SKETCH_STEP_RAD = math.radians(30)
 
 def follow_ring(ring: np.ndarray, workspace: Workspace) -> list[np.ndarray]:
     """Passes along a closed guide with the ground on its left. One that closes ends on its first pose."""
-    kinematics = workspace.cost.kinematics
     longest = int(np.hypot(*np.diff(ring, axis=0).T).argmax())
     seam = (ring[longest] + ring[longest + 1]) / 2
-    guide = np.vstack([seam, ring[longest + 1 :], ring[1 : longest + 1], seam])
-    if kinematics.radius_m == 0:
-        return [Pass.through(guide).poses]
-    stations, weights_m, smooth = _stations(guide, kinematics.scale_m, ring)
-    smooth[[0, -1]] = stations[-1, 2] = stations[0, 2]
-    rounded = np.column_stack([stations[:, :2], smooth])
-    options = np.stack([stations, rounded, _beside(rounded, 0.2 * kinematics.radius_m)], axis=1)
-    options[np.abs(np.sin(smooth - stations[:, 2])) < 0.03, 1] = np.nan
-    options[[0, -1], 1:] = np.nan
-    passes = _follow(stations, weights_m, options, workspace)
+    passes = follow_line(np.vstack([seam, ring[longest + 1 :], ring[1 : longest + 1], seam]), workspace)
     if len(passes) > 1 and math.dist(passes[-1][-1, :2], passes[0][0, :2]) < 1e-3:
         return [np.vstack([passes[-1], passes[0][1:]]), *passes[1:-1]]
     return passes
+
+
+def follow_line(guide: np.ndarray, workspace: Workspace) -> list[np.ndarray]:
+    """Passes along a guide. A closed one has the ground on its left, and an open one on both sides."""
+    kinematics, closed = workspace.cost.kinematics, (guide[0] == guide[-1]).all()
+    if kinematics.radius_m == 0:
+        return [Pass.through(guide).poses]
+    stations, weights_m, smooth = _stations(guide, kinematics.scale_m, guide[1:-1] if closed else guide)
+    if closed:
+        smooth[[0, -1]] = stations[-1, 2] = stations[0, 2]
+    rounded = np.column_stack([stations[:, :2], smooth])
+    sides = [_beside(rounded, side * kinematics.radius_m) for side in ((0.2,) if closed else (0.2, -0.2))]
+    options = np.stack([stations, rounded, *sides], axis=1)
+    if closed:
+        options[np.abs(np.sin(smooth - stations[:, 2])) < 0.03, 1] = np.nan
+        options[[0, -1], 1:] = np.nan
+    return _follow(stations, weights_m, options, workspace)
 
 
 def follow_lane(lane: np.ndarray, poles: BaseGeometry, workspace: Workspace) -> list[np.ndarray]:

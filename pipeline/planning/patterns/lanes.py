@@ -19,11 +19,6 @@ _SLIVER = 0.025
 """The share of a swath at each side that is not worth a lane of its own."""
 
 
-def edge_to_edge(workspace: Workspace, sweeps: Sequence[Sweep]) -> list[Pass]:
-    """The pattern of a machine that needs no room to turn: lanes that run to the very edge."""
-    return lay_lanes(workspace, sweeps, workspace.work_room)
-
-
 def lay_lanes(
     workspace: Workspace, sweeps: Sequence[Sweep], room: BaseGeometry, inner: BaseGeometry | None = None
 ) -> list[Pass]:

@@ -37,7 +37,7 @@ def beside_the_tool(passes: Sequence[Pass], workspace: Workspace, sweeps: Sequen
         return list(passes)
     found = []
     for work in passes:
-        ways = [_driven(each, workspace) for each in (work, work.reversed)]
+        ways = [_driven(work, workspace), [] if work.one_way else _driven(work.reversed, workspace)]
         lengths_m = np.array([sum(part.length_m for part in parts) for parts in ways])
         if (lane := _lane_number(work, sweeps)) is not None:
             lengths_m[lane % 2] *= _CLEARLY_LONGER
@@ -46,6 +46,8 @@ def beside_the_tool(passes: Sequence[Pass], workspace: Workspace, sweeps: Sequen
 
 
 def _lane_number(work: Pass, sweeps: Sequence[Sweep]) -> int | None:
+    if work.layer == 2 and len(work.poses) == 2:  # Its sweeps are not kept, and lie a quarter turn round.
+        return round(rotated(work.points[0], work.poses[0, 2])[1] / sweeps[0].spacing_m)
     own = [each for each in sweeps if len(work.poses) == 2 and each.angle_rad == work.poses[0, 2]]
     if not own:
         return None
@@ -63,6 +65,9 @@ def _driven(work: Pass, workspace: Workspace) -> list[Pass]:
         curves = lines(shapely.offset_curve(work.line, left_m, join_style="mitre", mitre_limit=2))
         corners = [shapely.get_coordinates(each) for each in curves if each.length > INSET_M]
         shifted = [
-            Pass.through(each, closed=work.closed and math.dist(*each[[0, -1]]) < 1e-6) for each in corners
+            replace(
+                work, poses=Pass.through(each).poses, closed=work.closed and math.dist(*each[[0, -1]]) < 1e-6
+            )
+            for each in corners
         ]
     return [replace(part, one_way=True) for each in shifted for part in each.clipped(workspace.work_room)]

@@ -35,6 +35,12 @@ class Pass:
     """A whole lap, which may be joined anywhere."""
     one_way: bool = False
     """It is driven only as it is drawn."""
+    stage: int = 0
+    """In each field, passes with a lower one come first."""
+    rank: int | None = None
+    """Of a lap, or a part of one, whose order is fixed: it follows those beside it that have a lower one."""
+    layer: int = 0
+    """See `Leg.layer`."""
 
     @classmethod
     def through(cls, points: np.ndarray, radius_m: float = 0.0, closed: bool = False) -> Pass:
@@ -138,6 +144,11 @@ class Pass:
                 found.append(self.along_m[step] + np.array([[from_start_m.min(), from_start_m.max()]]))
         first, last = np.vstack(found).T
         return list(zip(*(each.tolist() for each in merged(0 * first, first, last, 0.0)[1:]), strict=True))
+
+
+def turned_round(work: Pass, way: str | None) -> Pass:
+    """A lap that is drawn with the ground on its left, in the job's `headland_direction`."""
+    return work if way is None else replace(work.reversed if way == "clockwise" else work, one_way=True)
 
 
 def drivable_part(work: Pass, motion: MotionPlanner) -> Pass | None:

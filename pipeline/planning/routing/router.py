@@ -33,8 +33,10 @@ from pipeline.vehicle.route import Leg, Route, Sortie, moves_between
 
 _PACE = {"speed_m_s", "transit_speed_m_s", "turn_time_s", "endurance_s", "reserve", "swap_time_s", "vehicle"}
 _PACE |= {"autopilot", "acceleration_m_s2", "max_airspeed_m_s", "descent_m_s", "chord_m"}
+_PACE |= {"tank_l", "rate_l_ha", "gsd_cm", "gimbal_pitch_deg", "height_m", "trigger_distance_m"}
 _PACE |= {"wind_speed_m_s", "wind_from_deg", "launch_heading_deg"}
 """Robots that differ only in these drive the same passes, so that their regions meet without a seam."""
+_STAGE_SPAN = 10
 
 
 def _work_key(robot: Robot) -> tuple[Any, ...]:
@@ -47,8 +49,12 @@ class Router:
     def __init__(self, problem: Problem, cells: Cells, graphs: VisibilityGraphs) -> None:
         self._problem, self._cells = problem, cells
         self._swaths_m = np.array([robot.swath_m for robot in problem.fleet])
-        self._workspaces = [Workspace(problem.space, cost, graphs) for cost in problem.costs]
+        self._workspaces = [
+            Workspace(problem.space, cost, graphs, problem.patterns) for cost in problem.costs
+        ]
         self.fields = FieldMap(graphs)
+        self.lap_drivers: np.ndarray | None = None
+        """For each piece of work, its robot whoever has its cell, or -1: see `whole_laps.py`."""
         works: dict[tuple[Any, ...], Work] = {}
         motions: dict[Robot, MotionPlanner] = {}
         # The robot that turns dearest lays the work, whatever its place in the fleet.
@@ -66,7 +72,7 @@ class Router:
         cells, swath_m = self._cells, cost.robot.swath_m
         ratio = round(cells.swath_m / swath_m)
         too_far = max(each.spacing_m for each in cells.sweeps) > ratio * cost.robot.spacing_m + 1e-9
-        if too_far or abs(cells.swath_m / swath_m - ratio) > 1e-9:
+        if too_far or not cells.site.ab_lines.is_empty or abs(cells.swath_m / swath_m - ratio) > 1e-9:
             return [fit_lanes(cells.space, each.shape, cost, each.angle_rad) for each in cells.sweeps]
         # Several narrow lanes fill one wide lane, so no border between robots leaves a gap.
         narrow = [replace(each, spacing_m=each.spacing_m / ratio) for each in cells.sweeps]
@@ -85,7 +91,11 @@ class Router:
     def own(self, labels: np.ndarray, index: int) -> np.ndarray:
         """The pieces of its work that a robot drives. Its route depends on nothing else of the partition."""
         work = self.works[index]
-        driver = labels[work.cell]
+        driver = (
+            labels[work.cell]
+            if self.lap_drivers is None
+            else np.where(self.lap_drivers < 0, labels[work.cell], self.lap_drivers)
+        )
         if not self._problem.mixed:
             return driver == index
         # A neighbour with another swath drives other lanes, so those that reach over the border count too.
@@ -99,11 +109,12 @@ class Router:
         """A robot's passes in order.
 
         `begin` is where to start on them, if not where the robot is. `stages` has a number for each pass,
-        and those with a lower one come first.
+        and within the pattern's own stages those with a lower one come first.
         """
         motion, (here, home), search = self.motions[index], self._ends(index), self._problem.search
         begin, workspace = here if begin is None else begin, self._workspaces[index]
-        stages = np.broadcast_to(stages, len(passes))
+        own = np.reshape([(work.stage, work.rank is None) for work in passes], (-1, 2)).T
+        stages = _STAGE_SPAN * own[0] + stages * own[1]
         if workspace.keeps_to_map and (len(self.fields) > 1 or not workspace.space.site.paths.is_empty):
             return order_fields(passes, stages, begin, home, motion, search, self.fields)
         return order_stages(passes, stages, begin, home, motion, search)
@@ -129,13 +140,14 @@ class Router:
         return _standing(resume.states[index], self.motions[index]) if resume and standing else home, home
 
     def bare(self, routes: Sequence[Route]) -> BaseGeometry:
-        """The coverable ground that routes leave."""
-        bare = self._problem.coverable.difference(self._problem.done)
-        for route in routes:
-            bare = bare.difference(
-                route.robot.footprint.swept([leg.points for leg in route.legs() if leg.kind == "work"])
-            )
-        return polygonal(bare, 1e-6)
+        """The coverable ground that routes leave; of a crosshatch, in its worse direction."""
+        found = []
+        for layer in self._problem.layers:
+            bare = self._problem.coverable.difference(self._problem.done_in(layer))
+            for route in routes:
+                bare = bare.difference(route.robot.footprint.swept([leg.points for leg in route.work(layer)]))
+            found.append(polygonal(bare, 1e-6))
+        return max(found, key=lambda bare: bare.area)
 
     def border_fill(self, bare: BaseGeometry, shapes: Sequence[BaseGeometry]) -> list[list[Pass]]:
         """For each robot, passes along its region's border, if the borders have left too much bare."""
@@ -161,7 +173,7 @@ def is_lap(work: Pass) -> bool:
 
 def backwards(tour: Sequence[Pass]) -> list[Pass] | None:
     """The tour from its other end, if it may be driven so. A whole lap follows the work inside it."""
-    if any(work.one_way or is_lap(work) for work in tour):
+    if any(work.one_way or work.stage or is_lap(work) for work in tour):
         return None
     return [work.reversed for work in reversed(tour)]
 
@@ -196,6 +208,7 @@ def _joined(
             return None
         del tour[index + (begin is None)]
     sorties: list[list[Leg]] = [[]]
+    layers = iter([work.layer for work in tour])
     for before, link, stop in zip([None, *stops], [None, *links], stops, strict=False):
         if link and before is not None:
             sorties[-1] += link.legs(
@@ -207,5 +220,5 @@ def _joined(
             points = stop[:, :2].copy()
             if sorties[-1]:  # Passes that abut have no link between them.
                 points[0] = sorties[-1][-1].points[-1]
-            sorties[-1].append(Leg("work", points))
+            sorties[-1].append(Leg("work", points, layer=next(layers)))
     return tuple(tuple(legs) for legs in sorties if legs)

@@ -25,6 +25,7 @@ _NO_WAY_S, _WRONG_WAY_S = 1e7, 1e10
 _ROUNDS, _MENDING_EFFORT = 5, 0.25
 _GOOD_GUESS = 1.01
 """A tour whose links turn out no more than this much dearer than was guessed is kept."""
+_BESIDE_SWATHS, _LAP_STRETCH = 1.5, 16
 _LAP_GAPS, _LAP_JOINS, _LAP_TRIALS = 4, 80, 6
 """A lap is tried in so many links of the tour, from so many places on it, and the best few are measured."""
 
@@ -39,14 +40,18 @@ def order_stages(
 ) -> list[Pass]:
     """As `order_passes`, stage by stage. The largest is ordered first; the others lead to it and on."""
     groups = [[*compress(passes, stages == stage)] for stage in np.unique(stages)]
-    if len(groups) < 2:
-        return order_passes(passes, begin, end, motion, search)
-    main, last = int(np.argmax([len(group) for group in groups])), len(groups) - 1
+    in_turn = any(work.rank is not None for work in passes)
+    main, last = 0 if in_turn else int(np.argmax([0, *map(len, groups)])) - bool(groups), len(groups) - 1
     tour: list[Pass] = []
     for at in (*range(main, last + 1), *range(main - 1, -1, -1)):
         tail = tour[-1].poses[-1] if tour and at > main else begin if at == 0 else None
         head = tour[0].poses[0] if tour and at < main else end if at == last else None
-        part = order_passes(groups[at], tail, head, motion, search)
+        ranked = groups[at][0].rank is not None
+        part = (
+            _by_rank(groups[at], tail, motion)
+            if ranked
+            else order_passes(groups[at], tail, head, motion, search)
+        )
         tour = part + tour if at < main else tour + part
     return tour
 
@@ -67,6 +72,35 @@ def order_passes(
     # Innermost first: a headland is worked after the turns that would have driven over it.
     for lap in reversed([work for work in passes if work.closed]):
         _insert_lap(tour, lap, begin, end, motion)
+    return tour
+
+
+def _by_rank(laps: list[Pass], here: End, motion: MotionPlanner) -> list[Pass]:
+    """Always the nearest lap that has none of a lower rank left beside it."""
+    lines, ranks = np.array([lap.line for lap in laps]), np.array([lap.rank for lap in laps])
+    later, earlier = shapely.STRtree(lines).query(
+        lines, "dwithin", _BESIDE_SWATHS * motion.cost.robot.swath_m
+    )
+    later, earlier = (each[ranks[earlier] < ranks[later]] for each in (later, earlier))
+    left, tour = np.ones(len(laps), bool), []
+    while left.any():
+        ready = np.setdiff1d(np.flatnonzero(left), later[left[earlier]])
+        if here is not None:
+            ends = [
+                lines[i]
+                if laps[i].closed
+                else shapely.MultiPoint(laps[i].points[[0, -1][: 2 - laps[i].one_way]])
+                for i in ready
+            ]
+            ready = ready[[shapely.distance(ends, shapely.Point(here[:2])).argmin()]]
+        lap, left[ready[0]] = laps[ready[0]], False
+        if lap.closed:
+            _insert_lap(driven := list[Pass](), lap, here, None, motion)
+        else:
+            ways = [lap] if lap.one_way or here is None else [lap, lap.reversed]
+            driven = [ways[_join_s(here, np.array([each.poses[0] for each in ways]), motion).argmin()]]
+        tour += driven
+        here = tour[-1].poses[-1] if tour else here
     return tour
 
 
@@ -127,6 +161,12 @@ def _insert_lap(tour: list[Pass], lap: Pass, begin: End, end: End, motion: Motio
     inside = np.flatnonzero(shapely.contains_xy(shapely.Polygon(lap.points), middles))
     exits, entries = [begin, *(work.poses[-1] for work in tour)], [*(work.poses[0] for work in tour), end]
     stations_m = np.arange(0, lap.length_m, max(motion.cost.kinematics.scale_m / 2, lap.length_m / 400))
+    if not tour and end is None and begin is not None:  # Only the stretch by the machine can be best.
+        apart_m = np.abs(
+            (stations_m - lap.line.project(shapely.Point(begin[:2])) + lap.length_m / 2) % lap.length_m
+            - lap.length_m / 2
+        )
+        stations_m = stations_m[np.argsort(apart_m, kind="stable")[:_LAP_STRETCH]]
     forwards = np.array([lap.locate(at_m)[1] for at_m in stations_m])
     joins = forwards if lap.one_way else np.vstack([forwards, flipped(forwards)])
     options = []

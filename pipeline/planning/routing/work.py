@@ -4,6 +4,7 @@ Passes are laid once for the whole site. Whichever way the cells are then partit
 covered, and no seam between two regions gets a double or a missing pass.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import groupby
@@ -52,8 +53,10 @@ class Work:
         self._parts: dict[tuple[int, Spans], list[Pass]] = {}
         allowed_m2 = allowance_m2(problem) * (_MIXED_SHARE if problem.mixed else 1.0)
         self.passes = self._lay(workspace, sweeps, allowed_m2, problem)
+        angles_rad = {sweep.angle_rad for sweep in sweeps}
+        angles_rad |= {(angle + math.pi / 2) % math.pi for angle in angles_rad if len(problem.layers) > 1}
         # Among mixed swaths, lanes are also cut where the tool's tips cross a border.
-        cuts = self._cut({sweep.angle_rad for sweep in sweeps}, self.tool.tip_m if problem.mixed else 0.0)
+        cuts = self._cut(angles_rad, self.tool.tip_m if problem.mixed else 0.0)
         order = np.argsort(cuts[0], kind="stable")
         self.owner, self._from_m, self.pieces, self.cell = (column[order] for column in cuts)
         self.cell[self.cell < 0] = mesh.locate(midpoints(self.pieces[self.cell < 0]))
@@ -62,29 +65,33 @@ class Work:
     def _lay(
         self, workspace: Workspace, sweeps: Sequence[Sweep], allowed_m2: float, problem: Problem
     ) -> list[Pass]:
-        robot, done = workspace.robot, problem.done
+        robot = workspace.robot
         no_room = ImpossibleJobError(
             f"With a turning radius of {robot.turn_radius_m:g} m, {robot.name!r} has no room to turn "
             "round here. Lower the turn_radius, let it reverse, or allow turns outside with --may-leave."
         )
         if workspace.work_room.is_empty:
             raise no_room
-        passes = next(each for each in PATTERNS if each.suits(robot)).lay(tool_workspace(workspace), sweeps)
+        passes = PATTERNS[problem.patterns.pattern or "lanes"](tool_workspace(workspace), sweeps)
         passes = beside_the_tool(passes, workspace, sweeps)
         self.tracks = _tracks(passes, 2 * workspace.cost.kinematics.scale_m)
         self.motion = motion_planner(workspace, self.tracks)
-        bare, parts = workspace.space.coverable(self.tool), [sweep.shape for sweep in sweeps]
-        if not done.is_empty:
-            bare = polygonal(bare.difference(done))
-            to_do = polygonal(workspace.space.reachable.difference(done))
-            shapely.prepare(to_do)
-            passes = [part for work in passes for part in work.parts(self._spans(work, to_do), self._scrap_m)]
-            parts += [polygonal(part.difference(done)) for part in parts]
-        passes = drivable_parts(passes, self.motion)
-        bare = polygonal(bare.difference(self.tool.swept([work.points for work in passes])), 1e-6)
-        tidy = problem.coverage >= KEYS["coverage"].usual
-        passes += fill_gaps(workspace, self.motion, bare, allowed_m2, parts, no_slivers=tidy)
-        if robot.steers and not passes and done.is_empty:
+        kept: list[Pass] = []
+        for layer in problem.layers:
+            own = [work for work in passes if work.layer == layer or (layer == 1 and not work.layer)]
+            bare, parts = workspace.space.coverable(self.tool), [sweep.shape for sweep in sweeps]
+            if not (done := problem.done_in(layer)).is_empty:
+                bare = polygonal(bare.difference(done))
+                to_do = polygonal(workspace.space.reachable.difference(done))
+                shapely.prepare(to_do)
+                own = [part for work in own for part in work.parts(self._spans(work, to_do), self._scrap_m)]
+                parts += [polygonal(part.difference(done)) for part in parts]
+            kept += drivable_parts(own, self.motion)
+            swept = self.tool.swept([work.points for work in kept if work.layer in (0, layer)])
+            bare, tidy = polygonal(bare.difference(swept), 1e-6), problem.coverage >= KEYS["coverage"].usual
+            kept += fill_gaps(workspace, self.motion, bare, allowed_m2, parts, no_slivers=tidy)
+        passes = kept
+        if robot.steers and not passes and not problem.resume:
             raise no_room
         return passes
 

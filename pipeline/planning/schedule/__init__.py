@@ -35,7 +35,7 @@ def fit_to_day(route: Route, problem: Problem, motion: MotionPlanner) -> Route:
         route = launch_in_the_open(route, problem, motion)
     lift_m = transit_lifts_m(problem.fleet, airspace, problem.followed is not None).get(robot.name, 0.0)
     altitudes = Altitudes(robot, problem.followed, airspace.terrain_tolerance, lift_m)
-    if not route.sorties or (robot.endurance_s is None and not robot.flies):
+    if not route.sorties or not (robot.endurance_s or robot.tank_l or robot.flies):
         return route
     kept_share = _kept_for_rounding(robot) + KEPT_FOR_WAITS * bool(airspace.separation)
     if lift_m:
@@ -102,7 +102,9 @@ def day_warnings(routes: Routes, encounters: Sequence[Encounter], problem: Probl
         if route.robot.start is None and len(route.sorties) > len(route.stays())
     ]
     if bases:
-        yield f"With no --start, a robot swaps batteries where its work begins: {'; '.join(bases)}."
+        yield (
+            f"With no --start, a robot swaps batteries or refills where its work begins: {'; '.join(bases)}."
+        )
     for route in (route for route in routes if route.sorties):
         robot = route.robot
         if route.swaps_first:

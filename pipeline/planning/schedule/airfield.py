@@ -102,7 +102,7 @@ def find_airfield(robot: Robot, chain: Chain, motion: MotionPlanner, problem: Pr
     )
     for index in np.argsort(cramped & (not lands), kind="stable"):
         home = homes[index]
-        for heading_rad in _headings(robot, home, chain):
+        for heading_rad in _headings(home, chain, motion):
             if out := _gate(home, heading_rad, _climb_out_m(robot, heading_rad), motion, problem):
                 final_m = min(GATE_HEIGHT_M, robot.height_m) / GLIDE_SLOPE
                 back = _gate(home, heading_rad + math.pi, final_m, motion, problem) if lands else None
@@ -122,17 +122,24 @@ def find_airfield(robot: Robot, chain: Chain, motion: MotionPlanner, problem: Pr
     )
 
 
-def _headings(robot: Robot, home: np.ndarray, chain: Chain) -> Iterator[float]:
-    """Anticlockwise from east. With no direction given, the one towards its work comes first."""
+def _headings(home: np.ndarray, chain: Chain, motion: MotionPlanner) -> Iterator[float]:
+    """Anticlockwise from east. With no direction given, those that lead soonest onto its route first."""
+    robot = motion.cost.robot
     if chain.legs[0].heights(robot)[0] == 0:  # a finished sortie that is being split keeps its runway
         return iter([chain.heading(0.0, arriving=False)])
     if robot.launch_heading_deg is not None:
         return iter([math.radians(90 - robot.launch_heading_deg)])
     if robot.wind_from_deg is not None:
         return (math.radians(90 - robot.wind_from_deg + off) for off in _OFF_WIND_DEG)
-    east, north = (chain.points.mean(axis=0) - home).tolist()
-    towards = round(math.degrees(math.atan2(north, east)))
-    return (math.radians(towards + off) for off in sorted(range(-165, 181, 15), key=abs))
+    begin_m = chain.work_bounds_m[0][0] if chain.works.any() else 0.0
+    first = pose(chain.at([begin_m])[0], chain.heading(begin_m, arriving=False))
+    headings = first[2] + np.radians(np.arange(0, 360, 15))
+    gates = [
+        pose(home + _climb_out_m(robot, each) * np.array([np.cos(each), np.sin(each)]), each)
+        for each in headings
+    ]
+    seconds = motion.measure(np.array(gates), np.tile(first, (len(gates), 1)), quick=True)
+    return iter(headings[np.argsort(seconds, kind="stable")].tolist())
 
 
 def _climb_out_m(robot: Robot, heading_rad: float) -> float:

@@ -29,7 +29,7 @@ def park_aside(routes: Sequence[Route], problem: Problem) -> list[Route]:
     paths = [[shapely.LineString(Chain(sortie).points) for sortie in route.sorties] for route in routes]
     for index, route in enumerate(routes):
         robot, last = route.robot, route.sorties[-1]
-        if robot.start is not None or robot.endurance_s is not None or robot.steers or robot.flies:
+        if robot.start is not None or robot.endurance_s or robot.tank_l or robot.steers or robot.flies:
             continue
         end, others = (
             last[-1].points[-1],

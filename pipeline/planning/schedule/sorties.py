@@ -1,4 +1,4 @@
-"""Turn a route into sorties that each get home on one battery, and fit one mission file.
+"""Turn a route into sorties that each get home on one battery and one tank, and fit one mission file.
 
 The split says which breaks look best. Each sortie is then built with its real ways out and home and timed
 in full, so an estimate never decides what fits.
@@ -23,6 +23,8 @@ from pipeline.vehicle.route import Route, Sortie
 from pipeline.vehicle.waypoints import items_along
 
 AT_HOME_M = 1e-3
+_USABLE_TANK = 0.999
+"""The rest is for the rounding of coordinates."""
 _AMPLE, _AMPLE_S = 3.0, 3600.0
 """With no battery to mind, a sortie has this many times the whole route, and these seconds more."""
 
@@ -47,6 +49,7 @@ class Sorties:
         self._underway = (
             bool(standing) or math.dist(chain.points[0], robot.start or chain.points[0]) > STANDING_M
         )
+        self._used_l = problem.resume.states[index].used_l if problem.resume and standing else 0.0
         kept = kept_share * (1 - robot.reserve)
         self._first_s, self._full_s = usable_s(robot, robot.charge - kept), usable_s(robot, 1 - kept)
         if robot.endurance_s is None:
@@ -68,10 +71,13 @@ class Sorties:
             return Route(self._robot, (whole,))
         self._check_range()
         timed = self._cost.schedule(self._altitudes.apply(chain.legs))
-        breaks = find_breaks(chain, timed, self._ways_s, self._full_s, self._filled(chain.legs))
+        breaks = find_breaks(
+            chain, timed, self._ways_s, self._full_s, self._filled(chain.legs), self._emptied(chain.legs)
+        )
         to_go_s, fewest = split(breaks, self._first_s, self._full_s, self._robot.swap_time_s)
-        route = self._realise(breaks, to_go_s, way_out)
-        if len(route.sorties) > fewest:
+        # A tank that comes home part full has been carried for nothing, so each goes as far as it can.
+        route = self._realise(breaks, None if self._robot.tank_l else to_go_s, way_out)
+        if not self._robot.tank_l and len(route.sorties) > fewest:
             # Detours spoiled the estimates, so going as far as each battery allows may save a swap.
             return min(route, self._realise(breaks, None, way_out), key=self._cost.route_s)
         return route
@@ -84,9 +90,16 @@ class Sorties:
         shares = [items_along(legs, self._robot, limit) / limit.items for limit in self._limits]
         return np.max(shares, axis=0) if shares else np.zeros(sum(len(leg.points) - 1 for leg in legs) + 1)
 
+    def _emptied(self, legs: Sortie) -> np.ndarray:
+        """By each point, the share of a tank that the legs have used."""
+        steps_m = [np.hypot(*np.diff(leg.points, axis=0).T) * (leg.kind == "work") for leg in legs]
+        used_l = self._robot.litres(np.cumsum(np.concatenate([[0.0], *steps_m])))
+        return used_l / (self._robot.tank_l or math.inf) / _USABLE_TANK
+
     def _load_s(self, sortie: Sortie, budget_s: float) -> float:
-        """Its time, or if its file is fuller than its battery is spent, that share of the budget."""
-        return max(self._time_s(sortie), self._filled(sortie)[-1] * budget_s)
+        """Its time, or if it takes more of its file or tank than of its battery, that share of the budget."""
+        tank = self._emptied(sortie)[-1] + self._used_l / self._robot.tank_l if self._robot.tank_l else 0.0
+        return max(self._time_s(sortie), self._filled(sortie)[-1] * budget_s, tank * budget_s)
 
     def _ways_s(self, at_m: np.ndarray) -> np.ndarray:
         chords = np.hstack([np.tile(self._home, (len(at_m), 1)), self._chain.at(at_m)])
@@ -122,7 +135,7 @@ class Sorties:
         sorties: list[Sortie] = []
         here, budget_s, swaps_first = 0, self._first_s, False
         way_home = self._way(0.0, homewards=True) if self._underway else ()
-        fresh = self._robot.charge == 1 and way_home == ()
+        fresh = self._robot.charge == 1 and way_home == () and not self._used_l
         while here < len(breaks.stop_m) - 1:
             if found := self._next_sortie(breaks, to_go_s, here, way_out, budget_s):
                 here, sortie, way_out = found
@@ -142,7 +155,7 @@ class Sorties:
                     raise self._beyond_range(0.0, None)
                 sorties += [self._straight_home(way_home)] if way_home else []
                 way_out, swaps_first = fresh_way, not way_home
-            budget_s, fresh = self._full_s, True
+            budget_s, fresh, self._used_l = self._full_s, True, 0.0
         return Route(self._robot, tuple(sorties), swaps_first)
 
     def _next_sortie(

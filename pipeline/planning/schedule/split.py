@@ -31,29 +31,38 @@ class Breaks(NamedTuple):
     """On the same clock, when it would have to leave home to resume here."""
     files: np.ndarray
     """How many mission files the route has filled by here."""
+    tanks: np.ndarray
+    """How many tanks it has emptied."""
 
     def filled(self, here: int, there: np.ndarray) -> np.ndarray:
-        """Estimate: how full the file of a sortie between breaks is."""
-        return self.files[there] - self.files[here] + _OVERHEADS * self.files[0]
+        """Estimate: the larger share that a sortie between breaks takes, of a file or of a tank."""
+        files = self.files[there] - self.files[here] + _OVERHEADS * self.files[0]
+        return np.maximum(files, self.tanks[there] - self.tanks[here])
 
     def ahead(self, here: int) -> tuple[np.ndarray, np.ndarray]:
         """The breaks that a sortie from here might end at, and its estimated seconds to each."""
-        there = np.arange(here + 1, min(here + 2 * BREAKS_A_SORTIE, len(self.stop_m)))
+        there = np.arange(here + 1, min(here + 3 * BREAKS_A_SORTIE, len(self.stop_m)))
         return there, self.home_by_s[there] - self.leave_by_s[here]
 
 
 def find_breaks(
-    chain: Chain, timed: Schedule, ways_s: Callable[[np.ndarray], Any], full_s: float, files: np.ndarray
+    chain: Chain,
+    timed: Schedule,
+    ways_s: Callable[[np.ndarray], Any],
+    full_s: float,
+    files: np.ndarray,
+    tanks: np.ndarray,
 ) -> Breaks:
     """One break for each slot of time: between two passes if it can be, and as near home as can be.
 
-    `ways_s` estimates the ways out to positions, and home from them. `files` has the mission files filled by
-    each point of the chain. Where those run out too, they count as time in the slots.
+    `ways_s` estimates the ways out to positions, and home from them. `files` and `tanks` have how many are
+    used up by each point of the chain. Where those run out too, they count as time in the slots.
     """
     along_m, clock_s = timed.clock()
     begins_m, ends_m = chain.work_bounds_m
     slot_s = full_s / BREAKS_A_SORTIE
-    spent_s = clock_s + np.interp(along_m, chain.along_m, files) * full_s * (files[-1] > _NEARLY_FULL)
+    used = files * (files[-1] > _NEARLY_FULL) + tanks
+    spent_s = clock_s + np.interp(along_m, chain.along_m, used) * full_s
     at_m = np.interp(np.arange(0.0, spent_s[-1], slot_s), spent_s, along_m)
     nearest_m = chain.along_m[
         np.rint(np.interp(at_m, chain.along_m, np.arange(len(chain.along_m)))).astype(np.intp)
@@ -75,6 +84,7 @@ def find_breaks(
         stop_s + ways_s(stop_m)[1],
         resume_s - ways_s(resume_m)[0],
         np.interp(stop_m, chain.along_m, files),
+        np.interp(stop_m, chain.along_m, tanks),
     )
 
 

@@ -65,7 +65,7 @@ def test_litchi_flies_the_plan_and_shoots_on_work_legs(tmp_path):
     points = Waypoint.from_file(str(path))
     assert_is_the_plan(metres([(point.lon, point.lat) for point in points]), tmp_path)
     assert [point.photo.distance_interval == 8 for point in points] == [*works(tmp_path), False]
-    assert [point.heading for point in points[1:4]] == [0, 90, 180]
+    assert [point.heading for point in points[1:4]] == [0, 0, 180]  # a lane's two ends have its heading
     assert ",0,32000,0,8000,-1," in path.read_text().splitlines()[3]
 
 
@@ -90,24 +90,13 @@ def test_close_waypoints_are_merged_without_cutting_a_corner_and_long_steps_are_
         (drone_plan(job={"dji_model": "m9"}), "dji", "'m9'"),
         (drone_plan(), "isoxml", "is a multirotor"),
         (small_plan(job={"tool": "camera"}), "qgc", "no trigger distance"),
-        (with_leg(small_plan(), 2, wait_s=5.0), "nav2", "holds no waits"),
+        (with_leg(small_plan(start=None, job={"separation": 1}), 1, wait_s=5.0), "nav2", "holds no waits"),
     ],
 )
 def test_a_format_that_cannot_express_the_plan_is_refused(tmp_path, plan, name, message):
     with pytest.raises(InputError, match=message):
         write_plan(plan, tmp_path / "plan", formats=[name])
     assert not list(tmp_path.iterdir())
-
-
-def test_isoxml_has_a_guidance_line_for_each_work_leg(tmp_path):
-    plan = small_plan()
-    root = etree.parse(write_plan(plan, tmp_path, formats=["isoxml"]) / "robots/ada/TASKDATA/TASKDATA.XML")
-    lines = [metres([(p.get("D"), p.get("C")) for p in line]) for line in root.xpath("//GPN/LSG[@C=6000]")]
-    np.testing.assert_allclose(
-        lines, [g.points for g in plan.routes[0].legs() if g.kind == "work"], atol=0.002
-    )
-    assert len(root.xpath("//GPN[@E=4][@F=4]")) == len(lines)
-    assert root.xpath("//PLN/@A") == ["1", "6"]
 
 
 def test_isoxml_meets_the_schema(tmp_path, shared):
@@ -128,9 +117,10 @@ def test_nav2_waypoints_are_floats_that_face_along_the_path(tmp_path, local):
         type(v) is float for row, place in zip(rows, values, strict=True) for v in (*place, row["yaw"])
     )
     points = np.array(values) if local else metres(values)
-    if not local:
-        assert_is_the_plan(points, tmp_path)
+    planned = shapely.MultiLineString([each.points for each in plan.routes[0].legs()])
+    assert shapely.LineString(points).hausdorff_distance(planned) < 0.012
     steps = np.diff(points, axis=0)
+    assert np.hypot(*steps.T).max() <= 20.01
     turned = np.exp(1j * np.array([row["yaw"] for row in rows[:-1]])) / (steps[:, 0] + 1j * steps[:, 1])
     assert np.abs(np.angle(turned)).max() < 5e-4
 

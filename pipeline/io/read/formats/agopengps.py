@@ -11,10 +11,11 @@ from pipeline.base.errors import InputError, MalformedError
 from pipeline.base.messages import quote
 from pipeline.geometry.frame import flat_earth
 from pipeline.io.files.text import number, read_text
-from pipeline.io.read.layer import Feature, Layer, ring_shape
-from pipeline.io.read.roles import AREA, OBSTACLE, PATH
+from pipeline.io.read.layer import Feature, Layer, path_shape, ring_shape
+from pipeline.io.read.roles import AB_LINE, AREA, OBSTACLE, PATH
 
-BOUNDARY, FIELD = "boundary.txt", "field.txt"
+BOUNDARY, FIELD, _TRACKS = "boundary.txt", "field.txt", "tracklines.txt"
+AB_MODE, CURVE_MODE = "2", "4"
 
 
 def _lines(folder: Path, name: str, notes: list[str]) -> list[str]:
@@ -64,10 +65,28 @@ def _rings(lines: list[str]) -> Iterator[tuple[bool, np.ndarray]]:
         at, drive_through = at + int(line), False
 
 
+def _ab_lines(lines: list[str]) -> Iterator[np.ndarray]:
+    """After each track's name come its heading, A, B, nudge to the right, mode, visibility and curve."""
+    at = 1
+    while at < len(lines):
+        at += not (
+            lines[at + 5 : at + 6] and lines[at + 5].casefold() in ("true", "false")
+        )  # A name may be blank.
+        track = lines[at : at + 7]
+        if len(track) < 7 or not re.fullmatch(r"[0-9]{1,9}", track[6]):
+            raise MalformedError("TrackLines.txt is cut short, or a track in it lacks a line")
+        ends, at = np.array([_numbers(row, 2) for row in track[1:3]]), at + 7 + int(track[6])
+        if track[4] == AB_MODE and track[5].casefold() == "true" and (along := ends[1] - ends[0]).any():
+            yield ends + _numbers(track[3], 1)[0] * along[::-1] * (1, -1) / np.hypot(*along)
+
+
 def read(folder: Path) -> list[Layer]:
     notes: list[str] = []
     origin, features = _origin(_lines(folder, FIELD, notes)), list[Feature]()
     for drive_through, points in _rings(_lines(folder, BOUNDARY, notes)):
         role = (PATH if drive_through else OBSTACLE) if features else AREA
         features.append((ring_shape(flat_earth(points, origin, to_degrees=True)), {"role": role}))
+    if features and any(each.name.lower() == _TRACKS for each in folder.iterdir()):
+        for points in _ab_lines(_lines(folder, _TRACKS, notes)):
+            features.append((path_shape(flat_earth(points, origin, to_degrees=True)), {"role": AB_LINE}))
     return [Layer.of(folder.absolute().name, features, notes=notes)] if features else []

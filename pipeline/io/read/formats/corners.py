@@ -12,7 +12,7 @@ from pipeline.io.files.table import SEPARATORS, Table, read_table, split_rows, s
 from pipeline.io.files.text import folded, number
 from pipeline.io.read.formats import wkt
 from pipeline.io.read.layer import LONLAT, Feature, Layer, path_shape, ring_shape
-from pipeline.io.read.roles import AREA, CORRIDOR, PATH, START, named_role
+from pipeline.io.read.roles import AB_LINE, AREA, CORRIDOR, PATH, START, named_role
 
 _LON = ("lon", "lng", "long", "longitude", "lon_dd", "gpslongitude")
 _LAT = ("lat", "latitude", "lat_dd", "gpslatitude")
@@ -87,7 +87,7 @@ def _grouping(table: Table) -> list[str]:
 def _check_runs(runs: list[_Run], source: str) -> None:
     """One mistyped or missing name would cut a corner off its shape."""
     for index, run in enumerate(runs):
-        if len(run.points) >= (2 if run.role in (PATH, CORRIDOR) else 3):
+        if len(run.points) >= (2 if run.role in (PATH, CORRIDOR, AB_LINE) else 3):
             continue
         neighbours = [other for other in runs[max(index - 1, 0) : index + 2] if other is not run]
         labels = [other.label for other in neighbours if other.role == run.role]
@@ -141,7 +141,7 @@ def _from_corners(table: Table, axes: tuple[str, str], source: str) -> tuple[lis
             for key, value in run.rows[0].items()
             if key == role_header or all(folded(row[key]) == folded(value) for row in run.rows)
         }
-        is_line = run.role in (PATH, CORRIDOR) and run.points[0] != run.points[-1]
+        is_line = run.role in (PATH, CORRIDOR, AB_LINE) and run.points[0] != run.points[-1]
         features += [((path_shape if is_line else ring_shape)(ring), shared) for ring in _rings(run.points)]
     if len(features) != 1 or runs[0].points[0] == runs[0].points[-1]:
         return features + lone, []

@@ -1,20 +1,23 @@
-"""ISO 11783-10 task data: each partfield with its boundary and obstacles."""
+"""ISO 11783-10 task data: each partfield with its boundary, obstacles and straight guidance lines."""
 
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+from pyproj import Geod
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import count, quote
 from pipeline.io.files.text import parse_xml, read_text
-from pipeline.io.read.layer import Feature, Layer, numbers, path_shape, ring_shape
-from pipeline.io.read.roles import AREA, OBSTACLE
+from pipeline.io.read.layer import Feature, Layer, coordinates, numbers, path_shape, ring_shape
+from pipeline.io.read.roles import AB_LINE, AREA, OBSTACLE
 
 _BOUNDARY, _MAIN_FIELD = "1", "9"
 _BLOCKING_POLYGONS = ("3", "4", "6", "12")  # water, building, obstacle, windbreak
 _BLOCKING_LINES = ("7", "9")  # fence, obstacle
 _BLOCKING_POINT = "5"
+_A_PLUS_M = 100.0
+"""A line given by a point and a heading gets its second point this far on."""
 
 
 def _partfields(root: Element, path: Path, notes: list[str]) -> list[Element]:
@@ -66,6 +69,13 @@ def _features(field: Element) -> list[Feature]:
     for point in field.findall("PNT"):
         if point.get("A") == _BLOCKING_POINT:
             found.append((path_shape(_points(point)), OBSTACLE, None))
+    # Version 3 has its guidance lines directly in the field, and says nothing of their kind.
+    guides = [*field.findall("GGP/GPN[@C='1']/LSG"), *field.findall("LSG[@A='5']")]
+    found += [(path_shape(points), AB_LINE, None) for line in guides if len(points := _points(line)) == 2]
+    for pattern in field.findall("GGP/GPN[@C='2'][@G]"):
+        for lon, lat in coordinates(_points(pattern)[:1]):
+            ahead = Geod(ellps="WGS84").fwd(lon, lat, float(numbers(pattern.get("G"))), _A_PLUS_M)[:2]
+            found.append((path_shape([(lon, lat), ahead]), AB_LINE, None))
     about = {"name": field.get("C"), "id": field.get("A")}
     return [(shape, about | {"role": role, "radius": radius_m}) for shape, role, radius_m in found]
 

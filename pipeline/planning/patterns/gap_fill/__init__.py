@@ -58,8 +58,15 @@ def _fill(
 ) -> list[Pass]:
     if workspace.robot.steers:
         return chord_passes(workspace, motion, bare, allowed_m2)
-    room = workspace.work_room
-    passes, bare = edge_passes(workspace, bare, allowed_m2, [part.intersection(room) for part in parts])
+    room, passes = workspace.work_room, []
+    if workspace.patterns.pattern == "laps" and bare.area > allowed_m2:
+        # Laps leave their gaps in rows, along the lines that run in from the corners.
+        passes = chord_passes(workspace, motion, bare, allowed_m2)
+        bare = polygonal(
+            bare.difference(workspace.robot.footprint.centred.swept([work.points for work in passes])), 1e-6
+        )
+    along_edges, bare = edge_passes(workspace, bare, allowed_m2, [part.intersection(room) for part in parts])
+    passes += along_edges
     if bare.area > allowed_m2:
         # What lies away from those edges, as in the corners of laps, is worked along its own.
         passes += edge_passes(workspace, bare, allowed_m2, [bare.intersection(room)])[0]

@@ -18,7 +18,7 @@ def find_sweeps(
 ) -> tuple[Sweep, ...]:
     """Tile the reachable ground with sweep regions: one a field, or one for each arm of a bent one."""
     shapes = list(polygons(space.reachable))
-    if arms and heading_deg is None:
+    if arms and heading_deg is None and space.site.ab_lines.is_empty:
         shapes = [arm for shape in shapes for arm in split_arms(shape, cost)]
     angle_rad = None if heading_deg is None else float(np.radians(90 - heading_deg) % np.pi)
     return tuple(fit_lanes(space, shape, cost, angle_rad) for shape in shapes)

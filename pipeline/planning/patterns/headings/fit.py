@@ -5,7 +5,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.geometry.scanlines import chopped, headings_of, lengths, rotated, spans
-from pipeline.geometry.shapes import edges, polygonal
+from pipeline.geometry.shapes import edges, lines, polygonal, polygons
 from pipeline.geometry.tolerances import MARGIN_M
 from pipeline.model.free_space import FreeSpace
 from pipeline.model.sweep import Sweep
@@ -69,11 +69,30 @@ def _gap_fill_s(rim_uv: np.ndarray, pattern: tuple[float, float], spare_m: float
     return float(cost.lanes_s(_FILL_METRES * bare @ along_m, _FILL_TURNS * passes))
 
 
+def _on_ab_line(space: FreeSpace, shape: BaseGeometry, robot: Robot, angle_rad: float | None) -> Sweep | None:
+    """Lanes through the first line in this field, or the nearest. A set angle must be along it or across."""
+    found, fields = lines(space.site.ab_lines), polygons(space.site.outline)
+    if not len(found):
+        return None
+    apart_m = shapely.distance(fields[:, None], found)
+    own_m = apart_m[shapely.distance(fields, shape.point_on_surface()).argmin()]
+    if not (own := own_m <= apart_m.min(axis=0)).any():
+        return None
+    ends = shapely.get_coordinates(found[np.where(own, own_m, np.inf).argmin()])
+    along_rad = float(headings_of(ends.reshape(1, 4))[0] % np.pi)
+    if angle_rad is not None and abs(np.sin(2 * (angle_rad - along_rad))) > 1e-9:
+        return None
+    angle_rad = along_rad if angle_rad is None else angle_rad
+    return Sweep(shape, angle_rad, float(rotated(ends[0], angle_rad)[1]), robot.spacing_m)
+
+
 def fit_lanes(
     space: FreeSpace, shape: BaseGeometry, cost: CostModel, angle_rad: float | None = None
 ) -> Sweep:
     """Give a shape the heading, offset and spacing of lanes that take least time."""
     swath_m = cost.robot.swath_m
+    if (fixed := _on_ab_line(space, shape, cost.robot, angle_rad)) is not None:
+        return fixed
     drivable = edges(shape.intersection(space.configuration_space))
     if not len(drivable):
         return Sweep(shape, angle_rad or 0.0, 0.0, cost.robot.spacing_m)
