@@ -12,8 +12,9 @@ import numpy as np
 import shapely
 
 import pipeline
-from benchmarks.judged import held_out, judged, require_shared, score, selection, warm_up
+from benchmarks.judged import held_out, judged, quantiles, require_shared, score, selection, warm_up
 from pipeline.api.plan import open_job, open_problem
+from pipeline.model.fleet import build_fleet
 from pipeline.planning.decompose import cut_cells
 from pipeline.planning.search import Search
 
@@ -28,14 +29,11 @@ MIXED = [
 
 def equal_strips_s(path: Path) -> np.ndarray:
     """Our routes through equal-area strips at the best single heading. A strip may be in pieces."""
-    problem = open_problem(*open_job(path, balance="area", **JOB))
+    site, job = open_job(path, balance="area", **JOB)
+    problem = open_problem(site, job, build_fleet(job, site))
     search = Search(problem)
     balancer = search.balancer(cut_cells(problem, search.sweeps(arms=False)))
     return balancer.measure(balancer.partitioner.strips()).times_s
-
-
-def quantiles(values: Iterable[float], form: str) -> str:
-    return " / ".join(format(value, form) for value in np.percentile(list(values), [50, 90, 100]))
 
 
 def compare(title: str, fields: Iterable[tuple[str, Path]]) -> None:

@@ -6,12 +6,13 @@ import importlib.util
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 
 import pipeline
 
@@ -90,6 +91,10 @@ def held_out() -> Iterator[tuple[str, Path]]:
         large = frame.to_crs(frame.estimate_utm_crs()).area > 15_000
         keep = [row for row, name in enumerate(names) if large.iloc[row] and name not in chosen]
         yield from _each_row(frame.iloc[keep], [names[row] for row in keep])
+
+
+def quantiles(values: Iterable[float], form: str) -> str:
+    return " / ".join(format(value, form) for value in np.percentile(list(values), [50, 90, 100]))
 
 
 def warm_up() -> None:

@@ -83,4 +83,8 @@ def test_a_stored_job_file_still_plans_the_same_machines(path):
     for now, then in ((plan.routes[i].robot, stored.routes[i].robot) for i in (0, -1)):
         # A preset's speed gives way to its camera's 2 s between photos.
         speed_m_s = min(then.speed_m_s, (then.trigger_distance_m or float("inf")) / 2)
-        assert (now.vehicle, now.swath_m, now.speed_m_s) == (then.vehicle, then.swath_m, speed_m_s)
+        assert (now.vehicle, now.swath_m, now.speed_m_s) == (
+            then.vehicle,
+            then.swath_m,
+            pytest.approx(speed_m_s),
+        )

@@ -10,6 +10,7 @@ import sys
 
 import typer
 
+from pipeline.base.cores import use_all_cores
 from pipeline.cli.console import guarded
 
 COMMANDS = (
@@ -47,6 +48,7 @@ def _root() -> None:
 def main() -> None:
     # Importing the GIS libraries makes objects by the million, which the collector would keep walking.
     gc.set_threshold(100_000)
+    use_all_cores()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal cannot show must not fail a run that has written its files.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -6,6 +6,9 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+RAGGED = 2000
+"""With more corners than this, an overlay takes long enough to be worth a core of its own."""
+
 
 def _parts_of_type(shapes: Any, kind: shapely.GeometryType) -> np.ndarray:
     parts = shapely.get_parts(shapes)

@@ -33,7 +33,7 @@ _PLAY_M, _PLAY_RADII = 0.25, 0.3
 _SNAP_M = 0.5
 """A line that ends this near a field or another path was meant to meet it."""
 _BENT_SHARE, _EVEN_SHARE = 0.8, 0.97
-"""A corridor fills less than this of its hull, and more than this of a band of its greatest width."""
+"""A corridor fills less than this of its hull, and agrees this well with a band of its greatest width."""
 _LEAST_ROOM_SHARE = 0.01
 """On a floor plan, a start in a speck this much smaller than the largest room is a mistake."""
 
@@ -115,7 +115,8 @@ class FreeSpace:
         if outline.area > _BENT_SHARE * outline.convex_hull.area or not self.corridors:
             return False
         ((line, width_m),) = self.corridors
-        return outline.area > _EVEN_SHARE * line.buffer(width_m / 2).intersection(outline.convex_hull).area
+        band = line.buffer(width_m / 2).intersection(outline.convex_hull)
+        return outline.intersection(band).area > _EVEN_SHARE * outline.union(band).area
 
     def may_cross(self, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
         """For pairs of points, whether a ground machine may drive over land that is not mapped.

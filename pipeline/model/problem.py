@@ -38,6 +38,8 @@ class Problem:
     file_limits: Mapping[str, tuple[FileLimit, ...]] = field(default_factory=dict)
     """By an aircraft's name, the files that each of its sorties has to fit."""
     patterns: PatternParams = field(default_factory=PatternParams)
+    skips_scraps: bool = False
+    """The job sets no coverage, so a steered machine leaves what would take it very long."""
 
     @classmethod
     def of(cls, site: Site, job: Job, fleet: Sequence[Robot], elevation: Surface | None = None) -> Problem:
@@ -56,7 +58,15 @@ class Problem:
                 "pattern = 'corridor' needs a centre line, and this area is not long and narrow. "
                 "Draw a line, and give its --corridor-width."
             )
-        return cls(space, tuple(fleet), job.coverage, *parts, elevation, patterns=patterns)
+        return cls(
+            space,
+            tuple(fleet),
+            job.coverage,
+            *parts,
+            elevation,
+            patterns=patterns,
+            skips_scraps="coverage" not in job.model_fields_set,
+        )
 
     @cached_property
     def costs(self) -> tuple[CostModel, ...]:

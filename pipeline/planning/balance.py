@@ -3,16 +3,19 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
+from pipeline.base.cores import in_parallel
 from pipeline.base.errors import ImpossibleJobError
 from pipeline.model.cells import Cells
 from pipeline.model.problem import Problem
 from pipeline.planning.assign.partitioner import Partitioner
-from pipeline.planning.motion.visibility.graph import VisibilityGraphs
+from pipeline.planning.days import Day, even_work_s
 from pipeline.planning.objective import OBJECTIVE, Candidate, Flaws, TimedRoute
 from pipeline.planning.patterns.passes import Pass
+from pipeline.planning.routing.cell_work import CellWork
 from pipeline.planning.routing.router import Router, backwards
 from pipeline.planning.schedule import fit_to_day
 from pipeline.planning.stop import Budget
@@ -25,11 +28,12 @@ _FAILURES_BEFORE_RESTART = 3
 class Balancer:
     """Routes and times partitions of one set of cells, and corrects them."""
 
-    def __init__(self, problem: Problem, cells: Cells, graphs: VisibilityGraphs) -> None:
-        self.problem, self.cells, self.router = problem, cells, Router(problem, cells, graphs)
+    def __init__(self, problem: Problem, cells: Cells, router: Router) -> None:
+        self.problem, self.cells, self.router = problem, cells, router
+        self.work = CellWork(problem, router, cells)
         self._by_time, resumed = problem.search.balance == "time", problem.resume is not None
         weights = (
-            self.router.cell_seconds() if self._by_time or resumed else cells.balanced(problem.search.balance)
+            self.work.cell_seconds() if self._by_time or resumed else cells.balanced(problem.search.balance)
         )
         self.partitioner = Partitioner(problem, cells, weights, crews=self._by_time and not resumed)
         self._shares = self.partitioner.shares
@@ -38,18 +42,25 @@ class Balancer:
         self._teams = [
             team for crew in self.partitioner.crews if len(team := crew.robots[~self._fixed[crew.robots]])
         ]
-        self._routes: dict[tuple[int, bytes], TimedRoute] = {}
+        self._routes: dict[tuple[int, bytes, tuple[Pass, ...]], TimedRoute] = {}
 
-    def _route(self, labels: np.ndarray, index: int, extra: Sequence[Pass]) -> TimedRoute:
-        own, robot = self.router.own(labels, index), self.problem.fleet[index]
-        key = index, np.packbits(own).tobytes()
-        if key in self._routes and not extra:
-            return self._routes[key]
-        found = self.timed(self.router.tour(self.router.passes(own, index, extra), index), index)
-        if robot.wind_speed_m_s and not self.problem.resume and (other := backwards(found.tour)):
+    def _route(self, own: np.ndarray, index: int, extra: Sequence[Pass]) -> TimedRoute:
+        found = self.timed(self.router.tour(self.work.passes(own, index, extra), index), index)
+        in_wind = self.problem.fleet[index].wind_speed_m_s and not self.problem.resume
+        if in_wind and (other := backwards(found.tour)):
             with suppress(ImpossibleJobError):
                 found = min(found, self.timed(other, index), key=lambda each: (each.left_out_m, each.time_s))
-        return found if extra else self._routes.setdefault(key, found)
+        return found
+
+    def _routes_of(self, labels: np.ndarray, extra: Sequence[Sequence[Pass]]) -> tuple[TimedRoute, ...]:
+        owns = [self.work.own(labels, index) for index in range(len(self._shares))]
+        keys = [
+            (i, np.packbits(own).tobytes(), tuple(extra[i] if extra else ())) for i, own in enumerate(owns)
+        ]
+        new = [key for key in keys if key not in self._routes]
+        calls = [partial(self._route, owns[index], index, more) for index, _, more in new]
+        self._routes |= zip(new, in_parallel(calls, worth_it=self.router.is_large), strict=True)
+        return tuple(self._routes[key] for key in keys)
 
     def timed(self, tour: Sequence[Pass], index: int) -> TimedRoute:
         (route, left_out_m), refusal, cost = self.router.route(tour, index), "", self.problem.costs[index]
@@ -58,18 +69,17 @@ class Balancer:
         except ImpossibleJobError as error:
             # Ground beyond this robot's range may be within another's.
             refusal = str(error)
-        time_s = commute_s = 0.0
-        if timed := cost.schedules(route):
-            time_s = cost.route_s(route, timed) * (OBJECTIVE.refused_time if refusal else 1)
-            commute_s = timed[0].commute_s[0] + timed[-1].commute_s[1]
-        return TimedRoute(route, time_s, commute_s, left_out_m, refusal, tour)
+        if not (timed := cost.schedules(route)):
+            return TimedRoute(route, 0.0, Day(0.0, 0.0), left_out_m, refusal, tour)
+        time_s = cost.route_s(route, timed) * (OBJECTIVE.refused_time if refusal else 1)
+        return TimedRoute(route, time_s, Day.of(route, timed, time_s), left_out_m, refusal, tour)
 
     def _area_shares(self, labels: np.ndarray) -> np.ndarray:
         return np.bincount(labels, self.cells.area_m2, len(self._shares)) / self.cells.area_m2.sum()
 
     def measure(self, labels: np.ndarray, extra: Sequence[Sequence[Pass]] = ()) -> Candidate:
         """Route and time a partition. `extra` has more passes for each robot."""
-        routes = tuple(self._route(labels, i, extra[i] if extra else ()) for i in range(len(self._shares)))
+        routes = self._routes_of(labels, extra)
         times_s, partitioner = np.array([each.time_s for each in routes]), self.partitioner
         last_s, mean_s, spread = float(times_s.max()), float(times_s @ self._shares), 0.0
         if self._by_time:
@@ -90,18 +100,18 @@ class Balancer:
 
     def corrected(self, candidate: Candidate, gain: float, seed: int) -> np.ndarray:
         """Move `gain` times the load that would make the measured times agree."""
-        loads, times_s = self.partitioner.loads(candidate.labels), candidate.times_s
+        loads, days = self.partitioner.loads(candidate.labels), [each.day for each in candidate.routes]
         wanted = self._shares * loads.sum()
         if self._by_time:
             wanted = loads * self._shares / self._area_shares(candidate.labels)
             gained = (loads - wanted)[self._fixed].sum()
             # Each robot's load a second, held near the fleet's so that one odd route cannot mislead.
-            working_s = np.maximum(times_s - [each.commute_s for each in candidate.routes], times_s / 4)
+            working_s = np.array([day.working_s for day in days])
             typical = self._shares * loads.sum() / max(working_s.mean(), 1e-9)
             rate = np.clip(loads / np.maximum(working_s, 1e-9), typical / 4, typical * 4)
             for team in self._teams:
-                together_s = (gained + rate[team] @ times_s[team]) / rate[team].sum()
-                wanted[team] = loads[team] + rate[team] * (together_s - times_s[team])
+                own_s = even_work_s([days[index] for index in team], rate[team], gained)
+                wanted[team] = loads[team] + rate[team] * (own_s - working_s[team])
             wanted = np.maximum(loads + gain * (wanted - loads), _LEAST_KEPT * loads)
         slack = min(candidate.flaws.imbalance / 8, 0.003)
         return self.partitioner.partition(

@@ -7,6 +7,7 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.model.cells import Cells
+from pipeline.planning.days import Day
 from pipeline.planning.patterns.passes import Pass
 from pipeline.vehicle.route import Route
 
@@ -15,8 +16,7 @@ from pipeline.vehicle.route import Route
 class TimedRoute:
     route: Route
     time_s: float
-    commute_s: float
-    """Its first way out and last way home, which do not shrink with its load."""
+    day: Day
     left_out_m: float = 0.0
     """Work that no link leads to."""
     refusal: str = ""

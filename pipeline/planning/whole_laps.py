@@ -19,11 +19,11 @@ _ROUNDS = 8
 
 def with_whole_laps(balancer: Balancer, best: Candidate) -> Candidate:
     """Only for headlands whose order or direction is set. A lap's machine gets the ground under it."""
-    problem, router = balancer.problem, balancer.router
-    work, robots, ground = router.works[0], len(problem.fleet), problem.space.reachable
+    problem, shared = balancer.problem, balancer.work
+    work, robots, ground = shared.works[0], len(problem.fleet), problem.space.reachable
     laps = [each.points for each in work.passes if each.rank is not None]
     is_plain = problem.search.balance == "time" and not problem.resume and problem.patterns.pattern != "laps"
-    if robots < 2 or not (laps and is_plain and all(each is work for each in router.works)):
+    if robots < 2 or not (laps and is_plain and all(each is work for each in shared.works)):
         return best
     rest = polygons(ground.difference(work.tool.swept(laps)))
     inner = polygonal(rest[shapely.area(rest) > shapely.length(rest) * work.tool.swath_m / 2])
@@ -36,7 +36,7 @@ def with_whole_laps(balancer: Balancer, best: Candidate) -> Candidate:
     if not ((shares[:-1] > 0).sum(axis=1) > 1).any():
         return best
     drivers = shares[:-1].argmax(axis=1)
-    router.lap_drivers = np.append(drivers, -1)[band]
+    shared.lap_drivers = np.append(drivers, -1)[band]
     found = balancer.rebalance(balancer.measure(best.labels), _ROUNDS, Budget())
     shapes = tuple(
         polygonal(shapely.union_all([region.shape.intersection(inner), *bands[drivers == index]]), CRUMB_M2)
@@ -45,7 +45,7 @@ def with_whole_laps(balancer: Balancer, best: Candidate) -> Candidate:
     in_time = found.times_s.max() <= best.times_s.max() * (1 + OBJECTIVE.whole)
     if in_time and not found.flaws.unusable and all(_is_whole(shape, polygons(ground)) for shape in shapes):
         return replace(found, shapes=shapes)
-    router.lap_drivers = None
+    shared.lap_drivers = None
     return best
 
 

@@ -13,7 +13,7 @@ from pipeline.planning.schedule.altitude import Altitudes
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Route
-from tests.planning.routing.driving import drive, route_over, router_for
+from tests.planning.routing.driving import balancer_for, drive, route_over, router_for
 from tests.plans import leg
 from tests.sites import site_of
 
@@ -154,6 +154,6 @@ def test_the_ways_out_and_home_are_estimated_within_a_tenth(robot, lift_m):
 @each_robot
 def test_the_cells_seconds_add_up_to_the_route(robot):
     site = site_of(box(0, 0, 300, 200), Point(100, 60).buffer(20))
-    _, cells, router = router_for(site, robot)
-    route = route_over(router, np.ones(len(cells), bool))
-    assert router.cell_seconds().sum() == pytest.approx(CostModel(robot).route_s(route), rel=0.08)
+    _, cells, balancer = balancer_for(site, robot)
+    route = route_over(balancer, np.ones(len(cells), bool))
+    assert balancer.work.cell_seconds().sum() == pytest.approx(CostModel(robot).route_s(route), rel=0.08)

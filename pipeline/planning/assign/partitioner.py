@@ -1,5 +1,7 @@
 """One fleet's partitions of one cell graph."""
 
+import math
+
 import numpy as np
 import shapely
 from scipy.spatial.distance import cdist
@@ -11,6 +13,9 @@ from pipeline.model.cells import Cells
 from pipeline.model.problem import Problem
 from pipeline.planning.assign.field_graph import Crew, FieldGraph
 from pipeline.planning.decompose.rings import lap_numbers
+
+_CROWDED = 0.5
+"""Of a region's side. Regions that held starts nearer each other than this would wind round one another."""
 
 
 def _cheapest_match(cost: np.ndarray) -> np.ndarray:
@@ -30,7 +35,7 @@ def _first_shares(problem: Problem) -> np.ndarray:
 
 
 class Partitioner:
-    """Gives each robot a connected set of cells that holds its start, where that start is its own."""
+    """Gives each robot a connected set of cells that holds its start, where no other is near."""
 
     def __init__(self, problem: Problem, cells: Cells, weights: np.ndarray, *, crews: bool = False) -> None:
         """With `crews`, the weights are seconds, and distant fields may get robots of their own."""
@@ -74,13 +79,11 @@ class Partitioner:
 
     def _pins(self) -> np.ndarray:
         pins = np.full(len(self.fleet), -1)
-        starts = [robot.start for robot in self.fleet]
-        for index, start in enumerate(starts):
-            if (
-                start
-                and starts.count(start) == 1
-                and shapely.intersects_xy(self.cells.space.reachable, *start)
-            ):
+        starts = {index: robot.start for index, robot in enumerate(self.fleet) if robot.start}
+        crowded_m = _CROWDED * math.sqrt(self.cells.area_m2.sum() / len(self.fleet))
+        for index, start in starts.items():
+            alone = sum(math.dist(start, other) < crowded_m for other in starts.values()) == 1
+            if alone and shapely.intersects_xy(self.cells.space.reachable, *start):
                 cell = self.cells.mesh.locate(np.array([start]))[0]
                 pins[index] = -1 if cell in pins else cell
         return pins
@@ -105,9 +108,21 @@ class Partitioner:
         return int((bent & (np.bincount(point) == 2)).sum())
 
     def partition(
-        self, shares: np.ndarray, *, seed: int, epsilon: float = 0.003, initial: np.ndarray | None = None
+        self,
+        shares: np.ndarray,
+        *,
+        seed: int,
+        epsilon: float = 0.003,
+        initial: np.ndarray | None = None,
+        pinned: bool = True,
     ) -> np.ndarray:
-        """Labels with loads in proportion to `shares`; near to `initial`, if that is given."""
+        """Labels with loads in proportion to `shares`. From `initial`, only the pins that it keeps hold."""
+        holds = (
+            np.full(len(self.fleet), pinned)
+            if initial is None
+            else initial[self.pins] == range(len(self.fleet))
+        )
+        pins = np.where(holds, self.pins, -1)
         labels = np.empty(len(self.cells), np.intp)
         for robots, cells in self.crews:
             # Within a crew, its robots and cells are numbered from 0, and all others are -1.
@@ -119,13 +134,13 @@ class Partitioner:
                 len(robots),
                 seed=seed,
                 shares=shares[robots],
-                pinned=vertex[self.pins[robots]],
+                pinned=vertex[pins[robots]],
                 initial=None if initial is None else part[initial[cells]],
                 epsilon=epsilon,
                 effort=self._problem.search.effort,
             )
             labels[cells] = robots[found.labels]
-        return labels if initial is not None else self.near_starts(labels, shares)
+        return labels if initial is not None else self.near_starts(labels, shares, pinned=pinned)
 
     def as_published(self) -> np.ndarray:
         """Equal loads by TAMP as the article gives it, which knows neither shares nor starts."""

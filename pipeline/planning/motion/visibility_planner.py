@@ -15,6 +15,8 @@ from pipeline.vehicle.cost import CostModel
 
 _NEAR_PORTS, _NEAR_FAR_ENDS = 20, 6
 """Links from a port to so many others are measured at once; the rest only when a tour uses them."""
+_ALL_PORTS = 200
+"""With no more ports than this, every link is measured."""
 _DETOUR, _TURNED_RAD = 1.15, 1.2 * math.pi
 """What a link that was not measured is taken for. A little high, so that a tour prefers the measured ones."""
 
@@ -30,7 +32,8 @@ class VisibilityPlanner:
         points, count = ports[:, :2], len(ports) - ends
         seconds = self.cost.guess_s(_DETOUR * cdist(points, points), _TURNED_RAD)
         exact, wanted = np.zeros((2, *seconds.shape), bool)
-        near_m, near = KDTree(points[:count]).query(points[:count], min(_NEAR_PORTS, count))
+        nearest = count if count <= _ALL_PORTS else _NEAR_PORTS
+        near_m, near = KDTree(points[:count]).query(points[:count], nearest)
         wanted[np.arange(count)[:, None], near] = wanted[count:, :count] = True
         # A pass's own far end is where its neighbours' far ends are: these links turn a block round.
         wanted[np.arange(count)[:, None] ^ 1, near[:, :_NEAR_FAR_ENDS]] = True

@@ -26,6 +26,7 @@ class Workspace:
     graphs: VisibilityGraphs
     """Shared by the whole fleet."""
     patterns: PatternParams = field(default_factory=PatternParams)
+    skips_scraps: bool = False
     minds_obstacles: bool = True
     """False for drawing a curve straight through them, which is then clipped."""
 

@@ -1,4 +1,4 @@
-"""The one router: a route for any robot over any partition of one set of cells."""
+"""The one router: a route for any robot over any part of one layout's work."""
 
 import math
 from collections.abc import Sequence
@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import ImpossibleJobError
 from pipeline.geometry.shapes import holder, polygonal, polygons
 from pipeline.geometry.tolerances import STANDING_M
-from pipeline.model.cells import Cells
 from pipeline.model.problem import Problem
 from pipeline.model.resume import RobotState
 from pipeline.model.sweep import Sweep
@@ -23,7 +23,7 @@ from pipeline.planning.motion.visibility.graph import VisibilityGraphs
 from pipeline.planning.motion.workspace import Workspace
 from pipeline.planning.patterns.gap_fill import fill_gaps
 from pipeline.planning.patterns.headings import fit_lanes
-from pipeline.planning.patterns.passes import Pass, drivable_parts
+from pipeline.planning.patterns.passes import Pass
 from pipeline.planning.routing.rounds import order_fields
 from pipeline.planning.routing.sequence import End, order_stages
 from pipeline.planning.routing.work import Work, allowance_m2
@@ -37,6 +37,10 @@ _PACE |= {"tank_l", "rate_l_ha", "gsd_cm", "gimbal_pitch_deg", "height_m", "trig
 _PACE |= {"wind_speed_m_s", "wind_from_deg", "launch_heading_deg"}
 """Robots that differ only in these drive the same passes, so that their regions meet without a seam."""
 _STAGE_SPAN = 10
+_STEERED_LINK = 10
+"""A steered link takes as long to find as this many straight ones."""
+_WORTH_A_CORE = 800
+"""Fewer links are routed in less time than it takes to share them out."""
 
 
 def _work_key(robot: Robot) -> tuple[Any, ...]:
@@ -44,66 +48,49 @@ def _work_key(robot: Robot) -> tuple[Any, ...]:
 
 
 class Router:
-    """Lays the work once for each kind of tool, and then routes whichever cells a robot is given."""
+    """Lays the work once for each kind of tool, and then routes whichever passes a robot is given."""
 
-    def __init__(self, problem: Problem, cells: Cells, graphs: VisibilityGraphs) -> None:
-        self._problem, self._cells = problem, cells
-        self._swaths_m = np.array([robot.swath_m for robot in problem.fleet])
+    def __init__(self, problem: Problem, sweeps: Sequence[Sweep], graphs: VisibilityGraphs) -> None:
+        self._problem, self.sweeps = problem, sweeps
         self._workspaces = [
-            Workspace(problem.space, cost, graphs, problem.patterns) for cost in problem.costs
+            Workspace(problem.space, cost, graphs, problem.patterns, problem.skips_scraps)
+            for cost in problem.costs
         ]
         self.fields = FieldMap(graphs)
-        self.lap_drivers: np.ndarray | None = None
-        """For each piece of work, its robot whoever has its cell, or -1: see `whole_laps.py`."""
         works: dict[tuple[Any, ...], Work] = {}
         motions: dict[Robot, MotionPlanner] = {}
         # The robot that turns dearest lays the work, whatever its place in the fleet.
         for each in sorted(self._workspaces, key=lambda each: -each.cost.as_metres(each.cost.lane_change_s)):
             if (key := _work_key(each.robot)) not in works:
-                works[key] = Work(each, self._sweeps(each.cost), cells.mesh, problem)
+                works[key] = Work(each, self._sweeps(each.cost), problem)
                 motions[each.robot.kind()] = works[key].motion
             elif each.robot.kind() not in motions:
                 motions[each.robot.kind()] = motion_planner(each, works[key].tracks)
         self.works = [works[_work_key(robot)] for robot in problem.fleet]
         self.motions = [motions[robot.kind()] for robot in problem.fleet]
+        steers = any(robot.steers for robot in problem.fleet)
+        self.size = float(np.mean([len(work.passes) for work in self.works])) * (
+            _STEERED_LINK if steers else 1
+        )
+        """What routing all of it costs, counted in straight links."""
+        self.is_large = self.size > _WORTH_A_CORE
 
     def _sweeps(self, cost: CostModel) -> Sequence[Sweep]:
-        """The cells' sweep regions, with lanes for this robot's swath."""
-        cells, swath_m = self._cells, cost.robot.swath_m
-        ratio = round(cells.swath_m / swath_m)
-        too_far = max(each.spacing_m for each in cells.sweeps) > ratio * cost.robot.spacing_m + 1e-9
-        if too_far or not cells.site.ab_lines.is_empty or abs(cells.swath_m / swath_m - ratio) > 1e-9:
-            return [fit_lanes(cells.space, each.shape, cost, each.angle_rad) for each in cells.sweeps]
+        """The sweep regions, with lanes for this robot's swath."""
+        space, widest = self._problem.space, self._problem.fleet[self._problem.widest]
+        ratio = round(exact := widest.swath_m / cost.robot.swath_m)
+        too_far = max(each.spacing_m for each in self.sweeps) > ratio * cost.robot.spacing_m + 1e-9
+        if too_far or not space.site.ab_lines.is_empty or abs(exact - ratio) > 1e-9:
+            return [fit_lanes(space, each.shape, cost, each.angle_rad) for each in self.sweeps]
         # Several narrow lanes fill one wide lane, so no border between robots leaves a gap.
-        narrow = [replace(each, spacing_m=each.spacing_m / ratio) for each in cells.sweeps]
+        narrow = [replace(each, spacing_m=each.spacing_m / ratio) for each in self.sweeps]
         return [replace(each, offset_m=each.offset_m + each.spacing_m * (ratio - 1) / 2) for each in narrow]
 
-    def cell_seconds(self) -> np.ndarray:
-        """What each cell adds to the widest robot's route: its passes, and half a lane change an end."""
-        work, cost = self.works[self._problem.widest], self._problem.costs[self._problem.widest]
-        ends = (np.diff(work.owner, prepend=-1) != 0).astype(int) + (np.diff(work.owner, append=-1) != 0)
-        seconds = np.bincount(
-            work.cell, cost.work_s(work.pieces) + cost.lanes_s(0, ends / 2), len(self._cells)
-        )
-        # The hint of area keeps cells with no work from all going to one robot.
-        return seconds + 0.01 * self._cells.area_m2 / cost.rate_m2_s
-
-    def own(self, labels: np.ndarray, index: int) -> np.ndarray:
-        """The pieces of its work that a robot drives. Its route depends on nothing else of the partition."""
-        work = self.works[index]
-        driver = (
-            labels[work.cell]
-            if self.lap_drivers is None
-            else np.where(self.lap_drivers < 0, labels[work.cell], self.lap_drivers)
-        )
-        if not self._problem.mixed:
-            return driver == index
-        # A neighbour with another swath drives other lanes, so those that reach over the border count too.
-        reaches_in = (labels[work.side_cells] == index).all(axis=2).any(axis=0)
-        return (driver == index) | (reaches_in & (self._swaths_m[driver] != work.tool.swath_m))
-
-    def passes(self, own: np.ndarray, index: int, extra: Sequence[Pass] = ()) -> list[Pass]:
-        return drivable_parts([*self.works[index].passes_of(own), *extra], self.motions[index])
+    def alone_s(self) -> float:
+        """How long the widest robot would take for all the work, on an endless battery."""
+        index = self._problem.widest
+        route, left_out_m = self.route(self.tour(self.works[index].passes, index), index)
+        return math.inf if left_out_m else self._problem.costs[index].route_s(route)
 
     def tour(self, passes: Sequence[Pass], index: int, *, begin: End = None, stages: Any = 0) -> list[Pass]:
         """A robot's passes in order.
@@ -143,10 +130,9 @@ class Router:
         """The coverable ground that routes leave; of a crosshatch, in its worse direction."""
         found = []
         for layer in self._problem.layers:
-            bare = self._problem.coverable.difference(self._problem.done_in(layer))
-            for route in routes:
-                bare = bare.difference(route.robot.footprint.swept([leg.points for leg in route.work(layer)]))
-            found.append(polygonal(bare, 1e-6))
+            swept = [r.robot.footprint.swept([leg.points for leg in r.work(layer)]) for r in routes]
+            covered = shapely.union_all([self._problem.done_in(layer), *swept])
+            found.append(polygonal(self._problem.coverable.difference(covered), 1e-6))
         return max(found, key=lambda bare: bare.area)
 
     def border_fill(self, bare: BaseGeometry, shapes: Sequence[BaseGeometry]) -> list[list[Pass]]:

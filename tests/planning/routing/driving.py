@@ -9,9 +9,8 @@ import shapely
 from pipeline.model.problem import Problem
 from pipeline.planning.decompose import cut_cells
 from pipeline.planning.motion.links import pose
-from pipeline.planning.motion.visibility.graph import VisibilityGraphs
 from pipeline.planning.patterns.headings import find_sweeps
-from pipeline.planning.routing.router import Router
+from pipeline.planning.search import Search
 from pipeline.settings.job import Job
 from pipeline.vehicle.robot import Robot
 
@@ -20,22 +19,28 @@ def tractor(**changes):
     return Robot(**{"name": "tractor", "swath_m": 6.0, "turn_radius_m": 6.0} | changes)
 
 
-def router_for(site, robot, clearance_m=0.0, heading_deg=None, resume=None, **keys):
-    """The free space, the cells and a router, with two of this robot."""
+def balancer_for(site, robot, clearance_m=0.0, heading_deg=None, resume=None, **keys):
+    """The free space, the cells and their balancer, with two of this robot."""
     job = Job(clearance=clearance_m, heading=heading_deg, **keys)
     problem = replace(Problem.of(site, job, [robot, replace(robot, name="twin")]), resume=resume)
     cells = cut_cells(problem, find_sweeps(problem.space, problem.costs[0], heading_deg))
-    return problem.space, cells, Router(problem, cells, VisibilityGraphs(problem.space))
+    return problem.space, cells, Search(problem).balancer(cells)
 
 
-def route_over(router, mine):
+def router_for(*given, **options):
+    space, cells, balancer = balancer_for(*given, **options)
+    return space, cells, balancer.router
+
+
+def route_over(balancer, mine):
     """The first robot's route over some cells (a mask)."""
-    return router.route(router.tour(router.passes(router.own(np.where(mine, 0, 1), 0), 0), 0), 0)[0]
+    router, work = balancer.router, balancer.work
+    return router.route(router.tour(work.passes(work.own(np.where(mine, 0, 1), 0), 0), 0), 0)[0]
 
 
 def drive(site, robot, clearance_m=0.0, **options):
-    space, cells, router = router_for(site, robot, clearance_m, **options)
-    return space, list(route_over(router, np.ones(len(cells), bool)).legs())
+    space, cells, balancer = balancer_for(site, robot, clearance_m, **options)
+    return space, list(route_over(balancer, np.ones(len(cells), bool)).legs())
 
 
 def link(router, a, heading_a, b, heading_b):

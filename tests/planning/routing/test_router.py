@@ -9,7 +9,7 @@ from pipeline.base.errors import ImpossibleJobError
 from pipeline.geometry.tolerances import MARGIN_M
 from pipeline.model.resume import Resume, RobotState
 from pipeline.planning.routing import sequence
-from tests.planning.routing.driving import (
+from tests.planning.routing.driving import balancer_for, (
     assert_steerable,
     covered_share,
     drive,
@@ -51,8 +51,8 @@ def lanes(legs):
 )
 def test_awkward_sites_are_driven_within_the_radius_and_the_edge(name, reverse):
     robot = tractor(reverse=reverse)
-    ground, cells, router = router_for(AWKWARD[name], robot)
-    route = route_over(router, np.ones(len(cells), bool))
+    ground, cells, balancer = balancer_for(AWKWARD[name], robot)
+    route = route_over(balancer, np.ones(len(cells), bool))
     legs = list(route.legs())
     for sortie in route.sorties:
         assert_steerable(sortie, robot)
@@ -169,11 +169,11 @@ def test_an_aircraft_turns_outside_the_area_but_not_over_an_obstacle_there():
 
 
 def test_two_regions_share_the_work_without_gaps_or_straying():
-    ground, cells, router = router_for(POND, tractor())
+    ground, cells, balancer = balancer_for(POND, tractor())
     west = shapely.contains_xy(shapely.Polygon([(0, 0), (130, 0), (70, 120), (0, 120)]), cells.centres)
     legs = []
     for mine, region in zip((~west, west), cells.mesh.dissolve(west.astype(int), 2), strict=True):
-        own = list(route_over(router, mine).legs())
+        own = list(route_over(balancer, mine).legs())
         assert_steerable(own, tractor())
         strays = shapely.difference(lines(own, "work"), region.buffer(3.1))
         assert shapely.length(strays).sum() < 0.002 * shapely.length(lines(own, "work")).sum()
@@ -194,8 +194,8 @@ def test_a_replan_runs_from_where_the_machine_stands_over_what_is_left(radius_m)
 
 
 def test_a_region_with_no_work_has_no_sortie():
-    _, cells, router = router_for(FIELD, tractor(start=(5.0, 5.0)))
-    assert route_over(router, np.zeros(len(cells), bool)).sorties == ()
+    _, cells, balancer = balancer_for(FIELD, tractor(start=(5.0, 5.0)))
+    assert route_over(balancer, np.zeros(len(cells), bool)).sorties == ()
 
 
 def test_a_link_keeps_its_headings_and_goes_round_a_wall():

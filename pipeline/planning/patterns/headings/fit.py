@@ -16,7 +16,7 @@ from pipeline.vehicle.robot import Robot
 ANGLES = np.radians(np.arange(0, 180, 1.0))
 _PHASES = 8
 """Sideways shifts of the lanes that are tried."""
-_HEADINGS_TRIED = 8
+_SIDES_TRIED = 6
 _MOST_SAMPLES = 20_000
 _THIN_SWATHS = 0.1
 """A thinner strip along an edge is less and less likely to be filled."""
@@ -30,7 +30,7 @@ def widths(segments: np.ndarray, angles: np.ndarray = ANGLES) -> np.ndarray:
     return np.abs(along @ np.array([-np.sin(angles), np.cos(angles)]))
 
 
-def _headings(boundary: np.ndarray, shape: BaseGeometry, robot: Robot) -> np.ndarray:
+def likely_angles(boundary: np.ndarray, shape: BaseGeometry, robot: Robot, most: int) -> np.ndarray:
     """The angles with the fewest lanes, of all whole degrees and the long sides; and across the wind."""
     sides = edges(shape.simplify(robot.swath_m / 8))
     sides = sides[np.argsort(-lengths(sides), kind="stable")[:12]]
@@ -38,7 +38,7 @@ def _headings(boundary: np.ndarray, shape: BaseGeometry, robot: Robot) -> np.nda
     exact = exact[np.sort(np.unique(exact.round(4), return_index=True)[1])]
     by_lanes = [a[np.argsort(widths(boundary, a).sum(axis=0), kind="stable")] for a in (exact, ANGLES)]
     across = [np.radians(-(robot.wind_from_deg or 0.0)) % np.pi] * bool(robot.wind_speed_m_s)
-    return np.concatenate([by_lanes[0][: _HEADINGS_TRIED - 2], by_lanes[1][:2], across])
+    return np.concatenate([by_lanes[0][:most], by_lanes[1][:2], across])
 
 
 def _patterns(reach_v: np.ndarray, drivable_v: np.ndarray, robot: Robot) -> list[tuple[float, float]]:
@@ -90,12 +90,17 @@ def fit_lanes(
     space: FreeSpace, shape: BaseGeometry, cost: CostModel, angle_rad: float | None = None
 ) -> Sweep:
     """Give a shape the heading, offset and spacing of lanes that take least time."""
+    return _on_ab_line(space, shape, cost.robot, angle_rad) or priced_lanes(space, shape, cost, angle_rad)[1]
+
+
+def priced_lanes(
+    space: FreeSpace, shape: BaseGeometry, cost: CostModel, angle_rad: float | None
+) -> tuple[float, Sweep]:
+    """The quickest lanes by an estimate, and its seconds."""
     swath_m = cost.robot.swath_m
-    if (fixed := _on_ab_line(space, shape, cost.robot, angle_rad)) is not None:
-        return fixed
     drivable = edges(shape.intersection(space.configuration_space))
     if not len(drivable):
-        return Sweep(shape, angle_rad or 0.0, 0.0, cost.robot.spacing_m)
+        return 0.0, Sweep(shape, angle_rad or 0.0, 0.0, cost.robot.spacing_m)
     reach = shape
     if space.clearance_m >= swath_m / 2:
         reach = polygonal(shape.intersection(space.coverable(cost.robot.footprint)))
@@ -103,7 +108,9 @@ def fit_lanes(
     rim, _ = chopped(drivable, max(swath_m, float(shapely.length(reach)) / _MOST_SAMPLES))
     spare_m = max(swath_m / 2 - space.clearance_m, MARGIN_M)
     best_s, best = np.inf, (0.0, 0.0, swath_m)
-    for angle in _headings(boundary, reach, cost.robot) if angle_rad is None else [angle_rad]:
+    for angle in (
+        likely_angles(boundary, reach, cost.robot, _SIDES_TRIED) if angle_rad is None else [angle_rad]
+    ):
         drivable_uv, rim_uv = rotated(drivable, angle), rotated(rim, angle)
         reach_v = rotated(boundary, angle)[:, 1]
         for offset_m, spacing_m in _patterns(reach_v, drivable_uv[:, 1], cost.robot):
@@ -114,4 +121,4 @@ def fit_lanes(
             # Headings come with the fewest lanes first, and a later one must save more than a turn.
             if time_s < best_s * (1 - 1e-4) - (angle != best[0]) * cost.lane_change_s:
                 best_s, best = time_s, (float(angle), float(offset_m), float(spacing_m))
-    return Sweep(shape, *best)
+    return best_s, Sweep(shape, *best)

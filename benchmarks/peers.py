@@ -1,0 +1,94 @@
+"""Other planners' own benchmarks, with one scorer for their routes and ours.
+
+    python -m benchmarks.peers AC300_FOLDER [--every N]
+
+The folder is AC300 in a checkout of github.com/UNCCharlotte-CS-Robotics/AreaCoverage-dataset, whose terms
+allow benchmarking and no copying. The grids are LS-MCPP's.
+"""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import shapely
+import yaml
+
+import pipeline
+from benchmarks.judged import MAPS, quantiles
+
+SWATH_M, SPEED_M_S, ACCELERATION_M_S2, BATTERY_S = 3.0, 3.0, 1.0, 1200.0
+STRAIGHT_RAD = np.radians(0.5)
+DRONE = {"robots": 1, "swath": SWATH_M, "speed": SPEED_M_S, "coverage": 0.9995, "crs": "local"}
+DRONE |= {"turn_time": 2 * SPEED_M_S / ACCELERATION_M_S2}
+"""A change of lane has two stops."""
+BATTERY = {"endurance": BATTERY_S, "reserve": 0, "swap_time": 0}
+LS_MCPP = {"floor_small": 76, "floor_medium": 242}
+
+
+def tour_s(points: np.ndarray) -> float:
+    """Closed at its first point, with each straight driven from rest to rest."""
+    steps = np.diff(np.vstack([points, points[:1]]) @ (1, 1j))
+    steps = steps[np.abs(steps) > 1e-6]
+    bends = np.flatnonzero(np.abs(np.angle(steps[1:] / steps[:-1])) >= STRAIGHT_RAD) + 1
+    straights_m = np.add.reduceat(np.abs(steps), np.append(0, bends))
+    top_m_s = np.minimum(np.sqrt(straights_m * ACCELERATION_M_S2), SPEED_M_S)
+    return float((straights_m / top_m_s + top_m_s / ACCELERATION_M_S2).sum())
+
+
+def rings(path: Path) -> list[np.ndarray]:
+    blocks = path.read_text().split("\n\n") if path.exists() else []
+    return [np.array(block.split(), float).reshape(-1, 2) for block in blocks if block.strip()]
+
+
+def scored(folder: Path) -> list[tuple[float, float, float]]:
+    """With no battery and with one: our time over theirs less 1, our longest sortie, and our coverage."""
+    holes = shapely.union_all([shapely.Polygon(ring).buffer(0) for ring in rings(folder / "holes")])
+    area, rows = shapely.Polygon(rings(folder / "outer_polygon")[0]).difference(holes), []
+    for name, keys in (("mem_inf", {}), ("mem_1200", BATTERY)):
+        theirs = [np.loadtxt(file)[:, :2] for file in sorted((folder / name).glob("*route_data*"))]
+        # Their depot is on an edge, and ours the nearest point that is clear of it.
+        depot = shapely.shortest_line(area.buffer(-0.03), shapely.Point(theirs[0][0])).coords[0]
+        plan = pipeline.plan(area, starts=[depot], **DRONE, **keys)
+        ours_s = [tour_s(np.vstack([leg.points for leg in sortie])) for sortie in plan.routes[0].sorties]
+        rows.append(
+            (sum(ours_s) / sum(map(tour_s, theirs)) - 1, max(ours_s), pipeline.check_plan(plan).coverage)
+        )
+    return rows
+
+
+def grid_finish(name: str) -> float:
+    """A step of one cell takes 1, and so does a half turn."""
+    rows = (MAPS / "raster" / "grid" / f"{name}.map").read_text().splitlines()[4:]
+    y, x = np.nonzero(np.array([[*row] for row in rows]) == ".")
+    area = shapely.union_all(shapely.box(x, y, x + 1, y + 1)).simplify(0)
+    starts = np.add(yaml.safe_load((MAPS / "raster" / "grid" / f"{name}.mcpp").read_text())["root"], 0.5)
+    job = {"robots": len(starts), "swath": 1.0, "speed": 1.0, "turn_time": 1.0, "starts": starts.tolist()}
+    return pipeline.plan(area, crs="local", **job).makespan_s
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("ac300", type=Path)
+    parser.add_argument("--every", type=int, default=1, help="take every Nth site")
+    given = parser.parse_args()
+    folders = sorted(given.ac300.glob("AC*_*"))[:: given.every]
+    with ProcessPoolExecutor(2) as pool:
+        found = np.array(list(pool.map(scored, folders)))
+        for label, (later, longest_s, coverage) in zip(
+            ("none", BATTERY_S), found.transpose(1, 2, 0), strict=True
+        ):
+            lost = [f"{folders[i].name} {later[i]:+.1%}" for i in np.flatnonzero(later >= 0)]
+            print(
+                f"AC300, battery {label}: {quantiles(later, '+.1%')}; quicker on {(later < 0).sum()} of "
+                f"{len(later)}; longest sortie {longest_s.max():.0f} s; least coverage {coverage.min():.2%}",
+                *lost,
+            )
+        for name, finish in (
+            zip(LS_MCPP, pool.map(grid_finish, LS_MCPP), strict=True) if MAPS.is_dir() else ()
+        ):
+            print(f"{name}: {finish:.1f} against {LS_MCPP[name]}")
+
+
+if __name__ == "__main__":
+    main()
