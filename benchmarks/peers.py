@@ -58,13 +58,17 @@ def scored(folder: Path) -> list[tuple[float, float, float]]:
 
 
 def grid_finish(name: str) -> float:
-    """A step of one cell takes 1, and so does a half turn."""
+    """A step of one cell takes 1, and so does a half turn. As in LS-MCPP, no robot waits for another."""
     rows = (MAPS / "raster" / "grid" / f"{name}.map").read_text().splitlines()[4:]
     y, x = np.nonzero(np.array([[*row] for row in rows]) == ".")
     area = shapely.union_all(shapely.box(x, y, x + 1, y + 1)).simplify(0)
     starts = np.add(yaml.safe_load((MAPS / "raster" / "grid" / f"{name}.mcpp").read_text())["root"], 0.5)
     job = {"robots": len(starts), "swath": 1.0, "speed": 1.0, "turn_time": 1.0, "starts": starts.tolist()}
-    return pipeline.plan(area, crs="local", **job).makespan_s
+    plan = pipeline.plan(area, crs="local", separation=1e-3, **job)
+    return max(
+        time_s - sum(leg.wait_s for leg in route.legs())
+        for time_s, route in zip(plan.times_s, plan.routes, strict=True)
+    )
 
 
 def main() -> None:

@@ -202,7 +202,7 @@ def test_a_tractor_is_routed_by_its_own_turn_time_whatever_its_place_in_the_flee
 
 def test_reversing_takes_the_time_that_the_router_weighed():
     dead_end = box(0, 0, 100, 80).union(box(100, 36, 160, 44))
-    plan = pipeline.plan(dead_end, 1, vehicle="tractor", reverse=True, turn_time=0, **QUICK)
+    plan = pipeline.plan(dead_end, 1, vehicle="tractor", reverse=True, turn_time=0, coverage=0.995, **QUICK)
     back_m = sum(leg.length_m for leg in plan.routes[0].legs() if leg.backwards)
     assert back_m > 25 and plan.makespan_s > (path_of(plan).length + back_m) / 2.5
 

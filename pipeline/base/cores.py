@@ -5,6 +5,7 @@ must not rely on another's side effects, and the results are then the same on an
 is safe only in a program that has no threads of others, so it is off until the `tamp` command turns it on.
 """
 
+import gc
 import os
 import pickle
 import signal
@@ -84,6 +85,7 @@ def _helper(calls: Sequence[Callable[[], A]], queue: int) -> tuple[int, int]:
         return process, answers
     try:
         _helpers = 0
+        gc.disable()  # It would write to every object, and so copy all the memory.
         os.close(answers)
         with open(mouth, "wb") as file:
             pickle.dump(dict(_taken(calls, queue)), file, pickle.HIGHEST_PROTOCOL)

@@ -9,7 +9,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A kernel that cannot raise on division need not count references to its arrays, which is much of its time.
-_compiled = partial(numba.njit, error_model="numpy")
+_compiled = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True)
 
 
 def kernel(function: Function) -> Function:

@@ -9,7 +9,7 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.base.messages import format_area
 from pipeline.check.legs import LegTable
 from pipeline.check.verdict import Fault, Verdict
-from pipeline.geometry.shapes import polygonal
+from pipeline.geometry.shapes import polygonal, polygons
 from pipeline.geometry.tolerances import CRUMB_M2, SEAM_M
 from pipeline.model.free_space import FreeSpace
 from pipeline.model.plan import Plan
@@ -47,14 +47,19 @@ def measure_coverage(plan: Plan, legs: LegTable, space: FreeSpace) -> Verdict:
 
 def _of_layer(plan: Plan, legs: LegTable, space: FreeSpace, layer: int) -> Verdict:
     half_m = min(route.robot.swath_m / 2 for route in plan.routes)
-    target = polygonal(space.configuration_space.buffer(half_m).intersection(space.reachable))
     swept, twice_m2 = _swept(plan, legs, layer)
     if not (done := plan.done_in(layer)).is_empty:
         swept = swept.union(done.buffer(SEAM_M, quad_segs=1))
     left = polygonal(plan.site.free.difference(swept))
-    bare = polygonal(left.intersection(target))
-    in_clearance = polygonal(polygonal(left.intersection(space.reachable)).difference(target), CRUMB_M2)
-    coverage, missed, asked = 1.0 - bare.area / target.area, polygonal(bare, CRUMB_M2), plan.job.coverage
+    beyond = polygonal(space.reachable.difference(space.configuration_space.buffer(half_m)))
+    target_m2, parts = space.reachable.area - beyond.area, polygons(left)
+    # Most gaps lie clear of the ground that no tool reaches, and need no overlay.
+    excused = shapely.STRtree(polygons([beyond, space.unreachable]))
+    near = np.isin(np.arange(len(parts)), excused.query(parts, "intersects")[0])
+    doubtful = polygonal(parts[near])
+    bare = polygonal([*parts[~near], polygonal(doubtful.intersection(space.reachable)).difference(beyond)])
+    in_clearance = polygonal(doubtful.intersection(beyond), CRUMB_M2)
+    coverage, missed, asked = 1.0 - bare.area / target_m2, polygonal(bare, CRUMB_M2), plan.job.coverage
     verdict = Verdict((), coverage, missed, (), 1 - left.area / plan.site.free.area, in_clearance, twice_m2)
     if coverage >= asked - 1e-6:
         return verdict
@@ -65,11 +70,14 @@ def _of_layer(plan: Plan, legs: LegTable, space: FreeSpace, layer: int) -> Verdi
     # A turning radius excuses the ground of the robots that have one, down to what the plan reported.
     bound = [shapely.make_valid(each.shape) for each in plan.regions if not each.robot.steers]
     unexcused = (
-        plan.promises > 6
-        and shapely.area(shapely.intersection(bare, bound)).sum() > (1 - asked) * target.area
+        plan.promises > 6 and shapely.area(shapely.intersection(bare, bound)).sum() > (1 - asked) * target_m2
     )
     if len(bound) < len(plan.regions) and not unexcused:
         if coverage >= plan.reported_coverage - FLOOR_SLACK:
-            return replace(verdict, warnings=(f"{short} with this turning radius. See missed.geojson.",))
+            hint = " Scraps that take very long are worked only if --coverage is set."
+            hint *= "coverage" not in plan.job.model_fields_set
+            return replace(
+                verdict, warnings=(f"{short} with this turning radius. See missed.geojson.{hint}",)
+            )
         short += f". It was planned at {plan.reported_coverage:.2%}"
     return replace(verdict, faults=(Fault(6, f"{short}. A lower --coverage accepts that.", missed),))

@@ -1,6 +1,7 @@
 """What every command prints in the same way: errors, warnings, progress and tables."""
 
 import logging
+import os
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -77,11 +78,13 @@ def explain_compile_wait() -> None:
     """Say why the first run is slow, the moment a kernel starts to compile."""
     from numba.core import event
 
+    own = os.getpid()  # Helpers on other cores compile too.
+
     class Notice(event.Listener):
         said = False
 
         def on_start(self, _: object) -> None:
-            if not self.said:
+            if not self.said and os.getpid() == own:
                 self.said = True
                 typer.echo(
                     "Compiling the planner's kernels: under a minute, on the first run only.", err=True

@@ -6,8 +6,12 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-RAGGED = 2000
-"""With more corners than this, an overlay takes long enough to be worth a core of its own."""
+_RAGGED_CORNERS = 2000
+
+
+def is_ragged(shape: BaseGeometry) -> bool:
+    """Whether an overlay with it takes long enough to be worth a core of its own."""
+    return bool(shapely.get_num_coordinates(shape) > _RAGGED_CORNERS)
 
 
 def _parts_of_type(shapes: Any, kind: shapely.GeometryType) -> np.ndarray:

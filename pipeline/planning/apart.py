@@ -4,14 +4,17 @@ Each robot gets a few tours of its passes, and a beam search picks one for each.
 the robots that still meet. What remains is left to waits, which cost time and hold only on exact clocks.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations, islice, zip_longest
+from typing import Any
 
 import numpy as np
 import shapely
 
+from pipeline.base.cores import in_parallel
 from pipeline.base.errors import ImpossibleJobError
 from pipeline.check.separation import apart_m
 from pipeline.planning.balance import Balancer
@@ -27,7 +30,7 @@ _DEPOT_DISTANCES = 10
 """Within so many times their distance of a start that they share, a launch order keeps robots apart."""
 _FIRST_PASSES = (0, 1, 0.5, 0.25, 0.75, 0.125, 0.875, 0.375, 0.625)
 """Other tours begin on the passes this far along the first tour, from either end."""
-_TOURS_A_ROUND = (1, 4, 8, 12, 20)
+_TOURS_A_ROUND = (1, 2, 4, 6, 10)
 _WORK_BUDGET = 3000
 """Passes that are routed again in all, for each unit of effort. The first round is free."""
 _BEAM = 12
@@ -62,17 +65,21 @@ class _Choice:
             timed, cut_pieces(path, *self._sizes, self._widest_m, bool(timed.route.robot.autopilot))
         )
 
-    def _other_tours(self, index: int) -> Iterator[list[Pass] | None]:
+    def _other_tours(self, index: int) -> Iterator[Callable[[], list[list[Pass] | None]]]:
+        """Each gives a tour or two."""
         router, tour = self._balancer.router, self._first.routes[index].tour
-        yield backwards(tour)
         # Laps are whole again, so that they can be joined anywhere.
         passes = [replace(work, closed=is_lap(work)) for work in tour]
+
+        def both_ways(**how: Any) -> list[list[Pass] | None]:
+            return [other := router.tour(passes, index, **how), backwards(other)]
+
+        yield lambda: [backwards(tour)]
         firsts = dict.fromkeys(tour[round(share * (len(tour) - 1))] for share in _FIRST_PASSES if tour)
         poses = [each.poses[0] for work in firsts for each in (work.reversed, work)]
         for begin, stages in zip_longest(poses[:1] + poses[2:], self._stagings(index)):
             for how in ({"begin": begin}, {"stages": stages})[begin is None : 1 + (stages is not None)]:
-                yield (other := router.tour(passes, index, **how))
-                yield backwards(other)
+                yield partial(both_ways, **how)
 
     def _stagings(self, index: int) -> Iterator[np.ndarray]:
         """Stages that take the passes by one neighbour first, and perhaps those by the others last."""
@@ -90,13 +97,23 @@ class _Choice:
             yield -by.any(axis=0).astype(int)
         yield from (-own.astype(int) for own in by)
 
-    def add(self, index: int, count: int) -> None:
+    def add(self, robots: Sequence[int], count: int) -> None:
+        jobs = [(index, tours) for index in robots for tours in islice(self.others[index], count)]
+        calls = [partial(self._options, *job) for job in jobs]
+        for (index, _), found in zip(
+            jobs, in_parallel(calls, worth_it=self._balancer.router.is_large), strict=True
+        ):
+            self.options[index] += found
+
+    def _options(self, index: int, tours: Callable[[], list[list[Pass] | None]]) -> list[_Option]:
         first, limit_s = self._first.routes[index], self._first.times_s.max() * (1 + 4 * OBJECTIVE.near_miss)
-        for tour in filter(None, islice(self.others[index], count)):
+        found = []
+        for tour in filter(None, tours()):
             with suppress(ImpossibleJobError):
                 timed = self._balancer.timed(tour, index)
                 if not timed.refusal and timed.left_out_m <= first.left_out_m and timed.time_s < limit_s:
-                    self.options[index].append(self._option(timed, self._path(timed)))
+                    found.append(self._option(timed, self._path(timed)))
+        return found
 
     def _meetings(self, one: _Option, other: _Option) -> tuple[np.ndarray, np.ndarray]:
         robots = [each.timed.route.robot for each in (one, other)]
@@ -149,11 +166,10 @@ def kept_apart(balancer: Balancer, candidate: Candidate) -> Candidate:
         now = {index for (a, one), (b, other) in pairs if choice.miss(one, other) for index in (a, b)}
         # To make way, a robot's other neighbours may have to change too.
         meeting = set(choice.robots) if count == 1 else now
-        budget -= count // 2 * sum(len(candidate.routes[index].tour) for index in meeting)
+        budget -= (count > 1) * count * sum(len(candidate.routes[index].tour) for index in meeting)
         if not (now and count) or (count > 1 and budget < 0):
             break
-        for index in sorted(meeting):
-            choice.add(index, count)
+        choice.add(sorted(meeting), count)
         best = min(best, choice.best(), key=lambda each: each[0])
     chosen = dict(zip(choice.robots, best[1], strict=True))
     routes = tuple(chosen[i].timed if i in chosen else each for i, each in enumerate(candidate.routes))

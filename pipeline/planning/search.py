@@ -13,10 +13,11 @@ import shapely
 
 from pipeline.base.cores import both, in_parallel
 from pipeline.base.errors import ImpossibleJobError
-from pipeline.geometry.shapes import RAGGED, polygons
+from pipeline.geometry.shapes import polygons
 from pipeline.model.cells import Cells
 from pipeline.model.problem import Problem
 from pipeline.model.sweep import Sweep
+from pipeline.planning.assign.partitioner import load_kernels
 from pipeline.planning.balance import Balancer
 from pipeline.planning.decompose import cut_cells
 from pipeline.planning.motion.visibility.graph import VisibilityGraphs
@@ -73,12 +74,19 @@ class Search:
         return self._balancers[cells]
 
     def _cells(self, sweeps: tuple[Sweep, ...]) -> Cells:
-        """On a ragged site, they are cut while the work is laid."""
-        space = self._problem.space
-        ragged = sweeps not in self._routers and shapely.get_num_coordinates(space.reachable) > RAGGED
-        cells = both(
-            partial(self._router, sweeps), partial(cut_cells, self._problem, sweeps), worth_it=ragged
-        )[1]
+        """They are cut while the work is laid. On a first run, each core compiles its own kernels."""
+        problem, space, is_first = self._problem, self._problem.space, not self._routers
+
+        def lay() -> None:
+            router = self._router(sweeps)
+            router.tour(router.works[0].passes[: 4 * is_first], 0)
+
+        def cut() -> Cells:
+            if is_first and len(problem.fleet) > 1:
+                load_kernels()
+            return cut_cells(problem, sweeps)
+
+        cells = both(lay, cut, worth_it=sweeps not in self._routers)[1]
         return replace(cells, space=space, sweeps=sweeps, mesh=replace(cells.mesh, shape=space.reachable))
 
     def _alone_s(self, sweeps: tuple[Sweep, ...]) -> float:
@@ -100,6 +108,7 @@ class Search:
         if len(layouts := list(dict.fromkeys([first, plain, *rivals]))[: most + 1]) == 1:
             return layouts
         times_s = np.array(in_parallel([partial(self._alone_s, each) for each in layouts]))
+        times_s[1:] += cost.lane_change_s / 2  # The first has the fewest turns, and keeps a near tie.
         order = np.argsort(times_s, kind="stable")[: 1 + (len(problem.fleet) > 1)]
         return [layouts[index] for index in order if times_s[index] <= _CLOSE * times_s.min()]
 
@@ -123,7 +132,7 @@ class Search:
         initial = self._initial(cells, 2 if problem.resume else trials // 9)
         if not problem.resume and not budget.out_of_time:
             initial += [found for other in others for found in self._initial(other, trials // 18)]
-            if self._has_free_headings:
+            if self._has_free_headings and balancer.router.size < _LAYOUT_BUDGET * problem.search.effort:
                 initial += self._with_own_headings(min(initial, key=_estimate))
         first, *rivals = sorted(initial, key=_estimate)
         best = self._rebalance(first, trials // 4)

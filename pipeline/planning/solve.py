@@ -1,7 +1,12 @@
 """From a problem to a plan: the search, and then what is done once to its best candidate."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.base.cores import both
 from pipeline.base.errors import ImpossibleJobError, TooLittleWorkError
 from pipeline.geometry.shapes import polygonal, polygons
 from pipeline.model.plan import Plan
@@ -41,25 +46,33 @@ def solve(problem: Problem, progress: Progress | None = None) -> Plan:
 
 def finish_plan(problem: Problem, balancer: Balancer, best: Candidate) -> Plan:
     """Dissolve a candidate's regions, fill what their borders leave, and keep its robots apart."""
-    regions, router = tuple(Regions(best.cells, problem.fleet, best.labels)), balancer.router
-    if best.shapes:
-        regions = tuple(replace(each, shape=shape) for each, shape in zip(regions, best.shapes, strict=True))
-    bare = router.bare([each.route for each in best.routes])
-    if any(extra := router.border_fill(bare, [region.shape for region in regions])):
-        best = balancer.measure(best.labels, extra)
-        bare = router.bare([each.route for each in best.routes])
-    best = kept_apart(balancer, best)
+    router, regions = balancer.router, Regions(best.cells, problem.fleet, best.labels)
+
+    def bare_after(candidate: Candidate) -> BaseGeometry:
+        return router.bare([each.route for each in candidate.routes])
+
+    def settled() -> tuple[Sequence[BaseGeometry], Candidate]:
+        return best.shapes or [each.shape for each in regions], kept_apart(balancer, best)
+
+    found, bare = both(settled, partial(bare_after, best), worth_it=router.is_large)
+    shapes, apart = found
+    if any(extra := router.border_fill(bare, shapes)):
+        apart = kept_apart(balancer, best := balancer.measure(best.labels, extra))
+        bare = bare_after(best)
+    best, parts = apart, [replace(each, shape=shape) for each, shape in zip(regions, shapes, strict=True)]
     if refusal := next((each.refusal for each in best.routes if each.refusal), ""):
         raise ImpossibleJobError(refusal)
     done = problem.done
     if problem.resume:
         done = polygonal(done.intersection(problem.space.reachable))
-        regions = tuple(replace(each, shape=polygonal(each.shape.difference(done))) for each in regions)
+        parts = [replace(each, shape=polygonal(each.shape.difference(done))) for each in parts]
     elif (working := sum(each.route.works for each in best.routes)) < len(problem.fleet):
         raise _too_little_work(problem, working)
     routes, encounters = deconflict([each.route for each in best.routes], problem)
     warnings = (*_warnings(problem, best), *day_warnings(routes, encounters, problem))
-    plan = Plan(problem.space.site, Job.model_construct(), regions, routes, problem.space.unreachable, done)
+    plan = Plan(
+        problem.space.site, Job.model_construct(), tuple(parts), routes, problem.space.unreachable, done
+    )
     plan = replace(plan, encounters=encounters, warnings=warnings, sweeps=best.cells.sweeps, kept_apart=True)
     plan = replace(plan, half_done=problem.resume.half_done if problem.resume else ())
     covered = 1 - bare.area / problem.coverable.area

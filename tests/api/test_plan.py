@@ -50,9 +50,17 @@ def test_a_fixed_share_holds_while_the_others_finish_together():
 
 
 @pytest.mark.parametrize("starts", [[(10, 10), (280, 140), (120, 190)], [(20, 20), (28, 20), (36, 20)]])
-def test_a_robots_own_start_lies_in_its_region(starts):
-    plan = pipeline.plan(FIELD, robots=3, swath=4.0, starts=lonlat(*starts))
-    assert all(r.shape.distance(Point(start)) < 1e-3 for r, start in zip(plan.regions, starts, strict=True))
+def test_robots_with_starts_of_their_own_finish_together_and_no_later_than_with_those_pinned(starts):
+    job = {"robots": 3, "swath": 4.0, "starts": lonlat(*starts)}
+    regions, plan = (
+        pipeline.assign_regions(pipeline.decompose_site(FIELD, **job)),
+        pipeline.plan(FIELD, **job),
+    )
+    holds = [
+        region.shape.distance(Point(start)) < 1e-3 for region, start in zip(regions, starts, strict=True)
+    ]
+    assert all(holds) == (starts[1][0] > 100), "only starts that are far apart are pinned"
+    assert plan.makespan_s <= pipeline.route_regions(regions).makespan_s
     assert apart(plan) < 0.03
 
 

@@ -98,7 +98,7 @@ def test_when_the_widest_tool_drops_out_the_lanes_close_up():
 
 
 def test_a_tractor_goes_on_from_where_it_is_and_the_way_it_faces():
-    tractors = planned(robots=2, vehicle="tractor", swath=6, clearance=0)
+    tractors = planned(robots=2, vehicle="tractor", swath=6, clearance=0, coverage=0.995)
     status = ProgressTracker(tractors, tractors.routes[0]).read("40%")
     rest = replan(tractors, done="40%", drop="robot-2")
     here, ahead = rest.routes[0].sorties[0][0].points[:2]

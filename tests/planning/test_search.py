@@ -85,7 +85,7 @@ def test_ground_beyond_one_robots_range_moves_to_another():
 
 def test_the_search_returns_the_best_candidate_of_all_that_it_measured(measured):
     best = Search(problem_for(site_of(ELL))).best()
-    assert len({id(each.cells) for each in measured}) > 1
+    assert len({each.score for each in measured}) > 3
     assert best.score <= 1.001 * min(each.score for each in measured)
 
 

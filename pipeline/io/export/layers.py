@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from pipeline.check import Verdict
 from pipeline.geometry.shapes import lines, polygonal
@@ -53,7 +54,7 @@ def _site_features(rounded: RoundedPlan) -> Iterator[str]:
     yield from (feature("Point", start, {"role": "start"}) for start in rounded.starts.tolist())
 
 
-def geojson_files(rounded: RoundedPlan, verdict: Verdict) -> Files:
+def geojson_files(rounded: RoundedPlan) -> Files:
     regions = [
         area_feature(shape, region_properties(rounded, i)) for i, shape in enumerate(rounded.in_files.regions)
     ]
@@ -69,19 +70,26 @@ def geojson_files(rounded: RoundedPlan, verdict: Verdict) -> Files:
                 "LineString", [move.pop("from"), move.pop("to")], {"robot": route.robot.name} | move
             )
             layers.setdefault("moves.geojson", []).append(line)
-    optional = {
-        "unreachable": (rounded.in_files.unreachable, rounded.plan.unreachable),
-        "done": (rounded.in_files.done, rounded.plan.done),
-        "missed": (rounded.coordinates.shape(verdict.missed, CRUMB_M2), verdict.missed),
-        "clearance": (rounded.coordinates.shape(verdict.in_clearance, CRUMB_M2), verdict.in_clearance),
-    }
-    for name, (shape, in_metres) in optional.items():
-        if not shape.is_empty:
-            layers[f"{name}.geojson"] = [area_feature(shape, {"area_m2": round(in_metres.area, 2)})]
     for stem, region, path in zip(rounded.stems, regions, paths, strict=True):
         layers[f"robots/{stem}/region.geojson"] = [region]
         layers[f"robots/{stem}/path.geojson"] = path
-    return {name: collection(features, local=rounded.coordinates.local) for name, features in layers.items()}
+    files = {name: collection(features, local=rounded.coordinates.local) for name, features in layers.items()}
+    files |= _ground("unreachable", rounded.in_files.unreachable, rounded.plan.unreachable, rounded)
+    return files | _ground("done", rounded.in_files.done, rounded.plan.done, rounded)
+
+
+def verdict_files(rounded: RoundedPlan, verdict: Verdict) -> Files:
+    files: Files = {}
+    for name, shape in (("missed", verdict.missed), ("clearance", verdict.in_clearance)):
+        files |= _ground(name, rounded.coordinates.shape(shape, CRUMB_M2), shape, rounded)
+    return files
+
+
+def _ground(name: str, shape: BaseGeometry, in_metres: BaseGeometry, rounded: RoundedPlan) -> Files:
+    if shape.is_empty:
+        return {}
+    features = [area_feature(shape, {"area_m2": round(in_metres.area, 2)})]
+    return {f"{name}.geojson": collection(features, local=rounded.coordinates.local)}
 
 
 def faults_geojson(rounded: RoundedPlan, verdict: Verdict) -> bytes:

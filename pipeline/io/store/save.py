@@ -3,15 +3,17 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pipeline.base.cores import both, in_parallel
 from pipeline.base.errors import InputError, PlanCheckError
 from pipeline.check import Verdict, check_plan
 from pipeline.check.legs import LegTable
 from pipeline.geometry.frame import Frame
 from pipeline.io.export.formats import check_formats, idle_setting_warnings, write_formats
-from pipeline.io.export.layers import geojson_files
+from pipeline.io.export.layers import geojson_files, verdict_files
 from pipeline.io.files.markup import json_bytes
 from pipeline.io.files.publish import SUMMARY, check_target, publish
 from pipeline.io.jobs.files import typed
@@ -45,9 +47,15 @@ def write_plan(
     if broken := LegTable.of(plan.routes).broken:
         raise PlanCheckError(f"The plan was not written. {broken}")
     rounded = RoundedPlan.of(replace(plan, job=plan.job.model_copy(update={"formats": names})))
-    verdict = _passed_check(rounded.plan)
-    missions, exports = write_formats(rounded, names, recutter(rounded.plan) if recutter else None)
-    files = {**geojson_files(rounded, verdict), **state_files(rounded.plan), **missions}
+
+    def exported() -> tuple[Files, dict[str, Any]]:
+        missions, exports = write_formats(rounded, names, recutter(rounded.plan) if recutter else None)
+        return geojson_files(rounded) | state_files(rounded.plan) | missions, exports
+
+    # Matplotlib takes as long to load as a small plan takes to check and export.
+    calls: list[Callable[[], Any]] = [_painter, partial(_passed_check, rounded.plan), exported]
+    _, verdict, (files, exports) = in_parallel(calls)
+    files |= verdict_files(rounded, verdict)
     summary: dict[str, Any] = summarise(rounded, verdict) | {"exports": exports, "files": {}}
     summary["warnings"] += idle_setting_warnings(plan.job.given(MissionParams), rounded, exports)
     _finish(folder, rounded.plan, verdict, files, summary)
@@ -103,6 +111,12 @@ def add_formats(
     return [folder / name for export in exports.values() for name in export["files"]]
 
 
+def _painter() -> Callable[[Plan, Verdict], bytes]:
+    from pipeline.io.report.picture import map_png
+
+    return map_png
+
+
 def _passed_check(plan: Plan) -> Verdict:
     verdict = check_plan(plan)
     if not verdict.ok:
@@ -119,12 +133,11 @@ def _finish(
     folder: str | os.PathLike[str], plan: Plan, verdict: Verdict, files: Files, summary: dict[str, Any]
 ) -> None:
     """Add checklists, the picture, the page and the summary, and publish. Listed files keep their sums."""
-    from pipeline.io.report.picture import map_png
-
     notes = [note for export in summary["exports"].values() for note in export["warnings"]]
     summary["warnings"] = list(dict.fromkeys([*summary["warnings"], *notes]))
     files |= checklist.checklists(plan, summary, list(files))
-    files["map.png"] = map_png(plan, verdict)
-    files["report.html"] = report_html(plan, verdict, summary, plan.job.basemap)
+    files["map.png"], files["report.html"] = both(
+        partial(_painter(), plan, verdict), partial(report_html, plan, verdict, summary, plan.job.basemap)
+    )
     summary["files"] = {name: summary["files"].get(name) or checksum(files[name]) for name in sorted(files)}
     publish(folder, {**files, SUMMARY: json_bytes(summary)})

@@ -1,6 +1,7 @@
 """One fleet's partitions of one cell graph."""
 
 import math
+from functools import cache
 
 import numpy as np
 import shapely
@@ -8,12 +9,14 @@ from scipy.spatial.distance import cdist
 
 import tamp_core
 from pipeline.base.errors import TooLittleWorkError
+from pipeline.geometry.mesh import symmetric
 from pipeline.geometry.scanlines import lengths, rotated
 from pipeline.model.cells import Cells
 from pipeline.model.problem import Problem
 from pipeline.planning.assign.field_graph import Crew, FieldGraph
 from pipeline.planning.decompose.rings import lap_numbers
 
+_TRIAL_SIDE = 24
 _CROWDED = 0.5
 """Of a region's side. Regions that held starts nearer each other than this would wind round one another."""
 
@@ -23,6 +26,14 @@ def _cheapest_match(cost: np.ndarray) -> np.ndarray:
     from scipy.optimize import linear_sum_assignment  # Slow to import, and most jobs never get here.
 
     return linear_sum_assignment(cost)[1]
+
+
+@cache
+def load_kernels() -> None:
+    """Split a small grid, so that the partitioner's kernels are compiled and on disk."""
+    vertex = np.arange(_TRIAL_SIDE**2).reshape(_TRIAL_SIDE, -1)
+    pairs = np.vstack([np.column_stack([each[:-1].ravel(), each[1:].ravel()]) for each in (vertex, vertex.T)])
+    tamp_core.partition(symmetric(pairs, 1.5, vertex.size), 1 + np.sin(vertex.ravel()) / 2, 3, effort=0.2)
 
 
 def _first_shares(problem: Problem) -> np.ndarray:

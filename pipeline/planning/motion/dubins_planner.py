@@ -21,6 +21,8 @@ from pipeline.planning.motion.workspace import Workspace
 
 _NEAR_PORTS, _NEAR_RADII, _MOST_NEAR_PORTS = 20, 6, 100
 """A port's links to its nearest others, and to the lanes within so many radii, are tried as single words."""
+_FRAME_RADII = 2
+"""Far points within so many radii of each other share a roadmap."""
 _NEARLY_STRAIGHT = math.cos(math.radians(10))
 
 
@@ -30,7 +32,7 @@ class DubinsPlanner:
     def __init__(self, workspace: Workspace, tracks: np.ndarray) -> None:
         self._workspace, self.cost = workspace, workspace.cost
         self._roadmap = PoseRoadmap(workspace.turn_room, self.cost.kinematics, workspace.turn_grid, tracks)
-        self._outside = self._roadmap if workspace.turns_outside else None
+        self._farther: dict[bytes, PoseRoadmap] = {}
         self._fields = polygons(workspace.space.configuration_space)
         self._lead_m = self.cost.robot.pace.lead_radii * self.cost.robot.turn_radius_m
         self._curves: dict[bytes, Curve | None] = {}
@@ -115,12 +117,24 @@ class DubinsPlanner:
             if not space.may_leave:
                 return
         if flies or space.may_cross(points[:1], points[1:])[0]:
-            if (
-                self._outside is None
-                or not shapely.contains_xy(self._outside.space.envelope, *points.T).all()
-            ):
-                self._outside = self._roadmap_in(self._workspace.outside_room(points))
-            yield self._outside
+            yield self._outside(points)
+
+    def _outside(self, points: np.ndarray) -> PoseRoadmap:
+        """It depends on the points alone, and never on the links that were asked for before."""
+        workspace = self._workspace
+        usual = self._roadmap if workspace.turns_outside else self._around
+        if shapely.contains_xy(usual.space.envelope, *points.T).all():
+            return usual
+        step_m = _FRAME_RADII * self.cost.kinematics.scale_m
+        corners = np.round(points / step_m) * step_m
+        corners = np.unique(corners[~shapely.contains_xy(usual.space.envelope, *points.T)], axis=0)
+        if (key := corners.tobytes()) not in self._farther:
+            self._farther[key] = self._roadmap_in(workspace.outside_room(corners))
+        return self._farther[key]
+
+    @cached_property
+    def _around(self) -> PoseRoadmap:
+        return self._roadmap_in(self._workspace.outside_room(np.empty((0, 2))))
 
     @cached_property
     def _aprons(self) -> PoseRoadmap:

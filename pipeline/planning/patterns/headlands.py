@@ -8,13 +8,15 @@ edge | pass 1 | pass 2 |            inner
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import astuple, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.geometry.shapes import offset, polygonal, polygons
+from pipeline.base.cores import in_parallel
+from pipeline.geometry.shapes import is_ragged, offset, polygonal, polygons
 from pipeline.model.free_space import FreeSpace
 from pipeline.model.sweep import Sweep
 from pipeline.planning.motion.workspace import Workspace
@@ -137,10 +139,12 @@ def laps_within(centres: BaseGeometry, spaces: Spaces, workspace: Workspace) -> 
     """Passes along the edges of a shape, with the shape on their left."""
     swath_m, radius_m = workspace.robot.swath_m, workspace.robot.turn_radius_m
     guides = _guides(centres.simplify(OVERLAP * swath_m / 2), swath_m, radius_m, spaces.rail)
+    rings = map(shapely.get_coordinates, guides[shapely.intersects(guides, spaces.wanted)])
+    calls = [partial(follow_ring, ring, workspace) for ring in rings]
     laid = [
         Pass(poses, radius_m, closed=math.dist(poses[0, :2], poses[-1, :2]) < 1e-3)
-        for guide in guides[shapely.intersects(guides, spaces.wanted)]
-        for poses in follow_ring(shapely.get_coordinates(guide), workspace)
+        for parts in in_parallel(calls, worth_it=bool(radius_m) and is_ragged(centres))
+        for poses in parts
     ]
     return [work for work in laid if work.length_m > swath_m]
 

@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from pipeline.base.jit import kernel
 from pipeline.geometry.scanlines import merged
 from pipeline.geometry.shapes import lines
 from pipeline.planning.motion.dubins.collision import ARC_STEP_RAD
@@ -67,20 +68,25 @@ class Pass:
         return float(self.along_m[-1])
 
     @cached_property
+    def marks(self) -> tuple[float, ...]:
+        """The x and y of its first, middle and last vertex."""
+        return tuple(self.points[[0, len(self.poses) // 2, -1]].ravel().tolist())
+
+    @cached_property
     def reversed(self) -> Pass:
         return replace(self, poses=flipped(self.poses[::-1]))
 
     def locate(self, at_m: float) -> tuple[float, np.ndarray]:
         """The nearest place where the pass may be cut, and the pose there. Arcs part only at vertices."""
-        along = self.along_m
-        step = min(max(int(along.searchsorted(at_m)) - 1, 0), len(along) - 2)
-        before_m, after_m = at_m - along[step], along[step + 1] - at_m
-        if before_m + after_m < 1.12 * self.radius_m * ARC_STEP_RAD or min(before_m, after_m) < self._least_m:
-            vertex = step + int(after_m < before_m)
-            return float(along[vertex]), self.poses[vertex]
-        (x, y), (to_x, to_y) = self.points[step : step + 2].tolist()
-        share, dx, dy = before_m / (before_m + after_m), to_x - x, to_y - y
-        return at_m, np.array([x + share * dx, y + share * dy, math.atan2(dy, dx)])
+        found = self._located(np.array([at_m], float))[0]
+        return float(found[3]), found[:3]
+
+    def poses_at(self, at_m: np.ndarray) -> np.ndarray:
+        return self._located(at_m)[:, :3]
+
+    def _located(self, at_m: np.ndarray) -> np.ndarray:
+        arc_m = 1.12 * self.radius_m * ARC_STEP_RAD
+        return _located(np.ascontiguousarray(self.poses), self.along_m, at_m, arc_m, self._least_m)
 
     @property
     def _least_m(self) -> float:
@@ -144,6 +150,29 @@ class Pass:
                 found.append(self.along_m[step] + np.array([[from_start_m.min(), from_start_m.max()]]))
         first, last = np.vstack(found).T
         return list(zip(*(each.tolist() for each in merged(0 * first, first, last, 0.0)[1:]), strict=True))
+
+
+@kernel
+def _located(
+    poses: np.ndarray, along_m: np.ndarray, at_m: np.ndarray, arc_m: float, least_m: float
+) -> np.ndarray:
+    """A pose and its metres along, for each of `at_m`. A step shorter than `arc_m` is part of an arc."""
+    found = np.empty((len(at_m), 4))
+    for row in range(len(at_m)):
+        step, last = 0, len(along_m) - 2
+        while step < last:
+            middle = (step + last) // 2
+            step, last = (middle + 1, last) if along_m[middle + 1] < at_m[row] else (step, middle)
+        before_m, after_m = at_m[row] - along_m[step], along_m[step + 1] - at_m[row]
+        if before_m + after_m < arc_m or min(before_m, after_m) < least_m:
+            step += after_m < before_m
+            place = poses[step, 0], poses[step, 1], poses[step, 2], along_m[step]
+        else:
+            dx, dy = poses[step + 1, 0] - poses[step, 0], poses[step + 1, 1] - poses[step, 1]
+            share = before_m / (before_m + after_m)
+            place = poses[step, 0] + share * dx, poses[step, 1] + share * dy, math.atan2(dy, dx), at_m[row]
+        found[row, 0], found[row, 1], found[row, 2], found[row, 3] = place
+    return found
 
 
 def turned_round(work: Pass, way: str | None) -> Pass:

@@ -40,7 +40,7 @@ def thinned(passes: Sequence[Pass], ground: BaseGeometry, allowed_m2: float, cos
             break
     steps: list[Callable[[], list[Pass]]] = [
         lambda: _without_dearest(kept, ground, spare_m2, cost),
-        lambda: _trimmed(kept, spare_m2 / tool.swath_m / (2 * len(kept)), tool.swath_m),
+        lambda: _trimmed(kept, _AIM * spare_m2 / tool.swath_m / (2 * len(kept)), tool.swath_m),
     ]
     for step in steps:
         for _ in range(_ROUNDS):

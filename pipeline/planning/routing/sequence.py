@@ -26,7 +26,7 @@ _ROUNDS, _MENDING_EFFORT = 5, 0.25
 _GOOD_GUESS = 1.01
 """A tour whose links turn out no more than this much dearer than was guessed is kept."""
 _BESIDE_SWATHS, _LAP_STRETCH = 1.5, 16
-_LAP_GAPS, _LAP_JOINS, _LAP_TRIALS = 4, 80, 6
+_LAP_GAPS, _LAP_JOINS, _LAP_TRIALS = 4, 40, 4
 """A lap is tried in so many links of the tour, from so many places on it, and the best few are measured."""
 
 
@@ -157,9 +157,11 @@ def _insert_lap(tour: list[Pass], lap: Pass, begin: End, end: End, motion: Motio
     def link_s(a: End, b: End) -> float:
         return 0.0 if a is None or b is None else min(motion.measure(a[None], b[None])[0], _NO_WAY_S)
 
-    middles = np.reshape([work.points[len(work.points) // 2] for work in tour], (-1, 2))
-    inside = np.flatnonzero(shapely.contains_xy(shapely.Polygon(lap.points), middles))
-    exits, entries = [begin, *(work.poses[-1] for work in tour)], [*(work.poses[0] for work in tour), end]
+    def ends_of(gap: int) -> tuple[End, End]:
+        return tour[gap - 1].poses[-1] if gap else begin, tour[gap].poses[0] if gap < len(tour) else end
+
+    marks = np.reshape([work.marks for work in tour], (-1, 3, 2))
+    inside = np.flatnonzero(shapely.contains_xy(shapely.Polygon(lap.points), marks[:, 1]))
     stations_m = np.arange(0, lap.length_m, max(motion.cost.kinematics.scale_m / 2, lap.length_m / 400))
     if not tour and end is None and begin is not None:  # Only the stretch by the machine can be best.
         apart_m = np.abs(
@@ -167,11 +169,11 @@ def _insert_lap(tour: list[Pass], lap: Pass, begin: End, end: End, motion: Motio
             - lap.length_m / 2
         )
         stations_m = stations_m[np.argsort(apart_m, kind="stable")[:_LAP_STRETCH]]
-    forwards = np.array([lap.locate(at_m)[1] for at_m in stations_m])
+    forwards = lap.poses_at(stations_m)
     joins = forwards if lap.one_way else np.vstack([forwards, flipped(forwards)])
     options = []
-    for gap in [int(inside[-1]) + 1] if len(inside) else _nearest_gaps(lap, exits, entries):
-        a, b = exits[gap], entries[gap]
+    for gap in [int(inside[-1]) + 1] if len(inside) else _nearest_gaps(lap, marks, begin, end):
+        a, b = ends_of(gap)
         saved_s = link_s(a, b) if tour else 0.0
         extra_s = _join_s(a, joins, motion) + _join_s(
             None if b is None else flipped(b), flipped(joins), motion
@@ -180,7 +182,8 @@ def _insert_lap(tour: list[Pass], lap: Pass, begin: End, end: End, motion: Motio
     trials = []
     for _, saved_s, gap, join in sorted(options):
         if motion.is_connected(pose := joins[join]) and motion.is_connected(flipped(pose)):
-            trials.append((link_s(exits[gap], pose) + link_s(pose, entries[gap]) - saved_s, gap, join))
+            a, b = ends_of(gap)
+            trials.append((link_s(a, pose) + link_s(pose, b) - saved_s, gap, join))
             if len(trials) == _LAP_TRIALS:
                 break
     if trials:
@@ -190,13 +193,12 @@ def _insert_lap(tour: list[Pass], lap: Pass, begin: End, end: End, motion: Motio
         tour.insert(gap, driven.reversed if join >= len(stations_m) else driven)
 
 
-def _nearest_gaps(lap: Pass, exits: list[End], entries: list[End]) -> list[int]:
+def _nearest_gaps(lap: Pass, marks: np.ndarray, begin: End, end: End) -> list[int]:
     """The few links of a tour whose two ends are nearest a lap. An end that is free counts as near."""
-    apart_m = np.zeros(len(exits))
-    for poses in (exits, entries):
-        gaps = [gap for gap, pose in enumerate(poses) if pose is not None]
-        points = np.reshape([pose for pose in poses if pose is not None], (-1, 3))[:, :2]
-        apart_m[gaps] += shapely.distance(lap.line.simplify(lap.length_m / 100), shapely.points(points))
+    first, last = (np.full(2, np.nan) if pose is None else pose[:2] for pose in (begin, end))
+    ends = np.array([np.vstack([first, marks[:, 2]]), np.vstack([marks[:, 0], last])]) @ (1, 1j)
+    around = lap.poses_at(np.linspace(0, lap.length_m, _LAP_STRETCH, endpoint=False))[:, :2] @ (1, 1j)
+    apart_m = np.nansum(np.abs(ends[..., None] - around).min(axis=2), axis=0)
     return np.argsort(apart_m, kind="stable")[:_LAP_GAPS].tolist()
 
 

@@ -98,6 +98,6 @@ def _tracks(passes: Sequence[Pass], step_m: float) -> np.ndarray:
     """Poses along the passes that curve, for a roadmap to build on."""
     curved = [work for work in passes if work.radius_m and len(work.poses) > 2]
     step_m = max(step_m, sum(work.length_m for work in curved) / _MOST_TRACKS)
-    return np.reshape(
-        [work.locate(at_m)[1] for work in curved for at_m in np.arange(0, work.length_m, step_m)], (-1, 3)
+    return np.vstack(
+        [np.empty((0, 3)), *(work.poses_at(np.arange(0, work.length_m, step_m)) for work in curved)]
     )

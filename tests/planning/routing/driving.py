@@ -21,7 +21,7 @@ def tractor(**changes):
 
 def balancer_for(site, robot, clearance_m=0.0, heading_deg=None, resume=None, **keys):
     """The free space, the cells and their balancer, with two of this robot."""
-    job = Job(clearance=clearance_m, heading=heading_deg, **keys)
+    job = Job(clearance=clearance_m, heading=heading_deg, **{"coverage": 0.995} | keys)
     problem = replace(Problem.of(site, job, [robot, replace(robot, name="twin")]), resume=resume)
     cells = cut_cells(problem, find_sweeps(problem.space, problem.costs[0], heading_deg))
     return problem.space, cells, Search(problem).balancer(cells)

@@ -24,7 +24,7 @@ FARM = site_of(
     ids=["forwards", "reversing", "sorties", "passes without a radius", "aircraft"],
 )
 def test_a_fleet_that_steers_keeps_every_promise(job):
-    plan = pipeline.plan(FARM, robots=2, **job)
+    plan = pipeline.plan(FARM, robots=2, coverage=0.995, **job)
     assert faults(plan) == []
     assert check_plan(plan).coverage > 0.99
     assert ("endurance" in job) == any(len(route.sorties) > 1 for route in plan.routes)

@@ -9,8 +9,9 @@ from pipeline.base.errors import ImpossibleJobError
 from pipeline.geometry.tolerances import MARGIN_M
 from pipeline.model.resume import Resume, RobotState
 from pipeline.planning.routing import sequence
-from tests.planning.routing.driving import balancer_for, (
+from tests.planning.routing.driving import (
     assert_steerable,
+    balancer_for,
     covered_share,
     drive,
     facing,

@@ -8,7 +8,7 @@ reach that part can be linked.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import shapely
@@ -17,6 +17,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
+from pipeline.base.cores import in_parallel
 from pipeline.geometry.shapes import holder, polygons
 from pipeline.planning.motion.dubins.astar import astar, reaches_any, shortcut
 from pipeline.planning.motion.dubins.collision import CollisionGrid, drawing_margin_m
@@ -31,6 +32,8 @@ GATEWAYS = 32
 LANDMARKS = 12
 FREE_HEADINGS = 24
 """Tried for a pose that may face any way."""
+_BLOCK = 100_000
+"""Links that are priced in one call: enough for a core, and little memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +202,14 @@ class PoseRoadmap:
         slack = np.where((tails // 2 + heads // 2) % 3 == 0, 3.0, 1.0) * half_turn
         slack += 2 * self.kinematics.gear_change_m * self.kinematics.reverse
         limits = 5 * np.hypot(*(poses[tails, :2] - poses[heads, :2]).T) + slack
-        costs = steer_pairs(self.kinematics, self.grid, poses[tails], poses[heads], limits)[0]
+
+        def priced(some: slice) -> np.ndarray:
+            return steer_pairs(
+                self.kinematics, self.grid, poses[tails[some]], poses[heads[some]], limits[some]
+            )[0]
+
+        blocks = (slice(first, first + _BLOCK) for first in range(0, len(tails) + 1, _BLOCK))
+        costs = np.concatenate(in_parallel([partial(priced, block) for block in blocks]))
         found = costs < np.inf
         tails, heads, costs = tails[found], heads[found], costs[found] + 1e-6
         ends = np.append(tails, heads ^ 1), np.append(heads, tails ^ 1)

@@ -31,8 +31,8 @@ MOST_FAILURES = 16
 """Ground that so many lines fail to get to is a dead end: the other seeds need not try."""
 WORTHWHILE, LEAST_YIELD = 0.2, 0.012
 """Shares of what a lane yields in the same time: always driven above one, and never below the other."""
-SCRAP_YIELD = 0.1
-"""The least, where the job sets no coverage."""
+MOST_SCRAPS = 0.02
+"""Where the job sets no coverage, this share of the ground may be left for not being worthwhile."""
 OVERHANG_OVER_GAINED = 0.4
 """Square metres of new ground that are given up to keep the tool off one beyond the edge."""
 
@@ -50,6 +50,8 @@ def chord_passes(
 ) -> list[Pass]:
     """Passes that leave at most `allowed_m2` of `bare`, if they can."""
     chords: list[_Chord] = []
+    if workspace.skips_scraps and workspace.robot.steers:
+        allowed_m2 = max(allowed_m2, MOST_SCRAPS * workspace.space.coverable(workspace.robot.footprint).area)
     for _ in range(ROUNDS):
         found = _round(workspace, motion, bare, AIM * allowed_m2)
         chords += found
@@ -76,14 +78,13 @@ def _round(workspace: Workspace, motion: MotionPlanner, bare: BaseGeometry, spar
     trip_m, least_m2 = cost.as_metres(cost.guess_s(2 * swath_m, math.tau)), swath_m**2 / 8
     seeds = _seeds(points[random.permutation(len(points))[:MOST_SEEDS]], workspace.work_room, swath_m)
     limits = _limits(cost.kinematics, grid, workspace.turn_grid, seeds, 60 * swath_m)
-    least_yield = SCRAP_YIELD if workspace.skips_scraps and cost.robot.steers else LEAST_YIELD
     heap = [(-1.0, seed) for seed in range(len(seeds))]
     chords: list[_Chord] = []
     trimmed: set[int] = set()
     failures = np.zeros(len(points), int)
     while heap and len(trimmed) < MOST_TRIALS:
         bound, seed = heapq.heappop(heap)
-        if -bound < (least_yield if left_m2 > spare_m2 else WORTHWHILE):
+        if -bound < (LEAST_YIELD if left_m2 > spare_m2 else WORTHWHILE):
             break
         pose = tuple(seeds[seed])
         gain_m2, from_m, to_m = _best_run(grid, pose, limits[seed], points, point_m2, swath_m, boom, trip_m)
