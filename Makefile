@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test fuzz lint
+.PHONY: demo app docs test fuzz lint
 
 demo: $(VENV)/.installed
 	$(BIN)/tamp plan sample_maps/farm.shp --vehicle multirotor --robots 4 --swath 10 --out out/demo --overwrite
+
+app: $(VENV)/.web-installed
+	$(BIN)/tamp app
 
 # The plan before the tests compiles the kernels once, which each test process would else do for itself.
 test: $(VENV)/.dev-installed
@@ -22,6 +25,10 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The manual as a site. A broken link fails it.
+docs: $(VENV)/.dev-installed
+	$(BIN)/mkdocs build --strict --site-dir out/site
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -29,6 +36,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+$(VENV)/.web-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[web,link]"
+	touch $@ $(VENV)/.installed
+
 $(VENV)/.dev-installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@ $(VENV)/.installed
+	touch $@ $(VENV)/.installed $(VENV)/.web-installed

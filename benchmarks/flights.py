@@ -2,7 +2,7 @@
 
 python -m benchmarks.flights [JOB ...] [--sites NAME ...]
 
-It needs what ../shared/tools/fly.py needs: ARDUPILOT_DIR and PX4_BUILD_DIR. Jobs whose firmware is absent are
+It needs what fly.py needs: ARDUPILOT_DIR and PX4_BUILD_DIR. Jobs whose firmware is absent are
 skipped. Exits 1 if a flight has a fault or misses its time.
 """
 

@@ -1,4 +1,4 @@
-"""Plan every kind of saved map in ../shared/maps, following each message as a user would.
+"""Plan every kind of saved map in the public data, following each message as a user would.
 
     python -m benchmarks.inputs [--read-only] [PART_OF_A_NAME]
 
@@ -16,11 +16,11 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.judged import MAPS, require_shared
 from pipeline.base.errors import InputError, TampError
 from pipeline.io.read.build import read_site
 from pipeline.model.site import Site
 
-MAPS = Path(__file__).resolve().parents[2] / "shared" / "maps"
 FOLDERS = ("saved", "fields", "urban", "raster/ros", "uav/ethz_local_metres")
 COMPANIONS = (".pgm", ".bin")
 NO_GROUND = "qgroundcontrol_sample_with_structured_scan.plan"
@@ -95,9 +95,7 @@ def main() -> int:
     parser.add_argument("name", nargs="?", default="")
     parser.add_argument("--read-only", action="store_true", help="read and measure, but do not plan")
     options = parser.parse_args()
-    if not MAPS.is_dir():
-        print("Skipped: the ../shared folder of public data is absent.")
-        return 0
+    require_shared()
     chosen, failed = [path for path in files() if options.name in str(path.relative_to(MAPS))], 0
     for path in chosen:
         line = f"{path.relative_to(MAPS)}: "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import os
 import sys
 import tempfile
 import time
@@ -17,7 +18,8 @@ import numpy as np
 import pipeline
 
 ROOT = Path(__file__).resolve().parents[1]
-SHARED = ROOT.parent / "shared"
+SHARED = Path(os.environ.get("TAMP_DATA") or ROOT.parent / "shared")
+"""The public data and the outside tools, laid out as docs/benchmarks.md says."""
 MAPS = SHARED / "maps"
 REGISTERS = (
     "dk/Marker_2026.zip",
@@ -29,16 +31,20 @@ REGISTERS = (
 
 def require_shared() -> None:
     if not SHARED.is_dir():
-        print("Skipped: the ../shared folder of public data is absent.")
+        print("Skipped: set TAMP_DATA to the folder of public data.")
         sys.exit(0)
 
 
 @cache
-def judge() -> Any:
-    spec = importlib.util.spec_from_file_location("judge", SHARED / "tools" / "judge.py")
+def tool(name: str) -> Any:
+    spec = importlib.util.spec_from_file_location(name, SHARED / "tools" / f"{name}.py")
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
-    return module.judge
+    return module
+
+
+def judge() -> Any:
+    return tool("judge").judge
 
 
 def score(

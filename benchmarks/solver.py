@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.judged import SHARED
 from benchmarks.solver_graphs import (
     balance_of,
     cut_of,
@@ -28,7 +29,7 @@ from benchmarks.solver_graphs import (
 )
 from tamp_core import partition
 
-GRAPHS = Path(__file__).resolve().parents[2] / "shared" / "graphs"
+GRAPHS = SHARED / "graphs"
 PARTS, SEEDS = (3, 4, 5, 10, 20), (0, 1, 2)
 PAPER_EPSILON = 2e-4
 PUBLISHED_B = {
@@ -278,7 +279,7 @@ def main():
     partition(grid(5, 5), np.ones(25), 2, method="paper")
     for name in args.sections or sections:
         if name in ("streets", "exact") and not GRAPHS.is_dir():
-            print(f"Skipped {name}: the ../shared folder of public data is absent.")
+            print(f"Skipped {name}: set TAMP_DATA to the folder of public data.")
         else:
             sections[name]()
     return int(bool(missed))

@@ -14,6 +14,7 @@ import numpy as np
 import shapely
 
 import pipeline
+from benchmarks.judged import SHARED
 from pipeline.geometry.frame import Frame
 from pipeline.io.store.save import write_plan
 from pipeline.model.plan import Plan
@@ -52,7 +53,7 @@ def main() -> None:
     root = Path(__file__).resolve().parents[1]
     measure("farm (loads matplotlib)", pipeline.plan(root / "sample_maps/farm.shp", robots=4, swath=6))
     measure("prairie", prairie())
-    urban = (Path(sys.argv[1]) if len(sys.argv) > 1 else root.parent / "shared") / "maps/urban"
+    urban = (Path(sys.argv[1]) if len(sys.argv) > 1 else SHARED) / "maps/urban"
     if not urban.is_dir():
         print(f"Kotka is skipped: there is no {urban}.")
         return

@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 
 import pipeline
 from docs.keys import key_tables
-from pipeline.cli import COMMANDS, app
+from pipeline.cli import app
 from pipeline.settings.job import Job
 from tests.conftest import ROOT
 
@@ -66,7 +66,7 @@ def test_the_manual_names_every_page_command_key_and_public_name():
         return [word for word in words if form.format(word) not in (ROOT / page).read_text()]
 
     assert missing([page.name for page in PAGES[1:]], "README.md", "docs/{}") == []
-    assert missing([name.replace("_", "-") for name in COMMANDS], "docs/commands.md", "tamp {}") == []
+    assert missing([each.name for each in app.registered_commands], "docs/commands.md", "tamp {}") == []
     assert missing(Job.model_fields, "docs/job-file.md", "`{}`") == []
     listed = re.findall(r"^\| `(\w+)[`(]", (ROOT / "docs/python.md").read_text(), re.MULTILINE)
     assert sorted(listed) == sorted(pipeline.__all__)

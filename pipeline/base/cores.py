@@ -1,8 +1,8 @@
 """Spread independent calls over the machine's cores.
 
-The calls run in forked processes, which see all that this one holds and send back only their results. So a call
-must not rely on another's side effects, and the results are then the same on any number of cores. Forking
-is safe only in a program that has no threads of others, so it is off until the `tamp` command turns it on.
+The calls run in forked processes, which see all that this one holds and send back only their results. So a
+call must not rely on another's side effects, and the results are then the same on any number of cores.
+Forking is safe only in a program with no threads of others, so it is off until `tamp` turns it on.
 """
 
 import gc

@@ -7,24 +7,31 @@ import gc
 import importlib
 import io
 import sys
+from typing import Annotated
 
 import typer
 
 from pipeline.base.cores import use_all_cores
 from pipeline.cli.console import guarded
+from pipeline.cli.options import GroupedCommand
 
 COMMANDS = (
     "plan",
+    "serve",
     "inspect",
     "init",
     "decompose",
     "check",
     "export",
+    "upload",
+    "compare",
     "replan",
     "fleet_size",
     "batch",
     "partition",
 )
+_SHOWN_AS = {"serve": "app", "fleet_size": "fleet-size"}
+"""A file called app would take the place of the `app` below."""
 
 app = typer.Typer(
     help="Plan how a fleet of robots covers an area, and write a mission file for each.",
@@ -37,11 +44,23 @@ app = typer.Typer(
 
 for _name in COMMANDS:
     _module = importlib.import_module(f"pipeline.cli.{_name}")
-    app.command(_name.replace("_", "-"))(guarded(getattr(_module, _name)))
+    app.command(_SHOWN_AS.get(_name, _name), cls=GroupedCommand)(guarded(getattr(_module, _name)))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"tamp {version('tamp-coverage')}")
+        raise typer.Exit
 
 
 @app.callback()
-def _root() -> None:
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
     """Keep `tamp` a group of commands."""
 
 

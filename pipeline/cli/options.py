@@ -2,15 +2,17 @@
 
 import functools
 import inspect
+import os
 import tomllib
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from pipeline.base.errors import InputError
-from pipeline.settings.keys import KEYS, Key, key
+from pipeline.settings.keys import GROUPS, KEYS, Key, key
 
 Area = Annotated[
     Path | None,
@@ -19,6 +21,7 @@ Area = Annotated[
     ),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier run wrote there.")]
+LOG_HELP = "A robot's DataFlash, tlog, ULog or GPX log. Repeatable."
 
 Settings = dict[str, Any]
 Command = Callable[..., None]
@@ -28,6 +31,7 @@ _NOT_KEYS = {
     "set": key("KEY=VALUE", "Any key, as a job file has it.", ()).metadata["key"],
 }
 _FLAGS: dict[str, Key] = {name: each for name, each in (KEYS | _NOT_KEYS).items() if name != "area"}
+_GROUP_OF = {name: group.__doc__ for group in GROUPS for name in group.__annotations__}
 _REPEATABLE = {"starts": "start", "formats": "format", "obstacles": "obstacles", "set": "set"}
 
 
@@ -38,7 +42,14 @@ def _parameter(name: str) -> inspect.Parameter:
     text = about.help + " Repeatable." * (name in _REPEATABLE)
     text += f" [default: {about.usual_text}]" if about.usual_text else ""
     words = f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}"
-    option = typer.Option(None, words, metavar=about.unit or None, help=text, show_default=False)
+    option = typer.Option(
+        None,
+        words,
+        metavar=about.unit or None,
+        help=text,
+        show_default=False,
+        rich_help_panel=_GROUP_OF.get(name),
+    )
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=kind | None)
 
 
@@ -59,6 +70,32 @@ def _settings(given: Settings) -> Settings:
     if own := extra.keys() & {"area", "config", "progress"}:
         raise InputError(f"--set cannot give {min(own)!r}. Leave it out.")
     return extra | settings
+
+
+def logs_by_robot(texts: Iterable[str]) -> dict[str, list[str]]:
+    logs: dict[str, list[str]] = {}
+    for text in texts:
+        # Either half may hold an equals sign, so the file is the longest that exists.
+        splits = [(text[:at], text[at + 1 :]) for at, letter in enumerate(text) if letter == "="]
+        if not splits:
+            raise InputError(f"--log {text!r} names no robot. Write it as NAME={text}.")
+        name, file = next((each for each in splits if os.path.exists(each[1])), splits[0])
+        logs.setdefault(name, []).append(file)
+    return logs
+
+
+class GroupedCommand(TyperCommand):
+    """Its help lists the flags of job keys under the schema's groups."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for each in self.get_params(ctx):
+            if row := each.get_help_record(ctx):
+                own = "Arguments" if each.param_type_name == "argument" else "Options"
+                groups.setdefault(getattr(each, "rich_help_panel", None) or own, []).append(row)
+        for title, rows in sorted(groups.items(), key=lambda group: group[0] not in ("Arguments", "Options")):
+            with formatter.section(title):
+                formatter.write_dl(rows)
 
 
 def with_flags(run: Command, own: Command, more: Iterable[inspect.Parameter]) -> Command:

@@ -7,7 +7,7 @@ import typer
 
 from pipeline.base.errors import InputError
 from pipeline.cli.console import explain_compile_wait, progress_bar
-from pipeline.cli.options import Overwrite, Settings, job_flags
+from pipeline.cli.options import LOG_HELP, Overwrite, Settings, job_flags, logs_by_robot
 from pipeline.cli.plan import print_summary
 
 Texts = list[str] | None
@@ -46,9 +46,10 @@ def replan(
         Texts,
         typer.Option(
             metavar="[NAME=]HOW_FAR",
-            help="40% for all robots; for one, also its last waypoint's number or a GPX track. Repeatable.",
+            help="40% for all robots; for one, also its last waypoint's number or its log. Repeatable.",
         ),
     ] = None,
+    log: Annotated[Texts, typer.Option(metavar="NAME=FILE", help=LOG_HELP)] = None,
     after: Annotated[
         str | None, typer.Option(metavar="TIME", help="Or how long the plan has run, such as 12min.")
     ] = None,
@@ -70,14 +71,14 @@ def replan(
     \b
     Examples:
       tamp replan out/farm --done 40% --drop robot-2 --out out/farm-2
-      tamp replan out/farm --done robot-1=57 --done robot-2=track.gpx --obstacles fallen-tree.geojson
+      tamp replan out/farm --done robot-1=57 --log robot-2=flight.bin --obstacles fallen-tree.geojson
       tamp replan out/farm --after 12min --join spare
     """
     from pipeline.api.replan.remainder import replan as plan_the_rest
     from pipeline.io.files.publish import check_target
 
-    if not (done or after or drop or join or settings.get("obstacles")):
-        raise InputError("Say what has changed: --done, --after, --drop, --join or --obstacles.")
+    if not (done or log or after or drop or join or settings.get("obstacles")):
+        raise InputError("Say what has changed: --done, --log, --after, --drop, --join or --obstacles.")
     old = folder.resolve()
     out = out or old.with_name(f"{old.name}-replan")
     if out.resolve().is_relative_to(old) or old.is_relative_to(out.resolve()):
@@ -85,12 +86,15 @@ def replan(
             f"--out '{out}' would write into the old plan, which is kept. Choose a folder beside it."
         )
     check_target(out, overwrite)
+    reports, logs = _by_robot(done, "--done", for_all=True), logs_by_robot(log or ())
+    if twice := reports.keys() & logs.keys():
+        raise InputError(f"{min(twice)} has both --done and --log. Keep one.")
     formats = settings.pop("formats", None)
     explain_compile_wait()
     with progress_bar() as progress:
         result = plan_the_rest(
             folder,
-            done=_by_robot(done, "--done", for_all=True),
+            done=reports | logs,
             after=after,
             drop=drop or (),
             join=[each for text in join or () for each in _newcomers(text)],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -29,6 +30,12 @@ def flat_earth(points: np.ndarray, origin: tuple[float, float], *, to_degrees: b
     east_m = np.radians(earth.a * np.cos(lat_rad) / np.sqrt(1 - earth.es * np.sin(lat_rad) ** 2))
     degree_m = np.column_stack([east_m, np.full(len(points), north_m)])
     return origin + points / degree_m if to_degrees else ((points - origin + 180) % 360 - 180) * degree_m
+
+
+def places_in(message: str) -> list[list[float]]:
+    """The points that `Frame.describe` has put in a message."""
+    found = re.finditer(r"(?<![\d.,])(-?\d+\.(?:\d{6}|\d\d)),(-?\d+\.(?:\d{6}|\d\d))(?!\d)", message)
+    return [[float(each[1]), float(each[2])] for each in found]
 
 
 @dataclass(frozen=True)
@@ -77,7 +84,7 @@ class Frame:
         They are longitude and latitude, or the site's own metres where it came in those.
         """
         given = np.asarray(points, float).reshape(-1, 2)
-        if not self._in_degrees or not len(given):
+        if not self.in_degrees or not len(given):
             return given
         for lon, lat in given:
             if not (abs(lon) <= 360 and abs(lat) <= 90):
@@ -96,14 +103,14 @@ class Frame:
 
     def to_user(self, point: Any) -> list[float]:
         """Undo `from_user` for one point."""
-        return self.lonlat(np.array([point]))[0].round(8).tolist() if self._in_degrees else list(point)
+        return self.lonlat(np.array([point]))[0].round(8).tolist() if self.in_degrees else list(point)
 
     def describe(self, point: Any) -> str:
         """One point in metres, written as the user would give it."""
-        return ",".join(f"{value:.{6 if self._in_degrees else 2}f}" for value in self.to_user(point))
+        return ",".join(f"{value:.{6 if self.in_degrees else 2}f}" for value in self.to_user(point))
 
     @property
-    def _in_degrees(self) -> bool:
+    def in_degrees(self) -> bool:
         return self.crs is not None and not self.local
 
     def table(self, columns: Any, shapes: Any) -> Any:

@@ -31,6 +31,7 @@ class Key(NamedTuple):
     """A machine key's attribute in `Robot`, if that is not the key and its unit, as in `swath_m`."""
     parse: Parser | None
     bounds: dict[str, Any]
+    choices: tuple[str, ...] = ()
 
     def parsed(self, value: Any) -> Any:
         return self.parse(value) if self.parse and value is not None else value
@@ -266,7 +267,8 @@ def keys_of(*groups: type) -> dict[str, Key]:
     found = {}
     for each in (each for group in groups for each in fields(group)):
         about, choices = each.metadata["key"], re.findall(r"'(.+?)'", str(each.type))
-        found[each.name] = about._replace(help=about.help + f" One of {', '.join(choices)}." * bool(choices))
+        text = about.help + f" One of {', '.join(choices)}." * bool(choices)
+        found[each.name] = about._replace(help=text, choices=tuple(choices))
     return found
 
 

@@ -1,20 +1,17 @@
 import json
 import subprocess
 import sys
+from importlib.metadata import version
 
 import geopandas as gpd
 import pytest
-from typer.testing import CliRunner
 
-from pipeline.cli import COMMANDS, app
+from pipeline.cli import app
+from tests.commands import tamp
 from tests.conftest import ROOT
 
 FARM = str(ROOT / "sample_maps" / "farm.shp")
 QUICK = ("--robots", "2", "--swath", "15", "--effort", "0.1")
-
-
-def tamp(*arguments):
-    return CliRunner().invoke(app, [str(argument) for argument in arguments])
 
 
 def test_help_loads_no_heavy_library():
@@ -22,9 +19,8 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", script], text=True, cwd=ROOT).strip() == "set()"
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_every_command_shows_an_example(command):
-    name = command.replace("_", "-")
+@pytest.mark.parametrize("name", [each.name for each in app.registered_commands])
+def test_every_command_shows_an_example(name):
     assert f"tamp {name} " in tamp(name, "--help").output.partition("Example")[2]
 
 
@@ -89,3 +85,14 @@ def test_fleet_size_prints_a_table_and_draws_a_plot(tmp_path):
     result = tamp("fleet-size", FARM, "--swath", 15, "--effort", 0.1, "--deadline", "45min", "--plot", plot)
     assert "within 45 min: 2." in result.output
     assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_version_is_the_packages_and_help_has_the_schemas_groups():
+    assert tamp("--version").output == f"tamp {version('tamp-coverage')}\n"
+    text = tamp("plan", "--help").output
+    assert (
+        text.index("--out")
+        < text.index("The machines:")
+        < text.index("--swath METRES")
+        < text.index("The search:")
+    )

@@ -11,13 +11,15 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.api.plan import Plan
 from pipeline.api.replan.items import NumberedMissions
 from pipeline.base.errors import InputError
+from pipeline.io import logs
+from pipeline.io.files.text import existing, read_text
 from pipeline.io.read.build import read_track
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.energy import charges
 from pipeline.vehicle.polyline import SAME_PLACE_M, Chain
 from pipeline.vehicle.route import Leg, Route
 
-Report = str | float | os.PathLike[str]
+Report = str | float | os.PathLike[str] | list[str]
 """One robot's progress as the user gives it."""
 
 ON_LANE_SWATHS = 0.4
@@ -46,6 +48,7 @@ class ProgressTracker:
 
     def __init__(self, plan: Plan, route: Route) -> None:
         self.plan, self.route, self.robot = plan, route, route.robot
+        self.notes: list[str] = []
         self.timed = CostModel(route.robot, plan.site.cost).schedules(route)
         legs, clocks, ends = [], [], []
         for number, (sortie, timed) in enumerate(zip(route.sorties, self.timed, strict=True)):
@@ -61,7 +64,9 @@ class ProgressTracker:
         self.clock_s = np.concatenate(clocks)
 
     def read(self, report: Report) -> Status:
-        """A share ("40%" or 0.4), a waypoint number (57 or "sortie-2:57") or a track's file."""
+        """A share ("40%" or 0.4), a waypoint number (57 or "sortie-2:57") or the files of tracks or logs."""
+        if isinstance(report, list):
+            return self._along_track(*map(os.fspath, report))
         text = os.fspath(report) if isinstance(report, os.PathLike) else str(report).strip()
         if isinstance(report, float) or text.endswith("%"):
             return self._at_share(text)
@@ -70,7 +75,7 @@ class ProgressTracker:
         if not os.path.exists(text.partition("#")[0]) and not re.search(r"\.[a-z]\w+$", text, re.IGNORECASE):
             raise InputError(
                 f"{text!r} does not say how far {self.robot.name!r} has come. "
-                "Give a share such as 40%, a waypoint number such as 57, or a GPX file."
+                "Give a share such as 40%, a waypoint number such as 57, or a log."
             )
         return self._along_track(text)
 
@@ -102,13 +107,22 @@ class ProgressTracker:
         status = self._status(at_m)
         return status if place is None else replace(status, position=place, heading_rad=None)
 
-    def _along_track(self, path: str) -> Status:
+    def _tracks(self, path: str) -> list[np.ndarray]:
+        if not path.lower().endswith(logs.ENDINGS):
+            try:
+                return read_track(path, self.plan.site.frame)
+            except InputError:
+                if not path.lower().endswith(".gpx") or "<trkpt" not in read_text(existing(path), []):
+                    raise
+        return [run.points for run in logs.read_runs(path, self.plan.site.frame, self.notes)]
+
+    def _along_track(self, *paths: str) -> Status:
         """The work that a track follows. It does not say when the tool was on, so the route's order must."""
-        tracks = [track for track in read_track(path, self.plan.site.frame) if len(track) > 1]
+        tracks = [track for path in paths for track in self._tracks(path) if len(track) > 1]
         swath_m, chain = self.robot.swath_m, self.chain
         lines = shapely.MultiLineString(tracks).simplify(swath_m / 40)
         if not lines.dwithin(shapely.LineString(chain.points), 10 * swath_m):
-            raise InputError(f"{path} is nowhere near the route of {self.robot.name!r}. Check the file.")
+            raise InputError(f"{paths[0]} is nowhere near the route of {self.robot.name!r}. Check the file.")
         followed = lines.buffer(ON_LANE_SWATHS * swath_m, cap_style="flat")
         shapely.prepare(followed)
         at_m = np.linspace(0, chain.length_m, int(4 * chain.length_m / swath_m) + 2)

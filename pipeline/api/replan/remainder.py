@@ -56,7 +56,8 @@ def replan(
         A plan, or its folder.
     done
         A share of every robot's work, as ``"40%"`` or ``0.4``. Or by robot name: a share, the number of the
-        last waypoint reached (``57`` or ``"sortie-2:57"``), or a GPX file. The key None means the others.
+        last waypoint reached (``57`` or ``"sortie-2:57"``), or a GPX file or log, or a list of those.
+        The key None means the others.
     after
         How long the plan has run, as ``"12min"`` or seconds, for the robots that `done` leaves out.
     drop
@@ -147,7 +148,8 @@ def _statuses(
         if not route.sorties:
             status = Status(charge=route.robot.charge, finished=True)
         elif report is not None:
-            status = ProgressTracker(plan, route).read(report)
+            status = (tracker := ProgressTracker(plan, route)).read(report)
+            notes += tracker.notes
         else:
             status = ProgressTracker(plan, route).at_time(0.0 if after is None else parse_duration(after))
             silent += [repr(name)] * (after is None)

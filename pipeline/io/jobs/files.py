@@ -205,7 +205,8 @@ def _csv_fleet(path: Path, text: str) -> list[dict[str, Any]]:
     return robots
 
 
-def _job_file(name: str | os.PathLike[str]) -> dict[str, Any]:
+def job_values(name: str | os.PathLike[str]) -> dict[str, Any]:
+    """What a job file says, not yet checked."""
     path, text = _text(name)
     values = _toml(path, text)
     for key in values:
@@ -214,7 +215,7 @@ def _job_file(name: str | os.PathLike[str]) -> dict[str, Any]:
     return _tidy(Job, values, f"{path.name}: ")
 
 
-def _fleet_file(name: str | os.PathLike[str]) -> list[Any]:
+def fleet_tables(name: str | os.PathLike[str]) -> list[Any]:
     """The robots of a CSV or TOML fleet file. A TOML file's top keys are its robots' defaults."""
     path, text = _text(name)
     if path.suffix.lower() != ".toml" and not re.search(r"^\s*\[\[", text, re.M):
@@ -242,12 +243,12 @@ def load_job(config_path: str | os.PathLike[str] | None = None, **overrides: Any
 
     The files that it names are relative to it. `fleet` may name a TOML or CSV file, here or there.
     """
-    from_file = {} if config_path is None else _job_file(config_path)
+    from_file = {} if config_path is None else job_values(config_path)
     given = {key: value for key, value in overrides.items() if value is not None}
     given = {key: value for key, value in given.items() if not isinstance(value, list | tuple) or value}
     values = from_file | _tidy(Job, given, "")
     if isinstance(values.get("fleet"), str | os.PathLike):
-        values["fleet"] = _fleet_file(values["fleet"])
+        values["fleet"] = fleet_tables(values["fleet"])
     if isinstance(values.get("fleet"), dict):
         raise InputError("Each robot goes under its own [[fleet]] line, with double brackets.")
     own = {key for key in from_file if values[key] is from_file[key]}

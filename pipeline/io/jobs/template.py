@@ -32,3 +32,22 @@ def job_template(vehicle: str | None = None, **values: Any) -> str:
             lines += ["", f"## {group.__doc__}", *_lines(group, chosen)]
     lines += ["", "## Machines that differ: delete `robots`, and give each a table. Tables come last."]
     return "\n".join([*lines, "# [[fleet]]", *_lines(OwnKeys, {}), ""])
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_toml(key)} = {_toml(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def job_text(values: dict[str, Any]) -> str:
+    """A job file that sets just these keys."""
+
+    def lines(table: dict[str, Any]) -> list[str]:
+        return [f"{key if key.isidentifier() else _toml(key)} = {_toml(each)}" for key, each in table.items()]
+
+    top = lines({key: each for key, each in values.items() if key != "fleet"})
+    tables = [line for table in values.get("fleet", ()) for line in ("", "[[fleet]]", *lines(table))]
+    return "\n".join(["# Plan with: tamp plan --config THIS_FILE --out DIR", *top, *tables, ""])

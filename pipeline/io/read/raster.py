@@ -40,7 +40,7 @@ MAX_GRID_CELLS = 4_000_000
 
 
 @contextmanager
-def opened(name: str | os.PathLike[str]) -> Iterator[Any]:
+def opened(name: str | os.PathLike[str], *, picture: bool = False) -> Iterator[Any]:
     import rasterio
 
     path = existing(name).absolute()
@@ -50,7 +50,7 @@ def opened(name: str | os.PathLike[str]) -> Iterator[Any]:
             with rasterio.io.DatasetReader(path, driver=_DRIVERS) as dataset:
                 if not dataset.count or dataset.transform.is_identity or dataset.transform.is_degenerate:
                     raise InputError(f"{path.name} does not say where its pixels lie. Save it as a GeoTIFF.")
-                if dataset.count > 1 and dataset.colorinterp[1].name == "green":
+                if not picture and dataset.count > 1 and dataset.colorinterp[1].name == "green":
                     raise InputError(
                         f"{path.name} is a colour picture. Give a raster with one band of values."
                     )

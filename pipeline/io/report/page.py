@@ -12,15 +12,16 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import shapely
+import shapely.geometry
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.durations import format_duration
-from pipeline.base.messages import format_area
 from pipeline.check import Verdict
 from pipeline.drawing.style import CLEARANCE, FENCE, MISSED, OBSTACLE, PATH, colour, label_point, shortened
 from pipeline.geometry.shapes import lines, polygons
+from pipeline.io.missions.coordinates import FileCoordinates
+from pipeline.io.report import flown, headline
 from pipeline.io.report.basemap import basemap_tiles
-from pipeline.io.report.headline import losses, payload
 from pipeline.model.plan import Plan
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.route import Route
@@ -29,12 +30,12 @@ KINDS = ("work", "turn", "transit")
 SCRIPTS = ("model.js", "map.js", "panel.js")
 
 
-def report_html(plan: Plan, verdict: Verdict, summary: dict[str, Any], basemap: str | None) -> bytes:
+def report_html(plan: Plan, verdict: Verdict, summary: dict[str, Any], logs: bytes | None) -> bytes:
     """The page. Users' text reaches it only as JSON, and the script sets it only as text."""
-    tiles = basemap_tiles(plan.site, basemap)
+    tiles = basemap_tiles(plan.site, plan.job.basemap)
     data = {
         "name": plan.site.name,
-        "figures": _figures(plan, summary),
+        "figures": headline.figures(summary),
         "warnings": summary["warnings"],
         "colours": {
             "obstacle": OBSTACLE,
@@ -64,6 +65,7 @@ def report_html(plan: Plan, verdict: Verdict, summary: dict[str, Any], basemap: 
         ],
         "robots": [_robot(plan, index, figures) for index, figures in enumerate(summary["robots"])],
         "basemap": tiles,
+        "flown": logs and _flown(plan, logs),
     }
     assets = files("pipeline.io.report") / "assets"
     script = "\n".join(['"use strict";', *((assets / name).read_text("utf-8") for name in SCRIPTS)])
@@ -80,18 +82,22 @@ def report_html(plan: Plan, verdict: Verdict, summary: dict[str, Any], basemap: 
     return page.encode()
 
 
-def _figures(plan: Plan, summary: dict[str, Any]) -> list[tuple[str, str]]:
-    return [
-        ("Finished in", format_duration(plan.makespan_s)),
-        ("Free ground", format_area(summary["area_m2"])),
-        ("Swept", f"{summary['swept_share']:.2%}"),
-        *((cause.capitalize(), area) for cause, area in losses(summary)),
-        *[("Done before", format_area(summary["done_m2"]))] * bool(summary["done_m2"]),
-        ("Worked twice", format_area(summary["worked_twice_m2"])),
-        *payload(summary),
-        ("Last over mean", f"{summary['finish_spread']:.1%}"),
-        ("Clearance", f"{plan.job.clearance:g} m"),
-    ]
+def _flown(plan: Plan, content: bytes) -> dict[str, Any]:
+    (covered, tracks), metres = flown.parsed(content), FileCoordinates(plan.site.frame)
+    ground = shapely.geometry.shape(covered["geometry"]) if covered["geometry"] else shapely.Polygon()
+    return {
+        "covered": _rings(shapely.transform(ground, metres.metres)),
+        "share": f"{covered['properties']['swept_share']:.2%}",
+        "warnings": covered["properties"]["warnings"],
+        "tracks": [_centimetres(metres.metres(each["geometry"]["coordinates"])) for each in tracks],
+        "runs": [
+            {
+                "facts": list(zip(flown.HEADER, flown.row(each), strict=True)),
+                "worst": _centimetres(metres.metres(each["properties"]["deviation_at"])),
+            }
+            for each in tracks
+        ],
+    }
 
 
 def _centimetres(points: Any) -> list[int]:
@@ -113,18 +119,12 @@ def _rings(shape: BaseGeometry) -> list[list[int]]:
 
 def _robot(plan: Plan, index: int, figures: dict[str, Any]) -> dict[str, Any]:
     route, shape = plan.routes[index], plan.regions[index].shape
-    facts = [format_area(figures["area_m2"]), f"{figures['length_m'] / 1000:,.2f} km"]
-    if len(route.sorties) != 1:
-        facts.append(f"{len(route.sorties)} sorties")
-    facts += [f"{len(route.moves)} moves by the operator"] * bool(route.moves)
-    if any(figures["sortie_launches_s"]):
-        facts.append("launch at " + ", ".join(map(format_duration, figures["sortie_launches_s"])))
     return {
         "name": route.robot.name,
         "colour": colour(index),
         "swath": float(route.robot.swath_m),
         "time": format_duration(plan.times_s[index]),
-        "facts": " · ".join(facts),
+        "facts": headline.robot_facts(figures),
         "region": _rings(shape),
         "label": None if shape.is_empty else _centimetres(label_point(shape)),
         "boom": route.robot.footprint.boom,

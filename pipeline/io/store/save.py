@@ -19,10 +19,11 @@ from pipeline.io.files.publish import SUMMARY, check_target, publish
 from pipeline.io.jobs.files import typed
 from pipeline.io.missions.recut import Recut
 from pipeline.io.missions.rounded import Files, RoundedPlan
-from pipeline.io.report import checklist
+from pipeline.io.report import checklist, flown
 from pipeline.io.report.page import report_html
 from pipeline.io.store.load import load_rounded
 from pipeline.io.store.summary import checksum, state_files, summarise
+from pipeline.model.comparison import Comparison
 from pipeline.model.plan import Plan
 from pipeline.settings.job import Job
 from pipeline.settings.keys import MissionParams, keys_of
@@ -92,23 +93,42 @@ def add_formats(
     for export in exports.values():
         export["warnings"] += idle_setting_warnings(given.given(MissionParams), placed, names)
     earlier = summary["exports"]
-    remade = {
-        "map.png",
-        "report.html",
-        *missions,
-        *(name for name in summary["files"] if name.endswith(checklist.ENDING)),
-        *(f for name in names if name in earlier for f in earlier[name]["files"]),
-    }
+    stale = [file for name in names if name in earlier for file in earlier[name]["files"]]
+    _amend(folder, rounded, verdict, summary | {"exports": earlier | exports}, missions, stale)
+    return [folder / name for export in exports.values() for name in export["files"]]
+
+
+def add_comparison(
+    folder: Path, rounded: RoundedPlan, summary: dict[str, Any], comparison: Comparison
+) -> None:
+    _amend(
+        folder,
+        rounded,
+        _passed_check(rounded.plan),
+        summary,
+        {flown.FILE: flown.flown_geojson(rounded, comparison)},
+        [],
+    )
+
+
+def _amend(
+    folder: Path,
+    rounded: RoundedPlan,
+    verdict: Verdict,
+    summary: dict[str, Any],
+    new: Files,
+    stale: list[str],
+) -> None:
+    """Write a folder again with new files. The others stay as they are, and so does their version."""
+    remade = {"map.png", "report.html", *new, *stale}
     kept = {
         name: sha
         for name, sha in summary["files"].items()
-        if name not in remade and (folder / name).is_file()
+        if name not in remade and not name.endswith(checklist.ENDING) and (folder / name).is_file()
     }
     files = {name: (folder / name).read_bytes() for name in kept}
-    # The other files stay as they are, and so does their version.
-    carried = {"format_version": summary["format_version"], "exports": earlier | exports, "files": kept}
-    _finish(folder, rounded.plan, verdict, files | missions, summarise(rounded, verdict) | carried)
-    return [folder / name for export in exports.values() for name in export["files"]]
+    carried = {"format_version": summary["format_version"], "exports": summary["exports"], "files": kept}
+    _finish(folder, rounded.plan, verdict, files | new, summarise(rounded, verdict) | carried)
 
 
 def _painter() -> Callable[[Plan, Verdict], bytes]:
@@ -136,8 +156,11 @@ def _finish(
     notes = [note for export in summary["exports"].values() for note in export["warnings"]]
     summary["warnings"] = list(dict.fromkeys([*summary["warnings"], *notes]))
     files |= checklist.checklists(plan, summary, list(files))
+    # A file that was edited may hold anything, so the report leaves it out.
+    tracks = files.get(flown.FILE)
+    tracks = tracks if tracks and summary["files"].get(flown.FILE) in (None, checksum(tracks)) else None
     files["map.png"], files["report.html"] = both(
-        partial(_painter(), plan, verdict), partial(report_html, plan, verdict, summary, plan.job.basemap)
+        partial(_painter(), plan, verdict), partial(report_html, plan, verdict, summary, tracks)
     )
     summary["files"] = {name: summary["files"].get(name) or checksum(files[name]) for name in sorted(files)}
     publish(folder, {**files, SUMMARY: json_bytes(summary)})

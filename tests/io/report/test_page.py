@@ -1,5 +1,4 @@
 import io
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -28,16 +27,6 @@ def folder(tmp_path_factory):
         warnings=("<img src=x> is close",),
     )
     return write_plan(plan, tmp_path_factory.mktemp("report"))
-
-
-@pytest.fixture(scope="module")
-def browser():
-    sync_api = pytest.importorskip("playwright.sync_api")
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if program is None:
-        pytest.skip("there is no Chromium on the PATH")
-    with sync_api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu"])
 
 
 @pytest.fixture

@@ -85,6 +85,7 @@ def read(document: Any, name: str) -> list[Layer]:
             )
     crs = _declared_crs(top)
     layer = Layer.of(str(top.get("name") or name), features, crs or LONLAT, crs_assumed=crs is None)
+    layer.rooms = top.get("rooms") is True
     if top.get("crs") and crs is None:
         layer.crs = None
         layer.crs_assumed = False

@@ -7,6 +7,8 @@ const shapes = Object.fromEntries(
     (name) => [name, ringsPath(plan[name])],
   ),
 );
+const flown = plan.flown && { tracks: ringsPath(plan.flown.tracks), covered: ringsPath(plan.flown.covered) };
+const [LOGGED, COVERED] = ["#111111", "#2e9e5b"];
 const UNREACHABLE = "#b9aea0";
 const DONE = "#cfd8c4";
 const tiles = new Map();
@@ -169,7 +171,9 @@ function draw() {
   fill(shapes.unreachable, UNREACHABLE);
   fill(shapes.obstacles, plan.colours.obstacle);
   stroke(shapes.outline, "#222", 1.2);
+  if (state.layers.covered) fill(flown.covered, COVERED, 0.35);
   shown.forEach(drawRoute);
+  if (state.layers.logged) stroke(flown.tracks, LOGGED, 1);
   if (state.layers.missed) fill(shapes.missed, plan.colours.missed);
   pen.restore();
 

@@ -115,3 +115,4 @@ const state = {
   time: makespan,
   layers: { regions: true, routes: true, swath: false, missed: true, basemap: Boolean(plan.basemap) },
 };
+if (plan.flown) Object.assign(state.layers, { logged: true, covered: true, missed: false });

@@ -75,7 +75,8 @@ function addLayers() {
       state.layers[name] = toggle.checked;
       redraw();
     };
-    if (name === "missed") addKey(label, plan.colours.missed, name);
+    const colour = { missed: plan.colours.missed, logged: LOGGED, covered: COVERED }[name];
+    if (colour) addKey(label, colour, name);
     else label.append(` ${name}`);
   }
   const { obstacle, clearance, paths, fence } = plan.colours;
@@ -104,13 +105,31 @@ function setPlaying(playing) {
   nextFrame = requestAnimationFrame(advance);
 }
 
-byId("name").textContent = plan.name;
-byId("credit").textContent = plan.basemap?.credit ?? "";
-for (const [label, value] of plan.figures) {
-  const figure = add(byId("figures"), "div");
+function addRun({ facts, worst }) {
+  const row = add(byId("flown"), "li");
+  const list = add(row, "dl");
+  for (const [label, value] of facts) addFigure(list, label, value);
+  add(row, "button", { textContent: "Show the largest deviation" }).onclick = () => {
+    [view.x, view.y] = decodePoints(worst)[0];
+    zoom(Math.max((8 * view.fitted) / view.scale, 1));
+  };
+}
+
+function addFigure(list, label, value) {
+  const figure = add(list, "div");
   add(figure, "dt", { textContent: label });
   add(figure, "dd", { textContent: value });
 }
+
+if (plan.flown) {
+  byId("flown-box").hidden = false;
+  plan.flown.runs.forEach(addRun);
+  plan.figures.push(["Swept in the logs", plan.flown.share]);
+  plan.warnings.unshift(...plan.flown.warnings);
+}
+byId("name").textContent = plan.name;
+byId("credit").textContent = plan.basemap?.credit ?? "";
+for (const [label, value] of plan.figures) addFigure(byId("figures"), label, value);
 byId("warning-box").hidden = !plan.warnings.length;
 byId("warning-count").textContent = `${plan.warnings.length} warning${plan.warnings.length === 1 ? "" : "s"}`;
 for (const warning of plan.warnings) add(byId("warnings"), "li", { textContent: warning });

@@ -1,0 +1,128 @@
+"""`tamp upload` to simulated autopilots, and `tamp compare` on their logs beside fly.py's own figures.
+
+python -m benchmarks.link [copter] [skid] [px4] [big]
+
+It needs what benchmarks.flights needs, and runs itself in a network namespace that has only loopback.
+`big` needs no firmware: it measures the memory that a 200 MB log takes. Exits 1 on a miss.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import pipeline
+from benchmarks.flights import JOBS, sites
+from benchmarks.judged import require_shared, tool
+from tests import logs
+from tests.plans import small_plan
+
+MODELS = {"copter": "copter-8", "skid": "skid", "px4": "px4-8"}
+LOGGING = {"px4": {"SDLOG_MODE": 0}}
+ARDUPILOT_LOGGING = {"LOG_BACKEND_TYPE": 1, "LOG_FILE_BUFSIZE": 1000, "LOG_BITMASK": 0b111}
+MOST_LATE, MOST_OFF_M = 0.02, 0.5
+BIG_BYTES, MOST_MEMORY_MB = 200 * 10**6, 1000
+
+
+def tamp(*words: object) -> str:
+    done = subprocess.run(
+        [sys.executable, "-m", "pipeline", *map(str, words)], capture_output=True, text=True
+    )
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return done.stdout
+
+
+def uploads(model: str, folder: Path, home: list[float]) -> None:
+    """Twice: the first sets the parameters, and the second must find none left to set."""
+    with tool("fly").booted(model, home, {}, 0) as vehicle:
+        vehicle.wait(30)
+        if model != "px4":
+            vehicle.set_speedup(1)
+        vehicle.link.close()
+        link = "udpin:127.0.0.1:14540" if model == "px4" else "tcp:127.0.0.1:5760"
+        print(tamp("upload", folder, "--robot", "robot-1", "--link", link, "--set-params"))
+        if "as the plan needs" not in tamp("upload", folder, "--robot", "robot-1", "--link", link):
+            raise RuntimeError("The parameters did not stay set.")
+
+
+def compares(model: str, folder: Path, file: Path, scratch: Path) -> bool:
+    fly, plan, px4 = tool("fly"), json.loads(file.read_text()), model == "px4"
+    params = fly.read_params(file.with_name("robot-1-px4.params" if px4 else "robot-1.param"))
+    params |= LOGGING.get(model, ARDUPILOT_LOGGING)
+    with fly.booted(model, plan["mission"]["plannedHomePosition"], params, 0) as vehicle:
+        vehicle.link.setup_logfile(str(scratch / "station.tlog"))
+        end, track = fly.run(vehicle, model, plan, 5000), np.array(vehicle.track)
+        vehicle.wait(10)
+        time.sleep(2)  # The autopilot writes its log by the wall clock.
+        vehicle.link.logfile.flush()
+        own = max(Path(f"/proc/{vehicle.process.pid}/cwd").resolve().rglob("*.ulg" if px4 else "*.BIN"))
+        shutil.copy(own, scratch)
+    flown_s, off_m = track[-1, 0], fly.score(folder, "robot-1", 1, track)["off_path_m"]
+    (scratch / "true.gpx").write_bytes(logs.gpx(track[:, [0, 2, 1]]))
+    print(f"{model}: {end} in {flown_s:.1f} s, {off_m} m off the path")
+    passed = end == "complete"
+    for name in (own.name, "station.tlog", "true.gpx"):
+        tamp("compare", folder, "--log", f"robot-1={scratch / name}")
+        found = json.loads((folder / "flown.geojson").read_text())["features"][1]["properties"]
+        late, aside_m = found["flown_s"] / flown_s - 1, found["deviation_m"] - off_m
+        print(f"  {name}: time {late:+.1%}, deviation {aside_m:+.2f} m", flush=True)
+        # A bare track does not show an aircraft's climb and descent.
+        passed &= abs(aside_m) <= MOST_OFF_M and (abs(late) <= MOST_LATE or name == "true.gpx")
+    return passed
+
+
+def big_logs(scratch: Path) -> bool:
+    folder, most_mb = pipeline.Plan.write(plan := small_plan(), scratch / "plan"), 0.0
+    for ending, write in logs.WRITERS.items():
+        fixes = logs.fixes(plan, step_s=0.1)
+        fixes = logs.fixes(plan, step_s=0.1 * len(write(fixes)) / BIG_BYTES)
+        (file := scratch / f"big{ending}").write_bytes(write(fixes))
+        # A child's peak would count what it inherits from this process, so a small one starts it.
+        script = (
+            "import os,sys; print(os.wait4(os.spawnv(os.P_NOWAIT, sys.executable, sys.argv[1:]), 0)[2][2])"
+        )
+        words = [sys.executable, "-m", "pipeline", "compare", folder, "--log", f"ada={file}"]
+        began_s, said = (
+            time.perf_counter(),
+            subprocess.check_output([sys.executable, "-c", script, *words], text=True),
+        )
+        took_s, peak_mb = time.perf_counter() - began_s, int(said.split()[-1]) / 1000
+        print(
+            f"{ending}: {file.stat().st_size / 1e6:.0f} MB in {took_s:.0f} s and {peak_mb:.0f} MB", flush=True
+        )
+        most_mb = max(most_mb, peak_mb if "Added to" in said else np.inf)
+    return most_mb < MOST_MEMORY_MB
+
+
+def simulated(model: str, scratch: Path) -> bool:
+    require_shared()
+    job, shape = JOBS[MODELS[model]], sites()["field"]
+    shape = shape.scale(*[np.sqrt(job.area_m2 / shape.area.sum())] * 2)
+    folder = pipeline.plan(shape.to_frame("geometry").set_crs(shape.crs), robots=1, **job.keys).write(
+        scratch / "plan"
+    )
+    file = next(folder.rglob("*.plan"))
+    uploads(model, folder, json.loads(file.read_text())["mission"]["plannedHomePosition"])
+    return compares(model, folder, file, scratch)
+
+
+def main() -> int:
+    if not os.environ.get("FLY_ISOLATED"):
+        shell = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+        os.execvpe(shell[0], [*shell, *sys.orig_argv], os.environ | {"FLY_ISOLATED": "1"})
+    passed = True
+    for name in sys.argv[1:] or [*MODELS, "big"]:
+        with tempfile.TemporaryDirectory() as scratch:
+            passed &= big_logs(Path(scratch)) if name == "big" else simulated(name, Path(scratch))
+    return int(not passed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

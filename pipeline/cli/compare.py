@@ -1,0 +1,30 @@
+"""`tamp compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipeline.cli.console import print_table, warn
+from pipeline.cli.options import LOG_HELP, logs_by_robot
+
+
+def compare(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A plan folder.")],
+    *,
+    log: Annotated[list[str], typer.Option(metavar="NAME=FILE", help=LOG_HELP)],
+) -> None:
+    """Add what robots really did to a plan's report, from their logs.
+
+    Example: tamp compare out/farm --log robot-1=00000042.BIN --log robot-2=day.gpx
+    """
+    from pipeline.api.compare import compare as add_logs
+    from pipeline.io.report import flown
+
+    warnings = add_logs(folder, logs_by_robot(log)).warnings
+    covered, tracks = flown.parsed((folder / flown.FILE).read_bytes())
+    print_table(flown.HEADER, map(flown.row, tracks))
+    typer.echo("The acceleration would have planned that time, and the clearance held that deviation.")
+    typer.echo(f"These logs swept {covered['properties']['swept_share']:.2%} of the free ground.")
+    warn(warnings)
+    typer.echo(f"Added to {folder / 'report.html'}, and kept in {flown.FILE}.")

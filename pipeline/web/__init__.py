@@ -1,0 +1,1 @@
+"""The page of `tamp app`. It needs the extra `web`."""

@@ -1,0 +1,92 @@
+"""Logs of a machine that follows a plan, in each format, written from the formats' own descriptions."""
+
+import struct
+from datetime import UTC, datetime
+
+import numpy as np
+import shapely
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from pipeline.vehicle.cost import CostModel
+
+AUTO, ARMED = 10, 128
+
+
+def fixes(plan, *, robot=0, sortie=0, step_s=0.2, slower=1.0, bump_m=0.0):
+    """Rows of seconds, longitude and latitude. The bump is to the east, half-way along the second lane."""
+    route = plan.routes[robot]
+    timed = CostModel(route.robot, None).schedule(route.sorties[sortie])
+    along_m, clock_s = timed.clock()
+    times_s = np.append(np.arange(0, clock_s[-1], step_s), clock_s[-1])
+    points = shapely.get_coordinates(
+        shapely.line_interpolate_point(shapely.LineString(timed.points), np.interp(times_s, clock_s, along_m))
+    )
+    on_lane = np.abs(points[:, 0] - 9) < 0.01
+    points[:, 0] += bump_m * on_lane * np.exp(-(((points[:, 1] - 30) / 8) ** 2))
+    return np.column_stack([100 + times_s * slower, plan.site.frame.lonlat(points)])
+
+
+def _whole(rows):
+    return np.rint(rows * (1e6, 1e7, 1e7)).astype(np.int64).tolist()
+
+
+def dataflash(rows):
+    def record(kind, layout, *values):
+        return struct.pack(f"<BBB{layout}", 0xA3, 0x95, kind, *values)
+
+    kinds = [
+        (128, 89, b"FMT", b"BBnNZ", b"Type,Length,Name,Format,Columns"),
+        (1, 19, b"POS", b"QLL", b"TimeUS,Lng,Lat"),
+        (2, 12, b"ARM", b"QB", b"TimeUS,ArmState"),
+        (3, 13, b"MODE", b"QMB", b"TimeUS,Mode,ModeNum"),
+        (4, 75, b"MSG", b"QZ", b"TimeUS,Message"),
+    ]
+    head = [*(record(128, "BB4s16s64s", *each) for each in kinds), record(4, "Q64s", 1, b"ArduRover V4.6.2")]
+    head += [record(3, "QBB", 2, AUTO, AUTO), record(2, "QB", 3, 1)]
+    return b"".join(
+        [*head, *(record(1, "Qii", *row) for row in _whole(rows)), record(2, "QB", _whole(rows[-1])[0], 0)]
+    )
+
+
+def tlog(rows):
+    own, other = mavlink.MAVLink(None, 1, 1), mavlink.MAVLink(None, 2, 1)
+
+    def beat(mode):
+        return own.heartbeat_encode(10, 3, mode | 1, AUTO, 4).pack(own)
+
+    def place(sender, time_us, lon, lat):
+        return sender.global_position_int_encode(time_us // 1000, lat, lon, 0, 0, 0, 0, 0, 0).pack(sender)
+
+    packets = [beat(ARMED), place(other, 0, 1, 1), *(place(own, *row) for row in _whole(rows)), beat(0)]
+    return b"".join(struct.pack(">Q", 1_700_000_000 * 10**6 + at) + each for at, each in enumerate(packets))
+
+
+def ulog(rows):
+    def record(kind, body):
+        return struct.pack("<HB", len(body), ord(kind)) + body
+
+    def status(time_s, arming):
+        return record("D", struct.pack("<HQBB", 1, int(time_s * 1e6), arming, 3))
+
+    head = [
+        b"ULog\x01\x12\x35\x01" + bytes(8),
+        record("F", b"vehicle_global_position:uint64_t timestamp;double lon;double lat;"),
+        record("F", b"vehicle_status:uint64_t timestamp;uint8_t arming_state;uint8_t nav_state;"),
+        record("A", b"\0\0\0vehicle_global_position"),
+        record("A", b"\0\1\0vehicle_status"),
+        status(1, 2),
+    ]
+    places = (record("D", struct.pack("<HQdd", 0, int(time_s * 1e6), *at)) for time_s, *at in rows.tolist())
+    return b"".join([*head, *places, status(rows[-1, 0] + 0.1, 1)])
+
+
+def gpx(rows):
+    points = (
+        f'<trkpt lat="{lat:.8f}" lon="{lon:.8f}">'
+        f"<time>{datetime.fromtimestamp(at_s, UTC).isoformat()}</time></trkpt>"
+        for at_s, lon, lat in rows.tolist()
+    )
+    return f'<gpx xmlns="http://www.topografix.com/GPX/1/1"><trk><trkseg>{"".join(points)}</trkseg></trk></gpx>'.encode()
+
+
+WRITERS = {".bin": dataflash, ".tlog": tlog, ".ulg": ulog, ".gpx": gpx}
