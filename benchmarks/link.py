@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -39,10 +40,21 @@ def tamp(*words: object) -> str:
     return done.stdout
 
 
+def px4_at_real_speed(scratch: Path) -> dict[str, str]:
+    """fly.py runs it twenty times as fast, and its protocol's time limits with it."""
+    build = Path(os.environ["PX4_BUILD_DIR"])
+    (scratch / "bin").mkdir()
+    (scratch / "etc").symlink_to(build / "etc")
+    (scratch / "bin/px4").write_text(f'#!/bin/sh\nPX4_SIM_SPEED_FACTOR=1 exec "{build}/bin/px4" "$@"\n')
+    (scratch / "bin/px4").chmod(0o700)
+    return {"PX4_BUILD_DIR": str(scratch)}
+
+
 def uploads(model: str, folder: Path, home: list[float]) -> None:
     """Twice: the first sets the parameters, and the second must find none left to set."""
-    with tool("fly").booted(model, home, {}, 0) as vehicle:
-        vehicle.wait(30)
+    slowed = px4_at_real_speed(folder.parent) if model == "px4" else {}
+    with mock.patch.dict(os.environ, slowed), tool("fly").booted(model, home, {}, 0) as vehicle:
+        vehicle.wait(10 if model == "px4" else 40)
         if model != "px4":
             vehicle.set_speedup(1)
         vehicle.link.close()
@@ -57,11 +69,14 @@ def compares(model: str, folder: Path, file: Path, scratch: Path) -> bool:
     params = fly.read_params(file.with_name("robot-1-px4.params" if px4 else "robot-1.param"))
     params |= LOGGING.get(model, ARDUPILOT_LOGGING)
     with fly.booted(model, plan["mission"]["plannedHomePosition"], params, 0) as vehicle:
-        vehicle.link.setup_logfile(str(scratch / "station.tlog"))
+        packets = []
+        vehicle.link.message_hooks.append(
+            lambda _, each: packets.append((time.time_ns() // 1000).to_bytes(8) + each.get_msgbuf())
+        )
         end, track = fly.run(vehicle, model, plan, 5000), np.array(vehicle.track)
         vehicle.wait(10)
         time.sleep(2)  # The autopilot writes its log by the wall clock.
-        vehicle.link.logfile.flush()
+        (scratch / "station.tlog").write_bytes(b"".join(packets))
         own = max(Path(f"/proc/{vehicle.process.pid}/cwd").resolve().rglob("*.ulg" if px4 else "*.BIN"))
         shutil.copy(own, scratch)
     flown_s, off_m = track[-1, 0], fly.score(folder, "robot-1", 1, track)["off_path_m"]

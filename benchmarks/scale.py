@@ -6,13 +6,17 @@ import multiprocessing
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
+from unittest import mock
 
 import numpy as np
 import shapely
 
 import pipeline
 from benchmarks.judged import MAPS, require_shared, score, warm_up
+from pipeline.planning.search import Search
 
+TRIALS = 8
+"""Held equal, as a larger site would else get fewer."""
 REAL = {
     "Kotka": (
         MAPS / "urban" / "kotka_suburb_area.geojson",
@@ -43,8 +47,8 @@ def real_site(name: str) -> str:
     )
 
 
-def drawn_site_s(hectares: float, buildings: int) -> float:
-    """Seconds to plan a pentagon with randomly placed 12 x 9 m buildings."""
+def drawn_site(hectares: float, buildings: int) -> tuple[float, float]:
+    """Seconds and peak megabytes for a pentagon with randomly placed 12 x 9 m buildings."""
     warm_up()
     outline = shapely.Polygon([(0, 0), (1, 0.05), (1.1, 0.7), (0.5, 1.1), (-0.05, 0.8)])
     scale = np.sqrt(hectares * 1e4 / outline.area)
@@ -52,8 +56,9 @@ def drawn_site_s(hectares: float, buildings: int) -> float:
     obstacles = shapely.union_all(shapely.box(x, y, x + 12, y + 9))
     area = shapely.transform(outline, lambda points: points * scale)
     began = time.perf_counter()
-    pipeline.plan(area, robots=6, swath=8.0, obstacles=obstacles, crs="local")
-    return time.perf_counter() - began
+    with mock.patch.object(Search, "_trials", lambda *_: TRIALS):
+        pipeline.plan(area, robots=6, swath=8.0, obstacles=obstacles, crs="local")
+    return time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def main() -> None:
@@ -63,10 +68,12 @@ def main() -> None:
             ("obstacles", (400, 200), (400, 2000)),
             ("area and obstacles", (100, 300), (1000, 3000)),
         ):
-            a, b = (pool.submit(drawn_site_s, *case).result() for case in (small, large))
-            print(
-                f"Ten times the {label}, {small} to {large}: {a:.1f} s to {b:.1f} s, x{b / a:.1f}", flush=True
+            (a, a_mb), (b, b_mb) = (pool.submit(drawn_site, *case).result() for case in (small, large))
+            times, memory = (
+                f"{a:.1f} s to {b:.1f} s, x{b / a:.1f}",
+                f"{a_mb:.0f} MB to {b_mb:.0f}, x{b_mb / a_mb:.1f}",
             )
+            print(f"Ten times the {label}, {small} to {large}: {times}; {memory}", flush=True)
         require_shared()
         for name in REAL:
             print(pool.submit(real_site, name).result(), flush=True)

@@ -105,3 +105,9 @@ def test_an_overlap_spaces_the_lanes_of_any_tool_and_leaves_the_edges_to_its_ful
     east = np.sort([leg.points[0, 0] for leg in plan.routes[0].legs() if leg.kind == "work"])
     assert np.diff(east).max() <= 2.4 + 1e-6
     assert (east[0], east[-1]) == pytest.approx((3, 57))
+
+
+def test_a_key_that_a_preset_brings_is_not_called_idle():
+    job = {"area": shapely.box(0, 0, 60, 40), "crs": "local", "robots": 1, "vehicle": "spray-drone"}
+    said = [" ".join(pipeline.plan(**job, **more).warnings) for more in ({}, {"terrain_tolerance": 2})]
+    assert ["terrain_tolerance has no effect" in each for each in said] == [False, True]

@@ -22,7 +22,8 @@ _REFUSALS = {
     14: "it is denied",
 }
 _TRANSFERS = 3
-_LAST_WORD_S = 3.0
+_SILENCE_S = 4.0
+"""Where silence is an answer too, it is believed after this long."""
 _MISSION_CURRENT = 42
 _FLOAT, _INT32 = 9, 6
 _KEPT_VALUES = {
@@ -91,8 +92,8 @@ def _send(vehicle: Vehicle, items: Sequence[Item], kind: int) -> None:
         return asked and message.seq != at and message.seq < len(items)
 
     while True:
-        if at == len(items) - 1:
-            reply = vehicle.answer(offer, is_news, _LAST_WORD_S)
+        if at >= 0:
+            reply = vehicle.answer(offer, is_news, _SILENCE_S)
         else:
             reply = vehicle.ask(offer, is_news, f"sending the {NAMES[kind]}")
         if reply is None or reply.get_type() == "MISSION_ACK":
@@ -113,17 +114,23 @@ def count(vehicle: Vehicle, kind: int) -> int:
 
 
 def read(vehicle: Vehicle, kind: int) -> list[Item]:
-    items: list[Item] = []
-    for at in range(count(vehicle, kind)):
-        reply = vehicle.ask(
-            partial(vehicle.mav.mission_request_int_send, *vehicle.address, at, kind),
-            lambda reply: _of(kind, reply, "MISSION_ITEM_INT") and reply.seq == len(items),
-            f"reading the {NAMES[kind]}",
-        )
-        values = reply.param1, reply.param2, reply.param3, reply.param4
-        items.append(Item(reply.frame, reply.command, values, reply.x, reply.y, reply.z))
-    vehicle.mav.mission_ack_send(*vehicle.address, _ACCEPTED, kind)
-    return items
+    """PX4 forgets a transfer that has paused for some seconds, so one that gets no answer begins again."""
+    for _ in range(_TRANSFERS):
+        items, total = list[Item](), count(vehicle, kind)
+        while len(items) < total and (item := _item(vehicle, kind, len(items))):
+            items.append(item)
+        vehicle.mav.mission_ack_send(*vehicle.address, _ACCEPTED, kind)
+        if len(items) == total:
+            return items
+    raise LinkError(f"The link was lost {_TRANSFERS} times while reading the {NAMES[kind]}.")
+
+
+def _item(vehicle: Vehicle, kind: int, at: int) -> Item | None:
+    ask = partial(vehicle.mav.mission_request_int_send, *vehicle.address, at, kind)
+    if held := vehicle.answer(ask, lambda r: _of(kind, r, "MISSION_ITEM_INT") and r.seq == at, _SILENCE_S):
+        values = held.param1, held.param2, held.param3, held.param4
+        return Item(held.frame, held.command, values, held.x, held.y, held.z)
+    return None
 
 
 def write(vehicle: Vehicle, items: Sequence[Item], kind: int, first: int = 0) -> None:
@@ -165,7 +172,7 @@ class Parameters:
         """None for one that the vehicle does not have, which it answers with silence."""
         vehicle = self._vehicle
         ask = partial(vehicle.mav.param_request_read_send, *vehicle.address, name.encode(), -1)
-        if reply := vehicle.answer(ask, partial(_is_value_of, name), _LAST_WORD_S):
+        if reply := vehicle.answer(ask, partial(_is_value_of, name), _SILENCE_S):
             return self._value(reply)
         vehicle.ask(lambda: None, lambda reply: reply.get_type() == "HEARTBEAT", "reading the parameters")
         return None

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from pipeline.model.fleet import robot_tables
 from pipeline.settings.job import Job
-from pipeline.settings.keys import GROUPS, MACHINE_GROUPS
+from pipeline.settings.keys import GROUPS, MACHINE_GROUPS, keys_of
+from pipeline.settings.presets import preset
 from pipeline.vehicle.robot import Robot
 
 
@@ -72,13 +73,19 @@ def idle_key_warnings(job: Job, fleet: Sequence[Robot]) -> Iterator[str]:
     """A key of the job has to suit one robot, and a key in a robot's own table that robot."""
     shared, tables = job.given(*GROUPS) | {"robots": len(fleet)}, dict(robot_tables(job))
     own = [tables[r.name].given(*MACHINE_GROUPS) if r.name in tables else {} for r in fleet]
+    presets = [preset("vehicle", kind) for table in tables.values() if (kind := table.vehicle or job.vehicle)]
+    typed = {
+        key
+        for key, value in shared.items()
+        if not any(each.get(key) == value for each in presets) or key in keys_of(*MACHINE_GROUPS)
+    }
     for need in _NEEDS:
         met = [need.is_met(robot, shared | keys) for robot, keys in zip(fleet, own, strict=True)]
         for key in need.keys:
             idle = [
                 robot.name for robot, keys, ok in zip(fleet, own, met, strict=True) if key in keys and not ok
             ]
-            if key in shared and not any(met):
+            if key in typed and not any(met):
                 yield f"{key} has no effect on this fleet: it needs {need.what}."
             elif idle:
                 yield f"{key} has no effect on {idle[0]!r}: it needs {need.what}."

@@ -53,7 +53,7 @@ def test_a_cut_off_log_gives_what_it_holds_and_says_so(folder, ending):
     content = logs.WRITERS[ending](logs.fixes(PLAN))
     whole, run = compared(folder, *log_of(folder, content[: len(content) * 4 // 10 + 3], ending))
     assert "is cut off" in whole["warnings"][0]
-    assert run["share"] == pytest.approx(0.4, abs=0.05)
+    assert run["share"] == pytest.approx(0.43, abs=0.05)
     assert run["flown_s"] == pytest.approx(run["planned_s"], rel=0.03)
 
 

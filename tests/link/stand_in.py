@@ -17,6 +17,7 @@ class StandIn(threading.Thread):
         self.place, self.autopilot, self.kind, self.loss = place, autopilot, kind, loss
         self.armed, self.room, self.dies_after, self.spoils = False, 1000, None, False
         self.held, self.current, self.parameters = {0: [], 1: []}, 17, {}
+        self.forgets, self._sending = 0, False
         vars(self).update(state)
         self.heard, self.dropped, self.running = [], 0, True
         self._coming, self._peer, self._random = None, None, random.Random(1)
@@ -91,9 +92,14 @@ class StandIn(threading.Thread):
         return self.mav.mission_ack_send(255, 0, 0, item.mission_type)
 
     def _mission_request_list(self, message):
+        self._sending = True
         self.mav.mission_count_send(255, 0, len(self.held[message.mission_type]), message.mission_type)
 
     def _mission_request_int(self, message):
+        if self.forgets and message.seq == 2:
+            self.forgets, self._sending = self.forgets - 1, False
+        if not self._sending:
+            return
         item = self.held[message.mission_type][message.seq]
         item.target_system = 255
         self.mav.send(item)

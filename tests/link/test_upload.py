@@ -15,7 +15,13 @@ HOME = (47.376, 8.541)
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     field = shapely.box(-20, -20, 140, 100).difference(shapely.box(50, 30, 70, 50))
-    job = {"vehicle": "multirotor", "starts": [(0, 0)], "endurance": "150s", "formats": ["qgc", "px4"]}
+    job = {
+        "vehicle": "multirotor",
+        "starts": [(0, 0)],
+        "endurance": "220s",
+        "clearance": 5,
+        "formats": ["qgc", "px4"],
+    }
     plan = pipeline.plan(field, 1, crs="local", origin=HOME[::-1], **job)
     assert len(plan.routes[0].sorties) > 1
     return plan.write(tmp_path_factory.mktemp("plan"))
@@ -46,7 +52,7 @@ def test_over_a_link_that_drops_a_fifth_the_vehicle_ends_up_with_the_file(folder
         result = tamp(*words(folder, vehicle, "--set-params"))
     assert result.exit_code == 0, result.output
     plan = json.loads(
-        (folder / f"robots/robot-1/robot-1-sortie-2{'-px4' * (name == 'px4')}.plan").read_text()
+        (folder / f"robots/robot-1/robot-1-sortie-02{'-px4' * (name == 'px4')}.plan").read_text()
     )
     items, held = plan["mission"]["items"], vehicle.held[0][first:]
     assert [each.command for each in held] == [each["command"] for each in items]
@@ -57,6 +63,12 @@ def test_over_a_link_that_drops_a_fifth_the_vehicle_ends_up_with_the_file(folder
     assert len(vehicle.held[1]) == sum(len(ring["polygon"]) for ring in plan["geoFence"]["polygons"]) > 0
     assert (vehicle.current, vehicle.parameters) == (first, pytest.approx(wanted))
     assert vehicle.dropped > 10
+
+
+def test_a_transfer_that_the_vehicle_has_forgotten_begins_again(folder):
+    with StandIn(HOME, forgets=1, parameters=needed(folder)) as vehicle:
+        assert "read back the same" in tamp(*words(folder, vehicle)).output
+    assert vehicle.forgets == 0
 
 
 def test_parameters_are_listed_and_not_set_unless_asked(folder):

@@ -42,6 +42,6 @@ def read_runs(name: str | os.PathLike[str], frame: Frame, notes: list[str]) -> l
     runs = [each for each in recording.runs(frame, path.name) if np.ptp(each.points, axis=0).max() > 1]
     if not runs:
         raise InputError(f"{path.name} holds no positions of a moving vehicle. Give the log of the mission.")
-    if recording.is_cut or runs[-1].ends_moving:
+    if recording.is_cut or (recording.armed and runs[-1].ends_moving):
         notes.append(f"{path.name} is cut off or damaged. What it holds is used.")
     return runs

@@ -11,8 +11,8 @@ from pipeline.geometry.frame import Frame
 
 _SHORTEST_STEP_S = 0.09
 """Denser fixes tell nothing more."""
-_MOVING_M_S, _LAST_S = 1.5, 1.0
-"""A log that ends faster than this, over its last second, was cut off."""
+_MOVED_M, _LAST_S = 2.0, 8.0
+"""A machine that has not moved so far for so long has stopped: no pivot takes as long."""
 _THROWN = 200.0
 """Metres or seconds. Even a sparse track has no lone fix this far off."""
 
@@ -31,10 +31,8 @@ class Run(NamedTuple):
 
     @property
     def ends_moving(self) -> bool:
-        last = self.times_s >= self.times_s[-1] - _LAST_S
-        if self.is_disarmed or last.sum() < 2:
-            return False
-        return bool(np.hypot(*np.ptp(self.points[last], axis=0)) > _MOVING_M_S * np.ptp(self.times_s[last]))
+        last = self.points[~(self.times_s < self.times_s[-1] - _LAST_S)]
+        return not self.is_disarmed and bool(np.ptp(last, axis=0).max() > _MOVED_M)
 
 
 class Recording:

@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import struct
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +22,7 @@ def read(path: Path) -> Recording:
         with contextlib.redirect_stdout(io.StringIO()):
             log = ULog(str(path), [_POSITION, _STATUS])
         place, status = log.get_dataset(_POSITION).data, log.get_dataset(_STATUS).data
-    except (struct.error, LookupError, ValueError, TypeError, NotImplementedError):
+    except Exception:  # Its own kinds differ from version to version.
         return recording
     recording.is_cut = log.file_corruption
     latest = (np.searchsorted(status["timestamp"], place["timestamp"], "right") - 1).clip(0)

@@ -4,7 +4,7 @@ import { $, L, changed, form, pin } from "./parts.js";
 const FIELD_ZOOM = 18;
 const MOST_HANDLES = 1000; // Beyond this, a shape's handles would freeze the page.
 const STYLES = {
-  area: { color: "#222", weight: 1.5, fillColor: "#fff", fillOpacity: 0.35 },
+  area: { color: "#222", weight: 1.5, fillColor: "#fff", fillOpacity: 0.12 },
   obstacle: { color: form.colours.obstacle, weight: 0.5, fillOpacity: 0.9 },
   path: { color: "#a89a78", weight: 4, fillOpacity: 0.5 },
   fence: { color: form.colours.fence, weight: 2, dashArray: "8 4", fill: false },
