@@ -19,7 +19,7 @@ from unittest import mock
 import numpy as np
 
 import pipeline
-from benchmarks.flights import JOBS, sites
+from benchmarks.flights import JOBS, UPLOADS, sites
 from benchmarks.judged import require_shared, tool
 from tests import logs
 from tests.plans import small_plan
@@ -53,7 +53,10 @@ def px4_at_real_speed(scratch: Path) -> dict[str, str]:
 def uploads(model: str, folder: Path, home: list[float]) -> None:
     """Twice: the first sets the parameters, and the second must find none left to set."""
     slowed = px4_at_real_speed(folder.parent) if model == "px4" else {}
-    with mock.patch.dict(os.environ, slowed), tool("fly").booted(model, home, {}, 0) as vehicle:
+    with (
+        mock.patch.dict(os.environ, slowed),
+        tool("fly").booted(model, home, {"GF_ACTION": 1} if slowed else {}, 0) as vehicle,
+    ):
         vehicle.wait(10 if model == "px4" else 40)
         if model != "px4":
             vehicle.set_speedup(1)
@@ -64,7 +67,7 @@ def uploads(model: str, folder: Path, home: list[float]) -> None:
             raise RuntimeError("The parameters did not stay set.")
 
 
-def compares(model: str, folder: Path, file: Path, scratch: Path) -> bool:
+def compares(model: str, folder: Path, file: Path, scratch: Path, tries: int = UPLOADS) -> bool:
     fly, plan, px4 = tool("fly"), json.loads(file.read_text()), model == "px4"
     params = fly.read_params(file.with_name("robot-1-px4.params" if px4 else "robot-1.param"))
     params |= LOGGING.get(model, ARDUPILOT_LOGGING)
@@ -74,6 +77,10 @@ def compares(model: str, folder: Path, file: Path, scratch: Path) -> bool:
             lambda _, each: packets.append((time.time_ns() // 1000).to_bytes(8) + each.get_msgbuf())
         )
         end, track = fly.run(vehicle, model, plan, 5000), np.array(vehicle.track)
+        if end != "complete" and tries > 1:
+            vehicle.process.kill()
+            vehicle.link.close()
+            return compares(model, folder, file, scratch, tries - 1)
         vehicle.wait(10)
         time.sleep(2)  # The autopilot writes its log by the wall clock.
         (scratch / "station.tlog").write_bytes(b"".join(packets))
@@ -81,15 +88,17 @@ def compares(model: str, folder: Path, file: Path, scratch: Path) -> bool:
         shutil.copy(own, scratch)
     flown_s, off_m = track[-1, 0], fly.score(folder, "robot-1", 1, track)["off_path_m"]
     (scratch / "true.gpx").write_bytes(logs.gpx(track[:, [0, 2, 1]]))
-    print(f"{model}: {end} in {flown_s:.1f} s, {off_m} m off the path")
+    print(
+        f"{model}: {end} in {flown_s:.1f} s, {off_m} m off the path",
+        *vehicle.events[-9:] * (end != "complete"),
+    )
     passed = end == "complete"
     for name in (own.name, "station.tlog", "true.gpx"):
         tamp("compare", folder, "--log", f"robot-1={scratch / name}")
         found = json.loads((folder / "flown.geojson").read_text())["features"][1]["properties"]
         late, aside_m = found["flown_s"] / flown_s - 1, found["deviation_m"] - off_m
         print(f"  {name}: time {late:+.1%}, deviation {aside_m:+.2f} m", flush=True)
-        # A bare track does not show an aircraft's climb and descent.
-        passed &= abs(aside_m) <= MOST_OFF_M and (abs(late) <= MOST_LATE or name == "true.gpx")
+        passed &= abs(aside_m) <= MOST_OFF_M and abs(late) <= MOST_LATE
     return passed
 
 

@@ -20,7 +20,7 @@ from pipeline.io.store.save import add_comparison
 from pipeline.model.comparison import Comparison, Flown
 from pipeline.model.plan import Plan
 from pipeline.settings.keys import KEYS
-from pipeline.vehicle.cost import CostModel
+from pipeline.vehicle.cost import CostModel, Schedule
 from pipeline.vehicle.polyline import Chain
 from pipeline.vehicle.route import Route, Sortie
 
@@ -63,17 +63,25 @@ def compare(folder: Path, logs: Mapping[str, Sequence[str | os.PathLike[str]]]) 
     return comparison
 
 
-def _moving(run: Run, flies: bool) -> Run:
-    """Less the standing before and after it, where the log does not say when it began or ended."""
-    stirred = [np.hypot(*(run.points - run.points[end]).T) > _STILL_M for end in (0, -1)]
-    first = 0 if run.is_mission else max(int(stirred[0].argmax()) - 1, 0)
-    stop = None if flies and run.is_disarmed else len(run.points) + 1 - int(stirred[1][::-1].argmax())
-    own = slice(first, stop)
-    return run._replace(times_s=run.times_s[own], points=run.points[own], in_mission=run.in_mission[own])
+def _took_s(run: Run, timed: Schedule, flies: bool) -> float:
+    """Where a log does not say when a run began or ended, its standing counts as far as the plan has some."""
+    (along_m, clock_s), (first_s, last_s) = timed.clock(), run.times_s[[0, -1]]
+    leaves_s, arrives_s = np.interp([_STILL_M, along_m[-1] - _STILL_M], along_m, clock_s)
+    left, to_come = (np.hypot(*(run.points - run.points[end]).T) > _STILL_M for end in (0, -1))
+    if not run.is_mission:
+        first_s = max(first_s, run.times_s[left.argmax()] - (leaves_s - _set_off_s(timed, flies)))
+    if not (flies and run.is_disarmed):
+        last_s = min(last_s, run.times_s[-1 - to_come[::-1].argmax()] + timed.end_s - arrives_s)
+    return float(last_s - first_s)
+
+
+def _set_off_s(timed: Schedule, flies: bool) -> float:
+    """An aircraft's wait before a sortie is spent disarmed."""
+    return float(timed.wait_s[0]) * flies
 
 
 def _flown(plan: Plan, route: Route, run: Run) -> Flown | None:
-    robot, run = route.robot, _moving(run, route.robot.flies)
+    robot = route.robot
     piece_m, each = (
         max(robot.swath_m / 2, robot.pace.tracking_m),
         [Chain(one).points for one in route.sorties],
@@ -97,7 +105,8 @@ def _flown(plan: Plan, route: Route, run: Run) -> Flown | None:
     first_m, last_m = at_m[near].min(), at_m[near].max()
     first_m *= first_m > _NEAR_PIECES * piece_m
     last_m = chain.length_m if last_m > chain.length_m - _NEAR_PIECES * piece_m else last_m
-    flown_s, planned_s = float(np.ptp(run.times_s)), _planned_s(plan, route, sortie, first_m, last_m)
+    flown_s = _took_s(run, CostModel(robot, plan.site.cost).schedule(sortie), robot.flies)
+    planned_s = _planned_s(plan, route, sortie, first_m, last_m)
     begins_m, stops_m = chain.work_bounds_m
     share = (stops_m.clip(first_m, last_m) - begins_m.clip(first_m, last_m)).sum() / (
         stops_m - begins_m
@@ -138,9 +147,9 @@ def _worked(points: np.ndarray, at_m: np.ndarray, near: np.ndarray, chain: Chain
 
 
 def _planned_s(plan: Plan, route: Route, sortie: Sortie, first_m: float, last_m: float) -> float:
-    """For this stretch of a sortie. An aircraft's wait before it is spent disarmed."""
+    """For this stretch of a sortie."""
     timed = CostModel(route.robot, plan.site.cost).schedule(sortie)
-    (along_m, clock_s), set_off_s = timed.clock(), float(timed.wait_s[0]) * route.robot.flies
+    (along_m, clock_s), set_off_s = timed.clock(), _set_off_s(timed, route.robot.flies)
     begin_s, end_s = np.interp([first_m, last_m], along_m, clock_s)
     return float(
         (timed.end_s if last_m >= along_m[-1] - 1e-3 else end_s) - (begin_s if first_m else set_off_s)

@@ -9,7 +9,7 @@ from pipeline import load_plan
 from pipeline.io.store.save import write_plan
 from tests import logs
 from tests.commands import refused, tamp
-from tests.plans import contents, in_two_sorties, small_plan
+from tests.plans import contents, drone_plan, in_two_sorties, small_plan
 
 PLAN = small_plan()
 each_format = pytest.mark.parametrize("ending", logs.WRITERS)
@@ -65,6 +65,13 @@ def test_a_damaged_log_is_used_or_refused_and_is_never_a_crash(folder, ending):
     for each in (b"", content[:9], content[:100], content[:20] + random.bytes(3000), spoilt.tobytes()):
         result = tamp("compare", folder, *log_of(folder, each, ending))
         assert result.exit_code in (0, 2), result.output
+
+
+def test_a_bare_track_counts_an_aircrafts_climb_and_not_the_wait_before_it(tmp_path):
+    folder, rows = write_plan(plan := drone_plan(), tmp_path / "plan"), logs.fixes(drone_plan())
+    idle = np.vstack([rows[0] - (90, 0, 0), rows, rows[-1] + (150, 0, 0)])
+    run = compared(folder, *log_of(folder, logs.gpx(idle), ".gpx"))[1]
+    assert run["flown_s"] == pytest.approx(plan.times_s[0], abs=1)
 
 
 def test_a_fix_that_is_thrown_far_off_is_left_out(folder):
