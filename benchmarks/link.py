@@ -105,9 +105,11 @@ def compares(model: str, folder: Path, file: Path, scratch: Path, tries: int = U
 def big_logs(scratch: Path) -> bool:
     folder, most_mb = pipeline.Plan.write(plan := small_plan(), scratch / "plan"), 0.0
     for ending, write in logs.WRITERS.items():
-        fixes = logs.fixes(plan, step_s=0.1)
-        fixes = logs.fixes(plan, step_s=0.1 * len(write(fixes)) / BIG_BYTES)
-        (file := scratch / f"big{ending}").write_bytes(write(fixes))
+        # Ten fixes a second: for three hours among other messages, or for 55 hours where there are none.
+        count = BIG_BYTES // 100 if ending == ".gpx" else 108_000
+        fixes = logs.fixes(plan, step_s=plan.times_s[0] / count, slower=count / 10 / plan.times_s[0])
+        content = write(fixes) if ending == ".gpx" else write(fixes, BIG_BYTES // count // 43)
+        (file := scratch / f"big{ending}").write_bytes(content)
         # A child's peak would count what it inherits from this process, so a small one starts it.
         script = (
             "import os,sys; print(os.wait4(os.spawnv(os.P_NOWAIT, sys.executable, sys.argv[1:]), 0)[2][2])"

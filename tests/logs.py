@@ -30,7 +30,9 @@ def _whole(rows):
     return np.rint(rows * (1e6, 1e7, 1e7)).astype(np.int64).tolist()
 
 
-def dataflash(rows):
+def dataflash(rows, others=1):
+    """Like the next two, with so many other messages after each fix."""
+
     def record(kind, layout, *values):
         return struct.pack(f"<BBB{layout}", 0xA3, 0x95, kind, *values)
 
@@ -39,16 +41,21 @@ def dataflash(rows):
         (1, 19, b"POS", b"QLL", b"TimeUS,Lng,Lat"),
         (2, 12, b"ARM", b"QB", b"TimeUS,ArmState"),
         (3, 13, b"MODE", b"QMB", b"TimeUS,Mode,ModeNum"),
+        (5, 43, b"IMU", b"Qffffffff", b"TimeUS,A,B,C,D,E,F,G,H"),
         (4, 75, b"MSG", b"QZ", b"TimeUS,Message"),
     ]
     head = [*(record(128, "BB4s16s64s", *each) for each in kinds), record(4, "Q64s", 1, b"ArduRover V4.6.2")]
     head += [record(3, "QBB", 2, AUTO, AUTO), record(2, "QB", 3, 1)]
     return b"".join(
-        [*head, *(record(1, "Qii", *row) for row in _whole(rows)), record(2, "QB", _whole(rows[-1])[0], 0)]
+        [
+            *head,
+            *(record(1, "Qii", *row) + record(5, "Q8f", row[0], *range(8)) * others for row in _whole(rows)),
+            record(2, "QB", _whole(rows[-1])[0], 0),
+        ]
     )
 
 
-def tlog(rows):
+def tlog(rows, others=1):
     own, other = mavlink.MAVLink(None, 1, 1), mavlink.MAVLink(None, 2, 1)
 
     def beat(mode):
@@ -57,11 +64,13 @@ def tlog(rows):
     def place(sender, time_us, lon, lat):
         return sender.global_position_int_encode(time_us // 1000, lat, lon, 0, 0, 0, 0, 0, 0).pack(sender)
 
-    packets = [beat(ARMED), place(other, 0, 1, 1), *(place(own, *row) for row in _whole(rows)), beat(0)]
+    filler = [own.attitude_encode(1, *range(1, 7)).pack(own)] * others
+    packets = [beat(ARMED), place(other, 0, 1, 1)]
+    packets += [each for row in _whole(rows) for each in (place(own, *row), *filler)] + [beat(0)]
     return b"".join(struct.pack(">Q", 1_700_000_000 * 10**6 + at) + each for at, each in enumerate(packets))
 
 
-def ulog(rows):
+def ulog(rows, others=1):
     def record(kind, body):
         return struct.pack("<HB", len(body), ord(kind)) + body
 
@@ -72,11 +81,16 @@ def ulog(rows):
         b"ULog\x01\x12\x35\x01" + bytes(8),
         record("F", b"vehicle_global_position:uint64_t timestamp;double lon;double lat;"),
         record("F", b"vehicle_status:uint64_t timestamp;uint8_t arming_state;uint8_t nav_state;"),
+        record("F", b"sensor_gyro:uint64_t timestamp;float[8] values;"),
+        record("A", b"\0\2\0sensor_gyro"),
         record("A", b"\0\0\0vehicle_global_position"),
         record("A", b"\0\1\0vehicle_status"),
         status(1, 2),
     ]
-    places = (record("D", struct.pack("<HQdd", 0, int(time_s * 1e6), *at)) for time_s, *at in rows.tolist())
+    filler = record("D", struct.pack("<HQ8f", 2, 1, *range(8))) * others
+    places = (
+        record("D", struct.pack("<HQdd", 0, int(time_s * 1e6), *at)) + filler for time_s, *at in rows.tolist()
+    )
     return b"".join([*head, *places, status(rows[-1, 0] + 0.1, 1)])
 
 

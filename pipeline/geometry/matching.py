@@ -10,6 +10,8 @@ from pipeline.base.jit import kernel
 from pipeline.geometry.scanlines import chopped, lengths, midpoints
 
 _CANDIDATES = 24
+"""Enough for a few lanes either side, and for ways out and home that lie on them."""
+_CHUNK, _STANDING_WEIGHT = 20_000, 0.01
 _JUMP_PIECES = 10.0
 """Leaving the route and joining it elsewhere costs as much as straying by this many pieces."""
 
@@ -22,15 +24,21 @@ def steps_m(points: np.ndarray) -> np.ndarray:
 def matched_m(route: np.ndarray, track: np.ndarray, piece_m: float) -> np.ndarray:
     """Metres along the (n, 2) route. `piece_m` is about as far as the machine may stray."""
     pieces = chopped(np.hstack([route[:-1], route[1:]]), piece_m)[0]
-    begins_m, sizes_m = np.cumsum(lengths(pieces)) - lengths(pieces), lengths(pieces)
-    near = KDTree(midpoints(pieces)).query(track, range(1, min(_CANDIDATES, len(pieces)) + 1))[1]
-    tails, heads = (pieces[:, at : at + 2] @ (1, 1j) for at in (0, 2))
-    along, offsets = (heads - tails)[near], (track @ (1, 1j))[:, None] - tails[near]
-    share = ((offsets * along.conj()).real / np.maximum(sizes_m[near] ** 2, 1e-12)).clip(0, 1)
-    at_m, moved_m = begins_m[near] + share * sizes_m[near], steps_m(track)
+    tree, moved_m = KDTree(midpoints(pieces)), steps_m(track)
+    found = [_candidates(pieces, tree, track[at : at + _CHUNK]) for at in range(0, len(track), _CHUNK)]
+    at_m, aside_m = map(np.vstack, zip(*found, strict=True))
     # Each fix counts by the way that it stands for, so that a long halt does not outweigh the rest.
-    aside_m = np.abs(offsets - share * along) * (moved_m / piece_m + 0.01)[:, None]
+    aside_m *= (moved_m / piece_m + _STANDING_WEIGHT)[:, None]
     return at_m[np.arange(len(track)), _likeliest(at_m, aside_m, moved_m, _JUMP_PIECES * piece_m)]
+
+
+def _candidates(pieces: np.ndarray, tree: KDTree, fixes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Metres along the route and away from it, on each of a fix's nearest pieces."""
+    near, sizes_m = tree.query(fixes, range(1, min(_CANDIDATES, len(pieces)) + 1))[1], lengths(pieces)
+    tails, heads = (pieces[:, at : at + 2] @ (1, 1j) for at in (0, 2))
+    along, offsets = (heads - tails)[near], (fixes @ (1, 1j))[:, None] - tails[near]
+    share = ((offsets * along.conj()).real / np.maximum(sizes_m[near] ** 2, 1e-12)).clip(0, 1)
+    return np.cumsum(sizes_m)[near] - (1 - share) * sizes_m[near], np.abs(offsets - share * along)
 
 
 @kernel

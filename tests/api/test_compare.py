@@ -6,6 +6,7 @@ import pytest
 import shapely
 
 from pipeline import load_plan
+from pipeline.io.logs import read_runs, recording
 from pipeline.io.store.save import write_plan
 from tests import logs
 from tests.commands import refused, tamp
@@ -72,6 +73,13 @@ def test_a_bare_track_counts_an_aircrafts_climb_and_not_the_wait_before_it(tmp_p
     idle = np.vstack([rows[0] - (90, 0, 0), rows, rows[-1] + (150, 0, 0)])
     run = compared(folder, *log_of(folder, logs.gpx(idle), ".gpx"))[1]
     assert run["flown_s"] == pytest.approx(plan.times_s[0], abs=1)
+
+
+def test_a_log_with_too_many_fixes_is_thinned_and_not_cut(folder, monkeypatch):
+    monkeypatch.setattr(recording, "_MOST_FIXES", 600)
+    words = log_of(folder, logs.gpx(logs.fixes(PLAN)), ".gpx")
+    assert len(read_runs(words[1].partition("=")[2], PLAN.site.frame, [])[0].points) <= 600
+    assert compared(folder, *words)[1]["flown_s"] == pytest.approx(PLAN.times_s[0], rel=0.01)
 
 
 def test_a_fix_that_is_thrown_far_off_is_left_out(folder):

@@ -1,5 +1,6 @@
 """A log's fixes, whatever its format."""
 
+import math
 from array import array
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from pipeline.geometry.frame import Frame
 
 _SHORTEST_STEP_S = 0.09
 """Denser fixes tell nothing more."""
+_MOST_FIXES = 300_000
+"""Eight hours at ten a second. A longer log is thinned, so that memory does not grow with it."""
 _MOVED_M, _LAST_S = 2.0, 8.0
 """A machine that has not moved so far for so long has stopped: no pivot takes as long."""
 _THROWN = 200.0
@@ -43,6 +46,7 @@ class Recording:
         """None until the log says."""
         self.in_mission, self.is_cut = False, False
         self._rows, self._segment = array("d"), 0
+        self._seen, self._stride, self._last_s = 0, 1, math.nan
 
     def part(self) -> None:
         """The next fix begins a new run."""
@@ -53,9 +57,19 @@ class Recording:
         self.armed = armed
 
     def add(self, time_s: float, lon: float, lat: float) -> None:
-        too_soon = self._rows and 0 <= time_s - self._rows[-6] < _SHORTEST_STEP_S
-        if (lon or lat) and abs(lat) <= 90 and abs(lon) <= 360 and not too_soon:
+        if (
+            not ((lon or lat) and abs(lat) <= 90 and abs(lon) <= 360)
+            or 0 <= time_s - self._last_s < _SHORTEST_STEP_S
+        ):
+            return
+        self._seen, self._last_s = self._seen + 1, time_s
+        if self._seen % self._stride == 0:
             self._rows.extend((time_s, lon, lat, self._segment, self.armed is not False, self.in_mission))
+        if len(self._rows) > 6 * _MOST_FIXES:
+            self._rows, self._stride = (
+                array("d", np.reshape(self._rows, (-1, 6))[::2].tobytes()),
+                2 * self._stride,
+            )
 
     def runs(self, frame: Frame, source: str) -> Iterator[Run]:
         """Those of a mission, if the log shows any; else all that were armed."""
