@@ -23,9 +23,9 @@ ROOT = Path(__file__).resolve().parents[1]
 @pytest.fixture(scope="session")
 def shared():
     """The folder of public maps, graphs and tools that may lie beside the checkout."""
-    folder = ROOT.parent / "shared"
+    folder = Path(os.environ.get("TAMP_DATA") or ROOT.parent / "shared")
     if not folder.is_dir():
-        pytest.skip("the ../shared folder of public data is absent")
+        pytest.skip("the public data is absent: set TAMP_DATA to its folder")
     return folder
 
 

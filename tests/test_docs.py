@@ -68,7 +68,7 @@ def test_the_manual_names_every_page_command_key_and_public_name():
     assert missing([page.name for page in PAGES[1:]], "README.md", "docs/{}") == []
     assert missing([each.name for each in app.registered_commands], "docs/commands.md", "tamp {}") == []
     assert missing(Job.model_fields, "docs/job-file.md", "`{}`") == []
-    listed = re.findall(r"^\| `(\w+)[`(]", (ROOT / "docs/python.md").read_text(), re.MULTILINE)
+    listed = re.findall(r"^::: pipeline\.(\w+)", (ROOT / "docs/reference.md").read_text(), re.MULTILINE)
     assert sorted(listed) == sorted(pipeline.__all__)
 
 

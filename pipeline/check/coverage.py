@@ -19,20 +19,22 @@ FLOOR_SLACK = 0.001
 
 
 def _swept(plan: Plan, legs: LegTable, layer: int) -> tuple[BaseGeometry, float]:
-    """The ground under the tools, and how much more the work legs would cover if none met another."""
-    strips, apart_m2 = [], 0.0
+    """The ground under the tools, and how much more the work legs would cover if none met another.
+
+    The second leaves out a disc's round ends, whose ground would hide as much that is worked twice.
+    """
+    strips, between_ends, apart_m2 = [], [], 0.0
     for index, robot in enumerate(route.robot for route in plan.routes):
         middles = legs.lines[(legs.kind == "work") & (legs.robot == index) & np.isin(legs.layer, (0, layer))]
         if robot.tool_offset_m:
             middles = shapely.offset_curve(middles, -robot.tool_offset_m)
+        between_ends += [*(bars := shapely.buffer(middles, robot.swath_m / 2, quad_segs=8, cap_style="flat"))]
         if robot.tool_shape == "boom":
-            bars = shapely.buffer(middles, robot.swath_m / 2, quad_segs=8, cap_style="flat")
             strips += [*shapely.buffer(bars, 2 * SEAM_M, join_style="mitre")]
         else:
             strips += [*shapely.buffer(middles, robot.swath_m / 2 + SEAM_M, quad_segs=8)]
         apart_m2 += shapely.length(middles).sum() * robot.swath_m
-    swept = shapely.union_all(strips)
-    return swept, max(apart_m2 - swept.area, 0.0)
+    return shapely.union_all(strips), max(apart_m2 - shapely.union_all(between_ends).area, 0.0)
 
 
 def measure_coverage(plan: Plan, legs: LegTable, space: FreeSpace) -> Verdict:
