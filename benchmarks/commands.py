@@ -50,11 +50,9 @@ def run(checkout: Path, job: str, scratch: Path) -> tuple[float, float, float]:
         "--out",
         scratch / job,
     ]
-    environment, peak, done = (
-        os.environ | {"NUMBA_CACHE_DIR": str(scratch / "cache")},
-        [0.0],
-        threading.Event(),
-    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(scratch / "cache")}
+    peak = [0.0]
+    done = threading.Event()
 
     def watch() -> None:
         while not done.wait(0.2):

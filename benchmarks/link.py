@@ -115,10 +115,8 @@ def big_logs(scratch: Path) -> bool:
             "import os,sys; print(os.wait4(os.spawnv(os.P_NOWAIT, sys.executable, sys.argv[1:]), 0)[2][2])"
         )
         words = [sys.executable, "-m", "pipeline", "compare", folder, "--log", f"ada={file}"]
-        began_s, said = (
-            time.perf_counter(),
-            subprocess.check_output([sys.executable, "-c", script, *words], text=True),
-        )
+        began_s = time.perf_counter()
+        said = subprocess.check_output([sys.executable, "-c", script, *words], text=True)
         took_s, peak_mb = time.perf_counter() - began_s, int(said.split()[-1]) / 1000
         print(
             f"{ending}: {file.stat().st_size / 1e6:.0f} MB in {took_s:.0f} s and {peak_mb:.0f} MB", flush=True

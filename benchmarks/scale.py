@@ -69,10 +69,8 @@ def main() -> None:
             ("area and obstacles", (100, 300), (1000, 3000)),
         ):
             (a, a_mb), (b, b_mb) = (pool.submit(drawn_site, *case).result() for case in (small, large))
-            times, memory = (
-                f"{a:.1f} s to {b:.1f} s, x{b / a:.1f}",
-                f"{a_mb:.0f} MB to {b_mb:.0f}, x{b_mb / a_mb:.1f}",
-            )
+            times = f"{a:.1f} s to {b:.1f} s, x{b / a:.1f}"
+            memory = f"{a_mb:.0f} MB to {b_mb:.0f}, x{b_mb / a_mb:.1f}"
             print(f"Ten times the {label}, {small} to {large}: {times}; {memory}", flush=True)
         require_shared()
         for name in REAL:

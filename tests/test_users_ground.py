@@ -13,7 +13,7 @@ from pipeline.planning.patterns.gap_fill import long_slivers
 from pipeline.vehicle.route import Leg, Route
 from tests.conftest import ROOT
 from tests.io.read.sites import table
-from tests.plans import leg, small_plan, with_sorties
+from tests.plans import small_plan, with_sorties
 from tests.sites import faults
 
 WEST, EAST = box(0, 0, 60, 50), box(120, 0, 180, 50)
@@ -178,7 +178,7 @@ def test_the_headline_counts_the_ground_that_the_clearance_takes(tmp_path):
 
 
 def test_the_round_ends_of_a_disc_hide_no_ground_that_is_worked_twice():
-    crossing = leg("work", (3, 10), (21, 10))
+    crossing = pipeline.Leg("work", np.array([(3.0, 10), (21, 10)]))
     plan = with_sorties(plan := small_plan(), [*plan.routes[0].legs(), crossing])
     assert pipeline.check_plan(plan).worked_twice_m2 == pytest.approx(18 * 6)
 

@@ -82,19 +82,15 @@ def _set_off_s(timed: Schedule, flies: bool) -> float:
 
 def _flown(plan: Plan, route: Route, run: Run) -> Flown | None:
     robot = route.robot
-    piece_m, each = (
-        max(robot.swath_m / 2, robot.pace.tracking_m),
-        [Chain(one).points for one in route.sorties],
-    )
+    piece_m = max(robot.swath_m / 2, robot.pace.tracking_m)
+    each = [Chain(one).points for one in route.sorties]
     whole = np.vstack(each)
     ends_m = steps_m(whole).cumsum()[np.cumsum([len(points) for points in each]) - 1]
     moved_m = steps_m(run.points) * run.in_mission
     sorties = np.searchsorted(ends_m[:-1], matched_m(whole, run.points, piece_m))
     chain = Chain(sortie := route.sorties[number := int(np.bincount(sorties, moved_m).argmax())])
-    at_m, steps = (
-        matched_m(chain.points, run.points, piece_m),
-        np.stack([chain.points[:-1], chain.points[1:]], 1),
-    )
+    at_m = matched_m(chain.points, run.points, piece_m)
+    steps = np.stack([chain.points[:-1], chain.points[1:]], 1)
     aside_m = shapely.STRtree(shapely.linestrings(steps)).query_nearest(
         shapely.points(run.points), return_distance=True, all_matches=False
     )[1]

@@ -2,11 +2,15 @@
 
 from importlib.util import find_spec
 
-from pipeline.base.errors import TampError
+from pipeline.base.errors import InputError
 
-_MODULES = {"link": ("pymavlink", "pyulog", "serial"), "web": ("nicegui", "starlette", "uvicorn")}
+_MODULES = {
+    "batch": ("distributed",),
+    "link": ("pymavlink", "pyulog", "serial"),
+    "web": ("nicegui", "starlette", "uvicorn"),
+}
 
 
 def require(extra: str, what: str) -> None:
     if not all(map(find_spec, _MODULES[extra])):
-        raise TampError(f"{what} needs the extra '{extra}'. In the clone, run: pip install '.[{extra}]'")
+        raise InputError(f"{what} needs the extra '{extra}'. In the clone, run: pip install '.[{extra}]'")

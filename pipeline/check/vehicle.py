@@ -60,9 +60,8 @@ def tank_faults(plan: Plan) -> Iterator[Fault]:
     for route in plan.routes:
         for number, sortie in enumerate(route.sorties if route.robot.tank_l else (), 1):
             robot, work = route.robot, [leg for leg in sortie if leg.kind == "work"]
-            if (used_l := robot.litres(sum(leg.length_m for leg in work))) > (robot.tank_l or 0) * (
-                1 + TANK_SLACK
-            ):
+            used_l = robot.litres(sum(leg.length_m for leg in work))
+            if used_l > (robot.tank_l or 0) * (1 + TANK_SLACK):
                 message = (
                     f"Sortie {number} of {robot.name!r} uses {used_l:,.1f} l; its tank holds "
                     f"{robot.tank_l:g}."

@@ -173,7 +173,4 @@ def kept_apart(balancer: Balancer, candidate: Candidate) -> Candidate:
         best = min(best, choice.best(), key=lambda each: each[0])
     chosen = dict(zip(choice.robots, best[1], strict=True))
     routes = tuple(chosen[i].timed if i in chosen else each for i, each in enumerate(candidate.routes))
-    misses = sum(choice.miss(one, other) for one, other in combinations(best[1], 2))
-    later = max(each.time_s for each in routes) / candidate.times_s.max()
-    score = candidate.score * (later + OBJECTIVE.near_miss * misses)
-    return replace(candidate, routes=routes, score=score, flaws=replace(candidate.flaws, near_misses=misses))
+    return replace(candidate, routes=routes)

@@ -38,8 +38,6 @@ class Flaws:
     """Bends in borders, for each robot."""
     unusable: int = 0
     """Robots with a route that they cannot drive, or with no work."""
-    near_misses: float = 0.0
-    """See `apart.py`. They are counted only for the search's last few candidates."""
 
     @property
     def imbalance(self) -> float:

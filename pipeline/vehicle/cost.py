@@ -253,10 +253,8 @@ class CostModel:
 
         On average each begins or ends with a quarter turn.
         """
-        robot, length_m = (
-            self.robot,
-            lengths(chords) + (math.pi / 2 + self._pace.lead_radii) * self.robot.turn_radius_m,
-        )
+        robot = self.robot
+        length_m = lengths(chords) + (math.pi / 2 + self._pace.lead_radii) * self.robot.turn_radius_m
         slowing = self._slowing(np.roll(chords, 2 * homewards, axis=1), robot.transit_speed_m_s)
         travel_s = length_m * slowing / robot.transit_speed_m_s + self.turning_s(math.pi / 2)
         if not self._rises_on_the_spot:

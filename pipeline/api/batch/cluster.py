@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from pipeline.api.batch.task import FAILED, Outcome, Task, run_task
 from pipeline.base.errors import InputError
+from pipeline.base.extras import require
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -31,13 +32,9 @@ def work_through(
     if scheduler is None and workers == 0:
         yield from ((tag, run_task(task)) for tag, task in tasks)
         return
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "A batch runs on dask, which is not installed. In the clone, run pip install '.[batch]'; "
-            "or plan one parcel at a time with --workers 0."
-        ) from None
+    require("batch", "A batch, unless it has --workers 0,")
+    import distributed
+
     if (first := next(tasks, None)) is None:
         return
     with ExitStack() as stack:

@@ -56,10 +56,8 @@ def _task_data(rounded: RoundedPlan, index: int, lines: list[GuidanceLine], majo
     _add_polygons(field, rounded.coordinates.shape(shapely.MultiPolygon(list(near))), OBSTACLE)
     task = element(root, "TSK", A="TSK1", B=name, C="CTR1", D="FRM1", E="PFD1", G=1)
     for number, line in enumerate(lines, 1):
-        points, width_mm = (
-            rounded.coordinates.points(line.points),
-            round(1000 * (line.spacing_m or robot.swath_m)),
-        )
+        points = rounded.coordinates.points(line.points)
+        width_mm = round(1000 * (line.spacing_m or robot.swath_m))
         if major == 3:
             _add_points(element(field, "LSG", A=GUIDANCE, B=line.name, C=width_mm), points, [2] * len(points))
             continue

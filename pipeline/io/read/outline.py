@@ -52,10 +52,8 @@ def _check_overlaps(areas: list[Layer], ground: np.ndarray) -> None:
         shared = ground[a].intersection(ground[b])
         if is_real_overlap(shared, sizes[b]) and shared.area < _SAME_SHARE * max(sizes[a], sizes[b]):
             (layer, row), (inner_layer, inner_row) = owners[a], owners[b]
-            within, lies = (
-                inner_layer.selector(inner_row),
-                "inside" if ground[a].covers(ground[b]) else "across",
-            )
+            within = inner_layer.selector(inner_row)
+            lies = "inside" if ground[a].covers(ground[b]) else "across"
             raise InputError(
                 f"{layer.source} has one polygon ({within}) {lies} another, and no role says what it is. "
                 f'If it is an obstacle, give --where "{layer.selector(row)}" --obstacles '

@@ -59,8 +59,7 @@ def map_png(plan: Plan, verdict: Verdict) -> bytes:
     for text in legend.get_texts():
         text.set_parse_math(False)
     with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing"
-        )  # The report shows any script; the font here cannot.
+        # The report shows any script; the font here cannot.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(buffer := io.BytesIO(), format="png", metadata={"Software": None})
     return buffer.getvalue()

@@ -181,10 +181,8 @@ def _joined(
     first, last = ([] if end is None else [end[None]] for end in (begin, home))
     while True:
         stops = [*first, *(work.poses for work in tour), *last]
-        poses, seams = (
-            np.concatenate([np.empty((0, 3)), *stops]),
-            np.cumsum([*map(len, stops)], dtype=int)[:-1],
-        )
+        poses = np.concatenate([np.empty((0, 3)), *stops])
+        seams = np.cumsum([*map(len, stops)], dtype=int)[:-1]
         tails, heads = poses[seams - 1], poses[seams]
         links = motion.connect(tails, heads)
         lost = (i for i, link in enumerate(links) if not (link or _is_moved(tails[i], heads[i], workspace)))

@@ -31,9 +31,9 @@ def park_aside(routes: Sequence[Route], problem: Problem) -> list[Route]:
         robot, last = route.robot, route.sorties[-1]
         if robot.start is not None or robot.endurance_s or robot.tank_l or robot.steers or robot.flies:
             continue
-        end, others = (
-            last[-1].points[-1],
-            shapely.multilinestrings([*itertools.chain.from_iterable(paths[:index] + paths[index + 1 :])]),
+        end = last[-1].points[-1]
+        others = shapely.multilinestrings(
+            [*itertools.chain.from_iterable(paths[:index] + paths[index + 1 :])]
         )
         shapely.prepare(others)
         if not others.dwithin(shapely.Point(end), distance_m):

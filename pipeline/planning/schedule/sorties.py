@@ -107,10 +107,8 @@ class Sorties:
         return np.array([self._cost.commute_s(chords, lift_m, homewards=each) for each in (False, True)])
 
     def _way(self, at_m: float, *, homewards: bool) -> Sortie | None:
-        there, field = (
-            pose(self._chain.at([at_m])[0], self._chain.heading(at_m, arriving=homewards)),
-            self._field,
-        )
+        there = pose(self._chain.at([at_m])[0], self._chain.heading(at_m, arriving=homewards))
+        field = self._field
         if not field and np.hypot(*(there[:2] - self._home)) < AT_HOME_M:
             return ()
         home = pose(self._home) if not field else field.arrival if homewards else field.out.pose

@@ -69,9 +69,8 @@ def _ab_lines(lines: list[str]) -> Iterator[np.ndarray]:
     """After each track's name come its heading, A, B, nudge to the right, mode, visibility and curve."""
     at = 1
     while at < len(lines):
-        at += not (
-            lines[at + 5 : at + 6] and lines[at + 5].casefold() in ("true", "false")
-        )  # A name may be blank.
+        is_unnamed = "".join(lines[at + 5 : at + 6]).casefold() in ("true", "false")  # Blank lines are gone.
+        at += not is_unnamed
         track = lines[at : at + 7]
         if len(track) < 7 or not re.fullmatch(r"[0-9]{1,9}", track[6]):
             raise MalformedError("TrackLines.txt is cut short, or a track in it lacks a line")

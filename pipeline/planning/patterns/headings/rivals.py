@@ -27,10 +27,8 @@ def rival_sweeps(
 ) -> list[tuple[Sweep, ...]]:
     """`plain`, with its largest field at other headings, whose turns take under `limit_s`. The likeliest."""
     largest = max(plain, key=lambda each: each.shape.area)
-    others_s, rim = (
-        lane_changes_s([each for each in plain if each is not largest], cost),
-        edges(largest.shape),
-    )
+    others_s = lane_changes_s([each for each in plain if each is not largest], cost)
+    rim = edges(largest.shape)
     sides = likely_angles(rim, largest.shape, cost.robot, most)
     angles = np.concatenate([sides, sides + np.pi / 2, _ALL_ROUND]) % np.pi
     turns_s = others_s + cost.lanes_s(0, widths(rim, angles).sum(axis=0) / 2 / cost.robot.spacing_m)
