@@ -281,3 +281,15 @@ def test_a_limit_that_no_whole_flight_fits_is_refused(tmp_path):
     folder = shutil.copytree(ROOT / "tests/stored/v1/fixed-wing/plan", tmp_path / "plan")
     with pytest.raises(pipeline.InputError, match="Raise max_waypoints"):
         pipeline.export_plan(folder, ["waypoints"], max_waypoints=20)
+
+
+def test_a_rover_is_told_not_to_brake_for_its_fence_and_an_aircraft_is_left_alone(tmp_path):
+    fleet = [{"name": "ground", "vehicle": "rover", "swath": 4}, {"name": "air", "vehicle": "multirotor"}]
+    folder = pipeline.plan(shapely.box(0, 0, 120, 80), fleet=fleet, crs="local", origin=(8, 47)).write(
+        tmp_path
+    )
+    texts = [(folder / f"robots/{name}/{name}.param").read_text() for name in ("ground", "air")]
+    assert [("FENCE_ENABLE,1" in each, "AVOID_ENABLE,2" in each) for each in texts] == [
+        (True, True),
+        (True, False),
+    ]

@@ -12,6 +12,8 @@ _RETRACE_OR_HOLD = 4
 """On a breach, SmartRTL goes back the way it came, or else lands or holds. A plane has no such return."""
 _USUAL_MARGIN_M = 2.0
 """A rover stops this far short of a fence, for good if its path runs nearer."""
+_SENSORS_ONLY = 2
+"""By default a rover also brakes for a fence ahead. That slows each lane's end, and can stall it there."""
 _PX4_HOLD, _PX4_BY_DISTANCE, _PX4_TOP_SPEED_M_S = 2, 4, 12.0
 _PX4_TYPES = {int: 6, float: 9}
 
@@ -25,6 +27,7 @@ def ardupilot_file(mission: Mission, fence: Fence | None) -> bytes:
             values["FENCE_ENABLE"] = 1
             values["FENCE_ACTION"] = _RETRACE.get(mission.robot.vehicle or "", _RETRACE_OR_HOLD)
             values["FENCE_MARGIN"] = round(min(_USUAL_MARGIN_M, max(fence.spare_m, 0) / 2), 2)
+            values |= {} if mission.robot.flies else {"AVOID_ENABLE": _SENSORS_ONLY}
     rows = [f"{name},{value:g}" for name, value in sorted(values.items())]
     return "\n".join(["# What the missions beside this file need. See the checklist.", *rows, ""]).encode()
 
