@@ -23,6 +23,7 @@ import pyproj
 
 import pipeline
 from benchmarks.judged import MAPS, SHARED, require_shared
+from pipeline.check.separation import apart_m
 
 
 class Job(NamedTuple):
@@ -59,6 +60,7 @@ ONE_OFFS = {
     "spray": ("field", Job("copter", 0, 0.05, {"vehicle": "spray-drone"} | RELAY, WIRED)),
     "crosshatch": ("field", Job("copter", 0, 0.05, MODEL)),
     "crosshatch-relay": ("field", Job("copter", 0, 0.05, MODEL | RELAY, WIRED)),
+    "depot": ("big", Job("copter", 0, 0.05, DRONE | {"robots": 3})),
     "depot-5": ("big", Job("copter", 0, 0.05, DRONE | {"robots": 3, "separation": 5})),
     "depot-10": ("big", Job("copter", 0, 0.05, DRONE | {"robots": 3, "separation": 10})),
 }
@@ -108,7 +110,8 @@ def flown(job: Job, shape: gpd.GeoSeries) -> list[dict[str, Any]]:
         if job.simulator == WIRED:
             rows[0] |= tool_use(folder, tracks, plan.job.clearance, rows[0]["faults"])
         if len(plan.routes) > 1:
-            rows[0] |= on_one_clock(summary["robots"], tracks, plan.job.separation, rows[0]["faults"])
+            separation_m = apart_m([robot] * 2, plan.job.separation)
+            rows[0] |= on_one_clock(summary["robots"], tracks, separation_m, rows[0]["faults"])
     return rows
 
 

@@ -41,6 +41,7 @@ def test_an_installed_copy_plans_and_writes_its_report(source, tmp_path):
     run(target / "bin" / "tamp", "plan", ROOT / "sample_maps" / "farm.shp", *job, "--out", "plan", **away)
     assert (tmp_path / "plan" / "report.html").stat().st_size > 10_000
     assert len(list(tmp_path.glob("plan/robots/*/*.waypoints"))) == 2
+    assert (target / "pipeline/web/assets/index.html").is_file()
 
 
 def without_root_powers():

@@ -5,9 +5,11 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+import shapely
 from shapely import box
 
 import pipeline
+from pipeline.planning.schedule import waits
 from pipeline.vehicle.trajectory import trajectories
 from tests.sites import AWKWARD, faults, site_of
 
@@ -52,3 +54,12 @@ def test_planes_fly_at_heights_of_their_own_unless_one_is_set():
 
     assert heights_m() == [90, 100, 110]
     assert heights_m(height=80) == [80] * 3
+
+
+def test_robots_give_way_in_the_order_that_ends_the_day_earliest(monkeypatch):
+    job = {"robots": 3, "vehicle": "multirotor", "starts": [(20, 20)], "separation": 10, "crs": "local"}
+    areas = [shapely.box(0, 0, width_m, 240) for width_m in (300, 380, 460)]
+    tried_s = np.array([pipeline.plan(area, effort=0.2, **job).makespan_s for area in areas])
+    monkeypatch.setattr(waits, "LATE_ENOUGH", np.inf)
+    first_s = np.array([pipeline.plan(area, effort=0.2, **job).makespan_s for area in areas])
+    assert (tried_s <= first_s).all() and (tried_s < first_s - 2).any()

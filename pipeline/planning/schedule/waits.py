@@ -24,7 +24,8 @@ from pipeline.vehicle.trajectory import trajectories
 
 HORIZONS_S = (256, 2048, 16384)
 """The longest delays tried. A longer one costs more to search, so it is tried only if clashes remain."""
-ORDERS_TRIED = 4
+ORDERS_TRIED, LATE_ENOUGH = 4, 1.01
+"""Other priorities are tried while robots clash, or waits stretch the finish by more than this."""
 CLASH_COST_S = 1e6
 FIELD_WAIT_COST = 0.01
 """Small, so that of two equal delays the one spent before setting out wins."""
@@ -63,10 +64,11 @@ def add_waits(routes: Sequence[Route], problem: Problem, kept: float) -> list[Ro
             )
         makespan_s = max(finish_s[robot] + delays[robot][-1] for robot in order)
         tried.append((sum(clashes.values()), makespan_s, delays))
-        if not any(clashes.values()):
+        if not any(clashes.values()) and makespan_s <= LATE_ENOUGH * max(finish_s):
             break
-        # A robot that could not give way may have the right of way instead.
-        order.sort(key=lambda robot: not clashes[robot])
+        # A robot that could not give way, or else the one that ends last, gets the right of way.
+        last = max(order, key=lambda robot: finish_s[robot] + delays[robot][-1])
+        order.sort(key=lambda robot: not clashes[robot] if any(clashes.values()) else robot != last)
     best = min(tried, key=lambda attempt: attempt[:2])[2]
     return [_with_waits(route, np.diff(best[index])) for index, route in enumerate(routes)]
 
