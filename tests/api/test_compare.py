@@ -82,6 +82,12 @@ def test_a_log_with_too_many_fixes_is_thinned_and_not_cut(folder, monkeypatch):
     assert compared(folder, *words)[1]["flown_s"] == pytest.approx(PLAN.times_s[0], rel=0.01)
 
 
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252", "gbk"])
+def test_a_track_opens_whatever_its_name_is_written_in(folder, encoding):
+    text = logs.gpx(logs.fixes(PLAN, step_s=2)).decode().replace("<trk>", "<trk><name>Süd</name>")
+    assert compared(folder, *log_of(folder, text.encode(encoding), ".gpx"))[0]["warnings"] == []
+
+
 def test_a_fix_that_is_thrown_far_off_is_left_out(folder):
     rows = logs.fixes(PLAN)
     rows[500, 1] += 3

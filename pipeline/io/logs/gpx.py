@@ -1,19 +1,30 @@
 """A recorded GPX track, read as a stream so that a long or cut-off one opens."""
 
 import math
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import ParseError, iterparse
 
+from pipeline.io.files.text import marked_encoding
 from pipeline.io.logs.recording import Recording
+
+
+def _events(path: Path) -> Iterator[tuple[str, Any]]:
+    """Only names can hold other letters than ASCII's, and those are not read."""
+    with path.open("rb") as raw:
+        encoding = marked_encoding(raw.read(200)) or "utf-8"
+    with path.open(encoding=encoding, errors="replace") as text:
+        yield from iterparse(text, ("start", "end"))
 
 
 def read(path: Path) -> Recording:
     recording, parents = Recording(), []
     try:
-        for event, element in iterparse(str(path), ("start", "end")):
+        for event, element in _events(path):
             if event == "start":
                 parents.append(element)
                 continue
