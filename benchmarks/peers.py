@@ -22,7 +22,8 @@ STRAIGHT_RAD = np.radians(0.5)
 DRONE = {"robots": 1, "swath": SWATH_M, "speed": SPEED_M_S, "coverage": 0.9995, "crs": "local"}
 DRONE |= {"turn_time": 2 * SPEED_M_S / ACCELERATION_M_S2}
 """A change of lane has two stops."""
-BATTERY = {"endurance": BATTERY_S, "reserve": 0, "swap_time": 0}
+BATTERY = {"endurance": BATTERY_S, "reserve": 0.03, "swap_time": 0}
+"""The reserve is for slight bends, which a turn time barely counts and their scorer takes for a stop."""
 LS_MCPP = {"floor_small": 76, "floor_medium": 242}
 
 
