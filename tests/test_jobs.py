@@ -11,6 +11,7 @@ from shapely import LineString, box
 
 import pipeline
 from pipeline import InputError
+from pipeline.model.free_space import find_free_space
 from pipeline.vehicle.cost import CostModel
 from tests.sites import AWKWARD, faults, random_site, site_of
 from tests.test_users_ground import driven, site, summary
@@ -184,3 +185,11 @@ def test_a_replan_goes_on_with_what_is_left_in_the_tank():
 def test_a_setting_that_makes_no_sense_is_refused_by_both_names(job, words):
     with pytest.raises(InputError, match=words):
         pipeline.plan(LAWN, 1, 4.0, **job)
+
+
+def test_a_bent_strip_is_no_corridor_where_a_ditch_runs_along_it():
+    line = shapely.LineString([(0, 0), (200, 60), (400, 0)])
+    strip = line.buffer(13, cap_style="flat")
+    ditch = line.offset_curve(2).intersection(strip.buffer(-5)).buffer(2)
+    spaces = [find_free_space(pipeline.read_site(each, crs="local")) for each in (strip, strip - ditch)]
+    assert [each.is_corridor for each in spaces] == [True, False]

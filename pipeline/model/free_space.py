@@ -108,7 +108,7 @@ class FreeSpace:
 
     @property
     def is_corridor(self) -> bool:
-        """Whether it was drawn as one, or is a strip of even width that bends."""
+        """Whether it was drawn as one, or is a strip of even width that bends, with no ditch along it."""
         outline = self.site.outline
         if self.site.corridor_widths_m or outline.geom_type != "Polygon":
             return bool(self.site.corridor_widths_m)
@@ -116,7 +116,7 @@ class FreeSpace:
             return False
         ((line, width_m),) = self.corridors
         band = line.buffer(width_m / 2).intersection(outline.convex_hull)
-        return outline.intersection(band).area > _EVEN_SHARE * outline.union(band).area
+        return self.site.free.intersection(band).area > _EVEN_SHARE * outline.union(band).area
 
     def may_cross(self, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
         """For pairs of points, whether a ground machine may drive over land that is not mapped.

@@ -1,7 +1,7 @@
 """Robots keep clear of each other with no separation set."""
 
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 import pytest
@@ -63,3 +63,13 @@ def test_robots_give_way_in_the_order_that_ends_the_day_earliest(monkeypatch):
     monkeypatch.setattr(waits, "LATE_ENOUGH", np.inf)
     first_s = np.array([pipeline.plan(area, effort=0.2, **job).makespan_s for area in areas])
     assert (tried_s <= first_s).all() and (tried_s < first_s - 2).any()
+
+
+def test_an_aircraft_that_climbs_early_is_still_clear_of_the_one_before():
+    job = {"vehicle": "multirotor", "fleet": [{"share": 0.7}, {}], "starts": [(11, 11)], "effort": 0.2}
+    plan = pipeline.plan(shapely.box(0, 0, 380, 240), crs="local", **job)
+    paths, clock_s = trajectories(plan.routes, None, None, 6.0), np.arange(0, 90, 0.05)
+    for one, other in permutations(paths, 2):
+        here, early = one.at(clock_s), other.at(clock_s + 3.5)
+        counts = (here[:, 2] > 39) & (early[:, 2] > 1) & (early[:, 2] < 40)
+        assert np.linalg.norm(here - early, axis=1)[counts].min(initial=99) > 6

@@ -69,7 +69,9 @@ def deconflict(routes: Sequence[Route], problem: Problem) -> tuple[Routes, tuple
     cost, elevation, separation_m = problem.space.site.cost, problem.elevation, problem.airspace.separation
     moving = [route for route in routes if route.sorties]
     encounters = find_encounters(moving, cost, elevation, separation_m)
-    if len(moving) > 1 and (encounters or (separation_m and any(route.robot.autopilot for route in moving))):
+    # A near miss on the plan's clock may be a meeting on a real machine's.
+    drifts = any(route.robot.autopilot and (separation_m or route.robot.flies) for route in moving)
+    if len(moving) > 1 and (encounters or drifts):
         kept = max(_kept_for_rounding(route.robot) for route in moving)
         moving = add_waits(park_aside(moving, problem), problem, kept)
         encounters = find_encounters(moving, cost, elevation, separation_m)

@@ -18,6 +18,8 @@ _CLIMB_PIECE_S, _MOST_CLIMB_PIECES = 0.5, 2000
 """Climbs on the spot are cut by time: aircraft queue for them, and a piece is held for all its time."""
 DRIFT_S, DRIFT_SHARE = 0.5, 0.002
 """A real machine may be early or late by this, and by this share of the time since its launch."""
+_TAKEOFF_DRIFT_S = 2.5
+"""A climb is planned as steady. A real one begins late, as the motors spool up, and ends early."""
 
 
 class Pieces(NamedTuple):
@@ -43,7 +45,8 @@ def cut_pieces(path: Trajectory, length_m: float, piece_s: float, reach_m: float
     )
     starts = keys[move] + moves[move] * fraction[:, None]
     ends = starts + moves[move] / counts[move, None]
-    drift_s = (DRIFT_S + DRIFT_SHARE * path.flown_s[move]) * drifts
+    rises = (_climbs_s(path) > 0) & (moves[:, 2] > 0)
+    drift_s = (DRIFT_S + DRIFT_SHARE * path.flown_s[move] + _TAKEOFF_DRIFT_S * rises[move]) * drifts
     square = ((starts + ends)[:, :2] / 2 // (reach_m + length_m)).astype(np.int64) @ (_ROWS, 1)
     columns = starts[:, :3], ends[:, :3], starts[:, 3] - drift_s, ends[:, 3] + drift_s
     order = np.argsort(square, kind="stable")
