@@ -20,8 +20,8 @@ def each(pattern):
     return pytest.mark.parametrize("path", paths, ids=[str(p.relative_to(STORED)) for p in paths])
 
 
-def test_every_earlier_version_has_a_sample():
-    assert all(list(STORED.glob(f"v{version}/**/state.json")) for version in range(1, FORMAT_VERSION))
+def test_every_version_has_a_sample():
+    assert all(list(STORED.glob(f"v{version}/**/state.json")) for version in range(1, FORMAT_VERSION + 1))
 
 
 @each("**/summary.json")

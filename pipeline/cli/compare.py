@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pipeline.cli.console import print_table, warn
+from pipeline.cli.console import warn
 from pipeline.cli.options import LOG_HELP, logs_by_robot
 
 
@@ -23,8 +23,11 @@ def compare(
 
     warnings = add_logs(folder, logs_by_robot(log)).warnings
     covered, tracks = flown.parsed((folder / flown.FILE).read_bytes())
-    print_table(flown.HEADER, map(flown.row, tracks))
-    typer.echo("The acceleration would have planned that time, and the clearance held that deviation.")
+    for robot, sortie, took, planned, off, acceleration, clearance in map(flown.row, tracks):
+        typer.echo(f"{robot}, sortie {sortie}: took {took}, planned {planned}; at most {off} off its path.")
+        typer.echo(
+            f"  The acceleration that fits: {acceleration}. The clearance that it needed: {clearance}."
+        )
     typer.echo(f"These logs swept {covered['properties']['swept_share']:.2%} of the free ground.")
     warn(warnings)
     typer.echo(f"Added to {folder / 'report.html'}, and kept in {flown.FILE}.")

@@ -7,7 +7,7 @@ import pytest
 
 
 @contextmanager
-def _running(*arguments):
+def started(*arguments):
     command = [sys.executable, "-m", "pipeline", "app", *map(str, arguments), "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as server:
         try:
@@ -21,10 +21,10 @@ def _running(*arguments):
 def running():
     """Starts `tamp app`, and gives its address and its process."""
     pytest.importorskip("uvicorn")
-    return _running
+    return started
 
 
 @pytest.fixture(scope="module")
 def app(running):
-    with running() as started:
-        yield started
+    with running() as found:
+        yield found

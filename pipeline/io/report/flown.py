@@ -44,7 +44,7 @@ def row(track: dict[str, Any]) -> tuple[str, ...]:
     own, took = track["properties"], "no times"
     if own["flown_s"] and own["planned_s"]:
         took = f"{format_duration(own['flown_s'])} ({own['flown_s'] / own['planned_s'] - 1:+.1%})"
-    fitted = f"{own['acceleration_m_s2']:.2f} m/s²" if own["acceleration_m_s2"] else "none fits"
+    fitted = f"{own['acceleration_m_s2']:.2f} m/s²" if own["acceleration_m_s2"] else "none"
     times = took, format_duration(own["planned_s"])
     return (
         own["robot"],
