@@ -9,8 +9,11 @@ import shapely
 from shapely import box
 
 import pipeline
-from pipeline.planning.schedule import waits
+from pipeline.check import route_faults
+from pipeline.model.problem import Problem
+from pipeline.planning.schedule import deconflict, waits
 from pipeline.vehicle.trajectory import trajectories
+from tests.plans import leg, small_plan
 from tests.sites import AWKWARD, faults, site_of
 
 FIELD = site_of(box(0, 0, 200, 100))
@@ -73,3 +76,12 @@ def test_an_aircraft_that_climbs_early_is_still_clear_of_the_one_before():
         here, early = one.at(clock_s), other.at(clock_s + 3.5)
         counts = (here[:, 2] > 39) & (early[:, 2] > 1) & (early[:, 2] < 40)
         assert np.linalg.norm(here - early, axis=1)[counts].min(initial=99) > 6
+
+
+def test_two_steered_machines_that_would_end_on_one_point_turn_aside():
+    plan = small_plan(start=None, turn_radius_m=5.0)
+    lanes = [leg("work", (x, 45), (60, 45)) for x in (10, 110)]
+    routes = [replace(route, sorties=((lane,),)) for route, lane in zip(plan.routes, lanes, strict=True)]
+    problem = Problem.of(plan.site, plan.job, [route.robot for route in routes])
+    parked, encounters = deconflict(routes, problem)
+    assert encounters == () and list(route_faults(replace(plan, routes=parked))) == []
