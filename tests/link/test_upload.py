@@ -52,7 +52,7 @@ def test_over_a_link_that_drops_a_fifth_the_vehicle_ends_up_with_the_file(folder
         result = tamp(*words(folder, vehicle, "--set-params"))
     assert result.exit_code == 0, result.output
     plan = json.loads(
-        (folder / f"robots/robot-1/robot-1-sortie-02{'-px4' * (name == 'px4')}.plan").read_text()
+        (folder / f"robots/robot-1/robot-1-sortie-2{'-px4' * (name == 'px4')}.plan").read_text()
     )
     items, held = plan["mission"]["items"], vehicle.held[0][first:]
     assert [each.command for each in held] == [each["command"] for each in items]

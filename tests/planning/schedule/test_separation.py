@@ -2,6 +2,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import shapely
 from hypothesis import given, settings, strategies as st
 
 from pipeline.check.separation import find_encounters
@@ -19,6 +20,7 @@ from tests.planning.schedule.handmade import (
     sortie_s,
     strip_route,
 )
+from tests.sites import site_of
 
 
 def fleet_routes(size_m, **keys):
@@ -114,7 +116,7 @@ def test_of_two_robots_that_would_finish_on_one_spot_one_moves_aside():
 
 def test_what_cannot_be_resolved_is_reported():
     routes = nose_to_nose(6)
-    _, (encounter,), (warning,) = separated(routes, open_site(100, 100), separation=5)
+    _, (encounter,), (warning,) = separated(routes, site_of(shapely.box(-1, 48, 101, 55)), separation=5)
     assert encounter.distance_m == pytest.approx(3)
     assert "5 m apart" in warning
 
