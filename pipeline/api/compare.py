@@ -21,7 +21,8 @@ from pipeline.model.comparison import Comparison, Flown
 from pipeline.model.plan import Plan
 from pipeline.settings.keys import KEYS
 from pipeline.vehicle.cost import CostModel, Schedule
-from pipeline.vehicle.polyline import Chain
+from pipeline.vehicle.polyline import Chain, distances_m
+from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Route, Sortie
 
 _NEAR_PIECES = 3.0
@@ -69,15 +70,10 @@ def _took_s(run: Run, timed: Schedule, flies: bool) -> float:
     leaves_s, arrives_s = np.interp([_STILL_M, along_m[-1] - _STILL_M], along_m, clock_s)
     left, to_come = (np.hypot(*(run.points - run.points[end]).T) > _STILL_M for end in (0, -1))
     if not run.is_mission:
-        first_s = max(first_s, run.times_s[left.argmax()] - (leaves_s - _set_off_s(timed, flies)))
+        first_s = max(first_s, run.times_s[left.argmax()] - (leaves_s - timed.launch_s(flies)))
     if not (flies and run.is_disarmed):
         last_s = min(last_s, run.times_s[-1 - to_come[::-1].argmax()] + timed.end_s - arrives_s)
     return float(last_s - first_s)
-
-
-def _set_off_s(timed: Schedule, flies: bool) -> float:
-    """An aircraft's wait before a sortie is spent disarmed."""
-    return float(timed.wait_s[0]) * flies
 
 
 def _flown(plan: Plan, route: Route, run: Run) -> Flown | None:
@@ -85,11 +81,13 @@ def _flown(plan: Plan, route: Route, run: Run) -> Flown | None:
     piece_m = max(robot.swath_m / 2, robot.pace.tracking_m)
     each = [Chain(one).points for one in route.sorties]
     whole = np.vstack(each)
-    ends_m = steps_m(whole).cumsum()[np.cumsum([len(points) for points in each]) - 1]
+    ends_m = distances_m(whole)[np.cumsum([len(points) for points in each]) - 1]
     moved_m = steps_m(run.points) * run.in_mission
-    sorties = np.searchsorted(ends_m[:-1], matched_m(whole, run.points, piece_m))
+    at_m = matched_m(whole, run.points, piece_m)
+    sorties = np.searchsorted(ends_m[:-1], at_m)
     chain = Chain(sortie := route.sorties[number := int(np.bincount(sorties, moved_m).argmax())])
-    at_m = matched_m(chain.points, run.points, piece_m)
+    if len(route.sorties) > 1:
+        at_m = matched_m(chain.points, run.points, piece_m)
     steps = np.stack([chain.points[:-1], chain.points[1:]], 1)
     aside_m = shapely.STRtree(shapely.linestrings(steps)).query_nearest(
         shapely.points(run.points), return_distance=True, all_matches=False
@@ -101,8 +99,8 @@ def _flown(plan: Plan, route: Route, run: Run) -> Flown | None:
     first_m, last_m = at_m[near].min(), at_m[near].max()
     first_m *= first_m > _NEAR_PIECES * piece_m
     last_m = chain.length_m if last_m > chain.length_m - _NEAR_PIECES * piece_m else last_m
-    flown_s = _took_s(run, CostModel(robot, plan.site.cost).schedule(sortie), robot.flies)
-    planned_s = _planned_s(plan, route, sortie, first_m, last_m)
+    timed = CostModel(robot, plan.site.cost).schedule(sortie)
+    flown_s, planned_s = _took_s(run, timed, robot.flies), _planned_s(timed, robot.flies, first_m, last_m)
     begins_m, stops_m = chain.work_bounds_m
     share = (stops_m.clip(first_m, last_m) - begins_m.clip(first_m, last_m)).sum() / (
         stops_m - begins_m
@@ -119,7 +117,7 @@ def _flown(plan: Plan, route: Route, run: Run) -> Flown | None:
         planned_s=planned_s,
         deviation_m=deviation_m,
         deviation_at=tuple(run.points[worst].tolist()),
-        acceleration_m_s2=_fitted_acceleration(plan, route, sortie, (first_m, last_m), flown_s),
+        acceleration_m_s2=_fitted_acceleration(plan, robot, sortie, (first_m, last_m), flown_s),
         clearance_m=robot.body_m + deviation_m,
     )
 
@@ -142,10 +140,9 @@ def _worked(points: np.ndarray, at_m: np.ndarray, near: np.ndarray, chain: Chain
     return found
 
 
-def _planned_s(plan: Plan, route: Route, sortie: Sortie, first_m: float, last_m: float) -> float:
+def _planned_s(timed: Schedule, flies: bool, first_m: float, last_m: float) -> float:
     """For this stretch of a sortie."""
-    timed = CostModel(route.robot, plan.site.cost).schedule(sortie)
-    (along_m, clock_s), set_off_s = timed.clock(), _set_off_s(timed, route.robot.flies)
+    (along_m, clock_s), set_off_s = timed.clock(), timed.launch_s(flies)
     begin_s, end_s = np.interp([first_m, last_m], along_m, clock_s)
     return float(
         (timed.end_s if last_m >= along_m[-1] - 1e-3 else end_s) - (begin_s if first_m else set_off_s)
@@ -153,15 +150,15 @@ def _planned_s(plan: Plan, route: Route, sortie: Sortie, first_m: float, last_m:
 
 
 def _fitted_acceleration(
-    plan: Plan, route: Route, sortie: Sortie, stretch_m: tuple[float, float], flown_s: float
+    plan: Plan, robot: Robot, sortie: Sortie, stretch_m: tuple[float, float], flown_s: float
 ) -> float | None:
     """The one that would have given the time that it took, if any does."""
 
     def late_s(acceleration_m_s2: float) -> float:
-        other = replace(route, robot=replace(route.robot, acceleration_m_s2=acceleration_m_s2))
-        return flown_s - _planned_s(plan, other, sortie, *stretch_m)
+        cost = CostModel(replace(robot, acceleration_m_s2=acceleration_m_s2), plan.site.cost)
+        return flown_s - _planned_s(cost.schedule(sortie), robot.flies, *stretch_m)
 
     least, most = KEYS["acceleration"].bounds["ge"], _TOP_ACCELERATION_M_S2
-    if not (route.robot.can_stop and late_s(least) < 0 < late_s(most)):
+    if not (robot.can_stop and late_s(least) < 0 < late_s(most)):
         return None
     return float(brentq(late_s, least, most, xtol=0.005))

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 
 from pipeline.api.replan.fleet import known
 from pipeline.base.errors import InputError
-from pipeline.io.missions.mavlink import Command
+from pipeline.io.missions.mavlink import NO_POSITION, Command
 from pipeline.io.missions.parameters import ENDINGS
 from pipeline.io.store.load import changed_files, load_rounded
-from pipeline.link.protocol import NO_PLACE, UNSET, Item
+from pipeline.link.protocol import EXCLUSION, INCLUSION, UNSET, Item
 
 FORMATS = {"ardupilot": "qgc", "px4": "px4"}
-_INCLUSION, _EXCLUSION = 5001, 5002
 
 
 class Mission(NamedTuple):
@@ -66,7 +65,7 @@ def _chosen(files: dict[tuple[int, int], str], robot: str, *given: int | None) -
 
 def _item(frame: int, command: int, params: list[Any]) -> Item:
     x, y = (
-        UNSET if each is None else round(each * (1 if frame == NO_PLACE else 1e7)) for each in params[4:6]
+        UNSET if each is None else round(each * (1 if frame == NO_POSITION else 1e7)) for each in params[4:6]
     )
     *values, z = (math.nan if each is None else float(each) for each in (*params[:4], params[6]))
     return Item(int(frame), int(command), tuple(values), x, y, z)
@@ -85,7 +84,7 @@ def _read(file: Path, parameters: Path, notes: list[str]) -> Mission:
         fence = [
             _item(
                 0,
-                _INCLUSION if ring["inclusion"] else _EXCLUSION,
+                INCLUSION if ring["inclusion"] else EXCLUSION,
                 [len(ring["polygon"]), 0, 0, 0, *corner, 0],
             )
             for ring in rings

@@ -6,13 +6,15 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from pipeline.io.missions.mavlink import Command
+from pipeline.io.missions.mavlink import NO_POSITION, Command
 from pipeline.link.connection import LinkError, Vehicle
 
 MISSION, FENCE = 0, 1
 NAMES = {MISSION: "mission", FENCE: "fence"}
-NO_PLACE, UNSET = 2, 2**31 - 1
-"""The frame of a command that has no position, and what stands for NaN in a whole number."""
+INCLUSION, EXCLUSION = 5001, 5002
+"""The commands for a corner of a fence."""
+UNSET = 2**31 - 1
+"""What stands for NaN in a whole number."""
 _ACCEPTED, _CONFUSED, _OUT_OF_TURN = 0, (1, 15), 13
 """Answers to a transfer. The second two mean that a packet went astray, and are no refusal."""
 _REFUSALS = {
@@ -37,8 +39,8 @@ _KEPT_VALUES = {
     Command.CAMERA: (0,),
     Command.SPRAYER: (0,),
     Command.GIMBAL: (0,),
-    5001: (0,),
-    5002: (0,),
+    INCLUSION: (0,),
+    EXCLUSION: (0,),
 }
 """Of a command's four own values, those that both autopilots store. They return the others as they like."""
 _HEIGHT_M, _VALUE = 0.011, 0.011
@@ -59,7 +61,7 @@ class Item(NamedTuple):
         pairs = ((self.values[at], back.values[at]) for at in kept if not math.isnan(self.values[at]))
         if self.command != back.command or not all(abs(sent - held) < _VALUE for sent, held in pairs):
             return False
-        if self.frame == NO_PLACE:
+        if self.frame == NO_POSITION:
             return True
         there = UNSET in (self.x, self.y) or (self.x, self.y) == (back.x, back.y)
         return (

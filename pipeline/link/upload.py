@@ -6,13 +6,14 @@ from typing import NamedTuple
 import pyproj
 
 from pipeline.base.errors import InputError
+from pipeline.io.export.qgc import FIRMWARE_TYPES
 from pipeline.link import protocol
 from pipeline.link.connection import LinkError, Vehicle, connected
 from pipeline.link.missions import FORMATS, Mission, home_item, robot_missions
 
 FAR_M = 25.0
 """From farther off, a vehicle would go to its first point by a way that nobody has checked."""
-_AUTOPILOTS = {3: "ardupilot", 12: "px4"}
+_AUTOPILOTS = {number: name for name, number in FIRMWARE_TYPES.items()}
 _KINDS = {1: "fixed-wing", 10: "rover", 11: "boat"} | dict.fromkeys((2, 13, 14, 15, 29, 35, 43), "multirotor")
 """By MAVLink's type of vehicle."""
 _POSITION = 33

@@ -71,6 +71,10 @@ class Schedule:
         """What the battery has to last. A wait before leaving is spent at home, with the motors off."""
         return self.end_s - self.begin_s - float(self.wait_s[0])
 
+    def launch_s(self, flies: bool) -> float:
+        """When its mission is started. An aircraft's wait before a sortie is spent disarmed."""
+        return self.begin_s + float(self.wait_s[0]) * flies
+
     @property
     def commute_s(self) -> tuple[float, float]:
         """The seconds before its first work, and after its last."""

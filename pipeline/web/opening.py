@@ -50,11 +50,11 @@ def upload(space: Workspace, batch: Path, reading: dict[str, Any]) -> dict[str, 
 def file(space: Workspace, source: Path, reading: dict[str, Any]) -> dict[str, Any]:
     """A map, or a job file with its map."""
     config = source if source.suffix.lower() == ".toml" else None
-    job, settings = load_job(config, **_only(reading)), job_values(config) if config else {}
+    job, values = load_job(config, **_only(reading)), job_values(config) if config else {}
     if config and not job.area:
-        return {"settings": _settings(settings), "files": _files(space, settings), "warnings": []}
+        return {"settings": _settings(values), "files": _files(space, values), "warnings": []}
     site = read_site(job.area or source, obstacles=job.obstacles, **_only(job.model_dump(exclude_none=True)))
-    settings, starts = _settings(settings), job.starts
+    settings, starts = _settings(values), job.starts
     if job.fleet and all(each.start for each in job.fleet) and job.robots in (None, len(job.fleet)):
         starts = tuple(each.pop("start") for each in settings["fleet"])  # On the map, they can be dragged.
     if starts:
@@ -62,7 +62,7 @@ def file(space: Workspace, source: Path, reading: dict[str, Any]) -> dict[str, A
     if source.is_dir() and site.name == source.name:
         site = replace(site, name=min(source.iterdir()).stem)
     shown = view.of_site(site)
-    return shown | {"settings": settings, "files": _files(space, job_values(config))} if config else shown
+    return shown | {"settings": settings, "files": _files(space, values)} if config else shown
 
 
 def _settings(values: dict[str, Any]) -> dict[str, Any]:

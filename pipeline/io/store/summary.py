@@ -137,7 +137,7 @@ def _survey(robots: list[dict[str, Any]]) -> dict[str, Any]:
 def _launches(route: Route, plan: Plan) -> dict[str, Any]:
     """When to start each mission, and how long it then takes. A ground machine's holds its own wait."""
     robot, timed = route.robot, CostModel(route.robot, plan.site.cost).schedules(route)
-    launches_s = [each.begin_s + float(each.wait_s[0]) * robot.flies for each in timed]
+    launches_s = [each.launch_s(robot.flies) for each in timed]
     figures: dict[str, Any] = {
         "sortie_times_s": [round(each.end_s - at_s, 2) for each, at_s in zip(timed, launches_s, strict=True)],
         "launch_s": round(launches_s[0], 2) if timed else 0.0,
