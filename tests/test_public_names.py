@@ -13,6 +13,8 @@ import pipeline
 from pipeline.cli import app
 from pipeline.io.export.formats import FORMATS
 from pipeline.settings.job import Camera, Job, RobotSettings
+from pipeline.web.server import _application
+from pipeline.web.workspace import Workspace
 from tests.conftest import ROOT
 
 
@@ -62,3 +64,14 @@ def test_every_key_and_format_is_still_taken(released):
     for table, model in {"job": Job, "fleet": RobotSettings, "camera": Camera}.items():
         assert lost(released["keys"][table], model.model_fields) == []
     assert lost(released["formats"], FORMATS) == []
+
+
+def test_every_value_still_takes_its_fields_in_their_order(released):
+    for name, before in released.get("fields", {}).items():
+        now = [field.name for field in dataclasses.fields(getattr(pipeline, name))]
+        assert now[: len(before)] == before, name
+
+
+def test_the_page_keeps_its_routes(released, tmp_path):
+    routes = [route.path for route in _application(Workspace(tmp_path), None, 0).routes]
+    assert lost(released.get("routes", []), routes) == []
