@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         PlanCheckError as PlanCheckError,
         TampError as TampError,
     )
+    from pipeline.base.notice import Notice as Notice
     from pipeline.check import Verdict as Verdict, check_plan as check_plan
     from pipeline.io.read.build import read_site as read_site
     from pipeline.model.cells import Cells as Cells
@@ -40,6 +41,7 @@ _HOMES = {
     "api.replan.remainder": ("replan",),
     "api.stages": ("assign_regions", "decompose_site", "route_regions"),
     "base.errors": ("ImpossibleJobError", "InputError", "PlanCheckError", "TampError"),
+    "base.notice": ("Notice",),
     "check": ("Verdict", "check_plan"),
     "io.read.build": ("read_site",),
     "model.cells": ("Cells",),

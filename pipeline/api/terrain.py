@@ -12,7 +12,7 @@ from pipeline.check.heights import above_ground, height_play_m
 from pipeline.geometry.grid import Surface
 from pipeline.geometry.shapes import polygons
 from pipeline.geometry.tolerances import SLACK_M
-from pipeline.io.read.terrain import dem_unit, read_elevation
+from pipeline.io.read.elevation import dem_unit, read_elevation
 from pipeline.model.plan import Plan
 from pipeline.model.site import Site
 from pipeline.planning.schedule.airfield import REACH_M

@@ -1,24 +1,66 @@
 """The errors that planning raises. All derive from `TampError`."""
 
+from collections.abc import Sequence
+
+from pipeline.base.notice import Notice, as_notice
 from tamp_core.errors import TampError
 
 __all__ = ["ImpossibleJobError", "InputError", "PlanCheckError", "TampError"]
 
 
-class InputError(TampError, ValueError):
+class _ErrorWithNotice(TampError):
+    """An error whose `notice` holds its code, text, remedy, place, robot and setting. See `Notice`.
+
+    `text` may itself be a notice, which is then passed on whole.
+    """
+
+    usual_code = "error"
+
+    def __init__(
+        self,
+        text: str = "",
+        remedy: str = "",
+        *,
+        code: str | None = None,
+        place: Sequence[float] | None = None,
+        robot: str | None = None,
+        setting: str | None = None,
+    ) -> None:
+        if isinstance(text, Notice):
+            self.notice = text
+        else:
+            code = code or self.usual_code
+            self.notice = Notice(code, str(text), remedy, place=place, robot=robot, setting=setting)
+        super().__init__(self.notice)
+
+
+def notice_of(error: BaseException) -> Notice:
+    """Return the notice of any error. One from the file system or the partitioner has only its text."""
+    return error.notice if isinstance(error, _ErrorWithNotice) else as_notice(str(error))
+
+
+class InputError(_ErrorWithNotice, ValueError):
     """A file or a setting cannot be used as given."""
 
+    usual_code = "bad-input"
 
-class ImpossibleJobError(TampError):
+
+class ImpossibleJobError(_ErrorWithNotice):
     """The input is sound, but this fleet cannot do this job."""
+
+    usual_code = "impossible-job"
 
 
 class TooLittleWorkError(ImpossibleJobError):
     """The site is too small to give every robot some work."""
 
+    usual_code = "too-little-work"
 
-class PlanCheckError(TampError):
+
+class PlanCheckError(_ErrorWithNotice):
     """A plan breaks a promise, so it was not written."""
+
+    usual_code = "broken-promise"
 
 
 class MalformedError(ValueError):
@@ -33,3 +75,5 @@ def bug_message(error: BaseException) -> str:
 
 class InexpressibleError(InputError):
     """A format has no way to say something that the plan needs."""
+
+    usual_code = "format-cannot-express"

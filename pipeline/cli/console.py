@@ -3,15 +3,16 @@
 import logging
 import os
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from inspect import Parameter
 from typing import Any
 
 import typer
 
-from pipeline.base.errors import TampError, bug_message
-from pipeline.cli.options import with_flags
+from pipeline.base.errors import TampError, bug_message, notice_of
+from pipeline.base.notice import as_notice
+from pipeline.cli.options import flag_of, with_flags
 
 BUG_EXIT = 70
 """EX_SOFTWARE of sysexits.h: neither a broken promise (1) nor bad input (2)."""
@@ -32,7 +33,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             if debug:
                 traceback.print_exc()
             foreseen = isinstance(error, TampError | OSError)
-            typer.echo(f"Error: {error if foreseen else bug_message(error)}", err=True)
+            message = notice_of(error).worded(flag_of) if foreseen else bug_message(error)
+            typer.echo(f"Error: {message}", err=True)
             raise typer.Exit(2 if foreseen else BUG_EXIT) from None
 
     flag = typer.Option(False, "--debug", help="Log each step, and show an error's traceback.")
@@ -41,9 +43,10 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     )
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(warnings: Iterable[str | Mapping[str, Any]]) -> None:
+    """Print notices, or their records from a summary, with the settings in their remedies as flags."""
     for warning in warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+        typer.echo(f"Warning: {as_notice(warning).worded(flag_of)}", err=True)
 
 
 @contextmanager
@@ -80,7 +83,7 @@ def explain_compile_wait() -> None:
 
     own = os.getpid()  # Helpers on other cores compile too.
 
-    class Notice(event.Listener):
+    class Announcer(event.Listener):
         said = False
 
         def on_start(self, _: object) -> None:
@@ -93,4 +96,4 @@ def explain_compile_wait() -> None:
         def on_end(self, _: object) -> None:
             """Nothing is said when a compile ends."""
 
-    event.register("numba:compile", Notice())
+    event.register("numba:compile", Announcer())

@@ -41,7 +41,7 @@ def print_summary(folder: Path) -> None:
         typer.echo(" ".join(f"{label}: {value}." for label, value in figures))
     if clearance_m := summary["settings"]["clearance"]:
         typer.echo(f"Clearance: paths keep {clearance_m:g} m from obstacles and the boundary.")
-    warn(summary["warnings"])
+    warn(summary["notices"])
     typer.echo(f"Written to {folder}. Look at report.html or map.png before driving out.")
 
 

@@ -1,6 +1,5 @@
-"""Heights, and weights from the ground: cost rasters, slope, no-go masks and cost zones."""
+"""Weights from the ground: cost rasters, slope, no-go masks and cost zones."""
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -9,74 +8,22 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import format_area, listing, quote
-from pipeline.geometry.frame import Frame
 from pipeline.geometry.grid import Surface
 from pipeline.geometry.shapes import polygons
 from pipeline.io.files.text import number
 from pipeline.io.read import crs as place
 from pipeline.io.read.choose import choose_features
+from pipeline.io.read.elevation import dem_unit, describe_gaps, read_heights
 from pipeline.io.read.layer import is_blank, simple_parts
-from pipeline.io.read.raster import Grid, Patch, opened
+from pipeline.io.read.raster import Grid, Patch
 from pipeline.io.read.repair import merged, valid_polygons
 from pipeline.io.read.sources import load, split_choice
-from pipeline.io.read.units import height_unit
 from pipeline.model.site import Site
 from pipeline.settings.job import SourceSettings
 
 MIN_COST, MAX_COST = 0.01, 1000.0
 AROUND_M = 200.0
 """How far beyond the area, at the least, masks and slope limits are read for the sake of transit."""
-_HEIGHT_RANGE_M = (-500, 9000)
-
-
-def _where(gaps: BaseGeometry, frame: Frame) -> str:
-    parts = shapely.get_parts(shapely.get_parts(gaps))
-    largest = parts[np.argmax(shapely.area(parts) + 1e-9 * shapely.length(parts))]
-    place = frame.describe(largest.point_on_surface().coords[0])
-    return f"{format_area(gaps.area)} of the site, the largest gap at {place}"
-
-
-def dem_unit(path: str | os.PathLike[str], given: str | None) -> tuple[float, str]:
-    """See `height_unit`."""
-    with opened(path) as dataset:
-        return height_unit(dataset, os.path.basename(path), given)
-
-
-def _heights(
-    path: str | os.PathLike[str], unit: str | None, frame: Frame, shape: BaseGeometry, margin_m: float
-) -> Patch:
-    patch = Patch(path, frame, shape, margin_m)
-    patch.values *= dem_unit(path, unit)[0]
-    # Voids are often stored as -9999 or -32768 with no nodata tag.
-    patch.values[(patch.values < _HEIGHT_RANGE_M[0]) | (patch.values > _HEIGHT_RANGE_M[1])] = np.nan
-    return patch
-
-
-def _filled(values: np.ndarray) -> np.ndarray:
-    """Each gap takes its nearest value, so that pixels beside a gap interpolate to a number."""
-    from scipy.ndimage import distance_transform_edt
-
-    missing = np.isnan(values)
-    if not missing.any():
-        return values
-    return values[tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))]
-
-
-def read_elevation(
-    path: str | os.PathLike[str], frame: Frame, shape: BaseGeometry, unit: str | None = None
-) -> Surface:
-    """A DEM's heights in metres over a shape in the site's frame. A gap in it is an error that says where."""
-    patch = _heights(path, unit, frame, shape, 0)
-    if not (gaps := patch.gaps(shape)).is_empty:
-        raise InputError(
-            f"{patch.name} has no heights for {_where(gaps, frame)}. "
-            "Fill its gaps, or give a DEM that covers the site and the way to it."
-        )
-    # An eighth of a pixel, so that resampling does not shave the peaks.
-    grid = Grid.over(shape.buffer(0.01), min(patch.pixel_m) / 8)
-    return Surface(
-        patch.sample(_filled(patch.values), grid, smooth=True), grid.west_m, grid.south_m, grid.step_m
-    )
 
 
 def _gradient(patch: Patch) -> np.ndarray:
@@ -107,7 +54,7 @@ class _Weights:
         gaps = merged(patch.gaps(self.site.free))
         if gaps.is_empty:
             return
-        said = f"{patch.name} has no data for {_where(gaps, self.site.frame)}"
+        said = f"{patch.name} has no data for {describe_gaps(gaps, self.site.frame)}"
         if rule == "error":
             raise InputError(f"{said}. Fill it, or give --set nodata=free or --set nodata=obstacle.")
         if rule == "obstacle":
@@ -126,7 +73,7 @@ class _Weights:
         self.block(patch, np.nan_to_num(patch.values) != 0, f"no-go ground in {patch.name}")
 
     def slope(self, path: str) -> None:
-        patch = _heights(path, self.settings.dem_unit, self.site.frame, self.extent, self.margin_m)
+        patch = read_heights(path, self.settings.dem_unit, self.site.frame, self.extent, self.margin_m)
         self.notes += filter(None, dem_unit(path, self.settings.dem_unit)[1:])
         self.mind_gaps(patch, "error")
         gradient = _gradient(patch)

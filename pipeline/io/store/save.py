@@ -9,6 +9,7 @@ from typing import Any
 
 from pipeline.base.cores import both, in_parallel
 from pipeline.base.errors import InputError, PlanCheckError
+from pipeline.base.notice import as_notice
 from pipeline.check import Verdict, check_plan
 from pipeline.check.legs import LegTable
 from pipeline.geometry.frame import Frame
@@ -155,6 +156,7 @@ def _finish(
     """Add checklists, the picture, the page and the summary, and publish. Listed files keep their sums."""
     notes = [note for export in summary["exports"].values() for note in export["warnings"]]
     summary["warnings"] = list(dict.fromkeys([*summary["warnings"], *notes]))
+    summary["notices"] = [as_notice(warning).as_dict() for warning in summary["warnings"]]
     files |= checklist.checklists(plan, summary, list(files))
     # A file that was edited may hold anything, so the report leaves it out.
     tracks = files.get(flown.FILE)

@@ -10,7 +10,7 @@ import shapely
 from pipeline.base.errors import InputError
 from pipeline.geometry.grid import Surface
 from pipeline.io.read.build import read_site
-from pipeline.io.read.terrain import read_elevation
+from pipeline.io.read.elevation import read_elevation
 from tests.io.read.sites import FIELD, FIELD_M, POND, POND_M, blocked, geojson, on_earth, put, raster, said
 
 GRIDS = [{"crs": 32632, "pixel": 4.0}, {"crs": 4326, "pixel": 1e-4}, {"crs": 3857, "pixel": 15.0}]

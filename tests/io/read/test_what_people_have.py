@@ -11,7 +11,7 @@ from shapely import LineString, box
 
 import pipeline
 from pipeline import InputError, read_site
-from pipeline.io.read.terrain import read_elevation
+from pipeline.io.read.elevation import read_elevation
 from tests.io.read import sites
 from tests.io.read.sites import FIELD, FIELD_M, on_earth, put, said, table, zipped
 
