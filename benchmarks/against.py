@@ -15,7 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.judged import ROOT, judge, require_shared, selection
+from benchmarks.judged import ROOT, require_shared, selection
+from judges.judge import judge
 
 TRACTOR = {"vehicle": "tractor", "clearance": 0.0, "turn_time": 4.0}
 """Set, so that every release plans the same machine, and the judge's clock holds."""
@@ -47,7 +48,7 @@ def judged(process: subprocess.Popen, area: Path, job: dict) -> dict:
     with tempfile.TemporaryDirectory() as out:
         print(json.dumps([str(area), job, out]), file=process.stdin, flush=True)
         cpu_s, clock = json.loads(process.stdout.readline())
-        return judge()(Path(out), area, **clock) | {"cpu_s": cpu_s}
+        return judge(Path(out), area, **clock) | {"cpu_s": cpu_s}
 
 
 def main() -> int:

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 import pipeline
-from benchmarks.judged import judge, require_shared, selection
+from benchmarks.judged import require_shared, selection
+from judges.judge import judge
 
 MOST_APART = 0.001
 
@@ -24,7 +25,7 @@ def main() -> int:
             plan = pipeline.plan(area, robots=4, swath=4.0, tool_shape="boom")
             folder = plan.write(Path(scratch, "plan"), formats=[])
             ours = json.loads((folder / "summary.json").read_text())["swept_share"]
-            theirs = judge()(folder, area, swath=4.0, boom=True)
+            theirs = judge(folder, area, swath=4.0, boom=True)
         rows.append(
             (len(theirs["faults"]), abs(ours - theirs["swept_share"]), theirs["makespan_over_estimate"])
         )

@@ -2,8 +2,8 @@
 
 python -m benchmarks.flights [JOB ...] [--sites NAME ...]
 
-It needs what fly.py needs: ARDUPILOT_DIR and PX4_BUILD_DIR. Jobs whose firmware is absent are
-skipped. Exits 1 if a flight has a fault or misses its time.
+It needs what judges.fly needs: ARDUPILOT_DIR and PX4_BUILD_DIR. Exits 1 if a flight has a fault or
+misses its time, or if a job's firmware is absent.
 """
 
 import argparse
@@ -22,7 +22,7 @@ import numpy as np
 import pyproj
 
 import pipeline
-from benchmarks.judged import MAPS, SHARED, require_shared
+from benchmarks.judged import MAPS, ROOT, SHARED, require_shared
 from pipeline.check.separation import apart_m
 
 
@@ -78,7 +78,7 @@ def sites() -> dict[str, gpd.GeoSeries]:
 
 
 def flown(job: Job, shape: gpd.GeoSeries) -> list[dict[str, Any]]:
-    """What fly.py says of each file, and the share of the battery that it took."""
+    """What judges.fly says of each file, and the share of the battery that it took."""
     scale = np.sqrt(job.area_m2 / shape.area.sum()) or 1
     shape, keys = shape.scale(scale, scale), {"robots": 1} | job.keys
     if keys["robots"] > 1:
@@ -86,10 +86,10 @@ def flown(job: Job, shape: gpd.GeoSeries) -> list[dict[str, Any]]:
     with tempfile.TemporaryDirectory() as scratch:
         plan = pipeline.plan(shape.to_frame("geometry").set_crs(shape.crs), **keys)
         folder, tracks = plan.write(Path(scratch, "plan")), Path(scratch, "tracks")
-        words = [sys.executable, SHARED / "tools" / "fly.py", folder, "--model", job.model, "--out", tracks]
+        words = [sys.executable, "-m", "judges.fly", folder, "--model", job.model, "--out", tracks]
         words += [word for setting in job.simulator for word in ("--set", setting)]
         for _ in range(UPLOADS):
-            done = subprocess.run(words, capture_output=True, text=True, check=False)
+            done = subprocess.run(words, capture_output=True, text=True, check=False, cwd=ROOT)
             if " refused" not in done.stdout:
                 break
         rows = [json.loads(line) for line in done.stdout.splitlines() if line.startswith("{")]
@@ -178,7 +178,8 @@ def main() -> int:
                 pool = px4 if job.model == "px4" else ardupilot
                 started[name] = {each: pool.submit(flown, job, shapes[each]) for each in chosen}
             else:
-                print(f"Skipped {name}: its firmware is absent.")
+                print(f"{name} cannot be flown: its firmware is absent.", file=sys.stderr)
+                faults += 1
         for name, results in started.items():
             rows = []
             for site, result in results.items():

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import importlib.util
 import os
 import sys
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +14,11 @@ import geopandas as gpd
 import numpy as np
 
 import pipeline
+from judges.judge import judge
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("TAMP_DATA") or ROOT.parent / "shared")
-"""The public data and the outside tools, laid out as docs/benchmarks.md says."""
+"""The public data, laid out as docs/benchmarks.md says."""
 MAPS = SHARED / "maps"
 REGISTERS = (
     "dk/Marker_2026.zip",
@@ -30,21 +29,9 @@ REGISTERS = (
 
 
 def require_shared() -> None:
+    """Exit with an error if the public data is absent, so that a run that measured nothing cannot pass."""
     if not SHARED.is_dir():
-        print("Skipped: set TAMP_DATA to the folder of public data.")
-        sys.exit(0)
-
-
-@cache
-def tool(name: str) -> Any:
-    spec = importlib.util.spec_from_file_location(name, SHARED / "tools" / f"{name}.py")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-def judge() -> Any:
-    return tool("judge").judge
+        sys.exit("This benchmark needs the public data: set TAMP_DATA to its folder.")
 
 
 def score(
@@ -54,7 +41,7 @@ def score(
     with tempfile.TemporaryDirectory() as scratch:
         folder = plan.write(keep or Path(scratch) / "plan", overwrite=True)
         swath_m = plan.routes[0].robot.swath_m
-        return judge()(folder, area, obstacles, swath=swath_m, clearance=plan.job.clearance, **options)
+        return judge(folder, area, obstacles, swath=swath_m, clearance=plan.job.clearance, **options)
 
 
 def judged(

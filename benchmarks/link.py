@@ -1,4 +1,4 @@
-"""`tamp upload` to simulated autopilots, and `tamp compare` on their logs beside fly.py's own figures.
+"""`tamp upload` to simulated autopilots, and `tamp compare` on their logs beside judges.fly's own figures.
 
 python -m benchmarks.link [copter] [skid] [px4] [big]
 
@@ -20,7 +20,9 @@ import numpy as np
 
 import pipeline
 from benchmarks.flights import JOBS, UPLOADS, sites
-from benchmarks.judged import require_shared, tool
+from benchmarks.judged import require_shared
+from judges import fly
+from judges.simulator import booted, isolate_network, read_params
 from tests import logs
 from tests.plans import small_plan
 
@@ -41,7 +43,7 @@ def tamp(*words: object) -> str:
 
 
 def px4_at_real_speed(scratch: Path) -> dict[str, str]:
-    """fly.py runs it twenty times as fast, and its protocol's time limits with it."""
+    """judges.fly runs it twenty times as fast, and its protocol's time limits with it."""
     build = Path(os.environ["PX4_BUILD_DIR"])
     (scratch / "bin").mkdir()
     (scratch / "etc").symlink_to(build / "etc")
@@ -55,7 +57,7 @@ def uploads(model: str, folder: Path, home: list[float]) -> None:
     slowed = px4_at_real_speed(folder.parent) if model == "px4" else {}
     with (
         mock.patch.dict(os.environ, slowed),
-        tool("fly").booted(model, home, {"GF_ACTION": 1} if slowed else {}, 0) as vehicle,
+        booted(model, home, {"GF_ACTION": 1} if slowed else {}, 0) as vehicle,
     ):
         vehicle.wait(10 if model == "px4" else 40)
         if model != "px4":
@@ -68,10 +70,11 @@ def uploads(model: str, folder: Path, home: list[float]) -> None:
 
 
 def compares(model: str, folder: Path, file: Path, scratch: Path, tries: int = UPLOADS) -> bool:
-    fly, plan, px4 = tool("fly"), json.loads(file.read_text()), model == "px4"
-    params = fly.read_params(file.with_name("robot-1-px4.params" if px4 else "robot-1.param"))
+    plan = json.loads(file.read_text())
+    px4 = model == "px4"
+    params = read_params(file.with_name("robot-1-px4.params" if px4 else "robot-1.param"))
     params |= LOGGING.get(model, ARDUPILOT_LOGGING)
-    with fly.booted(model, plan["mission"]["plannedHomePosition"], params, 0) as vehicle:
+    with booted(model, plan["mission"]["plannedHomePosition"], params, 0) as vehicle:
         packets = []
         vehicle.link.message_hooks.append(
             lambda _, each: packets.append((time.time_ns() // 1000).to_bytes(8) + each.get_msgbuf())
@@ -138,9 +141,7 @@ def simulated(model: str, scratch: Path) -> bool:
 
 
 def main() -> int:
-    if not os.environ.get("FLY_ISOLATED"):
-        shell = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
-        os.execvpe(shell[0], [*shell, *sys.orig_argv], os.environ | {"FLY_ISOLATED": "1"})
+    isolate_network()
     passed = True
     for name in sys.argv[1:] or [*MODELS, "big"]:
         with tempfile.TemporaryDirectory() as scratch:

@@ -15,7 +15,7 @@ import shapely
 import yaml
 
 import pipeline
-from benchmarks.judged import MAPS, quantiles
+from benchmarks.judged import MAPS, quantiles, require_shared
 
 SWATH_M, SPEED_M_S, ACCELERATION_M_S2, BATTERY_S = 3.0, 3.0, 1.0, 1200.0
 STRAIGHT_RAD = np.radians(0.5)
@@ -77,7 +77,10 @@ def main() -> None:
     parser.add_argument("ac300", type=Path)
     parser.add_argument("--every", type=int, default=1, help="take every Nth site")
     given = parser.parse_args()
+    require_shared()
     folders = sorted(given.ac300.glob("AC*_*"))[:: given.every]
+    if not folders:
+        parser.error(f"there is no AC300 site in {given.ac300}")
     with ProcessPoolExecutor(2) as pool:
         found = np.array(list(pool.map(scored, folders)))
         for label, (later, longest_s, coverage) in zip(
@@ -89,9 +92,7 @@ def main() -> None:
                 f"{len(later)}; longest sortie {longest_s.max():.0f} s; least coverage {coverage.min():.2%}",
                 *lost,
             )
-        for name, finish in (
-            zip(LS_MCPP, pool.map(grid_finish, LS_MCPP), strict=True) if MAPS.is_dir() else ()
-        ):
+        for name, finish in zip(LS_MCPP, pool.map(grid_finish, LS_MCPP), strict=True):
             print(f"{name}: {finish:.1f} against {LS_MCPP[name]}")
 
 

@@ -279,9 +279,8 @@ def main():
     partition(grid(5, 5), np.ones(25), 2, method="paper")
     for name in args.sections or sections:
         if name in ("streets", "exact") and not GRAPHS.is_dir():
-            print(f"Skipped {name}: set TAMP_DATA to the folder of public data.")
-        else:
-            sections[name]()
+            sys.exit(f"The section {name} needs the public data: set TAMP_DATA to its folder.")
+        sections[name]()
     return int(bool(missed))
 
 

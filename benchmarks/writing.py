@@ -55,8 +55,7 @@ def main() -> None:
     measure("prairie", prairie())
     urban = (Path(sys.argv[1]) if len(sys.argv) > 1 else SHARED) / "maps/urban"
     if not urban.is_dir():
-        print(f"Kotka is skipped: there is no {urban}.")
-        return
+        sys.exit(f"Kotka cannot be measured: there is no {urban}.")
     buildings = [urban / "kotka_suburb_buildings.geojson"]
     measure(
         "Kotka", pipeline.plan(urban / "kotka_suburb_area.geojson", obstacles=buildings, robots=20, swath=6)

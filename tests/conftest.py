@@ -22,7 +22,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of public maps, graphs and tools that may lie beside the checkout."""
+    """The folder of public maps, graphs and schemas that may lie beside the checkout."""
     folder = Path(os.environ.get("TAMP_DATA") or ROOT.parent / "shared")
     if not folder.is_dir():
         pytest.skip("the public data is absent: set TAMP_DATA to its folder")

@@ -6,6 +6,7 @@ import shapely
 from hypothesis import assume, given, strategies as st
 
 import pipeline
+from benchmarks.judged import judged
 from pipeline.geometry.shapes import polygons
 from pipeline.planning.decompose import KINDS
 from tests.sites import AWKWARD, FRAME, faults, random_site
@@ -71,7 +72,5 @@ def test_the_same_seed_writes_the_same_bytes(tmp_path):
 
 @pytest.mark.parametrize("clearance", [0.0, 1.0])
 def test_the_outside_judge_finds_no_fault_in_a_real_park(shared, clearance):
-    from benchmarks.judged import judged
-
     park = shared / "maps" / "urban" / "kaisaniemi_park.geojson"
     assert judged(park, robots=4, swath=8.0, clearance=clearance, effort=0.2)["faults"] == []
