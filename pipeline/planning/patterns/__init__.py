@@ -1,4 +1,9 @@
-"""What is worked: headings, patterns and gap fill."""
+"""The passes that cover a site, before they are shared among robots and put in order.
+
+`headings` chooses the direction and spacing of the lanes. A pattern then lays passes over the whole site.
+`offset` moves them for a tool that is off centre, `thinning` drops what a low coverage does not need, and
+`gap_fill` adds passes where too much ground is still uncovered. `routing/work.py` calls these in turn.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -11,6 +16,9 @@ from pipeline.planning.patterns.laps import laps
 from pipeline.planning.patterns.passes import Pass
 
 Pattern = Callable[[Workspace, Sequence[Sweep]], list[Pass]]
-"""Free space and a robot in, passes out. Gap fill, replans and routing are the same for all."""
+"""A function that lays passes for one kind of machine, given its workspace and the site's sweep regions.
+
+Gap fill, replans and routing are the same for all patterns.
+"""
 
 PATTERNS: dict[str, Pattern] = {"lanes": lanes, "crosshatch": crosshatch, "laps": laps, "corridor": corridor}

@@ -1,4 +1,4 @@
-"""Lanes back and forth, inside headlands if the machine needs those or was asked for them."""
+"""The `lanes` pattern: lanes back and forth, inside headlands if the machine or the job needs those."""
 
 from collections.abc import Sequence
 
@@ -9,5 +9,6 @@ from pipeline.planning.patterns.passes import Pass
 
 
 def lanes(workspace: Workspace, sweeps: Sequence[Sweep]) -> list[Pass]:
-    headlands, lanes_within = lay_headlands(workspace)
-    return headlands + lanes_within(sweeps)
+    """Return the headland passes, followed by the lanes of every sweep region."""
+    headlands = lay_headlands(workspace)
+    return headlands.passes + headlands.lanes_within(sweeps)

@@ -1,4 +1,4 @@
-"""Passes beside a centre line, through all of its bends."""
+"""The `corridor` pattern: passes parallel to a centre line, through all of its bends."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,39 +15,52 @@ from pipeline.planning.motion.dubins.collision import drawing_margin_m
 from pipeline.planning.motion.workspace import Workspace
 from pipeline.planning.patterns.follow import follow_line
 from pipeline.planning.patterns.lanes import lay_lanes
-from pipeline.planning.patterns.passes import Pass
+from pipeline.planning.patterns.passes import Pass, clip_passes
 
-_PLAY = 0.01
-"""Of the width: a centre line that was found is off by less, and a curve needs some play beside the limit."""
-_FIELD_SWATHS2 = 10
-"""Ground beside the corridors gets lanes if it is this large, and else gap fill."""
+_SLACK_SHARE = 0.01
+"""The share of a corridor's width that is kept as slack.
+
+A centre line that was found from an outline is off by less, and a curve needs some room beside the limit.
+"""
+_LEAST_FIELD_SWATHS2 = 10
+"""Ground beside the corridors gets lanes if it is larger than this many square swaths, and else gap fill."""
 
 
 def corridor(workspace: Workspace, sweeps: Sequence[Sweep]) -> list[Pass]:
-    robot, passes = workspace.robot, []
-    for line, width_m in workspace.space.corridors:
-        for guide in _guides(line, width_m, workspace):
-            passes += [Pass(poses, robot.turn_radius_m) for poses in follow_line(guide, workspace)]
-    strips = shapely.union_all(
-        [line.buffer(width_m / 2 + robot.swath_m / 2) for line, width_m in workspace.space.corridors]
-    )
-    fields = [
-        replace(each, shape=polygonal(each.shape.difference(strips), _FIELD_SWATHS2 * robot.swath_m**2))
-        for each in sweeps
-    ]
-    passes = [part for work in passes for part in work.clipped(workspace.work_room)]
-    return passes + lay_lanes(workspace, fields, workspace.work_room)
-
-
-def _guides(line: BaseGeometry, width_m: float, workspace: Workspace) -> Iterator[np.ndarray]:
-    """As few as cover the width, evenly spread."""
+    """Return passes along every corridor, followed by lanes over any large ground beside them."""
     robot = workspace.robot
-    edge_m = (
-        workspace.space.clearance_m + MARGIN_M + drawing_margin_m(robot.turn_radius_m) + _PLAY * width_m / 2
-    )
-    outer_m = max(width_m / 2 - max(robot.swath_m / 2, edge_m), 0.0)
-    gaps = math.ceil(2 * outer_m / robot.spacing_m - _PLAY * width_m / robot.spacing_m)
-    for aside_m in np.linspace(-outer_m, outer_m, gaps + 1) * bool(gaps):
-        beside = line.offset_curve(aside_m, join_style="mitre", mitre_limit=2) if aside_m else line
-        for part in lines(shapely.line_merge(beside, directed=True)):
+    passes = []
+    strips = []
+    for centre_line, width_m in workspace.space.corridors:
+        for guide in _guide_lines(centre_line, width_m, workspace):
+            passes += [Pass(poses, robot.turn_radius_m) for poses in follow_line(guide, workspace)]
+        strips.append(centre_line.buffer(width_m / 2 + robot.swath_m / 2))
+
+    in_corridors = shapely.union_all(strips)
+    least_m2 = _LEAST_FIELD_SWATHS2 * robot.swath_m**2
+    fields = [
+        replace(sweep, shape=polygonal(sweep.shape.difference(in_corridors), least_m2)) for sweep in sweeps
+    ]
+    return clip_passes(passes, workspace.work_room) + lay_lanes(workspace, fields, workspace.work_room)
+
+
+def _guide_lines(centre_line: BaseGeometry, width_m: float, workspace: Workspace) -> Iterator[np.ndarray]:
+    """Yield the points of each line, parallel to the centre line, that a pass should follow."""
+    for left_m in _guide_offsets_m(width_m, workspace):
+        guide = centre_line
+        if left_m:
+            guide = centre_line.offset_curve(left_m, join_style="mitre", mitre_limit=2)
+        for part in lines(shapely.line_merge(guide, directed=True)):
             yield shapely.get_coordinates(shapely.remove_repeated_points(part, MARGIN_M))
+
+
+def _guide_offsets_m(width_m: float, workspace: Workspace) -> np.ndarray:
+    """Return the distances from the centre line of the fewest evenly spread passes that cover the width."""
+    robot = workspace.robot
+    keep_off_m = workspace.space.clearance_m + MARGIN_M + drawing_margin_m(robot.turn_radius_m)
+    keep_off_m += _SLACK_SHARE * width_m / 2
+    outermost_m = max(width_m / 2 - max(robot.swath_m / 2, keep_off_m), 0.0)
+    gaps = math.ceil(2 * outermost_m / robot.spacing_m - _SLACK_SHARE * width_m / robot.spacing_m)
+    if gaps == 0:
+        return np.zeros(1)
+    return np.linspace(-outermost_m, outermost_m, gaps + 1)

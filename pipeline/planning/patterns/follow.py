@@ -1,108 +1,169 @@
-"""The drivable curve that best follows a guide line which may be too sharp, or blocked.
+"""Find the drivable curve that best follows a guide line, which may be too sharp or be blocked.
 
-Stations are set along the guide, each with a few poses to choose from. Dynamic programming picks the chain
-of Dubins words through them that misses least ground, hangs least over the edge and steers least. It may
-cut across a nook, and where nothing else works it breaks off and starts again.
+Headlands, corridors and lanes past small obstacles all use this. Stations are set along the guide, each with
+a few candidate poses. Dynamic programming picks the chain of Dubins paths ("words") through the candidates
+that misses least ground, hangs least over the edge and steers least. All three are priced in square metres.
+A word may skip stations to cut across a nook. Where nothing else works, the pass ends and a new one begins.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.base.jit import kernel
+from pipeline.base.jit import inlined, kernel
 from pipeline.geometry.shapes import polygons
 from pipeline.planning.motion.dubins import curves
 from pipeline.planning.motion.dubins.collision import CollisionGrid, overhung_m2, squared_gap
 from pipeline.planning.motion.dubins.curves import AMOUNTS, COST, SIDES, Pose, advance, list_words, pose_at
 from pipeline.planning.motion.dubins.steer import trace
 from pipeline.planning.motion.workspace import Workspace
-from pipeline.planning.patterns.passes import Pass
+from pipeline.planning.patterns.passes import Pass, same_place, shifted_left
 from pipeline.vehicle.cost import Kinematics
 
-OVERHANG_OVER_MISSED = 30.0
+# Lengths in "scales" are multiples of the size of the machine's manoeuvres: see `Kinematics.scale_m`.
+_STATION_STEP_SCALES = 0.4
+"""The distance from one station to the next."""
+_STATION_REACH_SCALES = 3
+"""Stations are set only this near to a corner or an obstacle. Elsewhere the guide is straight and free."""
+_SMOOTHING_SCALES = 0.7
+"""A station's smoothed heading is that of the chord from this far before it to this far after it."""
+_SHIFT_RADII = 0.2
+"""How far beside the guide a station's shifted candidates lie."""
+_SAME_HEADING_RAD = 0.03
+"""On a ring, a smoothed heading this close to the guide's own is not a candidate as well."""
+_SWERVE_SHARES = (0, 0.125, -0.125, 0.25, -0.25, 0.5, -0.5, 0.75, -0.75, 1, -1)
+"""The candidates beside a lane, as shares of the widest swerve that an obstacle on it can need."""
+
+_OVERHANG_OVER_MISSED = 30.0
 """A square metre swept beyond the edge is this much worse than one missed."""
-LONGEST_SKIP = 300
-"""Stations that one word may pass by, to cut across a nook."""
-SKETCH_STEP_RAD = math.radians(30)
+_LONGEST_SKIP = 300
+"""The most stations that one word may pass by, to cut across a nook."""
+_SHORT_SKIP = 4
+_NOOK_MOUTH_SCALES = 4.5
+"""A word that goes more than `_SHORT_SKIP` stations ahead must end this near to where it began."""
+_MOST_TURN_RAD = 5.0
+"""A word that turns further than this in all is not used."""
+_SKETCH_STEP_RAD = math.radians(30)
+"""The step of the coarse polyline by which a word's distance from the guide is judged."""
+
+
+class _Stations(NamedTuple):
+    """Places along a guide at which the curve has a choice of poses."""
+
+    poses: np.ndarray
+    """(n, 3): the places, each with the guide's own heading there."""
+    lengths_m: np.ndarray
+    """The length of guide that each station stands for."""
+    smoothed_rad: np.ndarray
+    """The guide's heading at each station, with its corners rounded off."""
 
 
 def follow_ring(ring: np.ndarray, workspace: Workspace) -> list[np.ndarray]:
-    """Passes along a closed guide with the ground on its left. One that closes ends on its first pose."""
+    """Return the poses of each pass along a closed guide that has the ground on its left.
+
+    A pass that gets all the way round ends on its first pose.
+    """
     longest = int(np.hypot(*np.diff(ring, axis=0).T).argmax())
     seam = (ring[longest] + ring[longest + 1]) / 2
-    passes = follow_line(np.vstack([seam, ring[longest + 1 :], ring[1 : longest + 1], seam]), workspace)
-    if len(passes) > 1 and math.dist(passes[-1][-1, :2], passes[0][0, :2]) < 1e-3:
-        return [np.vstack([passes[-1], passes[0][1:]]), *passes[1:-1]]
+    guide = np.vstack([seam, ring[longest + 1 :], ring[1 : longest + 1], seam])
+    passes = follow_line(guide, workspace)
+    if len(passes) > 1 and same_place(passes[-1][-1], passes[0][0]):
+        over_the_seam = np.vstack([passes[-1], passes[0][1:]])
+        return [over_the_seam, *passes[1:-1]]
     return passes
 
 
 def follow_line(guide: np.ndarray, workspace: Workspace) -> list[np.ndarray]:
-    """Passes along a guide. A closed one has the ground on its left, and an open one on both sides."""
-    kinematics, closed = workspace.cost.kinematics, (guide[0] == guide[-1]).all()
+    """Return the poses of each pass along a guide.
+
+    A closed guide has the ground on its left, and an open one has it on both sides.
+    """
+    kinematics = workspace.cost.kinematics
     if kinematics.radius_m == 0:
         return [Pass.through(guide).poses]
-    stations, weights_m, smooth = _stations(guide, kinematics.scale_m, guide[1:-1] if closed else guide)
+    closed = (guide[0] == guide[-1]).all()
+    corners = guide[1:-1] if closed else guide
+    stations = _stations(guide, kinematics.scale_m, corners)
     if closed:
-        smooth[[0, -1]] = stations[-1, 2] = stations[0, 2]
-    rounded = np.column_stack([stations[:, :2], smooth])
-    sides = [_beside(rounded, side * kinematics.radius_m) for side in ((0.2,) if closed else (0.2, -0.2))]
-    options = np.stack([stations, rounded, *sides], axis=1)
+        # The curve must come back to the seam with the heading that it left with.
+        seam_rad = stations.poses[0, 2]
+        stations.poses[-1, 2] = seam_rad
+        stations.smoothed_rad[[0, -1]] = seam_rad
+
+    smoothed = np.column_stack([stations.poses[:, :2], stations.smoothed_rad])
+    shift_m = _SHIFT_RADII * kinematics.radius_m
+    choices = [stations.poses, smoothed, shifted_left(smoothed, shift_m)]
+    if not closed:
+        choices.append(shifted_left(smoothed, -shift_m))
+    candidates = np.stack(choices, axis=1)
     if closed:
-        options[np.abs(np.sin(smooth - stations[:, 2])) < 0.03, 1] = np.nan
-        options[[0, -1], 1:] = np.nan
-    return _follow(stations, weights_m, options, workspace)
+        hardly_smoothed = np.abs(np.sin(stations.smoothed_rad - stations.poses[:, 2])) < _SAME_HEADING_RAD
+        candidates[hardly_smoothed, 1] = np.nan
+        candidates[[0, -1], 1:] = np.nan  # The seam has only the guide's own pose.
+    return _best_passes(stations, candidates, workspace)
 
 
-def follow_lane(lane: np.ndarray, poles: BaseGeometry, workspace: Workspace) -> list[np.ndarray]:
-    """Passes along a straight lane that swerve round the small obstacles on it."""
+def follow_lane(lane: np.ndarray, obstacles: BaseGeometry, workspace: Workspace) -> list[np.ndarray]:
+    """Return the poses of each pass along a straight lane, swerving round the small obstacles on it."""
     swath_m = workspace.robot.swath_m
-    near = polygons(poles)[shapely.dwithin(polygons(poles), shapely.LineString(lane), swath_m)]
+    near = polygons(obstacles)
+    near = near[shapely.dwithin(near, shapely.LineString(lane), swath_m)]
     scale_m = max(workspace.cost.kinematics.scale_m, swath_m)
-    stations, weights_m, _ = _stations(lane, scale_m, shapely.get_coordinates(near))
+    stations = _stations(lane, scale_m, shapely.get_coordinates(near))
     widest_m = shapely.minimum_bounding_radius(near).max() + workspace.tool_margin_m + 0.1 * swath_m
-    shifts = widest_m * np.array([0, 0.125, -0.125, 0.25, -0.25, 0.5, -0.5, 0.75, -0.75, 1, -1])
-    options = np.stack([_beside(stations, shift) for shift in shifts], axis=1)
-    return _follow(stations, weights_m, options, workspace)
+    candidates = np.stack(
+        [shifted_left(stations.poses, widest_m * share) for share in _SWERVE_SHARES], axis=1
+    )
+    return _best_passes(stations, candidates, workspace)
 
 
-def _beside(poses: np.ndarray, left_m: float) -> np.ndarray:
-    return poses + left_m * np.column_stack([-np.sin(poses[:, 2]), np.cos(poses[:, 2]), np.zeros(len(poses))])
-
-
-def _stations(guide: np.ndarray, scale_m: float, events: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Poses on the guide near the points `events`, the length each stands for, and smoothed headings."""
+def _stations(guide: np.ndarray, scale_m: float, hazards: np.ndarray) -> _Stations:
+    """Set stations at the guide's two ends, and near the points `hazards`: its corners, or obstacles."""
     steps = np.diff(guide, axis=0)
-    distances = np.append(0, np.cumsum(np.hypot(*steps.T)))
+    vertex_m = np.append(0, np.cumsum(np.hypot(*steps.T)))
 
-    def at(along: np.ndarray) -> np.ndarray:
-        return np.column_stack([np.interp(along, distances, axis) for axis in guide.T])
+    def points_at(distances_m: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.interp(distances_m, vertex_m, axis) for axis in guide.T])
 
-    along = np.linspace(0, distances[-1], math.ceil(distances[-1] / (0.4 * scale_m)) + 1)
-    busy = KDTree(events).query(at(along), distance_upper_bound=3 * scale_m)[0] < np.inf
-    busy[[0, -1]] = True
-    along = along[busy]
-    step = steps[np.minimum(np.searchsorted(distances, along, "right") - 1, len(steps) - 1)]
-    chords = at(along + 0.7 * scale_m) - at(along - 0.7 * scale_m)
-    return (
-        np.column_stack([at(along), np.arctan2(step[:, 1], step[:, 0])]),
-        np.gradient(along),
-        np.arctan2(chords[:, 1], chords[:, 0]),
+    length_m = vertex_m[-1]
+    along_m = np.linspace(0, length_m, math.ceil(length_m / (_STATION_STEP_SCALES * scale_m)) + 1)
+    reach_m = _STATION_REACH_SCALES * scale_m
+    to_hazard_m, _ = KDTree(hazards).query(points_at(along_m), distance_upper_bound=reach_m)
+    needed = to_hazard_m < np.inf
+    needed[[0, -1]] = True
+    along_m = along_m[needed]
+
+    own_step = steps[np.minimum(np.searchsorted(vertex_m, along_m, "right") - 1, len(steps) - 1)]
+    smoothing_m = _SMOOTHING_SCALES * scale_m
+    chords = points_at(along_m + smoothing_m) - points_at(along_m - smoothing_m)
+    return _Stations(
+        poses=np.column_stack([points_at(along_m), np.arctan2(own_step[:, 1], own_step[:, 0])]),
+        lengths_m=np.gradient(along_m),
+        smoothed_rad=np.arctan2(chords[:, 1], chords[:, 0]),
     )
 
 
-def _follow(
-    stations: np.ndarray, weights_m: np.ndarray, options: np.ndarray, workspace: Workspace
-) -> list[np.ndarray]:
-    options[~shapely.contains_xy(workspace.turn_room, options[..., 0], options[..., 1])] = np.nan
+def _best_passes(stations: _Stations, candidates: np.ndarray, workspace: Workspace) -> list[np.ndarray]:
+    """Return the poses of each pass on the cheapest chain through the stations.
+
+    `candidates` is (stations, choices, 3), with NaN where a station lacks a choice.
+    """
+    drivable = shapely.contains_xy(workspace.turn_room, candidates[..., 0], candidates[..., 1])
+    candidates[~drivable] = np.nan
+    poses = candidates.reshape(-1, 3)
     kinematics = workspace.cost.kinematics._replace(reverse=False)
-    poses = options.reshape(-1, 3)
+    swath_m = float(workspace.robot.swath_m)
     parents, words, node = _best_chain(
-        kinematics, workspace.turn_grid, stations, weights_m, poses, float(workspace.robot.swath_m)
+        kinematics, workspace.turn_grid, stations.poses, stations.lengths_m, poses, swath_m
     )
-    passes, pieces = [], []
+
+    # Walk the chain back from its end. A node that no word leads to is the start of a pass.
+    passes = []
+    pieces = []
     while node >= 0:
         if not np.isnan(words[node, COST]):
             pieces.append(words[node, SIDES:].reshape(2, 3).T)
@@ -114,84 +175,117 @@ def _follow(
 
 
 @kernel
-def _missed_m2(
-    pose: Pose, word: np.ndarray, radius_m: float, passed: np.ndarray, weights_m: np.ndarray, swath_m: float
-) -> float:
-    """The ground left at the stations that a word passes by, judged from a coarse sketch of it."""
-    gaps = np.full(len(passed), swath_m**2)
-    x, y = pose[0], pose[1]
-    for piece in range(3):
-        side, amount = word[SIDES + piece], word[AMOUNTS + piece]
-        steps = math.ceil(amount / SKETCH_STEP_RAD) if side else 1
-        for _ in range(steps):
-            pose = advance(pose, side, amount / steps, radius_m)
-            for i in range(len(passed)):
-                gaps[i] = min(gaps[i], squared_gap(passed[i, 0], passed[i, 1], x, y, pose[0], pose[1]))
-            x, y = pose[0], pose[1]
-    total = 0.0
-    for i in range(len(passed)):
-        total += math.sqrt(gaps[i]) * weights_m[i]
-    return total
-
-
-@kernel
 def _best_chain(
     kinematics: Kinematics,
     grid: CollisionGrid,
     stations: np.ndarray,
-    weights_m: np.ndarray,
+    lengths_m: np.ndarray,
     poses: np.ndarray,
     swath_m: float,
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """Each pose's parent, the word that leads to it (NaN where a pass starts), and the last pose."""
-    width = len(poses) // len(stations)
-    size_m = max(kinematics.scale_m, swath_m / 2)
-    steering_m2, word_m2 = 0.25 * size_m * swath_m, 0.004 * size_m * swath_m
-    break_m2 = swath_m * (10 * kinematics.radius_m + 4 * swath_m)
-    costs, parents = np.full(len(poses), np.inf), np.full(len(poses), -1)
-    chosen, words = np.full((len(poses), curves.WORD_COLUMNS), np.nan), np.empty(curves.WORDS_SHAPE)
-    stopped_m2, stopped_at = 0.0, -1
+    """Find the cheapest chain of words through the candidate poses, which are the nodes of the search.
+
+    `poses` lists the same number of nodes for each station, in order. Returns each node's parent, the word
+    that leads to each node (NaN where a pass starts), and the last node of the cheapest chain.
+    """
+    per_station = len(poses) // len(stations)
+    radius_m = kinematics.radius_m
+    scale_m = max(kinematics.scale_m, swath_m / 2)
+    # The prices of a radian of steering, of one more word, and of ending a pass to begin another.
+    radian_m2 = 0.25 * scale_m * swath_m
+    word_m2 = 0.004 * scale_m * swath_m
+    break_m2 = swath_m * (10 * radius_m + 4 * swath_m)
+
+    costs_m2 = np.full(len(poses), np.inf)
+    parents = np.full(len(poses), -1)
+    chosen_words = np.full((len(poses), curves.WORD_COLUMNS), np.nan)
+    words = np.empty(curves.WORDS_SHAPE)
+    # The cheapest way to reach the present station with the tool lifted, and the node where it was lifted.
+    lifted_m2 = 0.0
+    lifted_at = -1
     for station in range(len(stations)):
-        for node in range(station * width, (station + 1) * width):
+        first_node = station * per_station
+        earliest_parent = max(station - _LONGEST_SKIP, 0) * per_station
+        for node in range(first_node, first_node + per_station):
             if np.isnan(poses[node, 0]):
                 continue
-            b = pose_at(poses, node)
-            aside_m2 = (
-                math.hypot(b[0] - stations[station, 0], b[1] - stations[station, 1]) * weights_m[station]
-            )
-            best = stopped_m2 + (break_m2 if station else 0.0)
-            parents[node] = stopped_at
-            for before in range(station * width - 1, max(station - LONGEST_SKIP, 0) * width - 1, -1):
-                skipped = station - before // width
-                apart_m = math.hypot(b[0] - poses[before, 0], b[1] - poses[before, 1])
-                if not costs[before] + word_m2 < best or (skipped > 4 and apart_m > 4.5 * size_m):
+            end = pose_at(poses, node)
+            # A new pass may always start here. Look for a word from an earlier node that costs less.
+            best_m2 = lifted_m2 if station == 0 else lifted_m2 + break_m2
+            parents[node] = lifted_at
+            for parent in range(first_node - 1, earliest_parent - 1, -1):
+                if costs_m2[parent] + word_m2 >= best_m2:
                     continue
-                a = pose_at(poses, before)
-                if costs[before] + steering_m2 * abs(math.sin((b[2] - a[2]) / 2)) * 2 >= best:
-                    continue
-                for row in range(list_words(kinematics, a, b, words)):
-                    word = words[row]
-                    turned = 0.0
-                    for piece in range(3):
-                        turned += abs(word[SIDES + piece] * word[AMOUNTS + piece])
-                    cost = costs[before] + word_m2 + steering_m2 * turned
-                    if cost >= best or turned > 5.0:
+                start = pose_at(poses, parent)
+                parent_station = parent // per_station
+                if station - parent_station > _SHORT_SKIP:
+                    if math.hypot(end[0] - start[0], end[1] - start[1]) > _NOOK_MOUTH_SCALES * scale_m:
                         continue
-                    passed = slice(before // width + 1, station)
-                    cost += _missed_m2(
-                        a, word, kinematics.radius_m, stations[passed], weights_m[passed], swath_m
+                least_turn_rad = 2 * abs(math.sin((end[2] - start[2]) / 2))
+                if costs_m2[parent] + radian_m2 * least_turn_rad >= best_m2:
+                    continue
+                skipped = slice(parent_station + 1, station)
+                for row in range(list_words(kinematics, start, end, words)):
+                    # The terms are added cheapest to compute first, so that most words drop out early.
+                    word = words[row]
+                    turn_rad = _turn_rad(word)
+                    cost_m2 = costs_m2[parent] + word_m2 + radian_m2 * turn_rad
+                    if cost_m2 >= best_m2 or turn_rad > _MOST_TURN_RAD:
+                        continue
+                    cost_m2 += _missed_m2(
+                        start, word, radius_m, stations[skipped], lengths_m[skipped], swath_m
                     )
-                    if cost < best:
-                        cost += OVERHANG_OVER_MISSED * overhung_m2(grid, a, word, kinematics.radius_m)
-                    if cost < best:
-                        best, parents[node] = cost, before
+                    if cost_m2 >= best_m2:
+                        continue
+                    cost_m2 += _OVERHANG_OVER_MISSED * overhung_m2(grid, start, word, radius_m)
+                    if cost_m2 < best_m2:
+                        best_m2 = cost_m2
+                        parents[node] = parent
                         for column in range(curves.WORD_COLUMNS):
-                            chosen[node, column] = word[column]
-            costs[node] = best + aside_m2
-        stopped_m2 += swath_m * weights_m[station]
+                            chosen_words[node, column] = word[column]
+            off_guide_m = math.hypot(end[0] - stations[station, 0], end[1] - stations[station, 1])
+            costs_m2[node] = best_m2 + off_guide_m * lengths_m[station]
+
+        # With the tool lifted, all of this station's ground is missed. Stopping short counts as a break.
+        lifted_m2 += swath_m * lengths_m[station]
         if station == len(stations) - 1:
-            stopped_m2 += break_m2
-        for node in range(station * width, (station + 1) * width):
-            if costs[node] < stopped_m2:
-                stopped_m2, stopped_at = costs[node], node
-    return parents, chosen, stopped_at
+            lifted_m2 += break_m2
+        for node in range(first_node, first_node + per_station):
+            if costs_m2[node] < lifted_m2:
+                lifted_m2 = costs_m2[node]
+                lifted_at = node
+    return parents, chosen_words, lifted_at
+
+
+@inlined
+def _turn_rad(word: np.ndarray) -> float:
+    """Return how far a word turns in all, to the left and to the right."""
+    total_rad = 0.0
+    for piece in range(3):
+        total_rad += abs(word[SIDES + piece] * word[AMOUNTS + piece])
+    return total_rad
+
+
+@kernel
+def _missed_m2(
+    pose: Pose, word: np.ndarray, radius_m: float, skipped: np.ndarray, lengths_m: np.ndarray, swath_m: float
+) -> float:
+    """Return the ground that a word from `pose` misses at the stations that it skips.
+
+    Each station loses a strip as wide as its distance from a coarse sketch of the word, up to a swath.
+    """
+    squared_gaps = np.full(len(skipped), swath_m**2)
+    for piece in range(3):
+        side = word[SIDES + piece]
+        amount = word[AMOUNTS + piece]
+        steps = math.ceil(amount / _SKETCH_STEP_RAD) if side else 1
+        for _ in range(steps):
+            before = pose
+            pose = advance(before, side, amount / steps, radius_m)
+            for i in range(len(skipped)):
+                to_step = squared_gap(skipped[i, 0], skipped[i, 1], before[0], before[1], pose[0], pose[1])
+                squared_gaps[i] = min(squared_gaps[i], to_step)
+    total_m2 = 0.0
+    for i in range(len(skipped)):
+        total_m2 += math.sqrt(squared_gaps[i]) * lengths_m[i]
+    return total_m2

@@ -1,7 +1,12 @@
-"""Straight boustrophedon lanes, at each sweep region's heading and spacing."""
+"""Straight, parallel lanes at each sweep region's heading and spacing. Most patterns are built on these.
+
+The work is done in turned axes: `u` runs along the lanes and `v` across them. A level is the `v` of one scan
+line. On each level, a lane is a stretch that both needs covering and can be driven.
+"""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from shapely.geometry.base import BaseGeometry
@@ -15,67 +20,106 @@ from pipeline.vehicle.robot import Robot
 
 _SHORTEST_SWATHS = 0.75
 """A shorter lane is not worth its turn. Its ground is left to the gap fill."""
-_SLIVER = 0.025
-"""The share of a swath at each side that is not worth a lane of its own."""
+_SLIVER_SWATHS = 0.025
+"""A strip this narrow at each side of a region is not worth a lane of its own."""
+_TOO_CLOSE_SHARE = 0.75
+"""Lanes that lie closer than this share of the robot's spacing are spread anew within headlands."""
+
+
+class _Stretches(NamedTuple):
+    """Stretches of scan lines, sorted by level and then by `u`."""
+
+    level: np.ndarray
+    """The index of each stretch's level."""
+    first_u: np.ndarray
+    last_u: np.ndarray
 
 
 def lay_lanes(
-    workspace: Workspace, sweeps: Sequence[Sweep], room: BaseGeometry, inner: BaseGeometry | None = None
+    workspace: Workspace, sweeps: Sequence[Sweep], room: BaseGeometry, interior: BaseGeometry | None = None
 ) -> list[Pass]:
-    """Lanes with their middles in `room`.
+    """Return the lanes of all the sweep regions, with their centre lines in `room`.
 
-    With `inner`, the ground that headlands leave, they cover just that. Each then runs on until all of its
-    width has left it, so that a slanting headland gets no teeth.
+    Given the `interior` that headlands leave, the lanes cover just that. Each then runs on until all of its
+    width has left the interior, so that no triangles stay uncovered along a slanting headland.
     """
-    swath_m, radius_m = workspace.robot.swath_m, workspace.robot.turn_radius_m
-    walls, lanes = edges(room), []
-    for sweep in sweeps:
-        wanted = rotated(
-            edges(sweep.shape if inner is None else sweep.shape.intersection(inner)), sweep.angle_rad
-        )
-        if not len(wanted):
-            continue
-        levels = _levels(
-            sweep, wanted[:, 1].min(), wanted[:, 1].max(), workspace.robot, refit=inner is not None
-        )
-        free_level, free_first, free_last = spans(rotated(walls, sweep.angle_rad), levels)
-        if inner is None:
-            level, first, last = spans(wanted, levels)
-        else:
-            across = [
-                spans(wanted, levels + side * (0.5 - _SLIVER) * swath_m) for side in (-1, -0.5, 0, 0.5, 1)
-            ]
-            level, first, last = map(np.concatenate, zip(*across, strict=True))
-            # Driving on over a gap is quicker than a turn at each side of it.
-            level, first, last = merged(level, first, last, math.pi * radius_m + swath_m)
-            free_first, free_last = free_first + INSET_M, free_last - INSET_M
-        low = np.searchsorted(pair_key(free_level, free_last), pair_key(level, first))
-        high = np.searchsorted(pair_key(free_level, free_first), pair_key(level, last))
-        lane, rank = expand(np.maximum(high - low, 0))
-        first = np.maximum(first[lane], free_first[low[lane] + rank])
-        last = np.minimum(last[lane], free_last[low[lane] + rank])
-        shortest_m = swath_m if radius_m else min(_SHORTEST_SWATHS * swath_m, (last - first).max(initial=0.1))
-        v = levels[level[lane]]
-        ends = rotated(np.column_stack([first, v, last, v])[last - first >= shortest_m], -sweep.angle_rad)
-        lanes += [
-            Pass(poses, radius_m) for poses in np.insert(ends.reshape(-1, 2, 2), 2, sweep.angle_rad, axis=2)
-        ]
-    return lanes
+    room_edges = edges(room)
+    return [lane for sweep in sweeps for lane in _lanes_of(sweep, room_edges, interior, workspace.robot)]
 
 
 def lane_levels(offset_m: float, spacing_m: float, low_v: float, high_v: float, robot: Robot) -> np.ndarray:
-    """Of lanes with this offset and spacing, those that it takes to cover from `low_v` to `high_v`."""
-    inset_m = (0.5 + _SLIVER) * spacing_m + (robot.swath_m - robot.spacing_m) / 2
+    """Return the levels, at this offset and spacing, that it takes to cover from `low_v` to `high_v`."""
+    inset_m = (0.5 + _SLIVER_SWATHS) * spacing_m + (robot.swath_m - robot.spacing_m) / 2
     inset_m = min(inset_m, (high_v - low_v + spacing_m) / 2)
     first = math.floor((low_v + inset_m - offset_m) / spacing_m)
-    return offset_m + spacing_m * np.arange(first, math.ceil((high_v - inset_m - offset_m) / spacing_m) + 1)
+    last = math.ceil((high_v - inset_m - offset_m) / spacing_m)
+    return offset_m + spacing_m * np.arange(first, last + 1)
 
 
-def _levels(sweep: Sweep, low_v: float, high_v: float, robot: Robot, *, refit: bool) -> np.ndarray:
-    """The region's own lanes, since borders between robots fall between them; unless far too close."""
-    swath_m = robot.swath_m
-    if not refit or sweep.spacing_m >= 0.75 * robot.spacing_m:
-        return lane_levels(sweep.offset_m, sweep.spacing_m, low_v, high_v, robot)
-    count = 1 + math.ceil((high_v - low_v - swath_m) / robot.spacing_m - _SLIVER)
-    inset_m = swath_m / 2 if count > 1 else (high_v - low_v) / 2
+def _lanes_of(
+    sweep: Sweep, room_edges: np.ndarray, interior: BaseGeometry | None, robot: Robot
+) -> list[Pass]:
+    """Return the lanes of one sweep region."""
+    ground = sweep.shape if interior is None else sweep.shape.intersection(interior)
+    ground_uv = rotated(edges(ground), sweep.angle_rad)
+    if not len(ground_uv):
+        return []
+    low_v = ground_uv[:, 1].min()
+    high_v = ground_uv[:, 1].max()
+    if interior is None or sweep.spacing_m >= _TOO_CLOSE_SHARE * robot.spacing_m:
+        # The region's own levels are best, since the borders between robots fall between them.
+        levels = lane_levels(sweep.offset_m, sweep.spacing_m, low_v, high_v, robot)
+    else:
+        levels = _evenly_spread_levels(low_v, high_v, robot)
+
+    drivable = _Stretches(*spans(rotated(room_edges, sweep.angle_rad), levels))
+    if interior is None:
+        needed = _Stretches(*spans(ground_uv, levels))
+    else:
+        needed = _under_the_whole_swath(ground_uv, levels, robot)
+        drivable = _Stretches(drivable.level, drivable.first_u + INSET_M, drivable.last_u - INSET_M)
+    lanes = _overlaps(needed, drivable)
+
+    lengths_m = lanes.last_u - lanes.first_u
+    if robot.steers:
+        shortest_m = robot.swath_m
+    else:
+        shortest_m = min(_SHORTEST_SWATHS * robot.swath_m, lengths_m.max(initial=0.1))
+    v = levels[lanes.level]
+    ends_uv = np.column_stack([lanes.first_u, v, lanes.last_u, v])[lengths_m >= shortest_m]
+    ends = rotated(ends_uv, -sweep.angle_rad).reshape(-1, 2, 2)
+    with_headings = np.insert(ends, 2, sweep.angle_rad, axis=2)
+    return [Pass(poses, robot.turn_radius_m) for poses in with_headings]
+
+
+def _evenly_spread_levels(low_v: float, high_v: float, robot: Robot) -> np.ndarray:
+    """Return the fewest evenly spread levels that cover from `low_v` to `high_v`."""
+    count = 1 + math.ceil((high_v - low_v - robot.swath_m) / robot.spacing_m - _SLIVER_SWATHS)
+    inset_m = robot.swath_m / 2 if count > 1 else (high_v - low_v) / 2
     return np.linspace(low_v + inset_m, high_v - inset_m, max(count, 1))
+
+
+def _under_the_whole_swath(ground_uv: np.ndarray, levels: np.ndarray, robot: Robot) -> _Stretches:
+    """Return the stretches on which any of five points across the tool is over the ground."""
+    per_point = [
+        spans(ground_uv, levels + side * (0.5 - _SLIVER_SWATHS) * robot.swath_m)
+        for side in (-1, -0.5, 0, 0.5, 1)
+    ]
+    level, first_u, last_u = map(np.concatenate, zip(*per_point, strict=True))
+    # Driving on over a gap this short is quicker than a turn at each side of it.
+    gap_m = math.pi * robot.turn_radius_m + robot.swath_m
+    return _Stretches(*merged(level, first_u, last_u, gap_m))
+
+
+def _overlaps(these: _Stretches, those: _Stretches) -> _Stretches:
+    """Return the stretches that two sets have in common."""
+    # Each of these overlaps a run of those, from the index `begin` up to `end`.
+    begin = np.searchsorted(pair_key(those.level, those.last_u), pair_key(these.level, these.first_u))
+    end = np.searchsorted(pair_key(those.level, those.first_u), pair_key(these.level, these.last_u))
+    this, place_in_run = expand(np.maximum(end - begin, 0))
+    that = begin[this] + place_in_run
+    return _Stretches(
+        these.level[this],
+        np.maximum(these.first_u[this], those.first_u[that]),
+        np.minimum(these.last_u[this], those.last_u[that]),
+    )

@@ -1,29 +1,31 @@
 """Passes for a tool that is off the machine's centre line.
 
-Patterns draw where the tool's middle goes. The machine drives beside that, on a side that depends on its
-direction, so each pass gets one direction for good.
+Patterns draw where the tool's middle goes. The machine drives beside that line, on a side that depends on its
+direction, so each pass is given one direction for good.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 import shapely
 
 from pipeline.geometry.scanlines import rotated
 from pipeline.geometry.shapes import lines
 from pipeline.model.sweep import Sweep
 from pipeline.planning.motion.workspace import Workspace
-from pipeline.planning.patterns.passes import INSET_M, Pass
+from pipeline.planning.patterns.passes import INSET_M, Pass, clip_passes, shifted_left, total_length_m
 from pipeline.vehicle.cost import CostModel
 
 _CLEARLY_LONGER = 1.3
-"""A lane is driven against its turn in the back and forth only where that much more of it fits."""
+"""Lanes alternate direction. One is reversed only if that makes its drivable part this many times as long."""
 
 
 def tool_workspace(workspace: Workspace) -> Workspace:
-    """For laying the pattern: curves are wider by the offset, so that those beside them can be steered."""
+    """Return the workspace in which to lay the tool's path.
+
+    Its turning radius is wider by the offset, so that the machine can steer the curves beside that path.
+    """
     robot = workspace.robot
     if not (robot.tool_offset_m and robot.steers):
         return workspace
@@ -32,42 +34,67 @@ def tool_workspace(workspace: Workspace) -> Workspace:
 
 
 def beside_the_tool(passes: Sequence[Pass], workspace: Workspace, sweeps: Sequence[Sweep] = ()) -> list[Pass]:
-    """What the machine drives for the tool to follow these passes."""
+    """Return the passes that the machine drives, so that its tool follows the given ones.
+
+    The lanes of `sweeps` alternate direction. Any other pass gets the direction in which more of it fits.
+    """
     if not workspace.robot.tool_offset_m:
         return list(passes)
-    found = []
-    for work in passes:
-        ways = [_driven(work, workspace), [] if work.one_way else _driven(work.reversed, workspace)]
-        lengths_m = np.array([sum(part.length_m for part in parts) for parts in ways])
-        if (lane := _lane_number(work, sweeps)) is not None:
-            lengths_m[lane % 2] *= _CLEARLY_LONGER
-        found += ways[int(lengths_m[1] > lengths_m[0] + INSET_M)]
-    return found
+    return [part for work in passes for part in _in_the_better_direction(work, workspace, sweeps)]
+
+
+def _in_the_better_direction(work: Pass, workspace: Workspace, sweeps: Sequence[Sweep]) -> list[Pass]:
+    """Choose a direction for one pass of the tool, and return what the machine drives for it."""
+    forwards = _machine_passes(work, workspace)
+    if work.one_way:
+        return forwards
+    backwards = _machine_passes(work.reversed, workspace)
+    forwards_m = total_length_m(forwards)
+    backwards_m = total_length_m(backwards)
+    lane = _lane_number(work, sweeps)
+    if lane is not None:
+        if lane % 2 == 0:
+            forwards_m *= _CLEARLY_LONGER
+        else:
+            backwards_m *= _CLEARLY_LONGER
+    return backwards if backwards_m > forwards_m + INSET_M else forwards
 
 
 def _lane_number(work: Pass, sweeps: Sequence[Sweep]) -> int | None:
-    if work.layer == 2 and len(work.poses) == 2:  # Its sweeps are not kept, and lie a quarter turn round.
-        return round(rotated(work.points[0], work.poses[0, 2])[1] / sweeps[0].spacing_m)
-    own = [each for each in sweeps if len(work.poses) == 2 and each.angle_rad == work.poses[0, 2]]
-    if not own:
+    """Return a lane's number, counted across its sweep region, or None for a pass that is no lane."""
+    if not work.is_straight:
         return None
-    sweep = min(own, key=lambda each: each.shape.distance(work.line.centroid))
-    return round((rotated(work.points[0], sweep.angle_rad)[1] - sweep.offset_m) / sweep.spacing_m)
+    angle_rad = work.poses[0, 2]
+    across_m = rotated(work.points[0], angle_rad)[1]
+    if work.layer == 2:
+        # The sweep regions of a crosshatch's second direction are not kept, and lie a quarter turn round.
+        return round(across_m / sweeps[0].spacing_m)
+    parallel = [sweep for sweep in sweeps if sweep.angle_rad == angle_rad]
+    if not parallel:
+        return None
+    own = min(parallel, key=lambda sweep: sweep.shape.distance(work.line.centroid))
+    return round((across_m - own.offset_m) / own.spacing_m)
 
 
-def _driven(work: Pass, workspace: Workspace) -> list[Pass]:
-    robot, left_m = workspace.robot, workspace.robot.tool_offset_m
-    if robot.steers or len(work.poses) == 2:
-        heading = work.poses[:, 2]
-        poses = work.poses + left_m * np.column_stack([-np.sin(heading), np.cos(heading), 0 * heading])
-        shifted = [replace(work, poses=poses, radius_m=work.radius_m + abs(left_m) * robot.steers)]
+def _machine_passes(work: Pass, workspace: Workspace) -> list[Pass]:
+    """Return the drivable parts of the machine's path, when its tool follows a pass as it is drawn."""
+    robot = workspace.robot
+    left_m = robot.tool_offset_m  # The tool is to the machine's right.
+    if robot.steers:
+        paths = [replace(work, poses=shifted_left(work.poses, left_m), radius_m=work.radius_m + abs(left_m))]
+    elif work.is_straight:
+        paths = [replace(work, poses=shifted_left(work.poses, left_m))]
     else:
-        curves = lines(shapely.offset_curve(work.line, left_m, join_style="mitre", mitre_limit=2))
-        corners = [shapely.get_coordinates(each) for each in curves if each.length > INSET_M]
-        shifted = [
-            replace(
-                work, poses=Pass.through(each).poses, closed=work.closed and math.dist(*each[[0, -1]]) < 1e-6
-            )
-            for each in corners
-        ]
-    return [replace(part, one_way=True) for each in shifted for part in each.clipped(workspace.work_room)]
+        paths = _mitred_offset(work, left_m)
+    return [replace(part, one_way=True) for part in clip_passes(paths, workspace.work_room)]
+
+
+def _mitred_offset(work: Pass, left_m: float) -> list[Pass]:
+    """Return the path to the left of a pass that has sharp corners. It may fall into several parts."""
+    parts = []
+    for curve in lines(shapely.offset_curve(work.line, left_m, join_style="mitre", mitre_limit=2)):
+        if curve.length > INSET_M:
+            corners = shapely.get_coordinates(curve)
+            closed = work.closed and math.dist(corners[0], corners[-1]) < 1e-6
+            parts.append(replace(work, poses=Pass.through(corners).poses, closed=closed))
+    return parts

@@ -1,4 +1,8 @@
-"""Passes over the ground that a pattern leaves bare."""
+"""Gap fill: extra passes over the ground that a pattern leaves uncovered.
+
+A machine with a turning radius gets straight passes (`chords`). One that turns on the spot gets short passes
+along the edges (`edges`). Both add only as much as the job's coverage needs.
+"""
 
 from collections.abc import Sequence
 
@@ -10,13 +14,15 @@ from pipeline.planning.motion.links import MotionPlanner
 from pipeline.planning.motion.workspace import Workspace
 from pipeline.planning.patterns.gap_fill.chords import chord_passes
 from pipeline.planning.patterns.gap_fill.edges import edge_passes
+from pipeline.planning.patterns.gap_fill.gaps import gaps_after
 from pipeline.planning.patterns.offset import beside_the_tool
 from pipeline.planning.patterns.passes import Pass, drivable_parts
 
-_SLIVER_SWATHS, _SLIVER_WIDTH = 10.0, 0.02
-"""A gap so many swaths long, and on average this share of one wide, shows as a stripe in the crop."""
-_SLIVER_LEFT = 0.1
-"""Of slivers, this much may stay: their tips."""
+_SLIVER_LENGTH_SWATHS = 10.0
+_SLIVER_WIDTH_SWATHS = 0.02
+"""A gap that is longer than the first, and on average wider than the second, shows as a stripe in a crop."""
+_SLIVER_TIPS_SHARE = 0.1
+"""The share of the slivers' area that may stay uncovered: their tips."""
 _OFFSET_ROUNDS = 3
 """An offset tool cannot follow every pass to its end, so what it leaves is filled again."""
 
@@ -30,44 +36,72 @@ def fill_gaps(
     *,
     no_slivers: bool = False,
 ) -> list[Pass]:
-    """Passes that leave at most `allowed_m2` of `bare`, if they can. Most is at the edges of `parts`."""
-    tool, passes = workspace.robot.footprint, []
-    slivers = long_slivers(bare, tool.swath_m) if no_slivers else shapely.Polygon()
-    for number in range(-bool(slivers.area), _OFFSET_ROUNDS if tool.offset_m else 1):
-        ground, left_m2 = (slivers, _SLIVER_LEFT * slivers.area) if number < 0 else (bare, allowed_m2)
-        added = beside_the_tool(_fill(workspace, motion, ground, left_m2, parts), workspace)
-        passes += (added := drivable_parts(added, motion) if tool.offset_m else added)
-        if number < 0 or tool.offset_m:
-            bare = polygonal(bare.difference(tool.swept([work.points for work in added])), 1e-6)
+    """Return passes that leave at most `allowed_m2` of the ground `bare` uncovered, as far as any can.
+
+    `parts` are the shapes along whose edges most gaps lie, such as the sweep regions. With `no_slivers`, long
+    thin gaps are filled first, even if the allowance would let them stay.
+    """
+    tool = workspace.robot.footprint
+    passes: list[Pass] = []
+    if no_slivers:
+        slivers = long_slivers(bare, tool.swath_m)
+        if slivers.area:
+            passes = _machine_passes(workspace, motion, slivers, _SLIVER_TIPS_SHARE * slivers.area, parts)
+            bare = gaps_after(bare, passes, tool)
+    if not tool.offset_m:
+        return passes + _machine_passes(workspace, motion, bare, allowed_m2, parts)
+    for _ in range(_OFFSET_ROUNDS):
+        added = _machine_passes(workspace, motion, bare, allowed_m2, parts)
+        passes += added
+        bare = gaps_after(bare, added, tool)
     return passes
 
 
 def long_slivers(bare: BaseGeometry, swath_m: float) -> BaseGeometry:
-    gaps = polygons(bare, _SLIVER_SWATHS * _SLIVER_WIDTH * swath_m**2)
+    """Return the gaps that are long and wide enough to show as stripes."""
+    gaps = polygons(bare, _SLIVER_LENGTH_SWATHS * _SLIVER_WIDTH_SWATHS * swath_m**2)
     lengths_m = 2 * shapely.minimum_bounding_radius(gaps)
-    is_long = lengths_m > _SLIVER_SWATHS * swath_m
-    return polygonal(gaps[is_long & (shapely.area(gaps) > _SLIVER_WIDTH * swath_m * lengths_m)])
+    is_long = lengths_m > _SLIVER_LENGTH_SWATHS * swath_m
+    is_wide = shapely.area(gaps) > _SLIVER_WIDTH_SWATHS * swath_m * lengths_m
+    return polygonal(gaps[is_long & is_wide])
 
 
-def _fill(
+def _machine_passes(
     workspace: Workspace,
     motion: MotionPlanner,
     bare: BaseGeometry,
     allowed_m2: float,
     parts: Sequence[BaseGeometry],
 ) -> list[Pass]:
+    """Fill the gaps once, and return what the machine drives for that."""
+    passes = _tool_passes(workspace, motion, bare, allowed_m2, parts)
+    if workspace.robot.tool_offset_m:
+        return drivable_parts(beside_the_tool(passes, workspace), motion)
+    return passes
+
+
+def _tool_passes(
+    workspace: Workspace,
+    motion: MotionPlanner,
+    bare: BaseGeometry,
+    allowed_m2: float,
+    parts: Sequence[BaseGeometry],
+) -> list[Pass]:
+    """Fill the gaps once, and return the passes for the tool's middle."""
     if workspace.robot.steers:
         return chord_passes(workspace, motion, bare, allowed_m2)
-    room, passes = workspace.work_room, []
+
+    passes = []
     if workspace.patterns.pattern == "laps" and bare.area > allowed_m2:
         # Laps leave their gaps in rows, along the lines that run in from the corners.
         passes = chord_passes(workspace, motion, bare, allowed_m2)
-        bare = polygonal(
-            bare.difference(workspace.robot.footprint.centred.swept([work.points for work in passes])), 1e-6
-        )
-    along_edges, bare = edge_passes(workspace, bare, allowed_m2, [part.intersection(room) for part in parts])
-    passes += along_edges
+        bare = gaps_after(bare, passes, workspace.robot.footprint.centred)
+
+    room = workspace.work_room
+    along_parts, bare = edge_passes(workspace, bare, allowed_m2, [part.intersection(room) for part in parts])
+    passes += along_parts
     if bare.area > allowed_m2:
-        # What lies away from those edges, as in the corners of laps, is worked along its own.
-        passes += edge_passes(workspace, bare, allowed_m2, [bare.intersection(room)])[0]
+        # A gap that lies away from those edges, as in the corners of laps, is worked along its own edge.
+        along_gaps, _ = edge_passes(workspace, bare, allowed_m2, [bare.intersection(room)])
+        passes += along_gaps
     return passes

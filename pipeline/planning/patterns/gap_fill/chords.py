@@ -1,7 +1,10 @@
-"""Gap fill for a machine that steers: straight passes into corners, narrow arms and along slanting edges.
+"""Gap fill for a machine that steers: straight passes into corners and necks, and along slanting edges.
 
-A lazy greedy set cover. Bare ground is scattered with points, and the line that sweeps most of them for its
-time is taken first, shortened to what can be entered and left, until the coverage is met or nothing pays.
+This is a lazy greedy set cover. The uncovered ground is scattered with sample points, and lines are drawn
+through seed poses among them. A chord is the best stretch of such a line, and its yield is the new ground
+that it sweeps, as a share of what a lane would sweep in the same time. The chord with the highest yield is
+shortened to what can be entered and left, and is taken. That goes on until the coverage is met or nothing
+pays. Yields only fall as ground is covered, so a line is priced again only when it heads the queue.
 """
 
 import heapq
@@ -21,20 +24,36 @@ from pipeline.planning.motion.links import MotionPlanner
 from pipeline.planning.motion.workspace import Workspace
 from pipeline.planning.patterns.passes import Pass, drivable_part
 from pipeline.vehicle.cost import Kinematics
-from pipeline.vehicle.footprint import is_under
+from pipeline.vehicle.footprint import Footprint, is_under
 
-AIM = 0.87
+_AIM_SHARE = 0.87
 """The share of the allowed shortfall to aim for: cutting the work among robots loses a little more."""
-ROUNDS, MOST_POINTS, MOST_SEEDS, MOST_TRIALS = 5, 6000, 300, 400
-"""These bound the time on a site of any size."""
-MOST_FAILURES = 16
+_STALLED_SHARE = 0.9
+"""A round that leaves more than this share of the gaps uncovered is the last."""
+
+# These bound the time on a site of any size.
+_MOST_ROUNDS = 5
+_MOST_POINTS = 6000
+_MOST_SEED_POINTS = 300
+_MOST_SHORTENED = 400
+_MOST_REACH_SWATHS = 60
+
+_MOST_FAILURES = 16
 """Ground that so many lines fail to get to is a dead end: the other seeds need not try."""
-WORTHWHILE, LEAST_YIELD = 0.2, 0.012
-"""Shares of what a lane yields in the same time: always driven above one, and never below the other."""
-MOST_SCRAPS = 0.02
+_WORTHWHILE_YIELD = 0.2
+"""A chord with this yield is always driven."""
+_LEAST_YIELD = 0.012
+"""A chord with a lower yield is never driven."""
+_STILL_BEST_SHARE = 0.99
+"""A line that has kept this share of the yield that it was queued with is not queued again."""
+_MOST_SKIPPED_SHARE = 0.02
 """Where the job sets no coverage, this share of the ground may be left for not being worthwhile."""
-OVERHANG_OVER_GAINED = 0.4
+_OVERHANG_OVER_GAINED = 0.4
 """Square metres of new ground that are given up to keep the tool off one beyond the edge."""
+_SEED_INSETS_SWATHS = (0.47, 0.25, 0)
+"""The seeds that run along an edge keep at least these distances from it."""
+_GOLDEN_ANGLE_RAD = 2.399963
+"""Turning by this from one seed to the next spreads their directions evenly."""
 
 _is_under = inlined(is_under)
 
@@ -42,183 +61,272 @@ _is_under = inlined(is_under)
 class _Chord(NamedTuple):
     work: Pass
     gain_m2: float
-    score: float
+    """The new ground that the pass sweeps."""
+    yield_share: float
 
 
 def chord_passes(
     workspace: Workspace, motion: MotionPlanner, bare: BaseGeometry, allowed_m2: float
 ) -> list[Pass]:
-    """Passes that leave at most `allowed_m2` of `bare`, if they can."""
-    chords: list[_Chord] = []
+    """Return straight passes that leave at most `allowed_m2` of the ground `bare`, as far as any can."""
+    tool = workspace.robot.footprint
     if workspace.skips_scraps and workspace.robot.steers:
-        allowed_m2 = max(allowed_m2, MOST_SCRAPS * workspace.space.coverable(workspace.robot.footprint).area)
-    for _ in range(ROUNDS):
-        found = _round(workspace, motion, bare, AIM * allowed_m2)
+        allowed_m2 = max(allowed_m2, _MOST_SKIPPED_SHARE * workspace.space.coverable(tool).area)
+    aim_m2 = _AIM_SHARE * allowed_m2
+
+    chords: list[_Chord] = []
+    for _ in range(_MOST_ROUNDS):
+        found = _greedy_cover(workspace, motion, bare, aim_m2)
         chords += found
         before_m2 = bare.area
-        bare = bare.difference(workspace.robot.footprint.centred.swept([each.work.points for each in found]))
-        if bare.area <= AIM * allowed_m2 or bare.area > 0.9 * before_m2:
+        bare = bare.difference(tool.centred.swept([chord.work.points for chord in found]))
+        if bare.area <= aim_m2 or bare.area > _STALLED_SHARE * before_m2:
             break
     if bare.area > allowed_m2:
-        # The radius puts the figure out of reach, so the allowance is for the ground that can be worked.
-        chords.sort(key=lambda chord: -chord.score)
-        spare_m2 = AIM * allowed_m2
-        while chords and chords[-1].score < WORTHWHILE and chords[-1].gain_m2 <= spare_m2:
-            spare_m2 -= chords.pop().gain_m2
+        # The radius puts the coverage out of reach, so the allowance is for the ground that can be worked.
+        chords = _without_the_poorest(chords, aim_m2)
     return [chord.work for chord in chords]
 
 
-def _round(workspace: Workspace, motion: MotionPlanner, bare: BaseGeometry, spare_m2: float) -> list[_Chord]:
-    random, cost, left_m2 = np.random.default_rng(0), workspace.cost, bare.area
-    grid, (swath_m, boom, _) = workspace.work_grid, cost.robot.footprint
-    points, point_m2 = _scatter(bare, swath_m, random)
-    if not len(points):
+def _without_the_poorest(chords: list[_Chord], spare_m2: float) -> list[_Chord]:
+    """Drop the chords that are not worthwhile, lowest yield first, until `spare_m2` is used up."""
+    kept = sorted(chords, key=lambda chord: -chord.yield_share)
+    while kept and kept[-1].yield_share < _WORTHWHILE_YIELD and kept[-1].gain_m2 <= spare_m2:
+        spare_m2 -= kept.pop().gain_m2
+    return kept
+
+
+class _Samples:
+    """Points spread evenly over the ground that is still worth trying to cover."""
+
+    def __init__(self, bare: BaseGeometry, tool: Footprint, random: np.random.Generator) -> None:
+        self._tool = tool
+        self.points, self.point_m2 = _scatter(bare, tool.swath_m, random)
+        self._failures = np.zeros(len(self.points), int)
+
+    def under(self, work: Pass | None) -> np.ndarray:
+        """Return a mask of the points that a straight pass sweeps."""
+        if work is None:
+            return np.zeros(len(self.points), bool)
+        along_m, aside_m = rotated(self.points - work.points[0], work.poses[0, 2]).T
+        beyond_m = along_m - along_m.clip(0, work.length_m)
+        return is_under(self._tool.swath_m, self._tool.boom, beyond_m, aside_m)
+
+    def remove(self, mask: np.ndarray) -> None:
+        self.points = self.points[~mask]
+        self._failures = self._failures[~mask]
+
+    def count_failure(self, mask: np.ndarray) -> None:
+        """Note that one more line could not get to these points, and give up those that too many missed."""
+        self._failures[mask] += 1
+        self.remove(self._failures >= _MOST_FAILURES)
+
+
+def _greedy_cover(
+    workspace: Workspace, motion: MotionPlanner, bare: BaseGeometry, aim_m2: float
+) -> list[_Chord]:
+    """Sample the ground once, and take chords until `aim_m2` is left and no more are worthwhile."""
+    cost = workspace.cost
+    grid = workspace.work_grid
+    tool = cost.robot.footprint
+    swath_m = tool.swath_m
+    random = np.random.default_rng(0)
+    samples = _Samples(bare, tool, random)
+    if not len(samples.points):
         return []
-    # Getting to a pass and away from it: a loop, and a swath or so each way.
-    trip_m, least_m2 = cost.as_metres(cost.guess_s(2 * swath_m, math.tau)), swath_m**2 / 8
-    seeds = _seeds(points[random.permutation(len(points))[:MOST_SEEDS]], workspace.work_room, swath_m)
-    limits = _limits(cost.kinematics, grid, workspace.turn_grid, seeds, 60 * swath_m)
-    heap = [(-1.0, seed) for seed in range(len(seeds))]
+    seed_points = samples.points[random.permutation(len(samples.points))[:_MOST_SEED_POINTS]]
+    seeds = _seed_poses(seed_points, workspace.work_room, swath_m)
+    limits_m = _line_limits_m(cost.kinematics, grid, workspace.turn_grid, seeds, _MOST_REACH_SWATHS * swath_m)
+    # Getting to a pass and away from it takes a loop, and a swath or so each way.
+    trip_m = cost.as_metres(cost.guess_s(2 * swath_m, math.tau))
+    least_gain_m2 = swath_m**2 / 8
+
     chords: list[_Chord] = []
-    trimmed: set[int] = set()
-    failures = np.zeros(len(points), int)
-    while heap and len(trimmed) < MOST_TRIALS:
-        bound, seed = heapq.heappop(heap)
-        if -bound < (LEAST_YIELD if left_m2 > spare_m2 else WORTHWHILE):
+    uncovered_m2 = bare.area
+    shortened_seeds: set[int] = set()
+    # Each seed with the most that its line can yield. That is negated, as the heap gives the least first.
+    queue = [(-1.0, seed) for seed in range(len(seeds))]
+    while queue and len(shortened_seeds) < _MOST_SHORTENED:
+        negated_yield, seed = heapq.heappop(queue)
+        most_yield = -negated_yield
+        needed_yield = _LEAST_YIELD if uncovered_m2 > aim_m2 else _WORTHWHILE_YIELD
+        if most_yield < needed_yield:
             break
+
         pose = tuple(seeds[seed])
-        gain_m2, from_m, to_m = _best_run(grid, pose, limits[seed], points, point_m2, swath_m, boom, trip_m)
-        if gain_m2 < least_m2:
+        gain_m2, from_m, to_m = _best_stretch(
+            grid, pose, limits_m[seed], samples.points, samples.point_m2, swath_m, tool.boom, trip_m
+        )
+        if gain_m2 < least_gain_m2:
             continue
-        score = gain_m2 / swath_m / (to_m - from_m + trip_m)
-        if score < -0.99 * bound:
-            heapq.heappush(heap, (-score, seed))
+        yield_share = gain_m2 / swath_m / (to_m - from_m + trip_m)
+        if yield_share < _STILL_BEST_SHARE * most_yield:
+            heapq.heappush(queue, (-yield_share, seed))
             continue
+
         direction = np.array([math.cos(pose[2]), math.sin(pose[2])])
         whole = Pass.through(pose[:2] + np.outer((from_m, to_m), direction), cost.robot.turn_radius_m)
-        part = drivable_part(whole, motion)
-        covered = _under(part, points, swath_m, boom)
-        if part is not whole and seed not in trimmed:
-            trimmed.add(seed)
-            failures += _under(whole, points, swath_m, boom) & ~covered
-            points, failures = points[failures < MOST_FAILURES], failures[failures < MOST_FAILURES]
-            if part:
-                limits[seed] = (part.points - pose[:2]) @ direction
-                heapq.heappush(heap, (-score, seed))
-        elif part and (gain_m2 := covered.sum() * point_m2) >= least_m2:
-            chords.append(_Chord(part, gain_m2, score))
-            points, failures, left_m2 = points[~covered], failures[~covered], left_m2 - gain_m2
+        drivable = drivable_part(whole, motion)
+        covered = samples.under(drivable)
+        if drivable is not whole and seed not in shortened_seeds:
+            # The line is worth less than it seemed. It goes back into the queue once, with its new limits.
+            shortened_seeds.add(seed)
+            samples.count_failure(samples.under(whole) & ~covered)
+            if drivable is not None:
+                limits_m[seed] = (drivable.points - pose[:2]) @ direction
+                heapq.heappush(queue, (-yield_share, seed))
+            continue
+
+        gain_m2 = covered.sum() * samples.point_m2
+        if drivable is not None and gain_m2 >= least_gain_m2:
+            chords.append(_Chord(drivable, gain_m2, yield_share))
+            samples.remove(covered)
+            uncovered_m2 -= gain_m2
     return chords
 
 
-def _under(work: Pass | None, points: np.ndarray, swath_m: float, boom: bool) -> np.ndarray:
-    """Which points a straight pass sweeps."""
-    if work is None:
-        return np.zeros(len(points), bool)
-    u, v = rotated(points - work.points[0], work.poses[0, 2]).T
-    return is_under(swath_m, boom, u - u.clip(0, work.length_m), v)
-
-
 def _scatter(bare: BaseGeometry, swath_m: float, random: np.random.Generator) -> tuple[np.ndarray, float]:
-    """Points spread evenly over the bare ground, and the area that each stands for."""
-    triangles = polygons(shapely.constrained_delaunay_triangles(polygons(bare, swath_m**2 / 100)))
-    areas = np.cumsum(shapely.area(triangles))
-    if not len(areas):
+    """Return points spread evenly over the uncovered ground, and the square metres that each stands for."""
+    finest_m2 = swath_m**2 / 100
+    triangles = polygons(shapely.constrained_delaunay_triangles(polygons(bare, finest_m2)))
+    if not len(triangles):
         return np.empty((0, 2)), 0.0
-    point_m2 = max(swath_m**2 / 100, areas[-1] / MOST_POINTS)
-    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
-    corners = corners[np.searchsorted(areas, np.arange(point_m2 / 2, areas[-1], point_m2))]
-    return np.einsum("nk,nkd->nd", random.dirichlet(np.ones(3), len(corners)), corners), point_m2
+    cumulative_m2 = np.cumsum(shapely.area(triangles))
+    total_m2 = cumulative_m2[-1]
+    point_m2 = max(finest_m2, total_m2 / _MOST_POINTS)
+    # Triangles get points in proportion to their areas, and each point is a random mix of three corners.
+    triangle = np.searchsorted(cumulative_m2, np.arange(point_m2 / 2, total_m2, point_m2))
+    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3][triangle]
+    weights = random.dirichlet(np.ones(3), len(corners))
+    return np.einsum("nk,nkd->nd", weights, corners), point_m2
 
 
-def _seeds(points: np.ndarray, room: BaseGeometry, swath_m: float) -> np.ndarray:
-    """Poses that passes may pass through: at and beside each point, along its nearest edge and across it."""
+def _seed_poses(points: np.ndarray, room: BaseGeometry, swath_m: float) -> np.ndarray:
+    """Return poses for lines to run through: along each point's nearest edge, and in three other ways."""
     sides = edges(room.simplify(swath_m / 12))
-    walls = shapely.linestrings(sides.reshape(-1, 2, 2))
-    (_, wall), apart_m = shapely.STRtree(walls).query_nearest(
+    tree = shapely.STRtree(shapely.linestrings(sides.reshape(-1, 2, 2)))
+    (_, nearest), from_side_m = tree.query_nearest(
         shapely.points(points), all_matches=False, return_distance=True
     )
-    along = headings_of(sides[wall])
-    inward = np.column_stack([-np.sin(along), np.cos(along)])
-    seeds = [
-        np.column_stack([points + shift_m[:, None] * inward, along])
-        for shift_m in (np.maximum(share * swath_m - apart_m, 0) for share in (0.47, 0.25, 0))
-    ]
-    turns = np.arange(len(points)) * 2.399963  # the golden angle, which spreads directions evenly
-    seeds += [np.column_stack([points, along + turns + k * math.pi / 3]) for k in range(3)]
+    along_rad = headings_of(sides[nearest])
+    inward = np.column_stack([-np.sin(along_rad), np.cos(along_rad)])
+
+    seeds = []
+    for inset_swaths in _SEED_INSETS_SWATHS:
+        shift_m = np.maximum(inset_swaths * swath_m - from_side_m, 0)
+        seeds.append(np.column_stack([points + shift_m[:, None] * inward, along_rad]))
+    spread_rad = along_rad + np.arange(len(points)) * _GOLDEN_ANGLE_RAD
+    for third in range(3):
+        seeds.append(np.column_stack([points, spread_rad + third * math.pi / 3]))
     poses = np.unique(np.vstack(seeds), axis=0)
     return poses[shapely.contains_xy(room, poses[:, 0], poses[:, 1])]
 
 
 @kernel
+def _line_limits_m(
+    kinematics: Kinematics, grid: CollisionGrid, turn_grid: CollisionGrid, seeds: np.ndarray, most_m: float
+) -> np.ndarray:
+    """Return the stretch of each seed's line that a pass may use, as two distances ahead of the seed.
+
+    The first is negative where the stretch begins behind the seed.
+    """
+    limits_m = np.empty((len(seeds), 2))
+    word = np.zeros(WORD_COLUMNS)
+    for i in range(len(seeds)):
+        forwards = pose_at(seeds, i)
+        backwards = (forwards[0], forwards[1], forwards[2] + math.pi)
+        behind_m, _ = run_ahead(grid, backwards, most_m)
+        ahead_m, _ = run_ahead(grid, forwards, most_m)
+        limits_m[i, 0] = -_last_exit_m(kinematics, turn_grid, backwards, -ahead_m, behind_m, word)
+        limits_m[i, 1] = _last_exit_m(kinematics, turn_grid, forwards, -behind_m, ahead_m, word)
+    return limits_m
+
+
+@kernel
+def _last_exit_m(
+    kinematics: Kinematics, grid: CollisionGrid, pose: Pose, from_m: float, to_m: float, word: np.ndarray
+) -> float:
+    """Step back from `to_m` ahead of a pose, as far as `from_m`, to where the machine can turn away."""
+    if kinematics.reverse:
+        return to_m
+    while to_m > from_m and not _can_drive_on(grid, advance(pose, 0.0, to_m, 0.0), kinematics.radius_m, word):
+        to_m -= kinematics.scale_m / 6
+    return to_m
+
+
+@kernel
 def _can_drive_on(grid: CollisionGrid, pose: Pose, radius_m: float, word: np.ndarray) -> bool:
-    """A quick look for any way forwards, which spares the roadmap most of the ends that have none."""
-    for turns in range(9):
+    """Look quickly for any way forwards, which spares the roadmap most of the ends that have none.
+
+    The ways range from a straight of two radii to a half circle. `word` is working space.
+    """
+    for eighths in range(9):
         for side in (1.0, -1.0):
             word[SIDES] = side
-            word[AMOUNTS] = turns * math.pi / 8
-            word[AMOUNTS + 1] = radius_m * (2 - turns / 4)
+            word[AMOUNTS] = eighths * math.pi / 8
+            word[AMOUNTS + 1] = radius_m * (2 - eighths / 4)
             if overhung_m2(grid, pose, word, radius_m) < np.inf:
                 return True
     return False
 
 
 @kernel
-def _limits(
-    kinematics: Kinematics, grid: CollisionGrid, turn_grid: CollisionGrid, seeds: np.ndarray, most_m: float
-) -> np.ndarray:
-    """How far behind and ahead of each seed a pass may end."""
-    limits, word = np.empty((len(seeds), 2)), np.zeros(WORD_COLUMNS)
-    for i in range(len(seeds)):
-        x, y, heading = pose_at(seeds, i)
-        ways = (x, y, heading + math.pi), (x, y, heading)
-        free_m = run_ahead(grid, ways[0], most_m)[0], run_ahead(grid, ways[1], most_m)[0]
-        for end in range(2):
-            end_m = free_m[end]
-            while not kinematics.reverse and end_m > -free_m[1 - end]:
-                if _can_drive_on(turn_grid, advance(ways[end], 0.0, end_m, 0.0), kinematics.radius_m, word):
-                    break
-                end_m -= kinematics.scale_m / 6
-            limits[i, end] = end_m if end else -end_m
-    return limits
-
-
-@kernel
-def _best_run(
+def _best_stretch(
     grid: CollisionGrid,
     pose: Pose,
-    limits: np.ndarray,
+    limits_m: np.ndarray,
     points: np.ndarray,
     point_m2: float,
     swath_m: float,
     boom: bool,
     trip_m: float,
 ) -> tuple[float, float, float]:
-    """The stretch of a line that yields most for its length and the trip: its gain and its two ends."""
-    cos, sin = math.cos(pose[2]), math.sin(pose[2])
-    bins = int(abs(limits[1] - limits[0]) / (swath_m / 4)) + 1
-    bin_m = (limits[1] - limits[0]) / bins
+    """Find the stretch of the line through a pose that gains most ground for its length and the trip.
+
+    The line is cut into bins, and every run of bins is tried. Returns the gain in square metres and the two
+    ends as distances ahead of the pose, or zeros if nothing is gained.
+    """
+    best = (0.0, 0.0, 0.0)
+    start_m = limits_m[0]
+    end_m = limits_m[1]
+    bins = int(abs(end_m - start_m) / (swath_m / 4)) + 1
+    bin_m = (end_m - start_m) / bins
     if bin_m < swath_m / 10:
-        return 0.0, 0.0, 0.0
-    gains = np.zeros(bins)
+        return best
+
+    cos = math.cos(pose[2])
+    sin = math.sin(pose[2])
+    gains_m2 = np.zeros(bins)
     for i in range(len(points)):
-        dx, dy = points[i, 0] - pose[0], points[i, 1] - pose[1]
-        u, v = dx * cos + dy * sin, dy * cos - dx * sin
-        if _is_under(swath_m, boom, max(limits[0] - u, u - limits[1], 0.0), v):
-            gains[min(max(int((u - limits[0]) / bin_m), 0), bins - 1)] += point_m2
-    filled = np.flatnonzero(gains)
-    best, run = 0.0, (0.0, 0.0, 0.0)
-    if not len(filled):
-        return run
-    total = np.zeros(bins + 1)
-    for i in range(filled[0], filled[-1] + 1):
-        u = limits[0] + (i + 0.5) * bin_m
-        x, y = pose[0] + u * cos, pose[1] + u * sin
-        total[i + 1] = total[i] + gains[i] - OVERHANG_OVER_GAINED * bin_m * step_overhang_m(grid, x, y, x, y)
-    for first in filled:
-        for last in filled:
-            gain = total[last + 1] - total[first]
-            if last >= first and gain / ((last + 1 - first) * bin_m + trip_m) > best:
-                best = gain / ((last + 1 - first) * bin_m + trip_m)
-                run = gain, limits[0] + first * bin_m, limits[0] + (last + 1) * bin_m
-    return run
+        dx = points[i, 0] - pose[0]
+        dy = points[i, 1] - pose[1]
+        along_m = dx * cos + dy * sin
+        aside_m = dy * cos - dx * sin
+        beyond_m = max(start_m - along_m, along_m - end_m, 0.0)
+        if _is_under(swath_m, boom, beyond_m, aside_m):
+            nearest_bin = min(max(int((along_m - start_m) / bin_m), 0), bins - 1)
+            gains_m2[nearest_bin] += point_m2
+    gaining = np.flatnonzero(gains_m2)
+    if not len(gaining):
+        return best
+
+    # The running total of the gains, less a charge for the tool hanging over the edge.
+    total_m2 = np.zeros(bins + 1)
+    for i in range(gaining[0], gaining[-1] + 1):
+        along_m = start_m + (i + 0.5) * bin_m
+        x = pose[0] + along_m * cos
+        y = pose[1] + along_m * sin
+        charge_m2 = _OVERHANG_OVER_GAINED * bin_m * step_overhang_m(grid, x, y, x, y)
+        total_m2[i + 1] = total_m2[i] + gains_m2[i] - charge_m2
+
+    best_m2_per_m = 0.0
+    for first in gaining:
+        for last in gaining:
+            if last < first:
+                continue
+            gain_m2 = total_m2[last + 1] - total_m2[first]
+            m2_per_m = gain_m2 / ((last + 1 - first) * bin_m + trip_m)
+            if m2_per_m > best_m2_per_m:
+                best_m2_per_m = m2_per_m
+                best = (gain_m2, start_m + first * bin_m, start_m + (last + 1) * bin_m)
+    return best

@@ -1,4 +1,8 @@
-"""Which way the lanes run: the heading with the fewest turns, for each arm of a field (after Huang, 2001)."""
+"""Choose which way the lanes run: the heading with the fewest turns (after Huang, 2001).
+
+A bent field is first cut into subfields that each get a heading of their own (`arms`). `fit` then chooses
+the heading, offset and spacing of each one's lanes. `rivals` offers other headings for the search to try.
+"""
 
 import numpy as np
 
@@ -16,9 +20,13 @@ __all__ = ["find_sweeps", "fit_lanes", "regional_sweeps"]
 def find_sweeps(
     space: FreeSpace, cost: CostModel, heading_deg: float | None = None, *, arms: bool = True
 ) -> tuple[Sweep, ...]:
-    """Tile the reachable ground with sweep regions: one a field, or one for each arm of a bent one."""
+    """Tile the reachable ground with sweep regions, one for each field.
+
+    `heading_deg` forces the lanes' compass bearing. With `arms`, a bent field is cut into several regions,
+    unless that bearing or an AB line sets its heading.
+    """
     shapes = list(polygons(space.reachable))
     if arms and heading_deg is None and space.site.ab_lines.is_empty:
-        shapes = [arm for shape in shapes for arm in split_arms(shape, cost)]
+        shapes = [subfield for shape in shapes for subfield in split_arms(shape, cost)]
     angle_rad = None if heading_deg is None else float(np.radians(90 - heading_deg) % np.pi)
     return tuple(fit_lanes(space, shape, cost, angle_rad) for shape in shapes)

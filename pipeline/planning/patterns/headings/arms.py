@@ -1,124 +1,197 @@
-"""Cut a bent field into arms, where giving each its own heading saves turns."""
+"""Cut a bent field into subfields, where giving each its own heading saves turns.
+
+The cuts that are tried are rays from the field's main corners to the first edge that they hit. The number of
+lanes on each side of a cut follows from the widths of that side's edges (see `fit.widths`). Running totals of
+the widths round the outline price all cuts at all headings at once. The best cut is made if it saves enough,
+and both halves are then treated in the same way.
+"""
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 import shapely.ops
 from shapely.geometry import Polygon
 
+from pipeline.geometry.scanlines import lengths
 from pipeline.geometry.shapes import edges, polygons
-from pipeline.planning.patterns.headings.fit import ANGLES, widths
+from pipeline.planning.patterns.headings.fit import WHOLE_DEGREES_RAD, widths
 from pipeline.vehicle.cost import CostModel
 
-_ANGLES = ANGLES[::2]
+_ANGLES_RAD = WHOLE_DEGREES_RAD[::2]
+"""The headings at which the lanes on each side of a cut are counted."""
+
+# These bound the time and memory on a ragged field.
 _MOST_CORNERS = 48
 _MOST_CUTS = 12
 _MOST_RAY_TESTS = 4_000_000
-"""These three bound the time and memory on a ragged field."""
+
+_FAN_RAYS = 24
+"""The number of rays spread evenly round each corner, besides those that follow its sides."""
+_GRAZING_RAD = 0.1
+"""A ray must leave its corner at more than this angle to both edges."""
+_SMALLEST_SWATHS2 = 8
+"""A shape of no more than this many square swaths is not cut."""
 _SEAM_FILL = 0.35
 """Metres of gap fill for each metre of border between two headings."""
-_WORTH = 0.002
+_LEAST_SAVING_SHARE = 0.002
 """The share of a field's driving that a cut must promise to save."""
+
+
+class _Cuts(NamedTuple):
+    """Straight cuts across a shape, each from a vertex of its outline to an edge."""
+
+    vertex: np.ndarray
+    """The index of the edge at whose first point each cut begins."""
+    far_edge: np.ndarray
+    """The index of the edge on which each cut ends."""
+    segments: np.ndarray
+    """(n, 4): the two ends of each cut."""
+
+
+def split_arms(shape: Polygon, cost: CostModel) -> list[Polygon]:
+    """Cut a field into subfields, for as long as each cut saves a share of the driving worth having."""
+    least_saving_s = _LEAST_SAVING_SHARE * shape.area / cost.rate_m2_s
+    smallest_m2 = _SMALLEST_SWATHS2 * cost.robot.swath_m**2
+    subfields: list[Polygon] = []
+    waiting = [shape]
+    while waiting:
+        part = waiting.pop(0)
+        halves = [part]
+        if len(subfields) + len(waiting) < _MOST_CUTS and part.area > smallest_m2:
+            halves = _split_once(part, cost, least_saving_s)
+        if len(halves) > 1:
+            waiting.extend(halves)
+        else:
+            subfields.append(part)
+    return subfields
+
+
+def _split_once(shape: Polygon, cost: CostModel, least_saving_s: float) -> list[Polygon]:
+    """Return the parts of a shape after its best cut, or the whole shape if no cut saves enough."""
+    outline = edges(Polygon(shapely.remove_repeated_points(shape.exterior)))
+    cuts = _candidate_cuts(outline, cost.robot.swath_m)
+    if not len(cuts.segments):
+        return [shape]
+    savings_s = _savings_s(shape, outline, cuts, cost)
+    best = savings_s.argmax()
+    if savings_s[best] <= least_saving_s:
+        return [shape]
+    start, end = cuts.segments[best].reshape(2, 2)
+    # The overshoot makes sure that the cut crosses the edge that it ends on.
+    end = end + (end - start) * 1e-6
+    return list(polygons(shapely.ops.split(shape, shapely.LineString([start, end]))))
+
+
+def _savings_s(shape: Polygon, outline: np.ndarray, cuts: _Cuts, cost: CostModel) -> np.ndarray:
+    """Estimate the seconds that each cut saves, when both halves take their best headings."""
+    widths_of = partial(widths, angles=_ANGLES_RAD)
+    # The summed widths of the edges, with a column for each heading and, for one half, a row for each cut.
+    whole_m = widths_of(outline).sum(axis=0)
+    one_half_m = _sum_round_one_half(widths_of, outline, cuts)
+
+    holes = shapely.polygons(shapely.get_rings(shape)[1:])
+    if len(holes):
+        holes_m = np.array([widths_of(edges(hole)).sum(axis=0) for hole in holes])
+        crossings_of = partial(_passes_east_of, shapely.get_coordinates(shapely.centroid(holes)))
+        crossings = _sum_round_one_half(crossings_of, outline, cuts) + crossings_of(cuts.segments)
+        # A hole counts for the half that holds its centre, which is so where the crossings are odd.
+        one_half_m += (crossings % 2) @ holes_m
+        whole_m = whole_m + holes_m.sum(axis=0)
+
+    cut_m = widths_of(cuts.segments)
+    other_half_m = whole_m - one_half_m
+    both_halves_m = (one_half_m + cut_m).min(axis=1) + (other_half_m + cut_m).min(axis=1)
+    # Each of the two halves rounds its lanes up.
+    lanes_saved = (whole_m.min() - both_halves_m) / (2 * cost.robot.swath_m) - 2
+    added_s = cost.lanes_s(_SEAM_FILL * lengths(cuts.segments), -lanes_saved)
+    return -added_s
+
+
+def _sum_round_one_half(
+    figures_of: Callable[[np.ndarray], np.ndarray], outline: np.ndarray, cuts: _Cuts
+) -> np.ndarray:
+    """For each cut, add up a row of figures over the outline from the cut's vertex on to its far end."""
+    before_edge = np.cumsum(figures_of(np.vstack([np.zeros(4), outline])), axis=0)
+    part_of_far_edge = figures_of(np.hstack([outline[cuts.far_edge, :2], cuts.segments[:, 2:]]))
+    total = before_edge[cuts.far_edge] + part_of_far_edge - before_edge[cuts.vertex]
+    wraps_round = cuts.far_edge < cuts.vertex
+    total[wraps_round] += before_edge[-1]
+    return total
+
+
+def _passes_east_of(points: np.ndarray, segments: np.ndarray) -> np.ndarray:
+    """Return (segments, points), with 1 where the segment passes due east of the point, and else 0."""
+    tail = segments[:, None, :2] - points
+    head = segments[:, None, 2:] - points
+    ends_north = head[..., 1] > 0
+    starts_north = tail[..., 1] > 0
+    on_the_east = (_cross(tail, head) > 0) == ends_north
+    return ((starts_north != ends_north) & on_the_east).astype(np.float32)
+
+
+def _candidate_cuts(outline: np.ndarray, swath_m: float) -> _Cuts:
+    """Follow each ray from a main corner to the first edge that it hits."""
+    vertex, direction = _rays(outline, swath_m)
+    # These arrays have a row for each ray and a column for each edge.
+    along_edge = (outline[:, 2:] - outline[:, :2])[None]
+    to_edge = outline[None, :, :2] - outline[vertex, None, :2]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slant = _cross(direction[:, None], along_edge)
+        distance_m = _cross(to_edge, along_edge) / slant
+        share_of_edge = _cross(to_edge, direction[:, None]) / slant
+    hits = (distance_m > 1e-6) & (share_of_edge >= 0) & (share_of_edge <= 1)
+    distance_m[~hits] = np.inf
+
+    ray = np.flatnonzero(np.isfinite(distance_m.min(axis=1)))
+    far_edge = distance_m.argmin(axis=1)[ray]
+    start = outline[vertex[ray], :2]
+    end = start + direction[ray] * distance_m[ray, far_edge, None]
+    return _Cuts(vertex[ray], far_edge, np.hstack([start, end]))
+
+
+def _rays(outline: np.ndarray, swath_m: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the vertex and unit vector of each ray into the shape from its main corners.
+
+    The rays run along the corner's two sides, at right angles to them, and in a fan all round.
+    """
+    corners = _main_corners(outline, swath_m)
+    corner_vertex = np.array([np.abs(outline[:, :2] - corner).sum(axis=1).argmin() for corner in corners])
+    to_next = np.roll(corners, -1, axis=0) - corners
+    next_side_rad = _angles_rad(to_next)[:, None] + np.arange(4) * np.pi / 2
+    last_side_rad = np.roll(next_side_rad, 1, axis=0)
+    fan_rad = np.broadcast_to(np.arange(_FAN_RAYS) * 2 * np.pi / _FAN_RAYS, (len(corners), _FAN_RAYS))
+    by_corner_rad = np.hstack([next_side_rad, last_side_rad, fan_rad])
+    vertex = np.repeat(corner_vertex, by_corner_rad.shape[1])
+    angle_rad = by_corner_rad.ravel()
+
+    # The shape lies anticlockwise of the edge ahead, as far round as the edge behind.
+    ahead_rad = _angles_rad(outline[vertex, 2:] - outline[vertex, :2])
+    behind_rad = _angles_rad(outline[vertex - 1, :2] - outline[vertex, :2])
+    opening_rad = (behind_rad - ahead_rad) % (2 * np.pi)
+    from_ahead_rad = (angle_rad - ahead_rad) % (2 * np.pi)
+    inward = np.flatnonzero((from_ahead_rad > _GRAZING_RAD) & (from_ahead_rad < opening_rad - _GRAZING_RAD))
+    stride = len(inward) * len(outline) // _MOST_RAY_TESTS + 1
+    kept = inward[::stride]
+    return vertex[kept], np.column_stack([np.cos(angle_rad[kept]), np.sin(angle_rad[kept])])
+
+
+def _main_corners(outline: np.ndarray, swath_m: float) -> np.ndarray:
+    """Simplify the outline more and more until it has few enough corners, and return those."""
+    polygon = Polygon(outline[:, :2])
+    tolerance_m = swath_m / 2
+    while True:
+        corners = shapely.get_coordinates(polygon.simplify(tolerance_m))[:-1]
+        if len(corners) <= _MOST_CORNERS:
+            return corners
+        tolerance_m *= 1.5
+
+
+def _angles_rad(vectors: np.ndarray) -> np.ndarray:
+    return np.arctan2(vectors[:, 1], vectors[:, 0])
 
 
 def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
-
-
-def _rays(ring: np.ndarray, swath_m: float) -> tuple[np.ndarray, np.ndarray]:
-    """Rays into the shape from its main corners: along their sides, square to them, and all round."""
-    tolerance_m = swath_m / 2
-    while (
-        len(corners := shapely.get_coordinates(Polygon(ring[:, :2]).simplify(tolerance_m))[:-1])
-        > _MOST_CORNERS
-    ):
-        tolerance_m *= 1.5
-    vertex = np.array([np.abs(ring[:, :2] - corner).sum(axis=1).argmin() for corner in corners])
-    onward = np.roll(corners, -1, axis=0) - corners
-    side = np.arctan2(onward[:, 1], onward[:, 0])[:, None] + np.arange(4) * np.pi / 2
-    around = np.broadcast_to(np.arange(24) * np.pi / 12, (len(corners), 24))
-    angle = np.hstack([side, np.roll(side, 1, axis=0), around])
-    vertex, angle = np.repeat(vertex, angle.shape[1]), angle.ravel()
-    ahead, behind = ring[vertex, 2:] - ring[vertex, :2], ring[vertex - 1, :2] - ring[vertex, :2]
-    first = np.arctan2(ahead[:, 1], ahead[:, 0])
-    opening = (np.arctan2(behind[:, 1], behind[:, 0]) - first) % (2 * np.pi)
-    turned = (angle - first) % (2 * np.pi)
-    inside = np.flatnonzero((turned > 0.1) & (turned < opening - 0.1))
-    inside = inside[:: len(inside) * len(ring) // _MOST_RAY_TESTS + 1]
-    return vertex[inside], np.column_stack([np.cos(angle[inside]), np.sin(angle[inside])])
-
-
-def _chords(ring: np.ndarray, swath_m: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each ray's vertex, the edge that it hits first, and the chord itself."""
-    vertex, direction = _rays(ring, swath_m)
-    along, apart = ring[:, 2:] - ring[:, :2], ring[None, :, :2] - ring[vertex, None, :2]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        slant = _cross(direction[:, None], along[None])
-        distance, share = _cross(apart, along[None]) / slant, _cross(apart, direction[:, None]) / slant
-    distance[~((distance > 1e-6) & (share >= 0) & (share <= 1))] = np.inf
-    hit = distance.argmin(axis=1)
-    ray = np.flatnonzero(np.isfinite(distance.min(axis=1)))
-    start = ring[vertex[ray], :2]
-    chords = np.hstack([start, start + direction[ray] * distance[ray, hit[ray], None]])
-    return vertex[ray], hit[ray], chords
-
-
-def _east_of(points: np.ndarray, sides: np.ndarray) -> np.ndarray:
-    """1 where a side passes due east of a point. Round a ring, the sum is odd for points in it."""
-    tail, head = sides[:, None, :2] - points, sides[:, None, 2:] - points
-    rises = head[..., 1] > 0
-    return (((tail[..., 1] > 0) != rises) & ((_cross(tail, head) > 0) == rises)).astype(np.float32)
-
-
-def _best_cut(shape: Polygon, cost: CostModel) -> tuple[float, np.ndarray]:
-    """The seconds that the best chord saves, and that chord."""
-    swath_m = cost.robot.swath_m
-    ring = edges(Polygon(shapely.remove_repeated_points(shape.exterior)))
-    vertex, hit, chords = _chords(ring, swath_m)
-    if not len(chords):
-        return 0.0, np.zeros(4)
-    start = ring[hit, :2]
-
-    def round_one_side(of: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """Add a figure up over the ring's edges from each chord's vertex on to its far end."""
-        before = np.cumsum(of(np.vstack([np.zeros(4), ring])), axis=0)
-        last = of(np.hstack([start, chords[:, 2:]]))
-        return before[hit] + last - before[vertex] + (hit < vertex)[:, None] * before[-1]
-
-    whole, one_side = widths(ring, _ANGLES).sum(axis=0), round_one_side(lambda sides: widths(sides, _ANGLES))
-    holes = shapely.polygons(shapely.get_rings(shape)[1:])
-    if len(holes):
-        hole_width = np.array([widths(edges(hole), _ANGLES).sum(axis=0) for hole in holes])
-        passed = partial(_east_of, shapely.get_coordinates(shapely.centroid(holes)))
-        one_side += (round_one_side(passed) + passed(chords)) % 2 @ hole_width
-        whole = whole + hole_width.sum(axis=0)
-    seam = widths(chords, _ANGLES)
-    split = (one_side + seam).min(axis=1) + (whole - one_side + seam).min(axis=1)
-    # Each of the two halves rounds its lanes up.
-    lanes_saved = (whole.min() - split) / (2 * swath_m) - 2
-    saved_s = -cost.lanes_s(_SEAM_FILL * np.hypot(*(chords[:, 2:] - chords[:, :2]).T), -lanes_saved)
-    best = int(saved_s.argmax())
-    return float(saved_s[best]), chords[best]
-
-
-def split_arms(shape: Polygon, cost: CostModel) -> list[Polygon]:
-    """Cut a polygon by straight chords for as long as each saves a share of the driving worth having."""
-    worth_s = _WORTH * shape.area / cost.rate_m2_s
-    arms: list[Polygon] = []
-    waiting = [shape]
-    while waiting:
-        part = waiting.pop(0)
-        room = len(arms) + len(waiting) < _MOST_CUTS and part.area > 8 * cost.robot.swath_m**2
-        saved_s, chord = _best_cut(part, cost) if room else (0.0, np.zeros(4))
-        halves = np.array([part])
-        if saved_s > worth_s:
-            # The overshoot makes sure that the chord crosses the edge it ends on.
-            end = chord[2:] + (chord[2:] - chord[:2]) * 1e-6
-            halves = polygons(shapely.ops.split(part, shapely.LineString([chord[:2], end])))
-        if len(halves) > 1:
-            waiting.extend(halves)
-        else:
-            arms.append(part)
-    return arms
