@@ -1,8 +1,14 @@
-"""A site's passes, cut into pieces that each lie in one cell, so that a partition shares them out."""
+"""Cut a site's passes into pieces that each lie in one cell, so that a partition of cells shares them out.
+
+The search tries many partitions of the same cells. The passes are therefore cut only once, and a robot's
+work is a mask over the pieces. Its pieces are joined up into passes again just before they are routed.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import groupby
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -15,127 +21,193 @@ from pipeline.planning.patterns.passes import Pass, Spans, drivable_parts
 from pipeline.planning.routing.router import Router
 from pipeline.planning.routing.work import Work
 
-_Cuts = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
-"""For each piece: its pass, the metres along that at which it begins, its segment, and its cell or -1."""
+_AREA_WEIGHT = 0.01
+"""A cell also weighs this share of the time for its area, so that not all empty cells go to one robot."""
+_NOT_KNOWN = -1
+"""The cell of a piece that has still to be looked up in the mesh."""
+
+
+class _Pieces(NamedTuple):
+    """Straight pieces of passes."""
+
+    owner: np.ndarray
+    """The index of the pass that each piece is part of."""
+    from_m: np.ndarray
+    """How far along its pass each piece begins."""
+    segments: np.ndarray
+    """(n, 4): the two ends of each piece."""
+    cell: np.ndarray
 
 
 class CellWork:
-    """What a partition gives each robot of a fleet to do."""
+    """The work that a partition gives to each robot of a fleet.
+
+    In the methods, `labels` holds the robot of each cell, and `index` is a robot's place in the fleet.
+    """
 
     def __init__(self, problem: Problem, router: Router, cells: Cells) -> None:
-        self._problem, self._router, self._cells = problem, router, cells
+        self._problem = problem
+        self._router = router
+        self._cells = cells
         self._swaths_m = np.array([robot.swath_m for robot in problem.fleet])
         cut = {work: CutWork(work, cells.mesh, mixed=problem.mixed) for work in dict.fromkeys(router.works)}
         self.works = [cut[work] for work in router.works]
+        """The pieces for each robot. Robots that drive the same passes share one object."""
         self.lap_drivers: np.ndarray | None = None
-        """For each piece of work, its robot whoever has its cell, or -1: see `whole_laps.py`."""
+        """For each piece, a robot that drives it whoever has its cell, or -1. See `whole_laps.py`."""
 
     def cell_seconds(self) -> np.ndarray:
-        """What each cell adds to the widest robot's route: its passes, and half a lane change an end."""
-        work, cost = self.works[self._problem.widest], self._problem.costs[self._problem.widest]
-        ends = (np.diff(work.owner, prepend=-1) != 0).astype(int) + (np.diff(work.owner, append=-1) != 0)
-        seconds = np.bincount(
-            work.cell, cost.work_s(work.pieces) + cost.lanes_s(0, ends / 2), len(self._cells)
-        )
-        # The hint of area keeps cells with no work from all going to one robot.
-        return seconds + 0.01 * self._cells.area_m2 / cost.rate_m2_s
+        """Return the time that each cell adds to the route of the robot with the widest swath.
+
+        That is the time of the cell's pieces, and half a lane change for each end of a pass.
+        """
+        work = self.works[self._problem.widest]
+        cost = self._problem.costs[self._problem.widest]
+        pass_ends = np.zeros(len(work.owner), int)
+        pass_ends[np.diff(work.owner, prepend=-1) != 0] += 1
+        pass_ends[np.diff(work.owner, append=-1) != 0] += 1
+        pieces_s = cost.work_s(work.pieces) + cost.lanes_s(0, pass_ends / 2)
+        cells_s = np.bincount(work.cell, pieces_s, len(self._cells))
+        return cells_s + _AREA_WEIGHT * self._cells.area_m2 / cost.rate_m2_s
 
     def own(self, labels: np.ndarray, index: int) -> np.ndarray:
-        """The pieces of its work that a robot drives. Its route depends on nothing else of the partition."""
+        """Return a mask of the pieces that a robot drives. Its route depends on no more of the partition."""
         work = self.works[index]
-        driver = (
-            labels[work.cell]
-            if self.lap_drivers is None
-            else np.where(self.lap_drivers < 0, labels[work.cell], self.lap_drivers)
-        )
+        driver = labels[work.cell]
+        if self.lap_drivers is not None:
+            driver = np.where(self.lap_drivers < 0, driver, self.lap_drivers)
+        own = driver == index
         if not self._problem.mixed:
-            return driver == index
+            return own
         # A neighbour with another swath drives other lanes, so those that reach over the border count too.
         reaches_in = (labels[work.side_cells] == index).all(axis=2).any(axis=0)
-        return (driver == index) | (reaches_in & (self._swaths_m[driver] != work.tool.swath_m))
+        has_other_swath = self._swaths_m[driver] != work.tool.swath_m
+        return own | (reaches_in & has_other_swath)
 
     def passes(self, own: np.ndarray, index: int, extra: Sequence[Pass] = ()) -> list[Pass]:
-        return drivable_parts([*self.works[index].passes_of(own), *extra], self._router.motions[index])
+        """Return what a robot can drive of the pieces in the mask `own`, and of some `extra` passes."""
+        passes = [*self.works[index].passes_of(own), *extra]
+        return drivable_parts(passes, self._router.motions[index])
 
 
 class CutWork:
-    """The pieces of one kind of machine's passes."""
+    """One kind of machine's passes, cut into pieces.
+
+    The pieces are sorted by pass, and then along it. For each piece, `owner` holds the index of its pass,
+    `pieces` its two ends, and `cell` the cell that it lies in.
+    """
 
     def __init__(self, work: Work, mesh: Mesh, *, mixed: bool) -> None:
-        self.passes, self.tool, self._scrap_m, self._mesh = work.passes, work.tool, work.scrap_m, mesh
-        self._parts: dict[tuple[int, Spans], list[Pass]] = {}
+        self.passes = work.passes
+        self.tool = work.tool
+        self._stub_m = work.scrap_m
+        self._mesh = mesh
+        self._known_parts: dict[tuple[int, Spans], list[Pass]] = {}
+
         # Among mixed swaths, lanes are also cut where the tool's tips cross a border.
-        cuts = self._cut(work.angles_rad, self.tool.tip_m if mixed else 0.0)
-        order = np.argsort(cuts[0], kind="stable")
-        self.owner, self._from_m, self.pieces, self.cell = (column[order] for column in cuts)
-        self.cell[self.cell < 0] = mesh.locate(midpoints(self.pieces[self.cell < 0]))
+        cut = self._cut(work.angles_rad, self.tool.tip_m if mixed else 0.0)
+        order = np.argsort(cut.owner, kind="stable")
+        self.owner = cut.owner[order]
+        self.pieces = cut.segments[order]
+        self.cell = cut.cell[order]
+        not_known = self.cell < 0
+        self.cell[not_known] = mesh.locate(midpoints(self.pieces[not_known]))
+        self._from_m = cut.from_m[order]
         self._to_m = self._from_m + lengths(self.pieces)
 
-    def _cut(self, angles_rad: set[float], tip_m: float) -> _Cuts:
-        """Lanes are cut exactly, and other passes into short steps that each go to the cell under them."""
-        angle = np.array([each.poses[0, 2] if len(each.poses) == 2 else np.nan for each in self.passes])
-        found = []
-        for angle_rad in sorted(angles_rad & set(angle)):
-            lanes = np.flatnonzero(angle == angle_rad)
+    def _cut(self, lane_angles_rad: set[float], tip_m: float) -> _Pieces:
+        """Cut lanes exactly at the borders of cells, and other passes into short steps."""
+        angle_rad = np.array([work.poses[0, 2] if work.is_straight else np.nan for work in self.passes])
+        # The empty first entry gives the columns their shapes and types, even if there are no passes.
+        found = [_Pieces(np.empty(0, int), np.empty(0), np.empty((0, 4)), np.empty(0, int))]
+        for lane_angle_rad in sorted(lane_angles_rad & set(angle_rad)):
+            lanes = np.flatnonzero(angle_rad == lane_angle_rad)
             ends = np.array([self.passes[lane].points for lane in lanes]).reshape(-1, 4)
-            lane, *columns = _cut_lanes(ends, angle_rad, self._mesh, tip_m)
-            found.append((lanes[lane], *columns))
-        for index in np.flatnonzero(~np.isin(angle, list(angles_rad))):
-            points = self.passes[index].points
-            pieces, _ = chopped(np.hstack([points[:-1], points[1:]]), self.tool.swath_m / 3)
-            from_m = np.cumsum(lengths(pieces)) - lengths(pieces)
-            found.append((np.full(len(pieces), index), from_m, pieces, np.full(len(pieces), -1)))
-        nothing = np.empty(0, int), np.empty(0), np.empty((0, 4)), np.empty(0, int)
-        owner, from_m, pieces, cell = map(np.concatenate, zip(nothing, *found, strict=True))
-        return owner, from_m, pieces, cell
+            pieces = _cut_lanes(ends, lane_angle_rad, self._mesh, tip_m)
+            found.append(pieces._replace(owner=lanes[pieces.owner]))
+        for index in np.flatnonzero(~np.isin(angle_rad, list(lane_angles_rad))).tolist():
+            found.append(self._cut_into_steps(index))
+        return _Pieces(*map(np.concatenate, zip(*found, strict=True)))
+
+    def _cut_into_steps(self, index: int) -> _Pieces:
+        """Cut one pass into steps of up to a third of a swath. Each will go to the cell under its middle."""
+        points = self.passes[index].points
+        steps, _ = chopped(np.hstack([points[:-1], points[1:]]), self.tool.swath_m / 3)
+        from_m = np.cumsum(lengths(steps)) - lengths(steps)
+        return _Pieces(np.full(len(steps), index), from_m, steps, np.full(len(steps), _NOT_KNOWN))
 
     @cached_property
     def side_cells(self) -> np.ndarray:
-        """(2, n, 2): the cells under the tool's left and right tips, near each piece's two ends."""
+        """(2, n, 2): the cells under the tool's left and right tips, near each piece's two ends.
+
+        A tip that is off the ground counts as being in the piece's own cell.
+        """
         along = self.pieces[:, 2:] - self.pieces[:, :2]
-        tip = along[:, ::-1] * [-1, 1] * (self.tool.tip_m / np.maximum(lengths(self.pieces), 1e-9))[:, None]
-        probes = self.pieces[:, None, :2] + along[:, None] * np.array([[0.1], [0.9]])
-        tips = np.array([probes + tip[:, None], probes - tip[:, None]]).reshape(-1, 2)
+        leftwards = along[:, ::-1] * [-1, 1]
+        to_left_tip = leftwards * (self.tool.tip_m / np.maximum(lengths(self.pieces), 1e-9))[:, None]
+        near_ends = self.pieces[:, None, :2] + along[:, None] * np.array([[0.1], [0.9]])
+        tips = np.array([near_ends + to_left_tip[:, None], near_ends - to_left_tip[:, None]]).reshape(-1, 2)
         on_ground = shapely.contains_xy(self._mesh.shape, tips)
         cells = np.tile(np.repeat(self.cell, 2), 2)
         cells[on_ground] = self._mesh.locate(tips[on_ground])
         return cells.reshape(2, -1, 2)
 
     def passes_of(self, own: np.ndarray) -> list[Pass]:
-        """The chosen pieces (a mask), joined up again."""
-        joined = np.append(False, own[:-1] & own[1:] & (np.diff(self.owner) == 0))[: len(own)]
-        first, last = own & ~joined, own & ~np.roll(joined, -1)
-        columns = self.owner[first], self._from_m[first], self._to_m[last]
-        runs = list(zip(*(column.tolist() for column in columns), strict=True))
-        found: list[Pass] = []
-        for index, group in groupby(runs, lambda run: run[0]):
-            key = index, tuple(run[1:] for run in group)
-            if key not in self._parts:
-                self._parts[key] = self.passes[index].parts(key[1], self._scrap_m)
-            found += self._parts[key]
-        # A robot that has nothing but scraps keeps them.
-        return found or [part for index, *span in runs if (part := self.passes[index].between(*span))]
+        """Join the pieces in the mask `own` up into passes. `Pass.parts` says what becomes of short ones."""
+        runs = self._runs(own)
+        passes: list[Pass] = []
+        for index, runs_of_pass in groupby(runs, itemgetter(0)):
+            spans = tuple((from_m, to_m) for _, from_m, to_m in runs_of_pass)
+            if (index, spans) not in self._known_parts:
+                self._known_parts[index, spans] = self.passes[index].parts(spans, self._stub_m)
+            passes += self._known_parts[index, spans]
+        if passes:
+            return passes
+        # A robot that has nothing but stubs keeps them.
+        stubs = [self.passes[index].between(from_m, to_m) for index, from_m, to_m in runs]
+        return [stub for stub in stubs if stub is not None]
+
+    def _runs(self, own: np.ndarray) -> list[tuple[int, float, float]]:
+        """Return each unbroken run of chosen pieces: its pass, and the metres along that to its two ends."""
+        continues_run = np.zeros(len(own), bool)
+        continues_run[1:] = own[:-1] & own[1:] & (np.diff(self.owner) == 0)
+        first = own & ~continues_run
+        last = own & ~np.roll(continues_run, -1)
+        owners = self.owner[first].tolist()
+        return list(zip(owners, self._from_m[first].tolist(), self._to_m[last].tolist(), strict=True))
 
 
-def _cut_lanes(ends: np.ndarray, angle_rad: float, mesh: Mesh, tip_m: float) -> _Cuts:
-    """Cut parallel lanes where they cross a cell border, and where a line `tip_m` to either side does."""
+def _cut_lanes(ends: np.ndarray, angle_rad: float, mesh: Mesh, tip_m: float) -> _Pieces:
+    """Cut parallel lanes where they cross a cell border, and where a line `tip_m` to either side does.
+
+    `ends` has a row for each lane, and the pieces' owners count those rows. The work is done in turned axes,
+    with `u` along the lanes and `v` across them.
+    """
     first_u, v, last_u, _ = rotated(ends, angle_rad).T
     levels, level = np.unique(v.round(7), return_inverse=True)
     borders_uv = rotated(mesh.segments, angle_rad)
-    keys, cells = [pair_key(np.arange(len(ends)), 0.0)], [np.full(len(ends), -1)]
+    after_start = pair_key(level, first_u + 1e-6)
+    before_end = pair_key(level, last_u - 1e-6)
+
+    # A piece begins at the start of each lane and at each crossing. Its key is its lane and the metres along.
+    keys = [pair_key(np.arange(len(ends)), 0.0)]
+    cells_entered = [np.full(len(ends), _NOT_KNOWN)]
     for aside_m in sorted({-tip_m, 0.0, tip_m}):
-        border, at_level, u = crossings(borders_uv, levels + aside_m)
-        lane, found = within(
-            pair_key(at_level, u), pair_key(level, first_u + 1e-6), pair_key(level, last_u - 1e-6)
-        )
-        keys.append(pair_key(lane, (u[found] - first_u[lane]).round(7)))
+        border, crossing_level, crossing_u = crossings(borders_uv, levels + aside_m)
+        lane, crossing = within(pair_key(crossing_level, crossing_u), after_start, before_end)
+        keys.append(pair_key(lane, (crossing_u[crossing] - first_u[lane]).round(7)))
         # A lane enters the cell on the right of a border that runs towards greater v.
-        border = border[found]
-        cells.append(mesh.sides[border, (borders_uv[border, 3] > borders_uv[border, 1]).astype(int)])
-    cuts, index, count = np.unique(np.concatenate(keys), return_index=True, return_counts=True)
-    lane, from_m = cuts.real.astype(np.intp), cuts.imag
-    to_m = np.where(np.diff(lane, append=-1), (last_u - first_u)[lane], np.roll(from_m, -1))
-    pieces = rotated(
-        np.column_stack([first_u[lane] + from_m, v[lane], first_u[lane] + to_m, v[lane]]), -angle_rad
-    )
-    return lane, from_m, pieces, np.where((count == 1) & (tip_m == 0), np.concatenate(cells)[index], -1)
+        crossed = border[crossing]
+        rises = borders_uv[crossed, 3] > borders_uv[crossed, 1]
+        cells_entered.append(np.where(rises, mesh.sides[crossed, 1], mesh.sides[crossed, 0]))
+
+    starts, first_key, key_count = np.unique(np.concatenate(keys), return_index=True, return_counts=True)
+    lane = starts.real.astype(np.intp)
+    from_m = starts.imag
+    ends_lane = np.diff(lane, append=-1) != 0
+    to_m = np.where(ends_lane, (last_u - first_u)[lane], np.roll(from_m, -1))
+    pieces_uv = np.column_stack([first_u[lane] + from_m, v[lane], first_u[lane] + to_m, v[lane]])
+    # The crossing does not tell the cell where several borders meet, or where it may be a tip's.
+    is_known = (key_count == 1) & (tip_m == 0)
+    cell = np.where(is_known, np.concatenate(cells_entered)[first_key], _NOT_KNOWN)
+    return _Pieces(lane, from_m, rotated(pieces_uv, -angle_rad), cell)

@@ -1,33 +1,48 @@
-"""The order and direction of one robot's passes.
+"""Choose the order and direction of one robot's passes.
 
-The tour sees what each turn really costs, so it skips lanes exactly where a radius makes the next one dear.
-Most links are only guessed at first. Those that a tour uses are then measured, and the tour is mended.
+Passes with two ends are ordered as a travelling salesman's tour (`tour.py`). The tour sees what each turn
+really costs, so it skips lanes exactly where a turning radius makes the next one slow to reach. Most links
+are only estimated at first. Those that a tour uses are then measured, and the tour is repaired.
+
+Whole laps can be joined anywhere, so they are inserted afterwards (`lap_order.py`).
 """
 
 import math
 from collections.abc import Sequence
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from pipeline.planning.motion.links import MotionPlanner, flipped
 from pipeline.planning.patterns.passes import Pass
+from pipeline.planning.routing.lap_order import NO_WAY_S, End, insert_lap, order_ranked_laps
 from pipeline.planning.routing.tour import order_tasks
 from pipeline.settings.keys import SearchParams
 
-End = np.ndarray | None
-"""The pose at which a route begins or ends. None is wherever suits."""
+__all__ = ["End", "order_passes", "order_stages"]
 
 BATCH = 700
 """More passes than this are ordered in batches, which keeps time and memory linear."""
-_NO_WAY_S, _WRONG_WAY_S = 1e7, 1e10
-_ROUNDS, _MENDING_EFFORT = 5, 0.25
-_GOOD_GUESS = 1.01
-"""A tour whose links turn out no more than this much dearer than was guessed is kept."""
-_BESIDE_SWATHS, _LAP_STRETCH = 1.5, 16
-_LAP_GAPS, _LAP_JOINS, _LAP_TRIALS = 4, 40, 4
-"""A lap is tried in so many links of the tour, from so many places on it, and the best few are measured."""
+_ELONGATED = 4
+"""Passes are halved along their main direction only if they spread this many times as far that way."""
+_WRONG_WAY_S = 1e10
+"""The cost of a link that would drive a one-way pass backwards. Even a link with no way is better."""
+_MOST_ROUNDS = 5
+"""The most times that a tour is found or repaired, and its links measured."""
+_REPAIR_EFFORT = 0.25
+"""The share of the search's effort that goes into each repair."""
+_GOOD_ESTIMATE = 1.01
+"""A tour whose links turn out to take no more than this many times their estimate is kept."""
+
+
+class _LinkTable(NamedTuple):
+    """The links between all ports, which are numbered as `order_tasks` expects."""
+
+    ports: np.ndarray
+    """The pose of each port, facing out of its pass."""
+    seconds: np.ndarray
+    is_exact: np.ndarray
 
 
 def order_stages(
@@ -38,180 +53,145 @@ def order_stages(
     motion: MotionPlanner,
     search: SearchParams,
 ) -> list[Pass]:
-    """As `order_passes`, stage by stage. The largest is ordered first; the others lead to it and on."""
-    groups = [[*compress(passes, stages == stage)] for stage in np.unique(stages)]
-    in_turn = any(work.rank is not None for work in passes)
-    main, last = 0 if in_turn else int(np.argmax([0, *map(len, groups)])) - bool(groups), len(groups) - 1
+    """Return the passes in driving order, phase by phase. `stages` holds each pass's phase, lowest first.
+
+    The phase with most passes is ordered first. Later phases then carry on from it, and earlier ones lead up
+    to it. If any laps have a fixed order, the phases are simply ordered from first to last.
+    """
+    phases = [list(compress(passes, stages == stage)) for stage in np.unique(stages)]
+    if not phases:
+        return []
+    if any(work.rank is not None for work in passes):
+        main = 0
+    else:
+        main = int(np.argmax([len(phase) for phase in phases]))
+
+    def order_phase(index: int, tour_before: list[Pass], tour_after: list[Pass]) -> list[Pass]:
+        from_pose = begin if index == 0 else None
+        if tour_before:
+            from_pose = tour_before[-1].poses[-1]
+        to_pose = end if index == len(phases) - 1 else None
+        if tour_after:
+            to_pose = tour_after[0].poses[0]
+        if phases[index][0].rank is not None:
+            return order_ranked_laps(phases[index], from_pose, motion)
+        return order_passes(phases[index], from_pose, to_pose, motion, search)
+
     tour: list[Pass] = []
-    for at in (*range(main, last + 1), *range(main - 1, -1, -1)):
-        tail = tour[-1].poses[-1] if tour and at > main else begin if at == 0 else None
-        head = tour[0].poses[0] if tour and at < main else end if at == last else None
-        ranked = groups[at][0].rank is not None
-        part = (
-            _by_rank(groups[at], tail, motion)
-            if ranked
-            else order_passes(groups[at], tail, head, motion, search)
-        )
-        tour = part + tour if at < main else tour + part
+    for index in range(main, len(phases)):
+        tour = tour + order_phase(index, tour_before=tour, tour_after=[])
+    for index in reversed(range(main)):
+        tour = order_phase(index, tour_before=[], tour_after=tour) + tour
     return tour
 
 
 def order_passes(
     passes: Sequence[Pass], begin: End, end: End, motion: MotionPlanner, search: SearchParams
 ) -> list[Pass]:
-    """The passes as they are driven between two poses."""
-    waiting = _batches([work for work in passes if not work.closed])
+    """Return the passes in the order and direction in which they are driven from `begin` to `end`."""
+    batches = _batches([work for work in passes if not work.closed])
     tour: list[Pass] = []
-    while waiting:
-        here, nearest = tour[-1].poses[-1] if tour else begin, 0
-        if here is not None and len(waiting) > 1:
-            centres = np.array([np.mean([work.points[0] for work in batch], axis=0) for batch in waiting])
-            nearest = int(np.hypot(*(centres - here[:2]).T).argmin())
-        batch = waiting.pop(nearest)
-        tour += _tour(batch, here, None if waiting else end, motion, search)
+    while batches:
+        here = tour[-1].poses[-1] if tour else begin
+        batch = batches.pop(_nearest_batch(batches, here))
+        batch_end = None if batches else end
+        tour += _order_batch(batch, here, batch_end, motion, search)
     # Innermost first: a headland is worked after the turns that would have driven over it.
     for lap in reversed([work for work in passes if work.closed]):
-        _insert_lap(tour, lap, begin, end, motion)
-    return tour
-
-
-def _by_rank(laps: list[Pass], here: End, motion: MotionPlanner) -> list[Pass]:
-    """Always the nearest lap that has none of a lower rank left beside it."""
-    lines, ranks = np.array([lap.line for lap in laps]), np.array([lap.rank for lap in laps])
-    later, earlier = shapely.STRtree(lines).query(
-        lines, "dwithin", _BESIDE_SWATHS * motion.cost.robot.swath_m
-    )
-    later, earlier = (each[ranks[earlier] < ranks[later]] for each in (later, earlier))
-    left, tour = np.ones(len(laps), bool), []
-    while left.any():
-        ready = np.setdiff1d(np.flatnonzero(left), later[left[earlier]])
-        if here is not None:
-            ends = [
-                lines[i]
-                if laps[i].closed
-                else shapely.MultiPoint(laps[i].points[[0, -1][: 2 - laps[i].one_way]])
-                for i in ready
-            ]
-            ready = ready[[shapely.distance(ends, shapely.Point(here[:2])).argmin()]]
-        lap, left[ready[0]] = laps[ready[0]], False
-        if lap.closed:
-            _insert_lap(driven := list[Pass](), lap, here, None, motion)
-        else:
-            ways = [lap] if lap.one_way or here is None else [lap, lap.reversed]
-            driven = [ways[_join_s(here, np.array([each.poses[0] for each in ways]), motion).argmin()]]
-        tour += driven
-        here = tour[-1].poses[-1] if tour else here
+        insert_lap(tour, lap, begin, end, motion)
     return tour
 
 
 def _batches(passes: list[Pass]) -> list[list[Pass]]:
-    """Halve the passes again and again, across their main direction, so that few lanes are parted."""
+    """Halve the passes until each batch is small enough, so that few neighbouring lanes are parted."""
+    if not passes:
+        return []
     if len(passes) <= BATCH:
-        return [passes] if passes else []
-    tips = np.array([work.points[[0, -1]] for work in passes])
-    along, middles = tips[:, 1] - tips[:, 0], tips.mean(axis=1)
-    axes = np.linalg.eigh(along.T @ along)[1]
-    spread = np.ptp(middles @ axes, axis=0)
-    order = np.argsort(middles @ axes[:, int(spread[1] > 4 * spread[0])], kind="stable")
+        return [passes]
+    ends = np.array([work.points[[0, -1]] for work in passes])
+    vectors = ends[:, 1] - ends[:, 0]
+    middles = ends.mean(axis=1)
+    # The first principal axis runs across the passes' main direction, and the second along it.
+    _, axes = np.linalg.eigh(vectors.T @ vectors)
+    across_m, along_m = np.ptp(middles @ axes, axis=0)
+    axis = axes[:, 1] if along_m > _ELONGATED * across_m else axes[:, 0]
+    order = np.argsort(middles @ axis, kind="stable")
     return [batch for half in np.array_split(order, 2) for batch in _batches([passes[i] for i in half])]
 
 
-def _tour(
+def _nearest_batch(batches: list[list[Pass]], here: End) -> int:
+    """Return the index of the batch whose centre is nearest, or of the first if there is no pose yet."""
+    if here is None or len(batches) == 1:
+        return 0
+    centres = np.array([np.mean([work.points[0] for work in batch], axis=0) for batch in batches])
+    return int(np.hypot(*(centres - here[:2]).T).argmin())
+
+
+def _order_batch(
     passes: list[Pass], begin: End, end: End, motion: MotionPlanner, search: SearchParams
 ) -> list[Pass]:
-    count = 2 * len(passes)
-    ports = np.zeros((count + 2, 3))
-    ports[:count:2] = flipped(np.array([work.poses[0] for work in passes]))
-    ports[1:count:2] = [work.poses[-1] for work in passes]
-    given = list(range(count))
-    for port, pose in enumerate((begin, None if end is None else flipped(end)), count):
-        if pose is not None:
-            ports[port] = pose
-            given.append(port)
+    """Find a tour of the passes, measure its links, and repair it until the estimates hold."""
+    table = _link_table(passes, begin, end, motion)
+    begin_port = 2 * len(passes)
+    end_port = begin_port + 1
+    best_s = math.inf
+    best = np.arange(0, begin_port, 2)
+    entry_ports = None
+    for _ in range(_MOST_ROUNDS):
+        effort = search.effort if entry_ports is None else search.effort * _REPAIR_EFFORT
+        entry_ports = order_tasks(table.seconds, seed=search.seed, effort=effort, initial=entry_ports)
+        tails = np.append(begin_port, entry_ports ^ 1)
+        heads = np.append(entry_ports, end_port)
+        estimated_s = table.seconds[tails, heads].sum()
+        _measure_links(table, tails, heads, motion)
+        measured_s = table.seconds[tails, heads].sum()
+        if measured_s < best_s:
+            best_s = measured_s
+            best = entry_ports
+        if measured_s <= _GOOD_ESTIMATE * estimated_s:
+            break
+    # A pass that is entered by its odd port is driven from its last pose to its first.
+    return [passes[port // 2].reversed if port % 2 == 1 else passes[port // 2] for port in best]
+
+
+def _link_table(passes: list[Pass], begin: End, end: End, motion: MotionPlanner) -> _LinkTable:
+    """Return the motion planner's first figures for the links between the passes and the route's ends."""
+    pass_ports = 2 * len(passes)
+    size = pass_ports + 2
+    ports = np.zeros((size, 3))
+    ports[0:pass_ports:2] = flipped(np.array([work.poses[0] for work in passes]))
+    ports[1:pass_ports:2] = [work.poses[-1] for work in passes]
+    given = list(range(pass_ports))
+    if begin is not None:
+        ports[pass_ports] = begin
+        given.append(pass_ports)
+    if end is not None:
+        ports[pass_ports + 1] = flipped(end)
+        given.append(pass_ports + 1)
+
     # An end that is free costs nothing to link.
-    seconds, exact = np.zeros((count + 2, count + 2)), np.ones((count + 2, count + 2), bool)
-    block = np.s_[: len(given), : len(given)] if given[-1] < len(given) else np.ix_(given, given)
-    seconds[block], exact[block] = motion.link_table(ports[given], len(given) - count)
+    seconds = np.zeros((size, size))
+    is_exact = np.ones((size, size), bool)
+    # Slices are quicker, and serve unless the beginning alone is missing.
+    has_gap = begin is None and end is not None
+    block = np.ix_(given, given) if has_gap else np.s_[: len(given), : len(given)]
+    seconds[block], is_exact[block] = motion.link_table(ports[given], len(given) - pass_ports)
+
     if any(work.one_way for work in passes):
         # Only a port that leaves may meet one that enters. The route's beginning leaves, and its end enters.
-        leaves = np.append(np.arange(count) % 2, [1, 0])
-        seconds[leaves[:, None] == leaves], exact[leaves[:, None] == leaves] = _WRONG_WAY_S, True
-    best_s, best, order = math.inf, np.arange(0, count, 2), None
-    for _ in range(_ROUNDS):
-        effort = search.effort * (1 if order is None else _MENDING_EFFORT)
-        order = order_tasks(seconds, seed=search.seed, effort=effort, initial=order)
-        links = np.append(count, order ^ 1), np.append(order, count + 1)
-        guessed_s, (a, b) = seconds[links].sum(), (each[~exact[links]] for each in links)
-        seconds[a, b] = seconds[b, a] = np.minimum(motion.measure(ports[a], flipped(ports[b])), _NO_WAY_S)
-        exact[a, b] = exact[b, a] = True
-        if (real_s := seconds[links].sum()) < best_s:
-            best_s, best = real_s, order
-        if real_s <= _GOOD_GUESS * guessed_s:
-            break
-    return [passes[port // 2].reversed if port & 1 else passes[port // 2] for port in best]
+        leaves = np.append(np.arange(pass_ports) % 2 == 1, [True, False])
+        wrong_way = leaves[:, None] == leaves
+        seconds[wrong_way] = _WRONG_WAY_S
+        is_exact[wrong_way] = True
+    return _LinkTable(ports, seconds, is_exact)
 
 
-def _insert_lap(tour: list[Pass], lap: Pass, begin: End, end: End, motion: MotionPlanner) -> None:
-    """Cheapest insertion. A lap follows the work inside it; one round an obstacle is driven in passing."""
-
-    def link_s(a: End, b: End) -> float:
-        return 0.0 if a is None or b is None else min(motion.measure(a[None], b[None])[0], _NO_WAY_S)
-
-    def ends_of(gap: int) -> tuple[End, End]:
-        return tour[gap - 1].poses[-1] if gap else begin, tour[gap].poses[0] if gap < len(tour) else end
-
-    marks = np.reshape([work.marks for work in tour], (-1, 3, 2))
-    inside = np.flatnonzero(shapely.contains_xy(shapely.Polygon(lap.points), marks[:, 1]))
-    stations_m = np.arange(0, lap.length_m, max(motion.cost.kinematics.scale_m / 2, lap.length_m / 400))
-    if not tour and end is None and begin is not None:  # Only the stretch by the machine can be best.
-        apart_m = np.abs(
-            (stations_m - lap.line.project(shapely.Point(begin[:2])) + lap.length_m / 2) % lap.length_m
-            - lap.length_m / 2
-        )
-        stations_m = stations_m[np.argsort(apart_m, kind="stable")[:_LAP_STRETCH]]
-    forwards = lap.poses_at(stations_m)
-    joins = forwards if lap.one_way else np.vstack([forwards, flipped(forwards)])
-    options = []
-    for gap in [int(inside[-1]) + 1] if len(inside) else _nearest_gaps(lap, marks, begin, end):
-        a, b = ends_of(gap)
-        saved_s = link_s(a, b) if tour else 0.0
-        extra_s = _join_s(a, joins, motion) + _join_s(
-            None if b is None else flipped(b), flipped(joins), motion
-        )
-        options += [(each_s - saved_s, saved_s, gap, join) for join, each_s in enumerate(extra_s.tolist())]
-    trials = []
-    for _, saved_s, gap, join in sorted(options):
-        if motion.is_connected(pose := joins[join]) and motion.is_connected(flipped(pose)):
-            a, b = ends_of(gap)
-            trials.append((link_s(a, pose) + link_s(pose, b) - saved_s, gap, join))
-            if len(trials) == _LAP_TRIALS:
-                break
-    if trials:
-        _, gap, join = min(trials)
-        at_m = lap.locate(stations_m[join % len(stations_m)])[0]
-        driven = lap.between(at_m - lap.length_m, at_m) or lap
-        tour.insert(gap, driven.reversed if join >= len(stations_m) else driven)
-
-
-def _nearest_gaps(lap: Pass, marks: np.ndarray, begin: End, end: End) -> list[int]:
-    """The few links of a tour whose two ends are nearest a lap. An end that is free counts as near."""
-    first, last = (np.full(2, np.nan) if pose is None else pose[:2] for pose in (begin, end))
-    ends = np.array([np.vstack([first, marks[:, 2]]), np.vstack([marks[:, 0], last])]) @ (1, 1j)
-    around = lap.poses_at(np.linspace(0, lap.length_m, _LAP_STRETCH, endpoint=False))[:, :2] @ (1, 1j)
-    apart_m = np.nansum(np.abs(ends[..., None] - around).min(axis=2), axis=0)
-    return np.argsort(apart_m, kind="stable")[:_LAP_GAPS].tolist()
-
-
-def _join_s(pose: End, joins: np.ndarray, motion: MotionPlanner) -> np.ndarray:
-    """Roughly what it takes to get from a pose to each place on a lap."""
-    if pose is None:
-        return np.zeros(len(joins))
-    apart_m = np.hypot(*(joins[:, :2] - pose[:2]).T)
-    if math.isnan(pose[2]):
-        return motion.cost.guess_s(apart_m, 0.0)
-    seconds = motion.cost.guess_s(1.5 * apart_m, math.tau)
-    near = np.argsort(apart_m, kind="stable")[:_LAP_JOINS]
-    seconds[near] = np.minimum(
-        seconds[near], motion.measure(np.tile(pose, (len(near), 1)), joins[near], quick=True)
-    )
-    return seconds
+def _measure_links(table: _LinkTable, tails: np.ndarray, heads: np.ndarray, motion: MotionPlanner) -> None:
+    """Replace the table's estimates for these links, in both directions, by their exact seconds."""
+    estimated = ~table.is_exact[tails, heads]
+    tails = tails[estimated]
+    heads = heads[estimated]
+    seconds = np.minimum(motion.measure(table.ports[tails], flipped(table.ports[heads])), NO_WAY_S)
+    for links in ((tails, heads), (heads, tails)):
+        table.seconds[links] = seconds
+        table.is_exact[links] = True

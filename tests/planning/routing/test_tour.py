@@ -1,3 +1,5 @@
+"""The tour search finds the best order and directions where all can be tried."""
+
 from itertools import permutations, product
 
 import numpy as np
@@ -8,8 +10,12 @@ from pipeline.planning.routing.tour import order_tasks
 
 
 def tour_cost(cost, order):
-    order, begin = np.array(order), len(cost) - 2
-    return cost[np.append(begin, order ^ 1), np.append(order, begin + 1)].sum()
+    """Add up the links of a tour, given the port by which each task is entered."""
+    entry_ports = np.array(order)
+    begin_port = len(cost) - 2
+    tails = np.append(begin_port, entry_ports ^ 1)
+    heads = np.append(entry_ports, begin_port + 1)
+    return cost[tails, heads].sum()
 
 
 @pytest.mark.parametrize("free_ends", [False, True])
