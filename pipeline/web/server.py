@@ -1,6 +1,7 @@
 """The page's server. It loads no GIS library, so it starts at once: workers do all that takes time."""
 
 import json
+import mimetypes
 import signal
 import socket
 import tempfile
@@ -35,6 +36,8 @@ _POLICY = (
     "frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
 )
 """Pictures may come from elsewhere, as the user may choose tiles."""
+_MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".html": "text/html"}
+"""On Windows, Python asks the registry, which may say text/plain. Browsers refuse a script of that type."""
 
 
 class _OwnPageOnly:
@@ -72,6 +75,8 @@ async def _body(request: Request, name: str, most_bytes: int) -> AsyncIterator[b
 
 
 def _application(space: Workspace, file: Path | None, port: int) -> Starlette:
+    for ending, media_type in _MEDIA_TYPES.items():
+        mimetypes.add_type(media_type, ending)
     workers = Workers(space.root)
 
     async def upload(request: Request) -> Response:

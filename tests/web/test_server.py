@@ -1,5 +1,6 @@
 import http.client
 import json
+import os
 import socket
 from pathlib import Path
 from urllib.parse import quote, urlsplit
@@ -60,6 +61,26 @@ def test_a_foreign_host_or_origin_is_refused(app, method, path, header):
 )
 def test_it_serves_no_file_but_the_page_and_results(app, path):
     assert ask(app, "GET", path)[0] in (400, 404)
+
+
+def test_scripts_and_styles_keep_their_types_whatever_the_machine_calls_them(running, tmp_path, monkeypatch):
+    """Python takes types from the Windows registry, where some machines have text/plain for these."""
+    types = {
+        "/": "text/html",
+        "/app.js": "text/javascript",
+        "/app.css": "text/css",
+        "/leaflet/index.js": "text/javascript",
+    }
+    (tmp_path / "sitecustomize.py").write_text(
+        "import mimetypes\nfor ending in '.js', '.css', '.html': mimetypes.add_type('text/plain', ending)\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    with running() as (address, _):
+        for path, expected in types.items():
+            link = http.client.HTTPConnection(urlsplit(address).netloc, timeout=60)
+            link.request("GET", path)
+            with link.getresponse() as reply:
+                assert reply.headers.get_content_type() == expected
 
 
 def test_an_upload_stays_in_its_folder_and_within_the_limit(running, tmp_path, monkeypatch):
