@@ -1,22 +1,43 @@
-"""The page's settings, from the schema."""
+"""Describe the page's form from the schema of job keys, so that a new key gets a field with no more work."""
 
 from typing import Any
 
 from pipeline.base import limits
 from pipeline.drawing import style
-from pipeline.settings.keys import GROUPS, KEYS, keys_of
+from pipeline.settings.keys import FILE_KEYS, GROUPS, KEYS, keys_of
 from pipeline.settings.presets import preset
 
 READING_KEYS = ("where", "layer", "crs", "obstacle_radius")
-"""They say how to read a file. The map that comes of it needs none."""
+"""The keys that say how to read a file. The map that comes of the file needs none of them."""
 MAP_KEYS = ("area", "obstacles", "starts")
-"""The map holds what these would name."""
+"""The keys that have no field, because the drawn map holds what they would name."""
+UPLOAD_KEYS = frozenset(FILE_KEYS) - frozenset(MAP_KEYS)
+"""The keys whose field takes a file."""
+_UNIT_SIGNS = {
+    "METRES": "m",
+    "M/S": "m/s",
+    "M/S2": "m/s²",
+    "DEGREES": "°",
+    "CM": "cm",
+    "LITRES": "l",
+    "L/HA": "l/ha",
+    "LON,LAT": "lon,lat",
+}
+
+
+def label(name: str) -> str:
+    """Return the words over a key's field, such as "turn radius (m)"."""
+    words = name.replace("_", " ")
+    unit = KEYS[name].unit
+    return f"{words} ({_UNIT_SIGNS[unit]})" if unit in _UNIT_SIGNS else words
 
 
 def form() -> dict[str, Any]:
+    """Return what the scripts need to build the form: its keys, the presets, colours and the upload limit."""
     keys = [
         {
             "name": name,
+            "label": label(name),
             "group": group.__doc__,
             "unit": key.unit,
             "help": key.help,

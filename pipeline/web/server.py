@@ -1,4 +1,7 @@
-"""The page's server. It loads no GIS library, so it starts at once: workers do all that takes time."""
+"""The page's server: its routes, and the guard that keeps other sites out.
+
+It loads no GIS library, so it starts at once. Workers do all that takes time.
+"""
 
 import json
 import mimetypes
@@ -30,8 +33,8 @@ from pipeline.web.workspace import Workspace
 
 _LOOPBACK = "127.0.0.1"
 _ASSETS = Path(__file__).with_name("assets")
-_LEAFLET = "elements/leaflet/dist"
-_POLICY = (
+_LEAFLET_IN_NICEGUI = "elements/leaflet/dist"
+_CONTENT_POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: http: https:; "
     "frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
 )
@@ -41,103 +44,127 @@ _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".html": "text/htm
 
 
 class _OwnPageOnly:
-    """Any site that the user visits can send requests here, or point a name of its own at loopback."""
+    """Middleware that refuses requests from other sites, and adds the security headers to every response.
+
+    Any site that the user visits can send requests here, or point a name of its own at loopback.
+    """
 
     def __init__(self, app: ASGIApp, port: int) -> None:
         self._app = app
         self._hosts = {f"{name}:{port}".removesuffix(":80") for name in (_LOOPBACK, "localhost")}
 
+    def _is_own(self, scope: Scope) -> bool:
+        """Tell whether a request is addressed to this server, and names no other site as its origin."""
+        headers = Headers(raw=scope.get("headers", []))
+        host = headers.get("host")
+        return host in self._hosts and headers.get("origin") in (None, f"http://{host}")
+
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def guarded(message: Message) -> None:
+        async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
                 headers.update({"X-Content-Type-Options": "nosniff", "Cache-Control": "no-cache"})
-                if not scope["path"].endswith("report.html"):  # It has a stricter one of its own.
-                    headers["Content-Security-Policy"] = _POLICY
+                if not scope["path"].endswith("report.html"):  # The report has a stricter policy of its own.
+                    headers["Content-Security-Policy"] = _CONTENT_POLICY
             await send(message)
 
-        app, given = self._app, Headers(raw=scope.get("headers", []))
-        own = f"http://{given.get('host')}"
-        if scope["type"] != "lifespan" and (
-            given.get("host") not in self._hosts or given.get("origin", own) != own
-        ):
-            app = PlainTextResponse("Only the page itself may ask. Open the address that was printed.", 403)
-        await app(scope, receive, guarded)
+        if scope["type"] == "lifespan" or self._is_own(scope):
+            await self._app(scope, receive, send_with_headers)
+        else:
+            refusal = PlainTextResponse(
+                "Only the page itself may ask. Open the address that was printed.", 403
+            )
+            await refusal(scope, receive, send_with_headers)
 
 
-async def _body(request: Request, name: str, most_bytes: int) -> AsyncIterator[bytes]:
-    """Refused by its stated size before any of it is read, and by its real size while it is."""
-    size, stated = 0, int(request.headers.get("content-length", 0))
-    limits.check_count(stated, most_bytes, "bytes", name, "Clip it to the site.")
+async def _limited_body(request: Request, name: str, most_bytes: int) -> AsyncIterator[bytes]:
+    """Yield a request's body. Refuse it by its stated size before reading, and by its real size meanwhile."""
+    stated_bytes = int(request.headers.get("content-length", 0))
+    limits.check_count(stated_bytes, most_bytes, "bytes", name, "Clip it to the site.")
+    read_bytes = 0
     async for chunk in request.stream():
-        limits.check_count(size := size + len(chunk), most_bytes, "bytes", name, "Clip it to the site.")
+        read_bytes += len(chunk)
+        limits.check_count(read_bytes, most_bytes, "bytes", name, "Clip it to the site.")
         yield chunk
 
 
+def _refusal(_: Request, error: Exception) -> Response:
+    return JSONResponse({"error": str(error)}, 400)
+
+
+def _leaflet_folder() -> Path:
+    """Find Leaflet in the NiceGUI package, which would take seconds to import."""
+    nicegui = find_spec("nicegui")
+    assert nicegui and nicegui.origin
+    return Path(nicegui.origin).parent / _LEAFLET_IN_NICEGUI
+
+
 def _application(space: Workspace, file: Path | None, port: int) -> Starlette:
+    """Build the routes. `file` is the map or job file that the page opens first, if there is one."""
     for ending, media_type in _MEDIA_TYPES.items():
         mimetypes.add_type(media_type, ending)
     workers = Workers(space.root)
 
-    async def upload(request: Request) -> Response:
+    def describe_form(_: Request) -> Response:
+        return JSONResponse(form() | {"given": file is not None})
+
+    async def store_upload(request: Request) -> Response:
         target = space.uploaded(request.path_params["batch"], request.query_params.get("name", ""))
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with target.open("wb") as stored:
-                async for chunk in _body(request, target.name, limits.MAX_UPLOAD_BYTES):
+                async for chunk in _limited_body(request, target.name, limits.MAX_UPLOAD_BYTES):
                     stored.write(chunk)
         except (InputError, ClientDisconnect, OSError):
             target.unlink(missing_ok=True)
             raise
         return JSONResponse({})
 
-    async def task(request: Request) -> Response:
-        body = b"".join([chunk async for chunk in _body(request, "The map", limits.MAX_TEXT_BYTES)])
-        head = json.dumps({"task": request.path_params["name"], "given": file and str(file.absolute())})
-        lines = workers.run(head.encode() + b"\n" + body, request.is_disconnected)
+    async def run_task(request: Request) -> Response:
+        chunks = [chunk async for chunk in _limited_body(request, "The map", limits.MAX_TEXT_BYTES)]
+        given = str(file.absolute()) if file else None
+        head = json.dumps({"task": request.path_params["name"], "given": given})
+        lines = workers.run(head.encode() + b"\n" + b"".join(chunks), request.is_disconnected)
         return StreamingResponse(lines, media_type="application/x-ndjson")
 
-    def result(request: Request) -> Response:
-        return FileResponse(space.result(**request.path_params))
-
-    def refusal(_: Request, error: Exception) -> Response:
-        return JSONResponse({"error": str(error)}, 400)
+    def send_result(request: Request) -> Response:
+        return FileResponse(space.result(request.path_params["token"], request.path_params["name"]))
 
     @asynccontextmanager
     async def lifespan(_: Any) -> AsyncIterator[None]:
-        await workers.start()
+        await workers.start_spare()
         yield
         await workers.stop()
 
-    nicegui = find_spec("nicegui")  # Importing it would take seconds.
-    assert nicegui and nicegui.origin
     routes = [
-        Route("/form", lambda _: JSONResponse(form() | {"given": file is not None})),
-        Route("/uploads/{batch}", upload, methods=["PUT"]),
-        Route("/tasks/{name}", task, methods=["POST"]),
-        Route("/results/{token}/{name}", result),
-        Mount("/leaflet", StaticFiles(directory=Path(nicegui.origin).parent / _LEAFLET)),
+        Route("/form", describe_form),
+        Route("/uploads/{batch}", store_upload, methods=["PUT"]),
+        Route("/tasks/{name}", run_task, methods=["POST"]),
+        Route("/results/{token}/{name}", send_result),
+        Mount("/leaflet", StaticFiles(directory=_leaflet_folder())),
         Mount("/", StaticFiles(directory=_ASSETS, html=True)),
     ]
     return Starlette(
         routes=routes,
         middleware=[Middleware(_OwnPageOnly, port)],
-        exception_handlers=dict.fromkeys((InputError, ClientDisconnect, OSError), refusal),
+        exception_handlers={InputError: _refusal, ClientDisconnect: _refusal, OSError: _refusal},
         lifespan=lifespan,
     )
 
 
 def run(file: Path | None, port: int, ready: Callable[[str], None]) -> None:
-    """Serve until interrupted."""
-    file = file and existing(file)
+    """Serve the page on loopback until interrupted. Port 0 is any free one. `ready` is given the address."""
+    if file:
+        file = existing(file)
     try:
         listener = socket.create_server((_LOOPBACK, port))
     except OSError:
         raise InputError(f"Port {port} is taken or barred. Choose another, or leave out --port.") from None
     with listener, tempfile.TemporaryDirectory(prefix="tamp-app-") as root, suppress(KeyboardInterrupt):
-        port = listener.getsockname()[1]
+        _, port = listener.getsockname()
         app = _application(Workspace(Path(root)), file, port)
         config = uvicorn.Config(app, log_level="warning", ws="none", timeout_graceful_shutdown=1)
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the folder is removed then, too.
+        # SIGTERM is treated as Ctrl+C, so that the temporary folder is removed then too.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
         ready(f"http://{_LOOPBACK}:{port}/")
         uvicorn.Server(config).run([listener])

@@ -1,4 +1,9 @@
-"""A worker: it reads one task from stdin, and writes its progress and its result as lines of JSON."""
+"""A worker process of the page. It does one task, in the workspace whose folder is its argument.
+
+Its input is a line of JSON with the ``task`` and the file that `tamp app` was ``given``, and then the page's
+request. Its output is lines of JSON: any number with a ``stage`` and a ``fraction``, and then one with the
+``result`` or an ``error``.
+"""
 
 import gc
 import json
@@ -17,66 +22,100 @@ from pipeline.base.errors import InputError, TampError, bug_message
 from pipeline.geometry.frame import places_in
 from pipeline.web import opening, view
 from pipeline.web.background import background
-from pipeline.web.saving import JOB, MAP, save_job
+from pipeline.web.saving import JOB_FILE, MAP_FILE, save_job
 from pipeline.web.workspace import Workspace
 
+_ALLOCATIONS_PER_COLLECTION = 100_000
+"""The process ends after one task, so it seldom needs to look for garbage."""
 
-def _say(**message: Any) -> None:
+
+def _send(**message: Any) -> None:
     print(json.dumps(message, separators=(",", ":"), default=str), flush=True)
 
 
+def _send_progress(stage: str, fraction: float) -> None:
+    _send(stage=stage, fraction=fraction)
+
+
+def _zip(target: Path, folders: list[Path]) -> None:
+    """Put the files of several folders into an archive, as one folder named "plan"."""
+    with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for folder in folders:
+            for file in sorted(filter(Path.is_file, folder.rglob("*"))):
+                archive.write(file, Path("plan", file.relative_to(folder)))
+
+
 def _plan(space: Workspace, request: dict[str, Any]) -> dict[str, Any]:
-    """It plans from the files that it saves, so `tamp plan` gives the same from them."""
-    results = space.new("results")
-    (folder := results / "plan").mkdir()
-    save_job(folder, space, request)
-    os.chdir(folder)
-    planned = plan(config=JOB, progress=lambda stage, fraction: _say(stage=stage, fraction=fraction))
-    _say(stage="Checking and writing", fraction=0.95)
+    """Plan the page's job, keep its download and its report, and return the plan as the page draws it.
+
+    The plan is made from the saved files, so `tamp plan` gives the same from them.
+    """
+    results = space.new_folder("results")
+    inputs = results / "plan"
+    inputs.mkdir()
+    save_job(inputs, space, request)
+    os.chdir(inputs)
+    planned = plan(config=JOB_FILE, progress=_send_progress)
+    _send_progress("Checking and writing", 0.95)
     written = planned.write(results / "written")
-    with zipfile.ZipFile(results / "plan.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for top in (folder, written):
-            for file in sorted(filter(Path.is_file, top.rglob("*"))):
-                archive.write(file, Path("plan", file.relative_to(top)))
+    _zip(results / "plan.zip", [inputs, written])
     shown = view.of_plan(planned, written)
     (written / "report.html").rename(results / "report.html")
     os.chdir(results)
-    for each in (folder, written):
-        shutil.rmtree(each)
+    shutil.rmtree(inputs)
+    shutil.rmtree(written)
     return shown | {"at": f"results/{results.name}"}
 
 
+def _add_obstacles(space: Workspace, request: dict[str, Any]) -> dict[str, Any]:
+    folder = space.new_folder("results")
+    save_job(folder, space, request | {"settings": {}, "files": {}})
+    return opening.add_obstacles(folder / MAP_FILE, space.batch(request["batch"]), request["reading"])
+
+
 def _result(space: Workspace, task: str, given: str | None, request: dict[str, Any]) -> dict[str, Any]:
+    """Do the named task. `given` is the file on the command line of `tamp app`, if there was one."""
     if task == "plan":
         return _plan(space, request)
     if task == "background":
-        return background(space.uploaded(request["batch"], request["name"]), space.new("results"))
+        return background(space.uploaded(request["batch"], request["name"]), space.new_folder("results"))
     if task == "obstacles":
-        save_job(folder := space.new("results"), space, request | {"settings": {}, "files": {}})
-        return opening.with_obstacles(folder / MAP, space.batch(request["batch"]), request["reading"])
+        return _add_obstacles(space, request)
     if task == "open" and "batch" in request:
-        return opening.upload(space, space.batch(request["batch"]), request["reading"])
+        return opening.open_upload(space, space.batch(request["batch"]), request["reading"])
     if task == "open" and given:
-        return opening.file(space, Path(given), request["reading"])
+        return opening.open_file(space, Path(given), request["reading"])
     raise InputError("The page asked for something that cannot be done. Reload it.")
 
 
+def _without_own_files(text: str, space: Workspace) -> str:
+    """Take the workspace's folders and the saved job file out of a message.
+
+    Users know their files by name, and have not seen the job file.
+    """
+    kind_and_token = r".\w+.\w+."
+    text = re.sub(re.escape(str(space.root)) + kind_and_token, "", text)
+    return text.replace(f"{JOB_FILE}: ", "")
+
+
 def main() -> None:
-    gc.set_threshold(100_000)
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     use_all_cores()
-    if not (head := sys.stdin.buffer.readline()):
+    first_line = sys.stdin.buffer.readline()
+    if not first_line:  # The server has ended without needing this worker.
         return
     space = Workspace(Path(sys.argv[1]))
     try:
-        _say(result=_result(space, **json.loads(head), request=json.load(sys.stdin.buffer)))
+        head = json.loads(first_line)
+        request = json.load(sys.stdin.buffer)
+        _send(result=_result(space, head["task"], head["given"], request))
     except (TampError, OSError) as error:
-        # Users know their files by name, and have not seen the job file.
-        text = re.sub(re.escape(str(space.root)) + r".\w+.\w+.", "", str(error)).replace(f"{JOB}: ", "")
-        _say(error=text, places=places_in(text))
+        text = _without_own_files(str(error), space)
+        _send(error=text, places=places_in(text))
     except Exception as error:
         traceback.print_exc()
-        _say(error=bug_message(error).replace("--debug", "The terminal"))
-    gc.freeze()
+        _send(error=bug_message(error).replace("--debug", "The terminal"))
+    gc.freeze()  # This spares the collection at exit.
 
 
 if __name__ == "__main__":

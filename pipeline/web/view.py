@@ -1,4 +1,7 @@
-"""Sites and plans as the page draws them: in longitude and latitude, or in a local site's own metres."""
+"""Turn sites and plans into what the page draws.
+
+The page's coordinates are longitude and latitude, or a local site's own metres.
+"""
 
 import json
 from pathlib import Path
@@ -18,81 +21,101 @@ from pipeline.io.report.headline import figures, robot_facts
 from pipeline.model.plan import Plan
 from pipeline.model.site import Site
 
-_NAMED_GROUND = ("unreachable.geojson", "clearance.geojson", "missed.geojson")
-_SHOWN_M = 0.02
+_GROUND_FILES = ("unreachable.geojson", "clearance.geojson", "missed.geojson")
+"""The files of a plan folder whose ground a warning may be about."""
+_SIMPLIFY_M = 0.02
 """Finer bends of a route do not show."""
 
 
-def _placed(shapes: Any, frame: Frame) -> Any:
-    convert = FileCoordinates(frame).unwrapped if frame.in_degrees else np.asarray
-    return shapely.transform(shapes, lambda points: np.round(convert(points), DECIMALS))
-
-
-def _warning(text: str, ground: dict[str, Any]) -> dict[str, Any]:
-    named = [part for name, parts in ground.items() if name in text for part in parts]
-    return {"text": text, "places": places_in(text), "ground": named}
-
-
 def of_site(site: Site) -> dict[str, Any]:
-    """As a map that reads back as this site."""
-    roles = site.by_role() | {"start": shapely.points(np.reshape(site.starts, (-1, 2)))}
-    centres, widths_m = lines(site.corridors), site.corridor_widths_m
-    strips = shapely.union_all(shapely.buffer(centres, widths_m))  # Twice as wide, to hold their corners.
-    roles["area"] = roles["area"][~shapely.covers(strips, roles["area"])]
-    rows: list[tuple[Any, dict[str, Any]]]
-    rows = [(shape, {"role": role}) for role, shapes in roles.items() for shape in shapes]
-    rows += [
-        (line, {"role": "corridor", "width": width_m})
-        for line, width_m in zip(centres, widths_m, strict=True)
-    ]
-    shapes = shapely.to_geojson(_placed(np.array([shape for shape, _ in rows]), site.frame))
+    """Return a site's ``warnings``, and its ``map`` as GeoJSON that reads back as the same site."""
+    shapes, properties = _site_features(site)
+    geometries = shapely.to_geojson(_on_page(np.array(shapes), site.frame))
     features = [
-        {"type": "Feature", "properties": row[1], "geometry": json.loads(shape)}
-        for row, shape in zip(rows, shapes, strict=True)
+        {"type": "Feature", "properties": own, "geometry": json.loads(geometry)}
+        for own, geometry in zip(properties, geometries, strict=True)
     ]
     drawn: dict[str, Any] = {"type": "FeatureCollection", "name": site.name, "features": features}
-    drawn |= {"rooms": True} if site.rooms else {}
-    drawn |= {} if site.frame.in_degrees else {"crs": LOCAL}
+    if site.rooms:
+        drawn["rooms"] = True
+    if not site.frame.in_degrees:
+        drawn["crs"] = LOCAL
     return {"map": drawn, "warnings": [_warning(text, {}) for text in site.warnings]}
 
 
 def of_plan(plan: Plan, folder: Path) -> dict[str, Any]:
-    summary, frame = json.loads((folder / "summary.json").read_bytes()), plan.site.frame
-
-    def paths(each: list[Any]) -> list[Any]:
-        shapes = shapely.simplify([shapely.LineString(points) for points in each], _SHOWN_M) if each else []
-        return [shapely.get_coordinates(line).tolist() for line in _placed(np.array(shapes, object), frame)]
-
-    def ground(name: str) -> list[Any]:
-        shape = shapely.from_geojson((folder / name).read_bytes())
-        return polygon_coordinates(
-            _placed(
-                shapely.transform(shapely.multipolygons(polygons(shape)), FileCoordinates(frame).metres),
-                frame,
-            )
-        )
-
-    grounds = {name: ground(name) for name in _NAMED_GROUND if (folder / name).is_file()}
-    robots = [
-        {
-            "name": route.robot.name,
-            "colour": colour(index),
-            "time": format_duration(own["time_s"]),
-            "facts": robot_facts(own),
-            "region": polygon_coordinates(_placed(region.shape, frame)),
-            "work": paths([leg.points for leg in route.legs() if leg.kind == "work"]),
-            "other": paths([leg.points for leg in route.legs() if leg.kind != "work"]),
-            "moves": paths([move[1:] for move in route.moves]),
-        }
-        for index, (region, route, own) in enumerate(
-            zip(plan.regions, plan.routes, summary["robots"], strict=True)
-        )
-    ]
+    """Return the figures, routes and warnings of a plan that has been written into `folder`."""
+    summary = json.loads((folder / "summary.json").read_bytes())
+    frame = plan.site.frame
+    grounds = {name: _ground(folder / name, frame) for name in _GROUND_FILES if (folder / name).is_file()}
     return {
         "name": plan.site.name,
         "figures": figures(summary),
-        "robots": robots,
-        "homes": [_placed(shapely.Point(home), frame).coords[0] for home in plan.homes()],
+        "robots": [_robot(plan, index, entry) for index, entry in enumerate(summary["robots"])],
+        "homes": [_on_page(shapely.Point(home), frame).coords[0] for home in plan.homes()],
         "missed": grounds.get("missed.geojson", []),
         "warnings": [_warning(text, grounds) for text in summary["warnings"]],
     }
+
+
+def _on_page(shapes: Any, frame: Frame) -> Any:
+    """Move a shape, or an array of shapes, from the site's metres into the page's coordinates."""
+    convert = FileCoordinates(frame).unwrapped if frame.in_degrees else np.asarray
+    return shapely.transform(shapes, lambda points: np.round(convert(points), DECIMALS))
+
+
+def _site_features(site: Site) -> tuple[list[Any], list[dict[str, Any]]]:
+    """Return a site's shapes and the GeoJSON properties of each. A corridor is only its centre line."""
+    by_role = site.by_role() | {"start": shapely.points(np.reshape(site.starts, (-1, 2)))}
+    centre_lines = lines(site.corridors)
+    # The strips are twice as wide as the corridors, to hold their corners.
+    strips = shapely.union_all(shapely.buffer(centre_lines, site.corridor_widths_m))
+    is_corridor = shapely.covers(strips, by_role["area"])
+    by_role["area"] = by_role["area"][~is_corridor]
+    shapes = []
+    properties: list[dict[str, Any]] = []
+    for role, members in by_role.items():
+        for shape in members:
+            shapes.append(shape)
+            properties.append({"role": role})
+    for line, width_m in zip(centre_lines, site.corridor_widths_m, strict=True):
+        shapes.append(line)
+        properties.append({"role": "corridor", "width": width_m})
+    return shapes, properties
+
+
+def _robot(plan: Plan, index: int, entry: dict[str, Any]) -> dict[str, Any]:
+    """Return one robot's region, route and figures. `entry` is the robot's part of the summary."""
+    route = plan.routes[index]
+    frame = plan.site.frame
+    return {
+        "name": route.robot.name,
+        "colour": colour(index),
+        "time": format_duration(entry["time_s"]),
+        "facts": robot_facts(entry),
+        "region": polygon_coordinates(_on_page(plan.regions[index].shape, frame)),
+        "work": _polylines([leg.points for leg in route.legs() if leg.kind == "work"], frame),
+        "other": _polylines([leg.points for leg in route.legs() if leg.kind != "work"], frame),
+        "moves": _polylines([move[1:] for move in route.moves], frame),
+    }
+
+
+def _polylines(paths: list[Any], frame: Frame) -> list[Any]:
+    """Return paths in the site's metres as simplified lists of the page's coordinates."""
+    if not paths:
+        return []
+    simplified = shapely.simplify([shapely.LineString(points) for points in paths], _SIMPLIFY_M)
+    return [shapely.get_coordinates(line).tolist() for line in _on_page(simplified, frame)]
+
+
+def _ground(file: Path, frame: Frame) -> list[Any]:
+    """Return the polygons of a plan folder's GeoJSON file in the page's coordinates."""
+    written = shapely.multipolygons(polygons(shapely.from_geojson(file.read_bytes())))
+    in_metres = shapely.transform(written, FileCoordinates(frame).metres)
+    return polygon_coordinates(_on_page(in_metres, frame))
+
+
+def _warning(text: str, grounds: dict[str, Any]) -> dict[str, Any]:
+    """Return a warning with the places and the ground that it names. `grounds` is by file name."""
+    named = [part for name, parts in grounds.items() if name in text for part in parts]
+    return {"text": text, "places": places_in(text), "ground": named}

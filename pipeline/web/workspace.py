@@ -1,4 +1,8 @@
-"""The temporary folder that holds what the page has sent, and what it may fetch."""
+"""The temporary folder that holds what the page has sent, and what it may fetch.
+
+It has a folder ``uploads/TOKEN`` for each batch of files that were chosen together, and ``results/TOKEN`` for
+each task's output. Tokens and names come from the browser, so every path is checked here.
+"""
 
 import re
 import secrets
@@ -9,9 +13,9 @@ from pipeline.base.errors import InputError
 from pipeline.base.messages import quote
 
 _TOKEN = re.compile(r"[0-9a-f]{32}")
-_NO_NAME = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|#]|^[.~]')
+_UNSAFE_IN_NAME = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|#]|^[.~]')
 _LONGEST_NAME_BYTES = 200
-SERVED = ("plan.zip", "report.html", "background.png")
+_SERVED = ("plan.zip", "report.html", "background.png")
 
 
 @dataclass(frozen=True)
@@ -23,20 +27,26 @@ class Workspace:
             raise InputError("The page asked for something that it was never given. Reload it.")
         return self.root / kind / token
 
-    def new(self, kind: str) -> Path:
-        (folder := self._folder(kind, secrets.token_hex(16))).mkdir(parents=True)
+    def new_folder(self, kind: str) -> Path:
+        """Make an empty folder under "uploads" or "results". Its name is its token."""
+        folder = self._folder(kind, secrets.token_hex(16))
+        folder.mkdir(parents=True)
         return folder
 
     def batch(self, token: str) -> Path:
-        """Files that were chosen together, such as the parts of a shapefile."""
+        """Return the folder of files that were chosen together, such as the parts of a shapefile."""
         return self._folder("uploads", token)
 
     def uploaded(self, batch: str, name: str) -> Path:
+        """Return where a file of a batch is kept, with the unsafe characters of its name replaced."""
         if not 0 < len(name.encode(errors="replace")) <= _LONGEST_NAME_BYTES:
             raise InputError(f"The name {quote(name)} is empty or too long. Rename the file.")
-        return self.batch(batch) / _NO_NAME.sub("_", name)
+        return self.batch(batch) / _UNSAFE_IN_NAME.sub("_", name)
 
     def result(self, token: str, name: str) -> Path:
-        if name not in SERVED or not (file := self._folder("results", token) / name).is_file():
-            raise InputError("There is no such result. Plan again.")
-        return file
+        """Return a task's output file, if it exists and is one that the page may fetch."""
+        if name in _SERVED:
+            file = self._folder("results", token) / name
+            if file.is_file():
+                return file
+        raise InputError("There is no such result. Plan again.")

@@ -1,128 +1,200 @@
-// What the buttons do.
+// The page's entry point: what its buttons do.
+// ground.js holds the map and its shapes, settings.js the form, and result.js shows plans and messages.
+import { $, L, form } from "./common.js";
 import * as ground from "./ground.js";
-import { $, L, form, task, upload } from "./parts.js";
-import { showError, showPlan, showWarnings } from "./result.js";
-import { files, reading, setJob, settings } from "./settings.js";
+import { runTask, upload } from "./requests.js";
+import { clearError, clearPlan, showError, showPlan, showWarnings } from "./result.js";
+import { jobSettings, readingSettings, setJob, uploadedFiles } from "./settings.js";
 
 const OPENSTREETMAP = "https://tile.openstreetmap.org/{z}/{x}/{y}.png";
-const [WORLD_ZOOM, LAST_TILE_ZOOM] = [2, 19];
-let running, tiles, picture, lastOpened;
-let edits = 0;
+const TILE_ADDRESS = /^https?:\/\/([^{}\s]*\{[xyz]\}){3}[^{}\s]*$/;
+const WORLD_ZOOM = 2;
+const LAST_TILE_ZOOM = 19;
+const MERCATOR_LIMIT_DEG = 85;
+
+let running; // The AbortController of the latest action.
+let tileLayer;
+let pictureLayer;
+let lastOpened; // What "Read it again" opens.
+let editCount = 0;
+
+// Running one action at a time
 
 function showProgress({ stage, fraction }) {
   $("#busy span").textContent = stage;
-  fraction === undefined ? $("#busy progress").removeAttribute("value") : ($("#busy progress").value = fraction);
+  if (fraction === undefined) $("#busy progress").removeAttribute("value");
+  else $("#busy progress").value = fraction;
 }
 
-/** Do one thing at a time, with progress, a way to cancel, and its error on the page. */
-async function busy(stage, work) {
+function showBusy(isBusy) {
+  $("#busy").hidden = !isBusy;
+  $("#cancel").hidden = !isBusy;
+  $("#plan").disabled = isBusy;
+}
+
+/**
+ * Run an action in place of any that is running, with progress, a way to cancel, and its error on the page.
+ * The action is given a `server`, whose `run` and `upload` end when it is cancelled.
+ */
+async function perform(stage, action) {
   running?.abort();
-  const { signal } = (running = new AbortController());
-  const show = (on) => (($("#busy").hidden = $("#cancel").hidden = !on), ($("#plan").disabled = on));
-  showError();
+  running = new AbortController();
+  const { signal } = running;
+  const server = {
+    run: (name, request) => runTask(name, request, signal, showProgress),
+    upload: (files) => upload(files, signal),
+  };
+  clearError();
   showProgress({ stage });
-  show(true);
+  showBusy(true);
   try {
-    await work((name, request) => task(name, request, signal, showProgress), (chosen) => upload(chosen, signal));
+    await action(server);
   } catch (error) {
-    if (!signal.aborted) showError(error instanceof TypeError ? new Error(`tamp app does not answer (${error.message}). Start it again.`) : error);
+    if (!signal.aborted) showError(explained(error));
   }
-  if (running.signal === signal) show(false);
+  const isLatest = running.signal === signal;
+  if (isLatest) showBusy(false);
 }
 
+/** Reword the TypeError that `fetch` throws when it gets no answer. */
+function explained(error) {
+  if (error instanceof TypeError) return new Error(`tamp app does not answer (${error.message}). Start it again.`);
+  return error;
+}
+
+// Opening files
+
+/** Show the map, settings and warnings that opening.py has returned, in place of any plan. */
 function showOpened(opened) {
   if (opened.map) ground.show(opened.map);
   if (opened.settings) setJob(opened.settings, opened.files);
-  showPlan();
+  clearPlan();
   showWarnings(opened.warnings);
 }
 
-async function open(run, source) {
+/** Open `{ batch }`, or with `{}` the file that `tamp app` was given. */
+async function open(server, source) {
   lastOpened = source;
   $("#reopen").disabled = false;
   try {
-    showOpened(await run("open", { ...source, reading: reading() }));
+    showOpened(await server.run("open", { ...source, reading: readingSettings() }));
   } catch (error) {
-    $("#reading").open ||= form.reading.some((key) => error.message.includes(`--${key.replace("_", "-")}`));
+    const needsReadingKey = form.reading.some((key) => error.message.includes(`--${key.replace("_", "-")}`));
+    if (needsReadingKey) $("#reading").open = true;
     throw error;
   }
 }
 
-function onFiles(selector, stage, work) {
-  $(selector).onchange = ({ target }) => {
-    const chosen = [...target.files];
-    target.value = "";
-    if (chosen.length) busy(stage, async (run, send) => work(run, await send(chosen), chosen[0].name));
+async function addObstacles(server, batch) {
+  const drawn = ground.asGeoJson();
+  const opened = await server.run("obstacles", { batch, map: drawn, reading: readingSettings() });
+  showOpened({ ...opened, map: { ...drawn, features: opened.map.features } });
+}
+
+/** When files are chosen in an input, upload them and call `action(server, batch, nameOfFirstFile)`. */
+function onFilesChosen(input, action) {
+  input.onchange = () => {
+    const files = [...input.files];
+    input.value = ""; // So that choosing the same files again is a change too.
+    if (!files.length) return;
+    perform("Reading", async (server) => {
+      const batch = await server.upload(files);
+      await action(server, batch, files[0].name);
+    });
   };
 }
 
-/** Backgrounds lie on the Earth, so a map in plain metres cannot have one. */
-function leaveLocal(lon, lat, zoom) {
-  if (ground.isLocal() && !ground.isEmpty()) throw new Error("This map is in plain metres. Go to its place on Earth first.");
-  if (ground.isLocal()) ground.goTo(lon, lat, zoom);
+// Backgrounds, and the map's place
+
+/** Move an empty map in plain metres to a place on Earth, where backgrounds lie. Refuse one with shapes. */
+function requirePlaceOnEarth(lon, lat, zoom) {
+  if (!ground.isLocal()) return;
+  if (!ground.isEmpty()) throw new Error("This map is in plain metres. Go to its place on Earth first.");
+  ground.goTo(lon, lat, zoom);
 }
 
-onFiles("#open", "Reading", (run, batch) => open(run, { batch }));
-onFiles("#add-obstacles", "Reading", async (run, batch) => {
-  const drawn = ground.drawn();
-  const opened = await run("obstacles", { batch, map: drawn, reading: reading() });
-  showOpened({ ...opened, map: { ...drawn, features: opened.map.features } });
-});
-onFiles("#picture", "Reading", async (run, batch, name) => {
-  const { at, bounds } = await run("background", { batch, name });
-  leaveLocal(0, 0);
-  picture?.remove();
-  picture = L.imageOverlay(at, bounds, { pane: "tilePane", zIndex: 2 }).addTo(ground.map);
+async function showPicture(server, batch, name) {
+  const { at, bounds } = await server.run("background", { batch, name });
+  requirePlaceOnEarth(0, 0);
+  pictureLayer?.remove();
+  pictureLayer = L.imageOverlay(at, bounds, { pane: "tilePane", zIndex: 2 }).addTo(ground.map);
   if (ground.isEmpty()) ground.map.fitBounds(bounds, { animate: false });
-});
-$("#reopen").onclick = () => busy("Reading", (run) => open(run, lastOpened));
+}
 
-$("#tiles").onchange = $("#tile-address").onchange = () =>
-  busy("", () => {
-    const choice = $("#tiles").value;
-    const address = { osm: OPENSTREETMAP, own: $("#tile-address").value.trim() }[choice];
-    $("#tile-address").parentElement.hidden = choice !== "own";
-    tiles?.remove();
-    if (!address) return;
-    if (!/^https?:\/\/([^{}\s]*\{[xyz]\}){3}[^{}\s]*$/.test(address)) throw new Error("A tile address holds {z}, {x} and {y}.");
-    leaveLocal(0, 20, WORLD_ZOOM);
-    const attribution = choice === "osm" ? "© OpenStreetMap contributors" : "";
-    tiles = L.tileLayer(address, { attribution, maxNativeZoom: LAST_TILE_ZOOM, maxZoom: ground.map.getMaxZoom() }).addTo(ground.map);
+function showChosenTiles() {
+  const choice = $("#tiles").value;
+  const addresses = { osm: OPENSTREETMAP, own: $("#tile-address").value.trim() };
+  const address = addresses[choice];
+  $("#tile-address").parentElement.hidden = choice !== "own";
+  tileLayer?.remove();
+  if (!address) return;
+  if (!TILE_ADDRESS.test(address)) throw new Error("A tile address holds {z}, {x} and {y}.");
+  requirePlaceOnEarth(0, 20, WORLD_ZOOM);
+  tileLayer = L.tileLayer(address, {
+    attribution: choice === "osm" ? "© OpenStreetMap contributors" : "",
+    maxNativeZoom: LAST_TILE_ZOOM,
+    maxZoom: ground.map.getMaxZoom(),
   });
+  tileLayer.addTo(ground.map);
+}
 
-$("#place").onsubmit = (event) => {
+function goToTypedPlace(event) {
   event.preventDefault();
-  const [lon, lat, more] = $("#place input").value.trim().split(/[\s,;]+/).map(Number);
-  if (!(Math.abs(lon) <= 180 && Math.abs(lat) <= 85) || more !== undefined) {
-    return showError(new Error("Give a longitude and then a latitude, in degrees with a decimal point, as 8.541,47.376."));
+  const numbers = $("#place input").value.trim().split(/[\s,;]+/).map(Number);
+  const [lon, lat] = numbers;
+  const isPlace = numbers.length === 2 && Math.abs(lon) <= 180 && Math.abs(lat) <= MERCATOR_LIMIT_DEG;
+  if (!isPlace) {
+    showError(new Error("Give a longitude and then a latitude, in degrees with a decimal point, as 8.541,47.376."));
+    return;
   }
-  showError();
-  if (ground.isLocal()) showOpened({ warnings: [] });
+  clearError();
+  if (ground.isLocal()) clearResults();
   ground.goTo(lon, lat);
-};
+}
 
-$("#clear").onclick = () => {
+// Planning
+
+function clearResults() {
+  clearPlan();
+  showWarnings([]);
+}
+
+function clearMap() {
   if (!ground.isEmpty() && !confirm("Remove all shapes from the map?")) return;
   ground.clear();
-  showOpened({ warnings: [] });
-};
+  clearResults();
+}
 
-$("#cancel").onclick = () => running.abort();
-$("#plan").onclick = () =>
-  busy("Starting", async (run, send) => {
-    const request = { files: await files(send), map: ground.drawn(), settings: settings() };
-    const before = edits;
-    showPlan(await run("plan", request));
-    if (edits !== before) markStale();
-  });
+async function plan(server) {
+  const files = await uploadedFiles(server.upload);
+  const request = { files, map: ground.asGeoJson(), settings: jobSettings() };
+  const editsBefore = editCount;
+  showPlan(await server.run("plan", request));
+  if (editCount !== editsBefore) markStale();
+}
 
-/** Missions that do not know of a new obstacle must not be taken by mistake. */
+/** Withdraw the download after an edit: missions that do not know of a new obstacle must not be taken by mistake. */
 function markStale() {
-  edits += 1;
+  editCount += 1;
   $("#stale").hidden = $("#result").hidden;
   $("#download").hidden = true;
 }
 
+/** Have the browser ask before the page is left with edits that no download holds. */
+function guardUnsavedWork(event) {
+  if (editCount > 0 && $("#download").hidden && !ground.isEmpty()) event.preventDefault();
+}
+
+onFilesChosen($("#open"), (server, batch) => open(server, { batch }));
+onFilesChosen($("#add-obstacles"), addObstacles);
+onFilesChosen($("#picture"), showPicture);
+$("#reopen").onclick = () => perform("Reading", (server) => open(server, lastOpened));
+$("#tiles").onchange = () => perform("", showChosenTiles);
+$("#tile-address").onchange = () => perform("", showChosenTiles);
+$("#place").onsubmit = goToTypedPlace;
+$("#clear").onclick = clearMap;
+$("#plan").onclick = () => perform("Starting", plan);
+$("#cancel").onclick = () => running.abort();
 document.addEventListener("changed", markStale);
-addEventListener("beforeunload", (event) => edits && $("#download").hidden && !ground.isEmpty() && event.preventDefault());
-if (form.given) busy("Reading", (run) => open(run, {}));
+addEventListener("beforeunload", guardUnsavedWork);
+if (form.given) perform("Reading", (server) => open(server, {}));

@@ -1,8 +1,14 @@
 // The map, and the shapes that the user has drawn or opened on it.
-import { $, L, changed, form, pin } from "./parts.js";
+// Each shape is a Leaflet layer whose `feature` is its GeoJSON, with a `role` such as "area" or "obstacle".
+// A map with no place on Earth is "local": it is in plain metres, and is drawn at longitude and latitude 0,0,
+// where Mercator is true to scale.
+import { $, L, announceChange, form, pinIcon } from "./common.js";
 
 const FIELD_ZOOM = 18;
 const MOST_HANDLES = 1000; // Beyond this, a shape's handles would freeze the page.
+const METRE_DECIMALS = 3;
+const DEGREE_DECIMALS = 8;
+const WGS84_ECCENTRICITY_SQUARED = 0.00669438;
 const STYLES = {
   area: { color: "#222", weight: 1.5, fillColor: "#fff", fillOpacity: 0.12 },
   obstacle: { color: form.colours.obstacle, weight: 0.5, fillOpacity: 0.9 },
@@ -11,129 +17,196 @@ const STYLES = {
   ab_line: { color: "#5a0096", weight: 2, dashArray: "4 4" },
   corridor: { color: "#222", weight: 4 },
 };
-const LINES = ["path", "ab_line", "corridor"];
-
-// Leaflet.draw takes every press for a touch: it would set a corner when the map is dragged.
-L.Draw.Polyline.prototype._onTouch = () => {};
+const LINE_ROLES = ["path", "ab_line", "corridor"];
+const LOCAL_HINT = "This map is in plain metres. Autopilots' missions need a place on Earth: go to one, or open a file.";
+const mercator = L.Projection.SphericalMercator;
 
 export const map = L.map("map", { preferCanvas: true, maxZoom: 25, zoomSnap: 0.25, doubleClickZoom: false });
-map.setView([0, 0], FIELD_ZOOM).attributionControl.setPrefix("Leaflet");
+map.setView([0, 0], FIELD_ZOOM);
+map.attributionControl.setPrefix("Leaflet");
 L.control.scale({ imperial: false }).addTo(map);
 new ResizeObserver(() => map.invalidateSize()).observe($("#map"));
 
 const shapes = L.featureGroup().addTo(map);
-// The map's own members. Without a place on Earth it has crs "local", and is drawn at 0,0, where Mercator is true to scale.
-let about = { crs: "local" };
-let chosen, tool;
+let members = { crs: "local" }; // The GeoJSON collection's own members, other than its features.
+let selected; // The layer that is being edited.
+let drawing; // The tool in use: its Leaflet.draw handler, its role and its button.
 
-export const isLocal = () => Boolean(about.crs);
-export const isEmpty = () => !shapes.getLayers().length;
-const mercator = L.Projection.SphericalMercator;
-const toLatLng = ([x, y]) => (isLocal() ? mercator.unproject(L.point(x, y)) : L.latLng(y, x));
-export const latLngs = (nested) => (typeof nested[0] === "number" ? toLatLng(nested) : nested.map(latLngs));
+export const isLocal = () => Boolean(members.crs);
+export const isEmpty = () => shapes.getLayers().length === 0;
 
-function coordinates(nested) {
-  if (Array.isArray(nested)) return nested.map(coordinates);
-  const { x, y } = isLocal() ? mercator.project(nested) : { x: nested.lng, y: nested.lat };
-  return [x, y].map((value) => +value.toFixed(isLocal() ? 3 : 8));
+// Between GeoJSON and Leaflet
+
+const rounded = (value, decimals) => Number(value.toFixed(decimals));
+
+/** Apply `convert` to each position in GeoJSON coordinates of any depth. */
+function mapPositions(nested, convert) {
+  if (typeof nested[0] === "number") return convert(nested);
+  return nested.map((part) => mapPositions(part, convert));
 }
 
-function geometry(layer) {
-  if (layer instanceof L.Marker) return { type: "Point", coordinates: coordinates(layer.getLatLng()) };
-  const points = coordinates(layer.getLatLngs());
-  if (layer instanceof L.Polygon) return { type: "Polygon", coordinates: points.map((ring) => [...ring, ring[0]]) };
-  return { type: "LineString", coordinates: points };
+/** Turn GeoJSON coordinates of any depth into Leaflet's. */
+export function toLatLngs(nested) {
+  return mapPositions(nested, ([x, y]) => (isLocal() ? mercator.unproject(L.point(x, y)) : L.latLng(y, x)));
 }
 
-function add(feature) {
-  const { type, coordinates: points } = feature.geometry;
-  const options = type === "Point" ? { draggable: true, zIndexOffset: 1000 } : STYLES[feature.properties.role];
-  const layer = { Point: L.marker, LineString: L.polyline, Polygon: L.polygon }[type](latLngs(points), options);
+/** Turn Leaflet's coordinates of any depth into GeoJSON's. */
+function toCoordinates(nested) {
+  if (Array.isArray(nested)) return nested.map(toCoordinates);
+  if (!isLocal()) return [rounded(nested.lng, DEGREE_DECIMALS), rounded(nested.lat, DEGREE_DECIMALS)];
+  const { x, y } = mercator.project(nested);
+  return [rounded(x, METRE_DECIMALS), rounded(y, METRE_DECIMALS)];
+}
+
+function geometryOf(layer) {
+  if (layer instanceof L.Marker) return { type: "Point", coordinates: toCoordinates(layer.getLatLng()) };
+  const coordinates = toCoordinates(layer.getLatLngs());
+  if (layer instanceof L.Polygon) {
+    const closedRings = coordinates.map((ring) => [...ring, ring[0]]);
+    return { type: "Polygon", coordinates: closedRings };
+  }
+  return { type: "LineString", coordinates };
+}
+
+function layerOf({ geometry, properties }) {
+  const latLngs = toLatLngs(geometry.coordinates);
+  if (geometry.type === "Point") return L.marker(latLngs, { draggable: true, zIndexOffset: 1000 });
+  if (geometry.type === "LineString") return L.polyline(latLngs, STYLES[properties.role]);
+  return L.polygon(latLngs, STYLES[properties.role]);
+}
+
+// Adding, selecting and deleting shapes
+
+function addFeature(feature) {
+  const layer = layerOf(feature);
   layer.feature = feature;
   layer.on("edit dragend", () => {
-    feature.geometry = geometry(layer);
-    changed();
+    feature.geometry = geometryOf(layer);
+    announceChange();
   });
   layer.on("click", (event) => {
-    if (tool) return;
+    if (drawing) return;
     L.DomEvent.stopPropagation(event);
-    choose(layer);
+    select(layer);
   });
   shapes.addLayer(layer);
   if (feature.properties.role === "area") layer.bringToBack();
 }
 
-function choose(layer) {
-  if (chosen instanceof L.Polyline) chosen.editing.disable();
-  chosen = layer;
-  if (chosen instanceof L.Polyline && chosen.getLatLngs().flat().length <= MOST_HANDLES) chosen.editing.enable();
-  $("#delete").disabled = !chosen;
-  $("#delete").textContent = `Delete ${chosen?.feature.properties.role.replace("_", " ") ?? ""}`;
-  const starts = shapes.getLayers().filter((each) => each instanceof L.Marker);
-  starts.forEach((start, at) => start.setIcon(pin(starts.length > 1 ? `S${at + 1}` : "S", start === chosen ? "chosen" : "")));
+/** Give the starts their icons, with numbers if there are several. */
+function labelStarts() {
+  const starts = shapes.getLayers().filter((layer) => layer instanceof L.Marker);
+  starts.forEach((start, index) => {
+    const text = starts.length > 1 ? `S${index + 1}` : "S";
+    start.setIcon(pinIcon(text, start === selected ? "chosen" : ""));
+  });
 }
 
-function remove() {
-  if (!chosen) return;
-  shapes.removeLayer(chosen);
-  choose();
-  changed();
+/** Give a layer handles and the Delete button. With null, select nothing. */
+function select(layer) {
+  // In Leaflet a polygon is a polyline too.
+  if (selected instanceof L.Polyline) selected.editing.disable();
+  selected = layer;
+  if (layer instanceof L.Polyline && layer.getLatLngs().flat().length <= MOST_HANDLES) layer.editing.enable();
+  const role = layer ? layer.feature.properties.role.replace("_", " ") : "";
+  $("#delete").disabled = !layer;
+  $("#delete").textContent = `Delete ${role}`;
+  labelStarts();
 }
 
-function pick(button) {
-  const again = button?.ariaPressed === "true";
-  tool?.disable();
-  choose();
-  if (!button || again) return;
+function deleteSelected() {
+  if (!selected) return;
+  shapes.removeLayer(selected);
+  select(null);
+  announceChange();
+}
+
+// Drawing
+
+function drawHandlerFor(role) {
+  if (role === "start") return new L.Draw.Marker(map, { icon: pinIcon("S") });
+  const Handler = LINE_ROLES.includes(role) ? L.Draw.Polyline : L.Draw.Polygon;
+  return new Handler(map, { shapeOptions: STYLES[role] });
+}
+
+function stopDrawing() {
+  drawing?.handler.disable();
+  select(null);
+}
+
+/** Start to draw with a button's tool, or stop if that tool is in use. */
+function toggleTool(button) {
+  const wasInUse = button.ariaPressed === "true";
+  stopDrawing();
+  if (wasInUse) return;
   const { role } = button.dataset;
-  const Tool = role === "start" ? L.Draw.Marker : LINES.includes(role) ? L.Draw.Polyline : L.Draw.Polygon;
-  tool = new Tool(map, role === "start" ? { icon: pin("S") } : { shapeOptions: STYLES[role] });
-  Object.assign(tool, { role, button }).enable();
+  drawing = { handler: drawHandlerFor(role), role, button };
+  drawing.handler.enable();
   button.ariaPressed = "true";
 }
 
-map.on("draw:created", ({ layer }) => {
-  add({ type: "Feature", properties: { role: tool.role }, geometry: geometry(layer) });
-  choose();
-  changed();
-});
-map.on("draw:drawstop", () => {
-  tool.button.ariaPressed = "false";
-  tool = undefined;
-});
-map.on("click", () => choose());
-map.on("keydown", ({ originalEvent }) => originalEvent.key === "Delete" && remove());
-$("#delete").onclick = remove;
-for (const button of document.querySelectorAll("[data-role]")) button.onclick = () => pick(button);
+// The whole map
 
-export const drawn = () => ({ ...about, type: "FeatureCollection", features: shapes.getLayers().map((each) => each.feature) });
-
-export function show({ features, ...members }) {
-  pick();
-  shapes.clearLayers();
-  about = members;
-  features.forEach(add);
-  choose();
-  const worked = shapes.getLayers().filter((each) => each.feature.properties.role !== "obstacle");
-  if (worked.length) map.fitBounds(L.featureGroup(worked).getBounds(), { padding: [24, 24], animate: false });
-  $("#where").textContent = isLocal() ? "This map is in plain metres. Autopilots' missions need a place on Earth: go to one, or open a file." : "";
-  changed();
+export function asGeoJson() {
+  const features = shapes.getLayers().map((layer) => layer.feature);
+  return { ...members, type: "FeatureCollection", features };
 }
 
-export const clear = () => show({ features: [], ...(isLocal() && { crs: "local" }) });
+/** Replace all shapes by those of a GeoJSON collection, and bring all but its obstacles into view. */
+export function show({ features, ...ownMembers }) {
+  stopDrawing();
+  shapes.clearLayers();
+  members = ownMembers;
+  features.forEach(addFeature);
+  labelStarts();
+  const inView = shapes.getLayers().filter((layer) => layer.feature.properties.role !== "obstacle");
+  if (inView.length) map.fitBounds(L.featureGroup(inView).getBounds(), { padding: [24, 24], animate: false });
+  $("#where").textContent = isLocal() ? LOCAL_HINT : "";
+  announceChange();
+}
+
+/** Remove all shapes. A local map stays local. */
+export function clear() {
+  show(isLocal() ? { features: [], crs: "local" } : { features: [] });
+}
+
+/** Return the lengths in metres of a degree east and a degree north, at a latitude on WGS 84. */
+function degreeLengths(lat) {
+  const radiansPerDegree = Math.PI / 180;
+  const bulge = 1 - WGS84_ECCENTRICITY_SQUARED * Math.sin(lat * radiansPerDegree) ** 2;
+  const eastShare = Math.cos(lat * radiansPerDegree) / bulge ** 0.5;
+  const northShare = (1 - WGS84_ECCENTRICITY_SQUARED) / bulge ** 1.5;
+  return { east: eastShare * mercator.R * radiansPerDegree, north: northShare * mercator.R * radiansPerDegree };
+}
 
 /** Look at a place. What was drawn in plain metres goes there too, with its 0,0 on that place. */
 export function goTo(lon, lat, zoom = FIELD_ZOOM) {
   map.setView([lat, lon], zoom, { animate: false });
   if (!isLocal()) return;
-  // The lengths of a degree on WGS 84.
-  const [radians, flat] = [Math.PI / 180, 0.00669438];
-  const bulge = 1 - flat * Math.sin(lat * radians) ** 2;
-  const [east, north] = [Math.cos(lat * radians) / bulge ** 0.5, (1 - flat) / bulge ** 1.5].map((k) => k * mercator.R * radians);
-  const moved = (nested) => (typeof nested[0] === "number" ? [lon + nested[0] / east, lat + nested[1] / north].map((each) => +each.toFixed(8)) : nested.map(moved));
-  const { crs, ...placed } = drawn();
-  for (const each of placed.features) each.geometry.coordinates = moved(each.geometry.coordinates);
+  const { east, north } = degreeLengths(lat);
+  const toDegrees = ([x, y]) => [rounded(lon + x / east, DEGREE_DECIMALS), rounded(lat + y / north, DEGREE_DECIMALS)];
+  const placed = asGeoJson();
+  delete placed.crs;
+  for (const { geometry } of placed.features) geometry.coordinates = mapPositions(geometry.coordinates, toDegrees);
   show(placed);
 }
 
+// Leaflet.draw takes every press for a touch: it would set a corner when the map is dragged.
+L.Draw.Polyline.prototype._onTouch = () => {};
+
+map.on("draw:created", ({ layer }) => {
+  addFeature({ type: "Feature", properties: { role: drawing.role }, geometry: geometryOf(layer) });
+  select(null);
+  announceChange();
+});
+map.on("draw:drawstop", () => {
+  drawing.button.ariaPressed = "false";
+  drawing = undefined;
+});
+map.on("click", () => select(null));
+map.on("keydown", ({ originalEvent }) => {
+  if (originalEvent.key === "Delete") deleteSelected();
+});
+$("#delete").onclick = deleteSelected;
+for (const button of document.querySelectorAll("[data-role]")) button.onclick = () => toggleTool(button);
 clear();

@@ -1,58 +1,115 @@
-// A plan on the map and beside it, and each message at its place.
-import { latLngs, map } from "./ground.js";
-import { $, L, element, form, pin } from "./parts.js";
+// Shows what view.py returns: a plan on the map and beside it, and each warning or error at its place.
+import { $, L, element, form, pinIcon } from "./common.js";
+import { map, toLatLngs } from "./ground.js";
 
-// Under the user's own shapes, which keep the clicks.
+const WARNING_COLOUR = "#b35c00";
+
+// The plan lies under the user's own shapes, which keep the clicks.
 map.createPane("plan").style.zIndex = 390;
-const drawing = { renderer: L.canvas({ pane: "plan" }), interactive: false };
-const [routes, warned, failed] = [0, 1, 2].map(() => L.layerGroup().addTo(map));
+const UNDER_SHAPES = { renderer: L.canvas({ pane: "plan" }), interactive: false };
+const planLayers = L.layerGroup().addTo(map);
+const warningLayers = L.layerGroup().addTo(map);
+const errorLayers = L.layerGroup().addTo(map);
 
-/** Pins for a message, and a button that brings them into view. */
-function located({ text, places = [], ground = [] }, sign, group) {
+// Warnings and errors
+
+/** Return the first corner of the largest of some GeoJSON polygons. */
+function cornerOfLargest(polygons) {
+  const areaOf = ([outline]) => L.GeometryUtil.geodesicArea(toLatLngs(outline));
+  const [outline] = polygons.reduce((largest, other) => (areaOf(other) > areaOf(largest) ? other : largest));
+  return outline[0];
+}
+
+/**
+ * Pin a message on the map if it has places or ground, and return what its entry in the panel holds:
+ * its text, after a button that brings the pin into view. The ground is outlined while the pin's popup is open.
+ */
+function pinMessage({ text, places = [], ground = [] }, sign, layers) {
   if (!places.length && !ground.length) return [text];
-  const patch = L.polygon(latLngs(ground), { ...drawing, color: "#b35c00", weight: 2 });
-  const size = ([ring]) => L.GeometryUtil.geodesicArea(latLngs(ring));
-  const spots = places.length ? places : [ground.reduce((a, b) => (size(b) > size(a) ? b : a))[0][0]];
-  const pins = spots.map((at) => L.marker(latLngs(at), { icon: pin(sign, "warning") }).bindPopup(element("span", {}, text)).addTo(group));
-  pins[0].on({ popupopen: () => patch.addTo(group), popupclose: () => patch.remove() });
-  const onclick = () => {
-    map.panTo(pins[0].getLatLng(), { animate: false });
-    pins[0].openPopup();
+  const spots = places.length ? places : [cornerOfLargest(ground)];
+  const [pin] = spots.map((spot) => {
+    const marker = L.marker(toLatLngs(spot), { icon: pinIcon(sign, "warning") });
+    return marker.bindPopup(element("span", {}, text)).addTo(layers);
+  });
+  const highlight = L.polygon(toLatLngs(ground), { ...UNDER_SHAPES, color: WARNING_COLOUR, weight: 2 });
+  pin.on("popupopen", () => highlight.addTo(layers));
+  pin.on("popupclose", () => highlight.remove());
+  const button = element("button", {}, `Show ${sign}`);
+  button.onclick = () => {
+    map.panTo(pin.getLatLng(), { animate: false });
+    pin.openPopup();
   };
-  return [element("button", { onclick }, `Show ${sign}`), text];
+  return [button, text];
 }
 
 export function showWarnings(warnings) {
-  warned.clearLayers();
-  $("#warnings").replaceChildren(...warnings.map((each, at) => element("li", {}, ...located(each, `${at + 1}`, warned))));
+  warningLayers.clearLayers();
+  const entries = warnings.map((warning, index) => {
+    return element("li", {}, ...pinMessage(warning, `${index + 1}`, warningLayers));
+  });
+  $("#warnings").replaceChildren(...entries);
+}
+
+export function clearError() {
+  errorLayers.clearLayers();
+  $("#error").hidden = true;
 }
 
 export function showError(error) {
-  failed.clearLayers();
-  $("#error").hidden = !error;
-  if (error) $("#error").replaceChildren(...located({ text: error.message, places: error.places }, "!", failed));
+  errorLayers.clearLayers();
+  $("#error").hidden = false;
+  $("#error").replaceChildren(...pinMessage({ text: error.message, places: error.places }, "!", errorLayers));
+}
+
+// The plan
+
+/** Add one of Leaflet's shapes, such as L.polygon, to the plan on the map. */
+function draw(makeShape, coordinates, style) {
+  makeShape(toLatLngs(coordinates), { ...UNDER_SHAPES, ...style }).addTo(planLayers);
+}
+
+function drawPlan(plan) {
+  for (const { region, colour } of plan.robots) {
+    draw(L.polygon, region, { stroke: false, color: colour, fillOpacity: 0.3 });
+  }
+  for (const { work, other, moves, colour } of plan.robots) {
+    draw(L.polyline, work, { color: colour, weight: 1.8 });
+    draw(L.polyline, other, { color: colour, weight: 0.9 });
+    draw(L.polyline, moves, { color: colour, weight: 2, dashArray: "2 6" });
+  }
+  draw(L.polygon, plan.missed, { stroke: false, color: form.colours.missed, fillOpacity: 1 });
+  for (const home of plan.homes) {
+    draw(L.circleMarker, home, { radius: 5, color: "#111", fillColor: "#fff", fillOpacity: 1 });
+  }
+}
+
+function figureEntry([name, value]) {
+  return element("div", {}, element("dt", {}, name), element("dd", {}, value));
+}
+
+function robotEntry({ name, colour, time, facts }) {
+  const style = `border-color: ${colour}`;
+  return element("li", { style }, element("time", {}, time), name, element("small", {}, facts));
+}
+
+function showPlanControls(hasPlan) {
+  for (const selector of ["#result", "#download", "#report"]) $(selector).hidden = !hasPlan;
+  $("#stale").hidden = true;
+}
+
+export function clearPlan() {
+  planLayers.clearLayers();
+  showPlanControls(false);
 }
 
 export function showPlan(plan) {
-  routes.clearLayers();
-  for (const each of ["#result", "#download", "#report"]) $(each).hidden = !plan;
-  $("#stale").hidden = true;
-  if (!plan) return;
-  const draw = (make, points, style) => make(latLngs(points), { ...drawing, ...style }).addTo(routes);
-  for (const { region, colour } of plan.robots) draw(L.polygon, region, { stroke: false, color: colour, fillOpacity: 0.3 });
-  for (const { work, other, moves, colour: color } of plan.robots) {
-    draw(L.polyline, work, { color, weight: 1.8 });
-    draw(L.polyline, other, { color, weight: 0.9 });
-    draw(L.polyline, moves, { color, weight: 2, dashArray: "2 6" });
-  }
-  draw(L.polygon, plan.missed, { stroke: false, color: form.colours.missed, fillOpacity: 1 });
-  for (const home of plan.homes) draw(L.circleMarker, home, { radius: 5, color: "#111", fillColor: "#fff", fillOpacity: 1 });
-
-  $("#figures").replaceChildren(...plan.figures.map(([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value))));
-  const row = ({ name, colour, time, facts }) =>
-    element("li", { style: `border-color: ${colour}` }, element("time", {}, time), name, element("small", {}, facts));
-  $("#robots").replaceChildren(...plan.robots.map(row));
-  Object.assign($("#download"), { href: `${plan.at}/plan.zip`, download: `${plan.name}-plan.zip` });
+  planLayers.clearLayers();
+  showPlanControls(true);
+  drawPlan(plan);
+  $("#figures").replaceChildren(...plan.figures.map(figureEntry));
+  $("#robots").replaceChildren(...plan.robots.map(robotEntry));
+  $("#download").href = `${plan.at}/plan.zip`;
+  $("#download").download = `${plan.name}-plan.zip`;
   $("#report").href = `${plan.at}/report.html`;
   showWarnings(plan.warnings);
   $("#result").scrollIntoView();

@@ -1,109 +1,191 @@
-// The job's keys as fields. An empty field is a key that is not set.
-import { $, changed, element, form } from "./parts.js";
+// The form: a field for each key of the job. An empty field is a key that is not set.
+// The fleet has a row for each "kind": a number of robots that share their settings.
+import { $, announceChange, element, form } from "./common.js";
 
 const KIND_KEYS = ["vehicle", "robots", "swath", "speed"];
-const COMMON_KEYS = ["pattern", "clearance"];
-const UNITS = { METRES: "m", "M/S": "m/s", "M/S2": "m/s²", DEGREES: "°", CM: "cm", LITRES: "l", "L/HA": "l/ha", "LON,LAT": "lon,lat" };
-const MOST_TABLES = 10000; // The planner refuses far fewer.
-const keys = Object.fromEntries(form.keys.map((key) => [key.name, key]));
-const sent = {}; // Of a key that names a file: where that is on the server, or the files still to send.
+const COMMON_KEYS = ["pattern", "clearance"]; // Always in view. All other keys are folded away.
+const MOST_ROBOTS_OF_A_KIND = 10000; // The planner refuses far fewer.
+const MAIN_FILE = /\.(shp|tiff?|asc)$/i; // Of several files that belong together, the one that a key names.
+const keysByName = Object.fromEntries(form.keys.map((key) => [key.name, key]));
 
-function field(name) {
-  const { unit, help, usual } = keys[name];
-  const choices = unit ? keys[name].choices : ["true", "false"];
-  const label = element("label", { title: help }, name.replaceAll("_", " ") + (UNITS[unit] ? ` (${UNITS[unit]})` : ""));
-  if (unit === "FILE") {
-    const input = element("input", { type: "file", multiple: true, onchange: () => setFile(name, input.files.length ? [...input.files] : undefined) });
-    const drop = element("button", { id: `file-${name}`, hidden: true, onclick: () => (setFile(name), (input.value = "")) });
-    label.append(input, drop);
-  } else if (choices.length) {
-    label.append(element("select", { name }, new Option(name === "vehicle" ? "no preset" : usual || "automatic", ""), ...choices.map((each) => new Option(each))));
+// For each key that names a file: an array of the files still to send, or their { batch, name } on the server.
+const filesByKey = {};
+
+// Making fields
+
+/** Set the file of a key, or with undefined remove it. */
+function setFile(name, file) {
+  const removeButton = $(`#file-${name}`);
+  removeButton.hidden = !file;
+  if (file) {
+    filesByKey[name] = file;
+    const shown = Array.isArray(file) ? file[0] : file;
+    removeButton.textContent = `Remove ${shown.name}`;
   } else {
-    label.append(element("input", { name, placeholder: name === "clearance" ? "the vehicle's" : usual }));
+    delete filesByKey[name];
   }
+  announceChange();
+}
+
+function fileControls(name) {
+  const input = element("input", { type: "file", multiple: true });
+  input.onchange = () => setFile(name, input.files.length ? [...input.files] : undefined);
+  const removeButton = element("button", { id: `file-${name}`, hidden: true });
+  removeButton.onclick = () => {
+    setFile(name, undefined);
+    input.value = "";
+  };
+  return [input, removeButton];
+}
+
+function choiceControl({ name, usual }, choices) {
+  const unsetText = name === "vehicle" ? "no preset" : usual || "automatic";
+  const options = choices.map((choice) => new Option(choice));
+  return element("select", { name }, new Option(unsetText, ""), ...options);
+}
+
+/** Make the labelled field of a key. A key with no unit is a switch. */
+function field(name) {
+  const key = keysByName[name];
+  const label = element("label", { title: key.help }, key.label);
+  if (key.unit === "FILE") label.append(...fileControls(name));
+  else if (!key.unit) label.append(choiceControl(key, ["true", "false"]));
+  else if (key.choices.length) label.append(choiceControl(key, key.choices));
+  else label.append(element("input", { name, placeholder: name === "clearance" ? "the vehicle's" : key.usual }));
   return label;
 }
 
-function setFile(name, file) {
-  file ? (sent[name] = file) : delete sent[name];
-  Object.assign($(`#file-${name}`), { hidden: !file, textContent: `Remove ${file?.name ?? file?.[0].name}` });
-  changed();
-}
+// Reading and filling fields
 
-function parsed({ name, value }) {
+const controlsIn = (container) => [...container.querySelectorAll("[name]")];
+
+/** Return a control's value: as JSON if it is that, such as a number or a list, and otherwise as text. */
+function parsedValue({ name, value }) {
   try {
     return JSON.parse(value) ?? value;
   } catch {
-    return name === "formats" ? value.split(/[\s,]+/).filter(Boolean) : value.trim();
+    if (name === "formats") return value.split(/[\s,]+/).filter(Boolean);
+    return value.trim();
   }
 }
 
-const fields = (...within) => within.flatMap((each) => [...each.querySelectorAll("[name]")]);
-const values = (...within) => Object.fromEntries(fields(...within).filter((each) => each.value.trim()).map((each) => [each.name, parsed(each)]));
+/** Return the keys that are set within some elements, with their values. */
+function valuesIn(...containers) {
+  const filled = containers.flatMap(controlsIn).filter((control) => control.value.trim());
+  return Object.fromEntries(filled.map((control) => [control.name, parsedValue(control)]));
+}
 
-function fill(within, given) {
-  for (const each of fields(within)) {
-    const value = given[each.name] ?? "";
-    each.value = typeof value === "string" ? value : JSON.stringify(value);
+/** Put values into the fields within an element, and empty its other fields. */
+function fill(container, values) {
+  for (const control of controlsIn(container)) {
+    const value = values[control.name] ?? "";
+    control.value = typeof value === "string" ? value : JSON.stringify(value);
   }
 }
 
-/** One line of the fleet. A job file's table may hold more keys than the line shows fields for. */
-function addKind(given) {
-  const drop = element("button", { onclick: () => (row.remove(), changed()) }, "Remove this kind");
-  const row = element("div", { className: "kind" }, ...KIND_KEYS.map(field), drop);
-  row.own = Object.fromEntries(Object.entries(given).filter(([name]) => !KIND_KEYS.includes(name)));
-  const own = Object.entries(row.own).map(([name, value]) => `${name} = ${JSON.stringify(value)}`);
-  if (own.length) row.append(element("small", {}, own.join(", ")));
-  fill(row, given);
-  const [vehicle, , ...usual] = fields(row);
-  vehicle.onchange = () => usual.forEach((each) => (each.placeholder = form.presets[vehicle.value]?.[each.name] ?? keys[each.name].usual));
-  vehicle.onchange();
+// The fleet
+
+/** Show the values of a row's vehicle preset in its empty fields. */
+function showPreset(row) {
+  const preset = form.presets[row.querySelector("[name=vehicle]").value];
+  for (const name of ["swath", "speed"]) {
+    row.querySelector(`[name=${name}]`).placeholder = preset?.[name] ?? keysByName[name].usual;
+  }
+}
+
+/** Add a row to the fleet. A job file's table may hold keys that the row has no field for: `otherKeys` keeps them. */
+function addKind(table) {
+  const removeButton = element("button", {}, "Remove this kind");
+  const row = element("div", { className: "kind" }, ...KIND_KEYS.map(field), removeButton);
+  removeButton.onclick = () => {
+    row.remove();
+    announceChange();
+  };
+  const others = Object.entries(table).filter(([name]) => !KIND_KEYS.includes(name));
+  row.otherKeys = Object.fromEntries(others);
+  if (others.length) {
+    const texts = others.map(([name, value]) => `${name} = ${JSON.stringify(value)}`);
+    row.append(element("small", {}, texts.join(", ")));
+  }
+  fill(row, table);
+  showPreset(row);
+  row.querySelector("[name=vehicle]").onchange = () => showPreset(row);
   $("#fleet").append(row);
-  changed();
+  announceChange();
 }
 
-export const reading = () => values($("#reading"), $("#more"));
-
-export function settings() {
-  const rows = [...$("#fleet").children];
-  const shared = values($("#common"), $("#more"));
-  if (rows.length === 1 && !Object.keys(rows[0].own).length) return { ...values(rows[0]), ...shared };
-  const fleet = rows.flatMap((row) => {
-    const { robots = 1, ...table } = { ...row.own, ...values(row) };
-    if (!Number.isInteger(robots) || robots < 0) throw new Error(`robots cannot be ${robots}. Give a whole number.`);
-    return Array(Math.min(robots, MOST_TABLES)).fill(table);
-  });
-  return { ...shared, fleet };
+/** Return a [[fleet]] table for each robot of a row. */
+function fleetTables(row) {
+  const { robots = 1, ...table } = { ...row.otherKeys, ...valuesIn(row) };
+  if (!Number.isInteger(robots) || robots < 0) throw new Error(`robots cannot be ${robots}. Give a whole number.`);
+  return Array(Math.min(robots, MOST_ROBOTS_OF_A_KIND)).fill(table);
 }
 
-/** The files that keys name, once `send` has put each on the server. */
-export async function files(send) {
-  for (const [name, chosen] of Object.entries(sent).filter(([, each]) => Array.isArray(each))) {
-    const main = chosen.find((each) => /\.(shp|tiff?|asc)$/i.test(each.name)) ?? chosen[0];
-    sent[name] = { batch: await send(chosen), name: main.name };
-  }
-  return sent;
-}
-
-export function setJob({ fleet = [], ...job }, named = {}) {
-  for (const each of ["#common", "#more"]) fill($(each), job);
-  for (const key of form.keys.filter((each) => each.unit === "FILE")) setFile(key.name, named[key.name]);
+/** Replace the rows: one for each of a job's [[fleet]] tables, and one for all of its other robots. */
+function setFleet(job, tables) {
   $("#fleet").replaceChildren();
-  const kind = Object.fromEntries(KIND_KEYS.map((name) => [name, job[name]]));
-  const robots = job.robots ?? Math.max(fleet.length, 1);
-  // A table's camera takes the place of the job's swath.
-  for (const table of fleet.slice(0, robots)) addKind({ ...kind, ...(table.camera && { swath: undefined }), robots: 1, ...table });
-  if (robots > fleet.length) addKind({ ...kind, robots: robots - fleet.length });
+  const shared = Object.fromEntries(KIND_KEYS.map((name) => [name, job[name]]));
+  const robots = job.robots ?? Math.max(tables.length, 1);
+  for (const table of tables.slice(0, robots)) {
+    const inherited = { ...shared, robots: 1 };
+    // A table's camera takes the place of the job's swath.
+    if (table.camera) delete inherited.swath;
+    addKind({ ...inherited, ...table });
+  }
+  if (robots > tables.length) addKind({ ...shared, robots: robots - tables.length });
+}
+
+// The whole form
+
+/** Return the settings from which the server picks those that say how to read a file. */
+export function readingSettings() {
+  return valuesIn($("#reading"), $("#more"));
+}
+
+/** Return the job's settings. A fleet of one plain kind needs no [[fleet]] tables. */
+export function jobSettings() {
+  const rows = [...$("#fleet").children];
+  const shared = valuesIn($("#common"), $("#more"));
+  const isOnePlainKind = rows.length === 1 && Object.keys(rows[0].otherKeys).length === 0;
+  if (isOnePlainKind) return { ...valuesIn(rows[0]), ...shared };
+  return { ...shared, fleet: rows.flatMap(fleetTables) };
+}
+
+/** Send the keys' files that are not on the server yet, and return the { batch, name } of each key's file. */
+export async function uploadedFiles(upload) {
+  for (const [name, files] of Object.entries(filesByKey)) {
+    if (!Array.isArray(files)) continue;
+    const main = files.find((file) => MAIN_FILE.test(file.name)) ?? files[0];
+    const batch = await upload(files);
+    filesByKey[name] = { batch, name: main.name };
+  }
+  return filesByKey;
+}
+
+/** Fill the form from a job's settings, and from the files on the server that its keys name. */
+export function setJob({ fleet = [], ...job }, files = {}) {
+  fill($("#common"), job);
+  fill($("#more"), job);
+  for (const { name, unit } of form.keys) {
+    if (unit === "FILE") setFile(name, files[name]);
+  }
+  setFleet(job, fleet);
+}
+
+/** Put each key that has no place of its own under "All other settings", in its group. */
+function addFoldedFields() {
+  const placed = [...KIND_KEYS, ...COMMON_KEYS, ...form.reading];
+  const folded = form.keys.filter((key) => !placed.includes(key.name));
+  for (const group of new Set(folded.map((key) => key.group))) {
+    const fields = folded.filter((key) => key.group === group).map((key) => field(key.name));
+    const body = element("div", { className: "keys" }, ...fields);
+    $("#more").append(element("details", {}, element("summary", {}, group), body));
+  }
 }
 
 $("#reading .keys").append(...form.reading.map(field));
 $("#common").append(...COMMON_KEYS.map(field));
-const folded = form.keys.filter(({ name }) => ![...KIND_KEYS, ...COMMON_KEYS, ...form.reading].includes(name));
-for (const group of new Set(folded.map((key) => key.group))) {
-  const own = folded.filter((key) => key.group === group).map((key) => field(key.name));
-  $("#more").append(element("details", {}, element("summary", {}, group), element("div", { className: "keys" }, ...own)));
-}
-for (const each of ["#fleet", "#common", "#more"]) $(each).addEventListener("input", changed);
+addFoldedFields();
+for (const selector of ["#fleet", "#common", "#more"]) $(selector).addEventListener("input", announceChange);
 $("#add-kind").onclick = () => addKind({ vehicle: "multirotor", robots: 1 });
 setJob({ vehicle: "multirotor", robots: 2 });
