@@ -25,9 +25,10 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from pipeline.base import limits
-from pipeline.base.errors import InputError
+from pipeline.base.errors import InputError, notice_of
 from pipeline.io.files.text import existing
 from pipeline.web.form import form
+from pipeline.web.wording import error_reply
 from pipeline.web.workers import Workers
 from pipeline.web.workspace import Workspace
 
@@ -89,7 +90,7 @@ async def _limited_body(request: Request, name: str, most_bytes: int) -> AsyncIt
 
 
 def _refusal(_: Request, error: Exception) -> Response:
-    return JSONResponse({"error": str(error)}, 400)
+    return JSONResponse(error_reply(notice_of(error)), 400)
 
 
 def _leaflet_folder() -> Path:
@@ -159,7 +160,7 @@ def run(file: Path | None, port: int, ready: Callable[[str], None]) -> None:
     try:
         listener = socket.create_server((_LOOPBACK, port))
     except OSError:
-        raise InputError(f"Port {port} is taken or barred. Choose another, or leave out --port.") from None
+        raise InputError(f"Port {port} is taken or barred.", "Choose another, or leave out `port`.") from None
     with listener, tempfile.TemporaryDirectory(prefix="tamp-app-") as root, suppress(KeyboardInterrupt):
         _, port = listener.getsockname()
         app = _application(Workspace(Path(root)), file, port)

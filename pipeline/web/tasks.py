@@ -18,11 +18,13 @@ from typing import Any
 
 from pipeline.api.plan import plan
 from pipeline.base.cores import use_all_cores
-from pipeline.base.errors import InputError, TampError, bug_message
+from pipeline.base.errors import InputError, TampError, bug_message, notice_of
+from pipeline.base.notice import Notice, as_notice
 from pipeline.geometry.frame import places_in
 from pipeline.web import opening, view
 from pipeline.web.background import background
 from pipeline.web.saving import JOB_FILE, MAP_FILE, save_job
+from pipeline.web.wording import error_reply
 from pipeline.web.workspace import Workspace
 
 _ALLOCATIONS_PER_COLLECTION = 100_000
@@ -88,14 +90,15 @@ def _result(space: Workspace, task: str, given: str | None, request: dict[str, A
     raise InputError("The page asked for something that cannot be done. Reload it.")
 
 
-def _without_own_files(text: str, space: Workspace) -> str:
-    """Take the workspace's folders and the saved job file out of a message.
+def _without_own_files(notice: Notice, space: Workspace) -> Notice:
+    """Take the workspace's folders and the saved job file out of a notice's text.
 
     Users know their files by name, and have not seen the job file.
     """
     kind_and_token = r".\w+.\w+."
-    text = re.sub(re.escape(str(space.root)) + kind_and_token, "", text)
-    return text.replace(f"{JOB_FILE}: ", "")
+    text = re.sub(re.escape(str(space.root)) + kind_and_token, "", notice.text)
+    text = text.replace(f"{JOB_FILE}: ", "")
+    return as_notice(notice.as_dict() | {"text": text})
 
 
 def main() -> None:
@@ -110,8 +113,8 @@ def main() -> None:
         request = json.load(sys.stdin.buffer)
         _send(result=_result(space, head["task"], head["given"], request))
     except (TampError, OSError) as error:
-        text = _without_own_files(str(error), space)
-        _send(error=text, places=places_in(text))
+        notice = _without_own_files(notice_of(error), space)
+        _send(**error_reply(notice), places=places_in(notice))
     except Exception as error:
         traceback.print_exc()
         _send(error=bug_message(error).replace("--debug", "The terminal"))

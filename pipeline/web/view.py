@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 
 from pipeline.base.durations import format_duration
+from pipeline.base.notice import Notice, as_notice
 from pipeline.drawing.style import colour
 from pipeline.geometry.frame import Frame, places_in
 from pipeline.geometry.shapes import lines, polygons
@@ -20,6 +21,7 @@ from pipeline.io.read.layer import LOCAL
 from pipeline.io.report.headline import figures, robot_facts
 from pipeline.model.plan import Plan
 from pipeline.model.site import Site
+from pipeline.web.wording import worded
 
 _GROUND_FILES = ("unreachable.geojson", "clearance.geojson", "missed.geojson")
 """The files of a plan folder whose ground a warning may be about."""
@@ -40,7 +42,7 @@ def of_site(site: Site) -> dict[str, Any]:
         drawn["rooms"] = True
     if not site.frame.in_degrees:
         drawn["crs"] = LOCAL
-    return {"map": drawn, "warnings": [_warning(text, {}) for text in site.warnings]}
+    return {"map": drawn, "warnings": [_warning(as_notice(warning), {}) for warning in site.warnings]}
 
 
 def of_plan(plan: Plan, folder: Path) -> dict[str, Any]:
@@ -54,7 +56,7 @@ def of_plan(plan: Plan, folder: Path) -> dict[str, Any]:
         "robots": [_robot(plan, index, entry) for index, entry in enumerate(summary["robots"])],
         "homes": [_on_page(shapely.Point(home), frame).coords[0] for home in plan.homes()],
         "missed": grounds.get("missed.geojson", []),
-        "warnings": [_warning(text, grounds) for text in summary["warnings"]],
+        "warnings": [_warning(as_notice(record), grounds) for record in summary["notices"]],
     }
 
 
@@ -115,7 +117,7 @@ def _ground(file: Path, frame: Frame) -> list[Any]:
     return polygon_coordinates(_on_page(in_metres, frame))
 
 
-def _warning(text: str, grounds: dict[str, Any]) -> dict[str, Any]:
+def _warning(notice: Notice, grounds: dict[str, Any]) -> dict[str, Any]:
     """Return a warning with the places and the ground that it names. `grounds` is by file name."""
-    named = [part for name, parts in grounds.items() if name in text for part in parts]
-    return {"text": text, "places": places_in(text), "ground": named}
+    named = [part for name, parts in grounds.items() if name in notice for part in parts]
+    return {"text": worded(notice), "places": places_in(notice), "ground": named}

@@ -11,7 +11,8 @@ import psutil
 import pytest
 import rasterio
 
-from pipeline import read_site
+from pipeline import Notice, read_site
+from pipeline.web.wording import error_reply
 
 FARM = Path(__file__).parents[2] / "sample_maps" / "farm.shp"
 NAME = "<img src=x onerror=alert(1)>"
@@ -128,6 +129,17 @@ def test_a_bad_file_and_a_bad_setting_show_their_message_as_text(page):
     page.click("#plan")
     idle(page)
     assert page.text_content("#error").startswith(f"speed cannot be '{NAME}'")
+
+
+def test_a_remedy_names_a_field_as_it_is_labelled_and_unfolds_it(page):
+    notice = Notice("bad-input", "The file has points.", "Give the `obstacle_radius`.")
+    page.route("**/tasks/open", lambda route: route.fulfill(body=json.dumps(error_reply(notice)) + "\n"))
+    field = page.locator("label:has([name=obstacle_radius])")
+    assert field.is_hidden()
+    page.set_input_files("#open", {"name": "trees.csv", "mimeType": "text/plain", "buffer": b"x"})
+    idle(page)
+    assert field.is_visible()
+    assert page.text_content("#error") == f"The file has points. Give the “{field.text_content()}”."
 
 
 def test_an_error_is_shown_at_its_place_and_a_shape_can_be_deleted(page, tmp_path):

@@ -104,7 +104,8 @@ def test_a_setting_cannot_name_a_file_of_the_machine(app, key):
 
 def test_a_taken_port_a_missing_file_and_a_missing_extra_are_each_named(monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert "is taken" in refused("app", "--port", taken.getsockname()[1])
+        refusal = refused("app", "--port", taken.getsockname()[1])
+        assert "is taken" in refusal and "leave out --port." in refusal
     assert "does not exist" in refused("app", "nowhere.kml")
     monkeypatch.setattr(extras, "find_spec", lambda name: None)
     assert "pip install '.[web]'" in refused("app")

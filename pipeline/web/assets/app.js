@@ -79,8 +79,7 @@ async function open(server, source) {
   try {
     showOpened(await server.run("open", { ...source, reading: readingSettings() }));
   } catch (error) {
-    const needsReadingKey = form.reading.some((key) => error.message.includes(`--${key.replace("_", "-")}`));
-    if (needsReadingKey) $("#reading").open = true;
+    if (form.reading.includes(error.setting)) $("#reading").open = true;
     throw error;
   }
 }
