@@ -1,8 +1,12 @@
 """Spread independent calls over the machine's cores.
 
-The calls run in forked processes, which see all that this one holds and send back only their results. So a
-call must not rely on another's side effects, and the results are then the same on any number of cores.
+The calls run in forked helper processes, which see all that this one holds and send back only their results.
+So a call must not rely on another's side effects, and the results are then the same on any number of cores.
 Forking is safe only in a program with no threads of others, so it is off until `tamp` turns it on.
+
+The first call always runs in this process. The others are dealt into numbered shares, and the numbers are
+written to a pipe, which serves as a queue. Each process reads one number at a time and runs that share. When
+the queue is empty, each helper pickles its results into a pipe of its own and exits.
 """
 
 import gc
@@ -11,83 +15,126 @@ import pickle
 import signal
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 A = TypeVar("A")
 B = TypeVar("B")
 
 _MOST_HELPERS = 3
-"""Each takes some memory, and few stages have work for more."""
+"""Each helper takes some memory, and few stages have work for more."""
 _MOST_SHARES = 256
-"""A share of the calls is named by one byte."""
+"""A share's number is one byte in the queue."""
+
 _helpers = 0
+"""How many helpers this process may start."""
+
+
+class _Helper(NamedTuple):
+    pid: int
+    results_pipe: int
 
 
 def use_all_cores() -> None:
+    """Let `in_parallel` start helpers from now on. This has an effect on Linux alone."""
     global _helpers
     if sys.platform == "linux":
-        _helpers = min(len(os.sched_getaffinity(0)) - 1, _MOST_HELPERS)
+        other_cores = len(os.sched_getaffinity(0)) - 1
+        _helpers = min(other_cores, _MOST_HELPERS)
 
 
 def in_parallel(calls: Sequence[Callable[[], A]], *, worth_it: bool = True) -> list[A]:
-    """The calls' results. The first runs in this process, so what it leaves behind stays."""
-    found: dict[int, A] = {}
+    """Run the calls and return their results in order.
+
+    The first call runs in this process, so its side effects stay. With `worth_it` false, they all do.
+    """
+    results: dict[int, A] = {}
     if worth_it and _helpers and len(calls) > 1:
-        found = _shared_out(calls)
-    # A call that failed elsewhere runs again here, so that the same error is raised as on one core.
-    return [found[index] if index in found else call() for index, call in enumerate(calls)]
+        results = _run_with_helpers(calls)
+    # A call that failed runs again here, so that the same error is raised as on one core.
+    return [results[index] if index in results else call() for index, call in enumerate(calls)]
 
 
 def both(here: Callable[[], A], beside: Callable[[], B], *, worth_it: bool = True) -> tuple[A, B]:
+    """Run `here` in this process and `beside` on another core, if there is one. Return both results."""
     results: list[Any] = in_parallel([here, beside], worth_it=worth_it)
     return results[0], results[1]
 
 
-def _taken(calls: Sequence[Callable[[], A]], queue: int) -> Iterator[tuple[int, A]]:
-    while share := os.read(queue, 1):
-        for index in range(1 + share[0], len(calls), _MOST_SHARES):
-            with suppress(Exception):
-                yield index, calls[index]()
-
-
-def _shared_out(calls: Sequence[Callable[[], A]]) -> dict[int, A]:
-    queue, filler = os.pipe()
-    os.write(filler, bytes(range(min(len(calls) - 1, _MOST_SHARES))))
-    os.close(filler)
-    helpers: list[tuple[int, int]] = []
+def _run_with_helpers(calls: Sequence[Callable[[], A]]) -> dict[int, A]:
+    """Return the result of each call that succeeded, by the call's index."""
+    queued_calls = len(calls) - 1
+    queue = _filled_queue(min(queued_calls, _MOST_SHARES))
+    helpers: list[_Helper] = []
     try:
-        with suppress(OSError):  # no room for another process
-            while len(helpers) < min(_helpers, len(calls) - 1):
-                helpers.append(_helper(calls, queue))
-        found = {0: calls[0](), **dict(_taken(calls, queue))}
-        for _, answers in helpers:
-            with open(answers, "rb", closefd=False) as file, suppress(EOFError, pickle.UnpicklingError):
-                found |= pickle.load(file)
-        return found
+        with suppress(OSError):  # The system may have no room for another process.
+            for _ in range(min(_helpers, queued_calls)):
+                helpers.append(_start_helper(calls, queue))
+        results = {0: calls[0]()}
+        results |= _work_through_queue(calls, queue)
+        for helper in helpers:
+            results |= _receive_results(helper)
+        return results
     finally:
         os.close(queue)
-        for process, answers in helpers:
-            os.close(answers)
-            os.kill(process, signal.SIGKILL)
-            os.waitpid(process, 0)
+        for helper in helpers:
+            _stop_helper(helper)
 
 
-def _helper(calls: Sequence[Callable[[], A]], queue: int) -> tuple[int, int]:
-    """A process that takes calls from the queue, and the pipe that it answers on."""
+def _filled_queue(shares: int) -> int:
+    """Return the reading end of a pipe that holds the number of each share."""
+    read_end, write_end = os.pipe()
+    os.write(write_end, bytes(range(shares)))
+    os.close(write_end)
+    return read_end
+
+
+def _work_through_queue(calls: Sequence[Callable[[], A]], queue: int) -> dict[int, A]:
+    """Run shares of the calls until the queue is empty. A call that raises an error has no result."""
+    results = {}
+    while True:
+        share = os.read(queue, 1)
+        if not share:
+            return results
+        first_index = 1 + share[0]  # Call 0 is in no share.
+        for index in range(first_index, len(calls), _MOST_SHARES):
+            with suppress(Exception):
+                results[index] = calls[index]()
+
+
+def _start_helper(calls: Sequence[Callable[[], A]], queue: int) -> _Helper:
+    """Fork a process that works through the queue, sends back its results and exits."""
     global _helpers
-    answers, mouth = os.pipe()
-    with warnings.catch_warnings(action="ignore"):  # about the threads of BLAS and the progress bar
-        process = os.fork()
-    if process:
-        os.close(mouth)
-        return process, answers
+    read_end, write_end = os.pipe()
+    # Python warns of a fork beside threads. Those here are only BLAS's and the progress bar's.
+    with warnings.catch_warnings(action="ignore"):
+        pid = os.fork()
+    if pid != 0:
+        os.close(write_end)
+        return _Helper(pid, read_end)
+
+    # From here on, this is the helper. It must never return into its parent's code.
     try:
         _helpers = 0
-        gc.disable()  # It would write to every object, and so copy all the memory.
-        os.close(answers)
-        with open(mouth, "wb") as file:
-            pickle.dump(dict(_taken(calls, queue)), file, pickle.HIGHEST_PROTOCOL)
+        gc.disable()  # A collection would write to every object, and so copy all the memory.
+        os.close(read_end)
+        with open(write_end, "wb") as pipe:
+            pickle.dump(_work_through_queue(calls, queue), pipe, pickle.HIGHEST_PROTOCOL)
     finally:
         os._exit(0)
+
+
+def _receive_results(helper: _Helper) -> dict[int, Any]:
+    """Wait for a helper's results. A helper that died has none."""
+    with open(helper.results_pipe, "rb", closefd=False) as pipe:
+        try:
+            return pickle.load(pipe)
+        except (EOFError, pickle.UnpicklingError):
+            return {}
+
+
+def _stop_helper(helper: _Helper) -> None:
+    os.close(helper.results_pipe)
+    os.kill(helper.pid, signal.SIGKILL)
+    os.waitpid(helper.pid, 0)

@@ -1,10 +1,10 @@
-"""Libraries that only some commands need."""
+"""Check for the optional libraries that only some commands need. pip calls each group an extra."""
 
 from importlib.util import find_spec
 
 from pipeline.base.errors import InputError
 
-_MODULES = {
+_MODULES_OF_EXTRA = {
     "batch": ("distributed",),
     "link": ("pymavlink", "pyulog", "serial"),
     "web": ("nicegui", "starlette", "uvicorn"),
@@ -12,5 +12,6 @@ _MODULES = {
 
 
 def require(extra: str, what: str) -> None:
-    if not all(map(find_spec, _MODULES[extra])):
+    """Raise an `InputError` that says how to install `extra`, if it is missing. `what` needs the extra."""
+    if not all(find_spec(module) for module in _MODULES_OF_EXTRA[extra]):
         raise InputError(f"{what} needs the extra '{extra}'. In the clone, run: pip install '.[{extra}]'")

@@ -1,4 +1,4 @@
-"""How kernels are compiled."""
+"""The decorators that compile kernels, which are the hot loops of the planner, with numba."""
 
 from collections.abc import Callable
 from functools import partial
@@ -16,7 +16,7 @@ def kernel(function: Function) -> Function:
     """Compile a function on first use, and keep the result on disk if there is anywhere to keep it."""
     try:
         return cast(Function, _compiled(cache=True)(function))
-    except RuntimeError:  # a read-only install, for a user with no home folder
+    except RuntimeError:  # The install is read-only, and the user has no home folder.
         return cast(Function, _compiled()(function))
 
 
