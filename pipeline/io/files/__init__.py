@@ -1,1 +1,1 @@
-"""Bytes, text, tables and archives, and writing that is whole or not at all."""
+"""What all readers and writers share: text, tables, archives, and writing that is whole or not at all."""

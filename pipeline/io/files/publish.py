@@ -1,4 +1,14 @@
-"""Put a set of files in a folder: all of them or none, and with no harm to other files there."""
+"""Put a plan's files in a folder: all of them or none, and with no harm to the user's own files there.
+
+The folder's `summary.json` lists the files that tamp wrote. Only those are ever replaced or removed. New
+files are first written in full to a hidden staging folder, and then take their place in one of two ways:
+
+- Swapping. The staging folder lies beside the plan folder and gets a hard link to each of the user's files.
+  The system then exchanges the two folders in one step, so even a kill leaves the old plan or the new.
+- Moving in, where a swap is not possible. The staging folder lies inside the plan folder, and the files are
+  renamed into place one by one. Meanwhile the summary says `incomplete`, so that no command takes a mix of
+  two plans for one.
+"""
 
 import contextlib
 import ctypes
@@ -19,62 +29,109 @@ SUMMARY = "summary.json"
 MAX_CARRIED = 2000
 """With more entries than this, the folder is somebody's workplace and is not swapped."""
 
+_FILES_OF_EVERY_PLAN = (SUMMARY, "state.json", "regions.geojson", "paths.geojson", "map.png", "report.html")
+_MARKER = ".marker"
+"""The name in the staging folder of the summary that says `incomplete`."""
+_AT_FDCWD = -100
+"""Tells Linux's `renameat2` that a path is relative to the current directory."""
+_RENAME_EXCHANGE = 2
+"""The flag that swaps two paths. It has the same value on macOS, as `RENAME_SWAP`."""
+
 
 def own_files(folder: Path) -> set[str]:
-    """The files that an earlier run wrote, by the list in its summary."""
+    """Return the names of the files that an earlier run wrote in `folder`, by the list in its summary."""
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
-        return {SUMMARY, *summary["files"]} if "format_version" in summary else set()
+        if "format_version" not in summary:
+            return set()
+        return {SUMMARY, *summary["files"]}
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return set()
 
 
 def check_target(folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-    """Fail now if a plan could not be written to `folder` later."""
+    """Raise an `InputError` now, before any long work, if a plan could not be written to `folder` later."""
     path = Path(os.path.realpath(folder))
     nearest = next(each for each in (path, *path.parents) if os.path.lexists(each))
     if not nearest.is_dir():
         raise InputError(f"'{nearest}' is a file, so '{folder}' cannot be a folder. Choose another --out.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"There is no permission to write in '{nearest}'. Choose another --out.")
-    if nearest != path or all(_is_staging(entry, path) for entry in path.iterdir()):
+
+    is_new = nearest != path
+    if is_new or all(_is_staging(entry, path) for entry in path.iterdir()):
         return
     ours = own_files(path)
     if not overwrite:
         what = "already holds a plan. Replace it" if ours else "is not empty. Add the plan to it"
         raise InputError(f"'{folder}' {what} with --overwrite, or choose another --out.")
-    for name in (SUMMARY, "state.json", "regions.geojson", "paths.geojson", "map.png", "report.html"):
-        _refuse_foreign(path, name, ours)
+    for name in _FILES_OF_EVERY_PLAN:
+        _check_not_in_the_way(path, name, ours)
 
 
 def publish(folder: str | os.PathLike[str], files: Mapping[str, bytes]) -> None:
-    """Make `files` the plan in `folder`, in place of the files of an earlier one."""
+    """Make `files` the plan in `folder`, in place of the files of an earlier plan.
+
+    `files` holds the content of each file, the summary among them, by its path within the folder.
+    """
     path = Path(os.path.realpath(folder))
     ours = own_files(path)
     for name in files:
-        _refuse_foreign(path, name, ours)
+        _check_not_in_the_way(path, name, ours)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        _sweep(path)
-        if not (_can_swap(path) and _swap_in(path, files, ours)):
-            _move_in(path, files, ours)
+        _remove_abandoned_staging(path)
+        if _can_swap(path):
+            swapped = _swap_in(path, files, ours)
+            if swapped:
+                return
+        _move_in(path, files, ours)
     except OSError as error:
         raise InputError(
             f"Could not write '{folder}': {error.strerror or error}. Make room or choose another --out."
         ) from error
 
 
-def _refuse_foreign(folder: Path, name: str, ours: set[str]) -> None:
-    target = folder / name
-    blocked = [target] if os.path.lexists(target) and (name not in ours or target.is_dir()) else []
-    for parent in Path(name).parents[:-1]:
-        if (folder / parent).is_symlink() or (folder / parent).is_file():
-            blocked.append(folder / parent)
-    if blocked:
+def withdraw(folder: Path, names: Iterable[str]) -> None:
+    """Remove the named files of a plan, and the folders that this leaves empty."""
+    folder = folder.resolve()
+    for name in names:
+        path = folder / name
+        if _is_file_inside(path, folder):
+            path.unlink()
+            with contextlib.suppress(OSError):
+                os.removedirs(path.parent)
+
+
+def _is_file_inside(path: Path, folder: Path) -> bool:
+    """Return whether `path` is a file within `folder`, reached through no link and no `..`.
+
+    The list of our files comes from disk, so it is not trusted to stay inside the folder.
+    """
+    return path.resolve() == path and path.is_relative_to(folder) and path.is_file()
+
+
+def _check_not_in_the_way(folder: Path, name: str, ours: set[str]) -> None:
+    blocker = _blocker_of(folder, name, ours)
+    if blocker is not None:
         raise InputError(
-            f"'{blocked[0]}' is in the way and is not a file that tamp wrote. "
-            "Move it, or choose another --out."
+            f"'{blocker}' is in the way and is not a file that tamp wrote. Move it, or choose another --out."
         )
+
+
+def _blocker_of(folder: Path, name: str, ours: set[str]) -> Path | None:
+    """Return the user's file, link or folder that keeps the file `name` from being written, if any."""
+    target = folder / name
+    if os.path.lexists(target) and (name not in ours or target.is_dir()):
+        return target
+    for subfolder in Path(name).parents[:-1]:
+        path = folder / subfolder
+        if path.is_symlink() or path.is_file():
+            return path
+    return None
+
+
+# Staging folders. Each is named .tamp-CHECKSUM-PID-RANDOM, with the checksum of the plan folder's name.
 
 
 def _staging_prefix(folder: Path) -> str:
@@ -82,98 +139,129 @@ def _staging_prefix(folder: Path) -> str:
 
 
 def _is_staging(entry: Path, folder: Path) -> bool:
-    return bool(re.fullmatch(re.escape(_staging_prefix(folder)) + r"\d{1,9}-[0-9a-f]{8}", entry.name))
+    """Return whether `entry` has the name of a staging folder for the plan folder `folder`."""
+    pattern = re.escape(_staging_prefix(folder)) + r"\d{1,9}-[0-9a-f]{8}"
+    return re.fullmatch(pattern, entry.name) is not None
 
 
-def _sweep(folder: Path) -> None:
-    """Remove what killed runs left on their way to this folder."""
-    if os.name != "posix":  # Elsewhere, signal 0 is no mere question.
+def _remove_abandoned_staging(folder: Path) -> None:
+    """Remove the staging folders that killed runs left in or beside `folder`."""
+    if os.name != "posix":  # Elsewhere, signal 0 does more than ask whether a process exists.
         return
     pattern = _staging_prefix(folder) + "*"
     for entry in (*folder.parent.glob(pattern), *folder.glob(pattern)):
-        if _is_staging(entry, folder):
-            try:
-                os.kill(int(entry.name.split("-")[2]), 0)
-            except ProcessLookupError:
-                shutil.rmtree(entry, ignore_errors=True)
-            except PermissionError:
-                continue
+        if not _is_staging(entry, folder):
+            continue
+        pid = int(entry.name.split("-")[2])
+        if not _is_running(pid):
+            shutil.rmtree(entry, ignore_errors=True)
+
+
+def _is_running(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)
+    except ProcessLookupError:
+        return False
+    except PermissionError:  # The process is another user's.
+        return True
+    return True
 
 
 @contextlib.contextmanager
 def _staged(within: Path, folder: Path, files: Mapping[str, bytes]) -> Iterator[Path]:
+    """Write `files` to a new staging folder for `folder`, in `within`. Yield it, and then remove it."""
     staging = within / f"{_staging_prefix(folder)}{os.getpid()}-{os.urandom(4).hex()}"
     try:
         for name, content in files.items():
-            (staging / name).parent.mkdir(parents=True, exist_ok=True)
-            _write(staging / name, content)
+            _write_to_disk(staging / name, content)
         yield staging
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def _write(path: Path, content: bytes) -> None:
+def _write_to_disk(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
 
 
+# Swapping.
+
+
 def _can_swap(folder: Path) -> bool:
     if not folder.exists():
         return True
-    # A shell that stands in the folder would be left in a deleted one.
-    if Path.cwd().is_relative_to(folder) or os.path.ismount(folder) or not os.access(folder.parent, os.W_OK):
+    if Path.cwd().is_relative_to(folder):  # A shell that stands in the folder would be left in a deleted one.
         return False
-    return all(count < MAX_CARRIED for count, _ in enumerate(folder.rglob("*")))
+    if os.path.ismount(folder) or not os.access(folder.parent, os.W_OK):
+        return False
+    return all(index < MAX_CARRIED for index, _ in enumerate(folder.rglob("*")))
 
 
 def _swap_in(folder: Path, files: Mapping[str, bytes], ours: set[str]) -> bool:
-    """Build the new folder beside the old one and swap them in one step, where the system can."""
+    """Build the new folder beside the old one, and swap the two in one step.
+
+    Return False, with nothing changed, if the system cannot link the user's files or swap folders.
+    """
     with _staged(folder.parent, folder, files) as staging:
         if not folder.exists():
             staging.rename(folder)
             return True
         try:
-            _carry_over(folder, staging, ours, "")
+            _link_users_files(folder, staging, ours)
         except OSError:
             return False
         if not _exchange(staging, folder):
             return False
-        with contextlib.suppress(OSError):  # For a file that another program made meanwhile.
-            _carry_over(staging, folder, ours, "")
+        # `staging` is now the old folder. Another program may have made a file there since the links were.
+        with contextlib.suppress(OSError):
+            _link_users_files(staging, folder, ours)
         return True
 
 
-def _carry_over(old: Path, new: Path, ours: set[str], prefix: str) -> None:
-    """Give every file that is not ours a second name in the new folder."""
+def _link_users_files(old: Path, new: Path, ours: set[str], prefix: str = "") -> None:
+    """Give every file under `old` that is not ours a hard link at the same place under `new`.
+
+    `prefix` is the path of `old` within the plan folder, with a slash at its end.
+    """
     for entry in old.iterdir():
         name = prefix + entry.name
+        twin = new / entry.name
         if entry.is_dir() and not entry.is_symlink():
-            (new / entry.name).mkdir(exist_ok=True)
-            _carry_over(entry, new / entry.name, ours, name + "/")
-            if any(own.startswith(name + "/") for own in ours) and not any((new / entry.name).iterdir()):
-                (new / entry.name).rmdir()
-        elif name not in ours and not os.path.lexists(new / entry.name):
-            os.link(entry, new / entry.name, follow_symlinks=False)
+            twin.mkdir(exist_ok=True)
+            _link_users_files(entry, twin, ours, name + "/")
+            held_our_files = any(own.startswith(name + "/") for own in ours)
+            if held_our_files and not any(twin.iterdir()):
+                twin.rmdir()
+        elif name not in ours and not os.path.lexists(twin):
+            os.link(entry, twin, follow_symlinks=False)
     shutil.copymode(old, new)
 
 
-def _exchange(a: Path, b: Path) -> bool:
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two folders in one step, and return whether the system did so."""
     if sys.platform not in ("linux", "darwin"):
         return False
-    libc, at_cwd, exchange = ctypes.CDLL(None), -100, 2
-    if hasattr(libc, "renameat2"):
-        return libc.renameat2(at_cwd, os.fsencode(a), at_cwd, os.fsencode(b), exchange) == 0
-    return hasattr(libc, "renamex_np") and libc.renamex_np(os.fsencode(a), os.fsencode(b), exchange) == 0
+    libc = ctypes.CDLL(None)
+    first_name = os.fsencode(first)
+    second_name = os.fsencode(second)
+    if hasattr(libc, "renameat2"):  # Linux
+        return libc.renameat2(_AT_FDCWD, first_name, _AT_FDCWD, second_name, _RENAME_EXCHANGE) == 0
+    if hasattr(libc, "renamex_np"):  # macOS
+        return libc.renamex_np(first_name, second_name, _RENAME_EXCHANGE) == 0
+    return False
+
+
+# Moving in.
 
 
 def _move_in(folder: Path, files: Mapping[str, bytes], ours: set[str]) -> None:
     """Rename finished files into a folder that must stay. Its summary says `incomplete` meanwhile."""
-    marker = json.loads(files.get(SUMMARY, b"{}")) | {"incomplete": True, "files": sorted({*ours, *files})}
-    staged = {**files, ".marker": json.dumps(marker).encode()}
+    staged = {**files, _MARKER: _incomplete_summary(files, ours)}
     with _staged(folder, folder, staged) as staging, _signals_held():
-        (staging / ".marker").replace(folder / SUMMARY)
+        (staging / _MARKER).replace(folder / SUMMARY)
         for name in files.keys() - {SUMMARY}:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (staging / name).replace(folder / name)
@@ -181,30 +269,28 @@ def _move_in(folder: Path, files: Mapping[str, bytes], ours: set[str]) -> None:
         (staging / SUMMARY).replace(folder / SUMMARY)
 
 
-def withdraw(folder: Path, names: Iterable[str]) -> None:
-    """Remove files of a plan, and the folders that this leaves empty."""
-    folder = folder.resolve()
-    for stale in (folder / name for name in names):
-        # The list of our files comes from disk, so it is not trusted to stay inside the folder.
-        if stale.resolve() == stale and stale.is_relative_to(folder) and stale.is_file():
-            stale.unlink()
-            with contextlib.suppress(OSError):
-                os.removedirs(stale.parent)
+def _incomplete_summary(files: Mapping[str, bytes], ours: set[str]) -> bytes:
+    """Return the new summary, marked `incomplete`. It lists both plans' files, for the next run to tidy."""
+    summary = json.loads(files.get(SUMMARY, b"{}"))
+    summary["incomplete"] = True
+    summary["files"] = sorted({*ours, *files})
+    return json.dumps(summary).encode()
 
 
 @contextlib.contextmanager
 def _signals_held() -> Iterator[None]:
-    """Let Ctrl-C and a polite kill wait until the block is through."""
-    if threading.current_thread() is not threading.main_thread():
+    """Make Ctrl-C and SIGTERM wait until the block has ended."""
+    if threading.current_thread() is not threading.main_thread():  # Only the main thread may set handlers.
         yield
         return
     caught: list[int] = []
-    held = (signal.SIGINT, signal.SIGTERM)
-    handlers = [signal.signal(each, lambda number, _: caught.append(number)) for each in held]
+    usual_handlers = {}
+    for held in (signal.SIGINT, signal.SIGTERM):
+        usual_handlers[held] = signal.signal(held, lambda number, _: caught.append(number))
     try:
         yield
     finally:
-        for each, handler in zip(held, handlers, strict=True):
-            signal.signal(each, handler)
+        for held, handler in usual_handlers.items():
+            signal.signal(held, handler)
         for number in caught:
             signal.raise_signal(number)

@@ -1,4 +1,8 @@
-"""The one place where bytes become text, JSON, XML and numbers."""
+"""The one place where a user's file becomes text, JSON, XML and numbers.
+
+Files come from many editors and exporters, so these functions accept what those write. Each failure is an
+`InputError` that names the file.
+"""
 
 import codecs
 import io
@@ -18,88 +22,149 @@ from pipeline.base.errors import InputError
 from pipeline.base.messages import quote, suggest
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+SNIFFED_BYTES = 200
+"""`marked_encoding` looks at so many bytes at the start of a file."""
+_XML_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,80}encoding\s*=\s*[\"']([\w.-]+)")
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
+_ADDRESS = re.compile(r"[a-z][a-z0-9+]+:/|/vsi", re.IGNORECASE)
+"""A URL, or a path in one of GDAL's virtual file systems. A drive's single letter does not match."""
+_QUOTED_EACH_SIDE = 20
+"""An error in JSON is shown with so many characters on each side of it."""
+_XML_TAGS_PER_VERTEX = 4
+"""The size of an XML document is estimated from its tags, before it is parsed."""
 
 
 def folded(text: str) -> str:
-    """Text as it is compared: letter case, kinds of space and ways to write an accent do not count."""
-    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
+    """Return text in the form in which it is compared.
+
+    Letter case, kinds of space and the ways to write an accent then make no difference.
+    """
+    words = unicodedata.normalize("NFKC", text).split()
+    return " ".join(words).casefold()
 
 
 def as_key(header: str) -> str:
-    """`Turn time`, `turn-time` and `TURN_TIME` are one key."""
+    """Return the key that a header stands for: `Turn time`, `turn-time` and `TURN_TIME` give `turn_time`."""
     return re.sub(r"[\s_-]+", "_", folded(header))
 
 
 def number(value: object) -> float | None:
-    """A finite number, with a decimal point or comma; None for anything else."""
+    """Read a finite number with a decimal point or comma. Return None for anything else."""
     text = str(value).strip().replace("\N{MINUS SIGN}", "-").replace(",", ".")
-    return float(text) if _NUMBER.fullmatch(text) and math.isfinite(float(text)) else None
+    if not _NUMBER.fullmatch(text):
+        return None
+    parsed = float(text)
+    return parsed if math.isfinite(parsed) else None
 
 
-def marked_encoding(data: bytes) -> str | None:
-    """The Unicode encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:200:2], data[1:200:2]
-    if odd.count(0) > len(odd) / 2 and not even.count(0):
-        return "utf-16-le"
-    return "utf-16-be" if even.count(0) > len(even) / 2 and not odd.count(0) else None
+def existing(name: str | os.PathLike[str]) -> Path:
+    """Return the path of a file or folder on this machine, or raise an `InputError` if there is none."""
+    text = os.fspath(name)
+    if _ADDRESS.match(text):
+        raise InputError(f"{text} is an address, and nothing is fetched. Download it and give the file.")
+    path = Path(os.path.expanduser(text))
+    if not text or not os.path.exists(path):
+        neighbours = os.listdir(path.parent) if os.path.isdir(path.parent) else []
+        hint = suggest(path.name, neighbours) or " Check its name and folder."
+        raise InputError(f"The file {text!r} does not exist.{hint}")
+    if not (path.is_file() or path.is_dir()):
+        raise InputError(f"{text} is not an ordinary file. Save its content to one and give that.")
+    return path
 
 
 def read_text(path: Path, notes: list[str], max_bytes: int | None = None) -> str:
-    """A file's text with plain line ends. A guessed code page is added to `notes`."""
-    fix = "Keep only what the site needs, or save it as a GeoPackage."
-    limits.check_count(path.stat().st_size, max_bytes or limits.MAX_TEXT_BYTES, "bytes", path.name, fix)
-    data = path.read_bytes()
-    marked = marked_encoding(data)
-    declared = re.match(rb"\s*<\?xml[^>]{0,80}encoding\s*=\s*[\"']([\w.-]+)", data)
-    encodings = [marked or "utf-8"]
-    if declared and not marked and not declared[1].lower().startswith(b"utf"):
-        encodings.append(declared[1].decode())
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding)
-            break
-        except (UnicodeError, LookupError):
-            continue
-    else:
-        if marked:
-            raise InputError(f"{path.name} starts as {marked} text but is damaged. Save it again as UTF-8.")
-        text = data.decode(errors="replace")
-        if len(re.findall("[^\x00-\x7f]", text)) > 2 * text.count("\ufffd"):
-            notes.append("has a few bytes that are not UTF-8; they were replaced.")
-        else:
-            text = data.decode("cp1252", errors="replace")
-            notes.append("is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
+    """Return a file's text, with plain line ends.
+
+    If the encoding had to be guessed, a warning is added to `notes`. The warning has no subject: the caller
+    puts the file's name before it.
+    """
+    remedy = "Keep only what the site needs, or save it as a GeoPackage."
+    limits.check_count(path.stat().st_size, max_bytes or limits.MAX_TEXT_BYTES, "bytes", path.name, remedy)
+    text = _decode(path.read_bytes(), path.name, notes)
+    # Drop any further byte-order marks at the start, and padding or DOS's end-of-file mark at the end.
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{path.name} is not a text file. Save it again as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def marked_encoding(data: bytes) -> str | None:
+    """Return the Unicode encoding that a byte-order mark or the zero bytes of UTF-16 give away, if any."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    # In UTF-16, each ASCII character has one zero byte, always on the same side.
+    even_bytes = data[0:SNIFFED_BYTES:2]
+    odd_bytes = data[1:SNIFFED_BYTES:2]
+    if _is_mostly_zero(odd_bytes) and 0 not in even_bytes:
+        return "utf-16-le"
+    if _is_mostly_zero(even_bytes) and 0 not in odd_bytes:
+        return "utf-16-be"
+    return None
+
+
+def _is_mostly_zero(data: bytes) -> bool:
+    return data.count(0) > len(data) / 2
+
+
+def _decode(data: bytes, source: str, notes: list[str]) -> str:
+    """Decode bytes by their mark, or else as UTF-8, or else as their XML header says, or else by a guess."""
+    marked = marked_encoding(data)
+    if marked:
+        try:
+            return data.decode(marked)
+        except UnicodeError:
+            raise InputError(
+                f"{source} starts as {marked} text but is damaged. Save it again as UTF-8."
+            ) from None
+
+    encodings = ["utf-8"]
+    declared = _XML_ENCODING.match(data)
+    if declared and not declared[1].lower().startswith(b"utf"):
+        encodings.append(declared[1].decode())
+    for encoding in encodings:
+        try:
+            return data.decode(encoding)
+        except (UnicodeError, LookupError):
+            continue
+    return _decode_by_guess(data, notes)
+
+
+def _decode_by_guess(data: bytes, notes: list[str]) -> str:
+    """Decode as damaged UTF-8 if most characters beyond ASCII are sound in it, and else as Windows-1252."""
+    text = data.decode(errors="replace")
+    damaged = text.count("\ufffd")
+    sound = len(re.findall("[^\x00-\x7f]", text)) - damaged
+    if sound > damaged:
+        notes.append("has a few bytes that are not UTF-8; they were replaced.")
+        return text
+    notes.append("is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
+    return data.decode("cp1252", errors="replace")
+
+
 def too_deep(source: str) -> InputError:
+    """Return the error for a document that is nested too deeply to be read."""
     return InputError(f"{source} is nested more than {limits.MAX_NESTING} levels deep. Export it again.")
 
 
 def parse_json(text: str, source: str) -> Any:
-    limits.check_vertices(text.count("["), source)
+    """Parse JSON. Strings may hold raw line ends and tabs. Errors name the file as `source`."""
+    limits.check_vertices(text.count("["), source)  # Each vertex is a list.
     try:
         return json.loads(text, strict=False)
     except RecursionError:
         raise too_deep(source) from None
     except json.JSONDecodeError as error:
-        near = quote(text[max(error.pos - 20, 0) : error.pos + 20])
+        near = text[max(error.pos - _QUOTED_EACH_SIDE, 0) : error.pos + _QUOTED_EACH_SIDE]
         raise InputError(
-            f"{source} is not valid JSON at line {error.lineno}, near {near}: {error.msg}. "
+            f"{source} is not valid JSON at line {error.lineno}, near {quote(near)}: {error.msg}. "
             "Mend that line, or export the file again as UTF-8."
         ) from None
     except ValueError:
@@ -107,18 +172,15 @@ def parse_json(text: str, source: str) -> Any:
 
 
 def parse_xml(text: str, source: str) -> Element:
-    """The root element, with namespaces dropped from every tag. Entities are refused, never expanded."""
+    """Parse XML and return its root, with no namespace on any tag. Entities are refused, never expanded."""
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import iterparse
 
-    limits.check_vertices(text.count("<") / 4, source)
-    body = re.sub(r"^\s*<\?xml[^>]*\?>", "", text)
-    # Google Earth and others use prefixes that they never declare, so tags lose theirs before parsing.
-    body = re.sub(r"(</?)[A-Za-z_][\w.-]{0,40}:(?=\w)", r"\1", body)
-    body = re.sub(r"\sxsi:schemaLocation\s*=\s*\"[^\"]*\"", "", body)
+    limits.check_vertices(text.count("<") / _XML_TAGS_PER_VERTEX, source)
+    body = io.StringIO(_without_header_and_prefixes(text))
     depth = 0
     try:
-        for event, element in iterparse(io.StringIO(body), ("start", "end")):
+        for event, element in iterparse(body, ("start", "end")):
             depth += 1 if event == "start" else -1
             if depth > limits.MAX_NESTING:
                 raise too_deep(source)
@@ -129,24 +191,20 @@ def parse_xml(text: str, source: str) -> Element:
         ) from None
     except ParseError as error:
         raise InputError(f"{source} is not valid XML: {error}. Mend it, or export it again.") from None
-    return element
+    return element  # The root is the last element to end.
+
+
+def _without_header_and_prefixes(xml: str) -> str:
+    """Remove the XML declaration, the prefix of each tag, and any `xsi:schemaLocation`.
+
+    Google Earth and others use prefixes that they never declare, which the parser would refuse.
+    """
+    xml = re.sub(r"^\s*<\?xml[^>]*\?>", "", xml)
+    xml = re.sub(r"(</?)[A-Za-z_][\w.-]{0,40}:(?=\w)", r"\1", xml)
+    return re.sub(r"\sxsi:schemaLocation\s*=\s*\"[^\"]*\"", "", xml)
 
 
 def log_notes(notes: Iterable[str]) -> None:
-    """Say what was assumed, where there is no site to carry it. Unless logging is set up, on stderr."""
+    """Log each distinct warning, where there is no site to carry it. By default the log goes to stderr."""
     for note in dict.fromkeys(notes):
         logging.getLogger("pipeline.read").warning("Warning: %s", note)
-
-
-def existing(name: str | os.PathLike[str]) -> Path:
-    """The path of a file or folder on this machine."""
-    text = os.fspath(name)
-    if re.match(r"[a-z][a-z0-9+]+:/|/vsi", text, re.I):
-        raise InputError(f"{text} is an address, and nothing is fetched. Download it and give the file.")
-    path = Path(os.path.expanduser(text))
-    if not text or not os.path.exists(path):
-        near = suggest(path.name, os.listdir(path.parent)) if os.path.isdir(path.parent) else ""
-        raise InputError(f"The file {text!r} does not exist.{near or ' Check its name and folder.'}")
-    if not (path.is_file() or path.is_dir()):
-        raise InputError(f"{text} is not an ordinary file. Save its content to one and give that.")
-    return path
