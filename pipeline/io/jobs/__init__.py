@@ -1,1 +1,1 @@
-"""Job and fleet files."""
+"""Read job files and fleet files into settings, and write job files."""
