@@ -1,47 +1,66 @@
-"""What vehicles record: where they were when, and whether they were running a mission."""
+"""Read vehicles' logs: where a vehicle was at each time, and whether it was running a mission.
+
+Each format has a reader that fills a `Recording`, which is then split into runs. `tamp compare` and
+`tamp replan` lay those runs on a plan.
+"""
 
 import os
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
 from pipeline.base.errors import InputError
 from pipeline.geometry.frame import Frame
 from pipeline.io.files.text import existing
 from pipeline.io.logs import gpx, mavlink, ulog
-from pipeline.io.logs.recording import Recording, Run
+from pipeline.io.logs.recording import Recording, Run, extent_m
 
 ENDINGS = (".bin", ".log", ".tlog", ".ulg", ".ulog")
-"""Of the logs that are no map files as well."""
+"""The suffixes that only logs have. GPX is not among them, since it is a map format too."""
 
-
-def _reader(path: Path) -> Callable[[Path], Recording]:
-    with path.open("rb") as file:
-        head = file.read(1000)
-    if head.startswith(b"ULog"):
-        return ulog.read
-    if head.startswith((b"\xa3\x95", b"FMT")):
-        return mavlink.read_dataflash
-    if head[8:9] in (b"\xfd", b"\xfe"):
-        return mavlink.read_telemetry
-    if b"<gpx" in head.replace(b"\0", b""):
-        return gpx.read
-    raise InputError(f"{path.name} is no DataFlash, tlog, ULog or GPX log. Give one of those.")
+_SNIFFED_BYTES = 1000
+_DATAFLASH_STARTS = (b"\xa3\x95", b"FMT")
+"""The first bytes of a binary DataFlash log, and of one that was saved as text."""
+_MAVLINK_STARTS = (b"\xfd", b"\xfe")
+"""The first byte of a packet of MAVLink 2, and of MAVLink 1."""
+_TLOG_TIME_BYTES = 8
+"""In a tlog, a time stamp of this length comes before each packet."""
+_STANDING_M = 1
+"""A run that spans no more than this is of a vehicle that never set off."""
 
 
 def read_runs(name: str | os.PathLike[str], frame: Frame, notes: list[str]) -> list[Run]:
-    """Each stretch from setting off to stopping, in the site's metres."""
+    """Return each stretch of a log from setting off to stopping, in the site's metres.
+
+    If the log is cut off or damaged, a warning is added to `notes`.
+    """
     if frame.crs is None:
         raise InputError(
             "The plan is in local metres, so a log cannot be laid on it. Plan with --origin LON,LAT."
         )
-    if (path := existing(name)).is_dir():
+    path = existing(name)
+    if path.is_dir():
         raise InputError(f"{path} is a folder. Give the log itself.")
-    recording = _reader(path)(path)
-    runs = [each for each in recording.runs(frame, path.name) if np.ptp(each.points, axis=0).max() > 1]
+    read = _reader_for(path)
+    recording = read(path)
+    runs = [run for run in recording.runs(frame, path.name) if extent_m(run.points) > _STANDING_M]
     if not runs:
         raise InputError(f"{path.name} holds no positions of a moving vehicle. Give the log of the mission.")
-    if recording.is_cut or (recording.armed and runs[-1].ends_moving):
+    ends_under_way = recording.armed and runs[-1].ends_moving
+    if recording.is_damaged or ends_under_way:
         notes.append(f"{path.name} is cut off or damaged. What it holds is used.")
     return runs
+
+
+def _reader_for(path: Path) -> Callable[[Path], Recording]:
+    """Choose the reader by the log's first bytes, whatever its suffix."""
+    with path.open("rb") as file:
+        head = file.read(_SNIFFED_BYTES)
+    if head.startswith(b"ULog"):
+        return ulog.read
+    if head.startswith(_DATAFLASH_STARTS):
+        return mavlink.read_dataflash
+    if head[_TLOG_TIME_BYTES:].startswith(_MAVLINK_STARTS):
+        return mavlink.read_telemetry
+    if b"<gpx" in head.replace(b"\0", b""):  # UTF-16 has a zero byte beside each letter.
+        return gpx.read
+    raise InputError(f"{path.name} is no DataFlash, tlog, ULog or GPX log. Give one of those.")

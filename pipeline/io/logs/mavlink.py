@@ -1,4 +1,4 @@
-"""ArduPilot's DataFlash logs, and a ground station's telemetry logs."""
+"""Read ArduPilot's DataFlash logs and a ground station's telemetry logs (tlogs), with pymavlink."""
 
 import contextlib
 import io
@@ -11,32 +11,25 @@ from typing import Any
 from pipeline.base.extras import require
 from pipeline.io.logs.recording import Recording
 
-_NO_AUTOPILOT, _ARMED = 8, 128
+_MAV_AUTOPILOT_INVALID = 8
+"""The autopilot in the heartbeat of something that is no vehicle, such as a ground station."""
+_MAV_MODE_FLAG_SAFETY_ARMED = 128
+_UNITS_PER_DEGREE = 1e7
 _MISSION_MODES = ("AUTO", "MISSION")
-
-
-def _messages(
-    open_log: Callable[[], Any], kinds: list[str], recording: Recording
-) -> Iterator[tuple[Any, Any]]:
-    """The log, and each of its messages of these kinds. Pymavlink prints, or raises, what it cannot read."""
-    with contextlib.redirect_stdout(said := io.StringIO()), contextlib.redirect_stderr(said):
-        try:
-            with contextlib.closing(open_log()) as log:
-                while message := log.recv_match(type=kinds):
-                    yield log, message
-        except (struct.error, LookupError, ValueError, TypeError, AttributeError, ArithmeticError):
-            recording.is_cut = True
-    recording.is_cut |= bool(said.getvalue())
+"""The flight mode that runs a mission, as ArduPilot and PX4 name it."""
 
 
 def read_dataflash(path: Path) -> Recording:
+    """Read a DataFlash log, whether it is binary or was saved as text."""
     require("link", "A DataFlash log")
     from pymavlink import DFReader
 
     with path.open("rb") as file:
-        reader = DFReader.DFReader_text if file.read(3) == b"FMT" else DFReader.DFReader_binary
+        is_text = file.read(3) == b"FMT"
+    reader = DFReader.DFReader_text if is_text else DFReader.DFReader_binary
     recording = Recording()
-    for log, message in _messages(lambda: reader(str(path)), ["POS", "ARM", "MODE"], recording):
+    kinds = ["POS", "ARM", "MODE"]  # pymavlink keeps `flightmode` up to date from the MODE messages.
+    for log, message in _messages(lambda: reader(str(path)), kinds, recording):
         recording.in_mission = log.flightmode in _MISSION_MODES
         if message.get_type() == "ARM":
             recording.set_armed(bool(message.ArmState))
@@ -46,20 +39,53 @@ def read_dataflash(path: Path) -> Recording:
 
 
 def read_telemetry(path: Path) -> Recording:
-    """Of the first vehicle that is heard. Times are its own, as a radio delays packets unevenly."""
+    """Read the first vehicle that is heard in a tlog.
+
+    The times are the vehicle's own, as a radio delays packets unevenly.
+    """
     require("link", "A tlog")
     os.environ["MAVLINK20"] = "1"
     from pymavlink import mavutil
 
     mavutil.set_dialect("ardupilotmega")
-    recording, source = Recording(), None
-    for _, message in _messages(
-        lambda: mavutil.mavmmaplog(str(path)), ["GLOBAL_POSITION_INT", "HEARTBEAT"], recording
-    ):
-        own = message.get_srcSystem(), message.get_srcComponent()
-        if message.get_type() == "HEARTBEAT" and message.autopilot != _NO_AUTOPILOT and source in (None, own):
-            source, recording.in_mission = own, mavutil.mode_string_v10(message) in _MISSION_MODES
-            recording.set_armed(bool(message.base_mode & _ARMED))
-        elif message.get_type() == "GLOBAL_POSITION_INT" and own == source:
-            recording.add(message.time_boot_ms / 1e3, message.lon / 1e7, message.lat / 1e7)
+    recording = Recording()
+    vehicle = None
+    kinds = ["GLOBAL_POSITION_INT", "HEARTBEAT"]
+    for _, message in _messages(lambda: mavutil.mavmmaplog(str(path)), kinds, recording):
+        sender = (message.get_srcSystem(), message.get_srcComponent())
+        is_vehicle_heartbeat = (
+            message.get_type() == "HEARTBEAT" and message.autopilot != _MAV_AUTOPILOT_INVALID
+        )
+        if vehicle is None and is_vehicle_heartbeat:
+            vehicle = sender
+        if sender != vehicle:
+            continue
+        if is_vehicle_heartbeat:
+            recording.in_mission = mavutil.mode_string_v10(message) in _MISSION_MODES
+            recording.set_armed(bool(message.base_mode & _MAV_MODE_FLAG_SAFETY_ARMED))
+        elif message.get_type() == "GLOBAL_POSITION_INT":
+            time_s = message.time_boot_ms / 1e3
+            recording.add(time_s, message.lon / _UNITS_PER_DEGREE, message.lat / _UNITS_PER_DEGREE)
     return recording
+
+
+def _messages(
+    open_log: Callable[[], Any], kinds: list[str], recording: Recording
+) -> Iterator[tuple[Any, Any]]:
+    """Open a log, and yield it together with each of its messages of these kinds.
+
+    pymavlink prints or raises what it cannot read. Either marks the recording as damaged.
+    """
+    printed = io.StringIO()
+    with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+        try:
+            with contextlib.closing(open_log()) as log:
+                while True:
+                    message = log.recv_match(type=kinds)
+                    if message is None:
+                        break
+                    yield log, message
+        except (struct.error, LookupError, ValueError, TypeError, AttributeError, ArithmeticError):
+            recording.is_damaged = True
+    if printed.getvalue():
+        recording.is_damaged = True
