@@ -1,4 +1,7 @@
-"""A GIS layer as a graph: polygons that share a border, or street lines that meet."""
+"""Read a GIS layer as a graph. Each feature is a vertex, and an edge joins two that touch.
+
+Polygons touch where they share a border, and street lines where they meet at a junction.
+"""
 
 from pathlib import Path
 
@@ -18,9 +21,112 @@ from pipeline.io.read.layer import LATLON, LOCAL, NUMBER_COLUMN, Layer, is_blank
 from pipeline.io.read.sources import load
 
 MAX_CONTACTS = 20_000_000
+"""The most pairs of features that may touch."""
+MAX_SNAP_M = 1000
+_PROBES_PER_BATCH = 256
+"""Contacts are found in batches, so that a pile of features is refused before its pairs fill the memory."""
+_NODE_DECIMALS = 3
+"""Points of two lines are one node if they agree to the millimetre."""
+_POLYGON_TYPES = {shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON}
+_LINE_TYPES = {shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING}
 
 
-def _one_layer(path: Path, name: str | None) -> Layer:
+def read_layer(path: Path, weight: str | None, name: str | None, crs: str | None, snap_m: float) -> Network:
+    """Read the layer `name` of a file as a graph.
+
+    A feature's weight is in the column `weight`, or else is its area or length in metres.
+    """
+    if not 0 < snap_m <= MAX_SNAP_M:
+        raise InputError(f"--snap is {snap_m:g}. Give a distance above 0 and up to {MAX_SNAP_M} metres.")
+    notes: list[str] = []
+    layer = settle_area(_only_layer(path, name), given_crs(crs), notes)
+    types = set(shapely.get_type_id(layer.shapes).tolist())
+    are_polygons = types <= _POLYGON_TYPES
+    are_lines = types <= _LINE_TYPES
+    if not (are_polygons or are_lines):
+        found = listing(sorted({shape.geom_type for shape in layer.shapes}))
+        raise InputError(f"{layer.source} holds {found}. Give a layer of only polygons or only lines.")
+
+    shapes = to_frame(layer, frame_for([layer], None, notes))
+    names = _feature_numbers(layer)
+    if weight is not None:
+        weights = _column_weights(layer, weight, names)
+    elif are_polygons:
+        weights = shapely.area(shapes)
+    else:
+        weights = shapely.length(shapes)
+    adjacency = shared_borders(shapes, snap_m) if are_polygons else junctions(shapes, snap_m)
+    notes += [f"{layer.source} {note}" for note in layer.notes]
+    table = _as_geodataframe(layer)
+    return Network(adjacency, weights, names, path, table=table, shapes=shapes, warnings=tuple(notes))
+
+
+def shared_borders(polygons: np.ndarray, snap_m: float) -> sparse.csr_array:
+    """Join polygons by the length of their common border, across gaps up to `snap_m`; never at a corner.
+
+    The border is the part of one polygon's outline that lies within reach of the other. That also takes in
+    some outline at each corner, in proportion to the reach. So the length is measured at two reaches and
+    extrapolated to a reach of zero, where a true border keeps its length and a mere corner has none.
+    """
+    polygons = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
+    pairs = _pairs_within(polygons, polygons, snap_m)
+    pairs = pairs[pairs[:, 0] < pairs[:, 1]]
+    # The smaller outline is measured, as it is the one that lies inside the other when they nest.
+    larger_is_first = shapely.area(polygons[pairs[:, 0]]) > shapely.area(polygons[pairs[:, 1]])
+    pairs[larger_is_first] = pairs[larger_is_first, ::-1]
+    smaller, larger = pairs.T
+    outlines = shapely.boundary(polygons)[smaller]
+
+    def length_within_m(reach_m: float) -> np.ndarray:
+        grown = shapely.buffer(polygons, reach_m, quad_segs=2)
+        return shapely.length(shapely.intersection(outlines, grown[larger]))
+
+    border_m = 2 * length_within_m(snap_m) - length_within_m(2 * snap_m)
+    is_border = border_m > snap_m
+    return undirected(len(polygons), pairs[is_border], border_m[is_border])
+
+
+def junctions(lines: np.ndarray, snap_m: float) -> sparse.csr_array:
+    """Join lines that share a point, or where one ends on another. A bare crossing is a bridge."""
+    pairs = np.vstack([_pairs_ending_on(lines, snap_m), _pairs_sharing_a_point(lines)])
+    return undirected(len(lines), pairs)
+
+
+def _pairs_ending_on(lines: np.ndarray, snap_m: float) -> np.ndarray:
+    """Return the pairs of lines of which the first ends within `snap_m` of the second."""
+    pieces, line_of_piece = shapely.get_parts(lines, return_index=True)
+    ends = np.concatenate([shapely.get_point(pieces, 0), shapely.get_point(pieces, -1)])
+    line_of_end = np.tile(line_of_piece, 2)
+    end, touched_line = _pairs_within(ends, lines, snap_m).T
+    return np.column_stack([line_of_end[end], touched_line])
+
+
+def _pairs_sharing_a_point(lines: np.ndarray) -> np.ndarray:
+    """Return the pairs of lines that pass through the same node."""
+    points, line_of_point = shapely.get_coordinates(lines, return_index=True)
+    rounded = np.round(points, _NODE_DECIMALS) + 0.0  # Adding zero turns -0.0 into 0.0.
+    _, node_of_point = np.unique(rounded, axis=0, return_inverse=True)
+    lines_by_nodes = sparse.csr_array((np.ones(len(points)), (line_of_point, node_of_point.ravel())))
+    common_nodes = lines_by_nodes @ lines_by_nodes.T
+    return np.column_stack(common_nodes.nonzero())
+
+
+def _pairs_within(probes: np.ndarray, shapes: np.ndarray, distance_m: float) -> np.ndarray:
+    """Return a row of two indices for each probe and each shape within `distance_m` of it."""
+    tree = shapely.STRtree(shapes)
+    batches = []
+    contacts = 0
+    for first in range(0, len(probes), _PROBES_PER_BATCH):
+        probe, shape = tree.query(probes[first : first + _PROBES_PER_BATCH], "dwithin", distance_m)
+        batches.append(np.column_stack([first + probe, shape]))
+        contacts += len(probe)
+        if contacts > MAX_CONTACTS:
+            raise InputError(f"Over {MAX_CONTACTS:,} pairs of features touch. Lower --snap, or drop repeats.")
+    return np.concatenate(batches)
+
+
+def _only_layer(path: Path, name: str | None) -> Layer:
+    """Return the layer called `name`, or the file's one layer that has features."""
     layers = [layer for layer in named_layers(load(path), name) if len(layer)]
     if not layers:
         raise InputError(f"{path.name} holds no features. Give a layer of polygons or lines.")
@@ -30,12 +136,23 @@ def _one_layer(path: Path, name: str | None) -> Layer:
     return layers[0]
 
 
+def _feature_numbers(layer: Layer) -> list[object]:
+    """Return each feature's number in its file, counted from 1."""
+    numbers = layer.column(NUMBER_COLUMN)
+    if numbers is None:
+        return list(range(1, len(layer) + 1))
+    return list(numbers)
+
+
 def _column_weights(layer: Layer, column: str, names: list[object]) -> np.ndarray:
+    """Read each feature's weight from a column. An error calls the feature by its entry in `names`."""
     cells = layer.column(column)
     if cells is None:
         raise no_column(layer.source, column, layer.columns)
     weights = np.array([number(cell) for cell in cells], float)
-    for row in np.flatnonzero(~(weights >= 0))[:1]:
+    faulty_rows = np.flatnonzero(np.isnan(weights) | (weights < 0))
+    if len(faulty_rows):
+        row = faulty_rows[0]
         value = "no value" if is_blank(cells[row]) else quote(cells[row])
         raise InputError(
             f"Feature {names[row]} of {layer.source} has {value} in {quote(column)}. "
@@ -44,78 +161,20 @@ def _column_weights(layer: Layer, column: str, names: list[object]) -> np.ndarra
     return weights
 
 
-def _near(probes: np.ndarray, shapes: np.ndarray, distance_m: float) -> np.ndarray:
-    """Pairs of a probe and a shape within reach of it, found in batches so that a pile-up is caught."""
-    tree, found, total = shapely.STRtree(shapes), [], 0
-    for first in range(0, len(probes), 256):
-        found.append(tree.query(probes[first : first + 256], "dwithin", distance_m).T + np.array([first, 0]))
-        total += len(found[-1])
-        if total > MAX_CONTACTS:
-            raise InputError(f"Over {MAX_CONTACTS:,} pairs of features touch. Lower --snap, or drop repeats.")
-    return np.concatenate(found)
-
-
-def shared_borders(polygons: np.ndarray, snap_m: float) -> sparse.csr_array:
-    """Join polygons by the length of their common border, across gaps up to `snap_m`; never at a corner."""
-    polygons = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
-    pairs = _near(polygons, polygons, snap_m)
-    pairs = pairs[pairs[:, 0] < pairs[:, 1]]
-    # The smaller outline is measured, as it is the one that lies inside the other when they nest.
-    swap = shapely.area(polygons[pairs[:, 0]]) > shapely.area(polygons[pairs[:, 1]])
-    pairs[swap] = pairs[swap, ::-1]
-    outlines = shapely.boundary(polygons)[pairs[:, 0]]
-    close, far = (
-        shapely.length(
-            shapely.intersection(outlines, shapely.buffer(polygons, reach, quad_segs=2)[pairs[:, 1]])
-        )
-        for reach in (snap_m, 2 * snap_m)
-    )
-    # What a corner adds to the length grows with the reach, and cancels here; a true border does not grow.
-    length_m = 2 * close - far
-    return undirected(len(polygons), pairs[length_m > snap_m], length_m[length_m > snap_m])
-
-
-def junctions(lines: np.ndarray, snap_m: float) -> sparse.csr_array:
-    """Join lines that share a point or where one ends on another. A bare crossing is a bridge."""
-    pieces, owner = shapely.get_parts(lines, return_index=True)
-    ends = np.concatenate([shapely.get_point(pieces, 0), shapely.get_point(pieces, -1)])
-    touching = _near(ends, lines, snap_m)
-    touching[:, 0] = np.tile(owner, 2)[touching[:, 0]]
-    points, line = shapely.get_coordinates(lines, return_index=True)
-    node = np.unique(np.round(points, 3) + 0.0, axis=0, return_inverse=True)[1].ravel()
-    passes = sparse.csr_array((np.ones(len(line)), (line, node)))
-    return undirected(len(lines), np.vstack([touching, np.column_stack((passes @ passes.T).nonzero())]))
-
-
-def _table(layer: Layer) -> geopandas.GeoDataFrame:
+def _as_geodataframe(layer: Layer) -> geopandas.GeoDataFrame:
+    """Return a layer's features and columns in its own CRS, to be written back with their parts."""
     table = pd.DataFrame({key: pd.Series(cells, dtype=object) for key, cells in layer.columns.items()})
     table = table.rename(columns={"geometry": "geometry_"}).infer_objects()
     for key, cells in layer.columns.items():
-        if all(cell is None or (type(cell) is int and abs(cell) < 2**63) for cell in cells) and key in table:
+        # pandas keeps whole numbers with blanks among them as integers only in this type.
+        if key in table and all(cell is None or _is_int64(cell) for cell in cells):
             table[key] = pd.array(cells, "Int64")
     if layer.crs == LATLON:
-        return geopandas.GeoDataFrame(table, geometry=shapely.transform(layer.shapes, np.fliplr), crs=4326)
-    return geopandas.GeoDataFrame(table, geometry=layer.shapes, crs=None if layer.crs == LOCAL else layer.crs)
+        longitude_first = shapely.transform(layer.shapes, np.fliplr)
+        return geopandas.GeoDataFrame(table, geometry=longitude_first, crs=4326)
+    crs = None if layer.crs == LOCAL else layer.crs
+    return geopandas.GeoDataFrame(table, geometry=layer.shapes, crs=crs)
 
 
-def read_layer(path: Path, weight: str | None, name: str | None, crs: str | None, snap_m: float) -> Network:
-    """One vertex a feature, weighed by a column, or else by its area or length in metres."""
-    if not 0 < snap_m <= 1000:
-        raise InputError(f"--snap is {snap_m:g}. Give a distance above 0 and up to 1000 metres.")
-    notes: list[str] = []
-    layer = settle_area(_one_layer(path, name), given_crs(crs), notes)
-    kinds = set(shapely.get_type_id(layer.shapes).tolist())
-    polygons = kinds <= {shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON}
-    if not polygons and not kinds <= {shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING}:
-        found = listing(sorted({shape.geom_type for shape in layer.shapes}))
-        raise InputError(f"{layer.source} holds {found}. Give a layer of only polygons or only lines.")
-    shapes = to_frame(layer, frame_for([layer], None, notes))
-    numbers = layer.column(NUMBER_COLUMN)
-    names = list(range(1, len(layer) + 1) if numbers is None else numbers)
-    if weight is not None:
-        weights = _column_weights(layer, weight, names)
-    else:
-        weights = shapely.area(shapes) if polygons else shapely.length(shapes)
-    adjacency = shared_borders(shapes, snap_m) if polygons else junctions(shapes, snap_m)
-    notes += [f"{layer.source} {note}" for note in layer.notes]
-    return Network(adjacency, weights, names, path, None, _table(layer), shapes, tuple(notes))
+def _is_int64(cell: object) -> bool:
+    return type(cell) is int and abs(cell) < 2**63

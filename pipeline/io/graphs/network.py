@@ -24,10 +24,13 @@ class Network:
     Attributes
     ----------
     adjacency : scipy.sparse.csr_array
+        The cost of each edge, in both directions.
     weights : ndarray
+        The weight of each vertex.
     names : sequence
         What the file calls each vertex; for a layer, the feature's number from 1.
     path : Path
+        The file that was read.
     points : ndarray or None
         Where each vertex lies, if a graph file says.
     table : GeoDataFrame or None
@@ -35,6 +38,7 @@ class Network:
     shapes : ndarray or None
         The same features in local metres.
     warnings : tuple of str
+        What the reader assumed, or found odd.
     """
 
     adjacency: sparse.csr_array
@@ -47,7 +51,7 @@ class Network:
     warnings: tuple[str, ...] = ()
 
     def vertex(self, name: object) -> int:
-        """The place in vertex order of the vertex with this name."""
+        """Return the index of the vertex that the file calls `name`."""
         for index, known in enumerate(self.names):
             if str(known) == str(name):
                 return index
@@ -58,11 +62,19 @@ class Network:
 
 
 def undirected(size: int, ends: np.ndarray, costs: np.ndarray | None = None) -> sparse.csr_array:
-    """A symmetric matrix from rows of two ends. Loops are dropped; a repeated edge keeps its dearest cost."""
+    """Return the symmetric adjacency matrix of `size` vertices, from a row of two ends for each edge.
+
+    Loops are dropped, and a repeated edge keeps its highest cost. Without `costs`, each edge costs 1.
+    """
     ends = np.sort(np.asarray(ends, np.int64).reshape(-1, 2), axis=1)
-    proper = ends[:, 0] != ends[:, 1]
-    keys, edge = np.unique(ends[proper] @ np.array([size, 1]), return_inverse=True)
-    cost = np.zeros(len(keys))
-    np.maximum.at(cost, edge, 1.0 if costs is None else costs[proper])
-    low, high = np.divmod(keys, size)
-    return sparse.csr_array((np.r_[cost, cost], (np.r_[low, high], np.r_[high, low])), shape=(size, size))
+    is_proper = ends[:, 0] != ends[:, 1]
+    # Each pair of ends becomes one number, so that repeats are easy to find.
+    keys = ends[is_proper, 0] * size + ends[is_proper, 1]
+    edge_keys, edge_of_row = np.unique(keys, return_inverse=True)
+    edge_costs = np.zeros(len(edge_keys))
+    np.maximum.at(edge_costs, edge_of_row, 1.0 if costs is None else costs[is_proper])
+
+    low, high = np.divmod(edge_keys, size)
+    rows = np.concatenate([low, high])
+    columns = np.concatenate([high, low])
+    return sparse.csr_array((np.tile(edge_costs, 2), (rows, columns)), shape=(size, size))

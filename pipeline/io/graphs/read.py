@@ -1,14 +1,18 @@
-"""Choose the reader for a file."""
+"""Read any input of `tamp partition` as a `Network`, with the reader that its kind of file needs."""
 
 import os
 from dataclasses import replace
+from pathlib import Path
 
 from scipy.sparse.csgraph import connected_components
 
 from pipeline.base.errors import InputError
 from pipeline.io.files.text import existing
-from pipeline.io.graphs.files import graph_text, read_edge_list, read_in, read_metis
+from pipeline.io.graphs.edge_list import read_edge_list
+from pipeline.io.graphs.in_file import read_in
+from pipeline.io.graphs.metis import read_metis
 from pipeline.io.graphs.network import Network
+from pipeline.io.graphs.rows import graph_text
 
 LAYER_SUFFIXES = (".shp", ".zip", ".gpkg", ".geojson", ".json", ".fgb", ".gml", ".kml", ".kmz", ".gdb")
 EDGE_LIST_SUFFIXES = (".csv", ".tsv", ".edges", ".edgelist")
@@ -45,27 +49,38 @@ def read_graph(
         If the file is malformed, or a setting does not apply to its kind.
     """
     file = existing(path)
-    is_layer = file.is_dir() or file.suffix.lower() in LAYER_SUFFIXES
-    is_edge_list = file.suffix.lower() in EDGE_LIST_SUFFIXES
-    if weights is not None and not is_edge_list:
+    suffix = file.suffix.lower()
+    if weights is not None and suffix not in EDGE_LIST_SUFFIXES:
         raise InputError(f"--weights is for CSV edge lists, and {file.name} is not one. Leave it out.")
-    if is_layer:
-        from pipeline.io.graphs.layers import read_layer
+    if file.is_dir() or suffix in LAYER_SUFFIXES:
+        from pipeline.io.graphs.layers import read_layer  # Only layers need the GIS libraries.
 
-        return _noting_pieces(
-            read_layer(file, weight, layer, crs, DEFAULT_SNAP_M if snap_m is None else snap_m)
-        )
-    for flag, value in (("--weight", weight), ("--layer", layer), ("--crs", crs), ("--snap", snap_m)):
+        network = read_layer(file, weight, layer, crs, DEFAULT_SNAP_M if snap_m is None else snap_m)
+    else:
+        _refuse_layer_settings(file, {"weight": weight, "layer": layer, "crs": crs, "snap": snap_m})
+        network = _read_graph_file(file, weights)
+    return _with_warning_if_disconnected(network)
+
+
+def _refuse_layer_settings(file: Path, settings: dict[str, object]) -> None:
+    for name, value in settings.items():
         if value is not None:
-            raise InputError(f"{flag} is for GIS layers, and {file.name} is a graph file. Leave it out.")
+            raise InputError(f"--{name} is for GIS layers, and {file.name} is a graph file. Leave it out.")
+
+
+def _read_graph_file(file: Path, weights: str | os.PathLike[str] | None) -> Network:
+    """Read an edge list by its suffix, a .in file by its first word, and anything else as METIS."""
     text = graph_text(file)
-    if is_edge_list:
-        return _noting_pieces(read_edge_list(text, file, None if weights is None else existing(weights)))
-    return _noting_pieces((read_in if text.lstrip().startswith("nnodes") else read_metis)(text, file))
+    if file.suffix.lower() in EDGE_LIST_SUFFIXES:
+        weights_path = None if weights is None else existing(weights)
+        return read_edge_list(text, file, weights_path)
+    if text.lstrip().startswith("nnodes"):
+        return read_in(text, file)
+    return read_metis(text, file)
 
 
-def _noting_pieces(network: Network) -> Network:
-    pieces = connected_components(network.adjacency, directed=False)[0]
+def _with_warning_if_disconnected(network: Network) -> Network:
+    pieces, _ = connected_components(network.adjacency, directed=False)
     if pieces == 1:
         return network
     note = f"{network.path.name} is in {pieces:,} pieces; a part is connected within each that it enters."
