@@ -1,4 +1,9 @@
-"""One vehicle at the far end of a link that loses packets."""
+"""Talk to one vehicle at the far end of a link that loses packets.
+
+Any request or its reply may be lost, so a request is sent again and again until the reply comes. The wait
+between tries follows the link's measured round trip, so that a fast link recovers quickly from a loss and a
+slow radio is not flooded. Whenever a heartbeat shows that the vehicle is armed, the work stops with an error.
+"""
 
 import contextlib
 import io
@@ -11,15 +16,34 @@ from typing import Any
 from pipeline.base.errors import InputError, TampError
 
 PATIENCE_S = 10.0
-"""With no answer for this long, the link is lost."""
-_QUICKEST_S, _SLOWEST_S, _ROUND_TRIPS = 0.03, 1.5, 4
-"""A question is asked again after so many usual round trips, within these limits."""
+"""With no reply for this long, the link is lost."""
+SILENCE_S = 4.0
+"""Where silence is an answer too, it is believed after this long."""
+_ROUND_TRIPS_PER_WAIT = 4
+"""A request is sent again after so many usual round trips, within the next two limits."""
+_SHORTEST_WAIT_S = 0.03
+_LONGEST_WAIT_S = 1.5
+_WAIT_GROWTH = 1.2
+"""Each wait is so much longer than the last, in case the link is slower than was thought."""
+_ROUND_TRIP_SMOOTHING = 4
+"""Each measured round trip moves the estimate by one part in so many of their difference."""
+_HEARTBEAT_PERIOD_S = 1.0
 _ROLL_CALL_S = 1.5
-"""Every vehicle on a link sends a heartbeat each second."""
-_GROUND_STATION, _NO_AUTOPILOT, _ARMED, _REQUEST_MESSAGE = 6, 8, 128, 512
-_OWN_SYSTEM, _OWN_COMPONENT = 255, 191
-_NETWORK = re.compile(r"(tcp|udp|udpin|udpout):[\w.-]+:(\d{1,5})")
-_SERIAL = re.compile(r"(/dev/[\w./:-]+|COM\d+)(?:,(\d+))?")
+"""Every vehicle on a link sends a heartbeat each second, so all are heard in this time."""
+_POLL_S = 0.1
+
+# MAVLink's numbers, under its own names.
+_MAV_TYPE_GCS = 6
+_MAV_AUTOPILOT_INVALID = 8
+_MAV_MODE_FLAG_SAFETY_ARMED = 128
+_MAV_CMD_REQUEST_MESSAGE = 512
+
+_EVERY_SYSTEM = 0
+_OWN_SYSTEM = 255
+_OWN_COMPONENT = 191
+
+_NETWORK_ADDRESS = re.compile(r"(tcp|udp|udpin|udpout):[\w.-]+:(?P<port>\d{1,5})")
+_SERIAL_ADDRESS = re.compile(r"(?P<device>/dev/[\w./:-]+|COM\d+)(?:,(?P<baud>\d+))?")
 _USUAL_BAUD = 57_600
 
 
@@ -28,102 +52,147 @@ class LinkError(TampError):
 
 
 class Vehicle:
+    """The only vehicle on an open link. Making one waits for its heartbeat, and refuses an armed vehicle."""
+
     def __init__(self, link: Any) -> None:
-        self._link, self.mav = link, link.mav
-        self._beat_s, self._round_trip_s = -1.0, _SLOWEST_S / _ROUND_TRIPS
-        self.heartbeat = self._roll_call()
-        self.address: tuple[int, int] = self.heartbeat.get_srcSystem(), self.heartbeat.get_srcComponent()
+        self._link = link
+        self.mav = link.mav
+        """pymavlink's sender, which has a method for each kind of message."""
+        self._last_heartbeat_sent_s = -1.0
+        self._round_trip_s = _LONGEST_WAIT_S / _ROUND_TRIPS_PER_WAIT
+        self.heartbeat = self._find_only_vehicle()
+        self.address = _sender_of(self.heartbeat)
         _refuse_armed(self.heartbeat)
 
-    def _messages(self, seconds: float) -> Iterator[Any]:
-        until_s = time.monotonic() + seconds
-        while (now_s := time.monotonic()) < until_s:
-            if now_s > self._beat_s + 1:
-                self._beat_s = now_s
-                self.mav.heartbeat_send(_GROUND_STATION, _NO_AUTOPILOT, 0, 0, 0)
-            if (message := self._link.recv_msg()) is None:
-                self._link.select(min(until_s - now_s, 0.1))
-            else:
-                yield message
+    def try_ask(
+        self, send: Callable[[], None], is_reply: Callable[[Any], bool], patience_s: float | None = None
+    ) -> Any:
+        """Call `send` until the vehicle sends a message that `is_reply` accepts, and return that message.
 
-    def _roll_call(self) -> Any:
-        def beats(seconds: float) -> Iterator[Any]:
-            heard = self._messages(seconds)
-            return (
-                each for each in heard if each.get_type() == "HEARTBEAT" and each.autopilot != _NO_AUTOPILOT
-            )
+        Return None if none comes within `patience_s`, which is `PATIENCE_S` by default.
+        """
+        deadline_s = time.monotonic() + (patience_s or PATIENCE_S)
+        wait_s = max(_ROUND_TRIPS_PER_WAIT * self._round_trip_s, _SHORTEST_WAIT_S)
+        while time.monotonic() < deadline_s:
+            sent_s = time.monotonic()
+            send()
+            for message in self._messages_for_us(min(wait_s, _LONGEST_WAIT_S)):
+                if is_reply(message):
+                    measured_s = time.monotonic() - sent_s
+                    self._round_trip_s += (measured_s - self._round_trip_s) / _ROUND_TRIP_SMOOTHING
+                    return message
+            wait_s *= _WAIT_GROWTH
+        return None
 
-        if (first := next(beats(PATIENCE_S), None)) is None:
+    def ask(self, send: Callable[[], None], is_reply: Callable[[Any], bool], doing: str) -> Any:
+        """Do as `try_ask` does, but raise a `LinkError` if no reply comes. `doing` names the step for it."""
+        reply = self.try_ask(send, is_reply)
+        if reply is None:
+            raise LinkError(f"The link was lost while {doing}: {PATIENCE_S:g} s of tries got no answer.")
+        return reply
+
+    def request_message(self, message_id: int) -> None:
+        """Ask the vehicle to send one message of this kind."""
+        confirmation = 0
+        params = (message_id, 0, 0, 0, 0, 0, 0)
+        self.mav.command_long_send(*self.address, _MAV_CMD_REQUEST_MESSAGE, confirmation, *params)
+
+    def _find_only_vehicle(self) -> Any:
+        """Wait for a vehicle, listen on for any other, and return the vehicle's latest heartbeat."""
+        first = next(self._vehicle_heartbeats(PATIENCE_S), None)
+        if first is None:
             raise LinkError(
                 f"No vehicle was heard in {PATIENCE_S:g} s. Check --link, and that it is switched on."
             )
-        systems = {each.get_srcSystem(): each for each in (first, *beats(_ROLL_CALL_S))}
+        heartbeats = [first, *self._vehicle_heartbeats(_ROLL_CALL_S)]
+        systems = sorted({heartbeat.get_srcSystem() for heartbeat in heartbeats})
         if len(systems) > 1:
-            raise InputError(
-                f"The link has the vehicles {sorted(systems)}. Give one that leads to a single vehicle."
-            )
-        return systems[first.get_srcSystem()]
+            raise InputError(f"The link has the vehicles {systems}. Give one that leads to a single vehicle.")
+        return heartbeats[-1]
 
-    def answer(
-        self, ask: Callable[[], None], wanted: Callable[[Any], Any], seconds: float | None = None
-    ) -> Any:
-        """Ask until a wanted message comes, and return it; None if none does in time."""
-        began_s, wait_s = time.monotonic(), max(_ROUND_TRIPS * self._round_trip_s, _QUICKEST_S)
-        while (asked_s := time.monotonic()) < began_s + (seconds or PATIENCE_S):
-            ask()
-            for message in self._messages(min(wait_s, _SLOWEST_S)):
-                if (message.get_srcSystem(), message.get_srcComponent()) != self.address:
-                    continue
-                if message.get_type() == "HEARTBEAT":
-                    _refuse_armed(message)
-                if getattr(message, "target_system", 0) in (0, _OWN_SYSTEM) and wanted(message):
-                    self._round_trip_s += (time.monotonic() - asked_s - self._round_trip_s) / 4
-                    return message
-            wait_s *= 1.2
-        return None
+    def _vehicle_heartbeats(self, duration_s: float) -> Iterator[Any]:
+        """Yield the heartbeats of autopilots, and not those of ground stations or other devices."""
+        for message in self._messages(duration_s):
+            if message.get_type() == "HEARTBEAT" and message.autopilot != _MAV_AUTOPILOT_INVALID:
+                yield message
 
-    def ask(self, ask: Callable[[], None], wanted: Callable[[Any], Any], what: str) -> Any:
-        if (message := self.answer(ask, wanted)) is None:
-            raise LinkError(f"The link was lost while {what}: {PATIENCE_S:g} s of tries got no answer.")
-        return message
+    def _messages_for_us(self, duration_s: float) -> Iterator[Any]:
+        """Yield what this vehicle sends to us or to everyone. Raise a `LinkError` if it becomes armed."""
+        for message in self._messages(duration_s):
+            if _sender_of(message) != self.address:
+                continue
+            if message.get_type() == "HEARTBEAT":
+                _refuse_armed(message)
+            if getattr(message, "target_system", _EVERY_SYSTEM) in (_EVERY_SYSTEM, _OWN_SYSTEM):
+                yield message
 
-    def request(self, number: int) -> None:
-        """Ask for one message of this kind."""
-        self.mav.command_long_send(*self.address, _REQUEST_MESSAGE, 0, number, 0, 0, 0, 0, 0, 0)
-
-
-def _refuse_armed(heartbeat: Any) -> None:
-    if heartbeat.base_mode & _ARMED:
-        raise LinkError("The vehicle is armed, and would follow a new mission at once. Disarm it first.")
+    def _messages(self, duration_s: float) -> Iterator[Any]:
+        """Yield every message that arrives in this time, and keep sending our own heartbeat meanwhile."""
+        deadline_s = time.monotonic() + duration_s
+        while True:
+            now_s = time.monotonic()
+            if now_s >= deadline_s:
+                return
+            if now_s > self._last_heartbeat_sent_s + _HEARTBEAT_PERIOD_S:
+                self._last_heartbeat_sent_s = now_s
+                self.mav.heartbeat_send(_MAV_TYPE_GCS, _MAV_AUTOPILOT_INVALID, 0, 0, 0)
+            message = self._link.recv_msg()
+            if message is None:
+                self._link.select(min(deadline_s - now_s, _POLL_S))
+            else:
+                yield message
 
 
 @contextlib.contextmanager
 def connected(address: str) -> Iterator[Vehicle]:
-    """Only addresses of a network or a serial port: pymavlink would also open files and run programs."""
-    network, serial = _NETWORK.fullmatch(address), _SERIAL.fullmatch(address)
-    if not (serial or (network and 0 < int(network[2]) < 2**16)):
-        raise InputError(
-            f"{address!r} is no link. Give udpin:HOST:PORT to listen, udpout:HOST:PORT, tcp:HOST:PORT, or a "
-            "serial port such as /dev/ttyUSB0,57600."
-        )
+    """Open the link at a network address or a serial port, and yield the vehicle on it."""
+    _check_address(address)
+    # pymavlink prints what goes wrong, as well as raising it.
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.closing(_open_link(address)) as link:
+        yield Vehicle(link)
+
+
+def _check_address(address: str) -> None:
+    """Refuse all but a network address or a serial port: pymavlink would also open files and run programs."""
+    if _SERIAL_ADDRESS.fullmatch(address):
+        return
+    network = _NETWORK_ADDRESS.fullmatch(address)
+    if network and 0 < int(network["port"]) < 2**16:
+        return
+    raise InputError(
+        f"{address!r} is no link. Give udpin:HOST:PORT to listen, udpout:HOST:PORT, tcp:HOST:PORT, or a "
+        "serial port such as /dev/ttyUSB0,57600."
+    )
+
+
+def _open_link(address: str) -> Any:
     os.environ["MAVLINK20"] = "1"  # Fences need version 2.
     from pymavlink import mavutil
 
     mavutil.set_dialect("ardupilotmega")
-    own = {"source_system": _OWN_SYSTEM, "source_component": _OWN_COMPONENT}
-    # It prints what goes wrong, and raises it too.
-    with contextlib.redirect_stdout(io.StringIO()):
-        try:
-            if serial:
-                link = mavutil.mavserial(serial[1], int(serial[2] or _USUAL_BAUD), **own)
-            else:
-                link = mavutil.mavlink_connection(address, retries=2, **own)
-        except OSError as error:
-            raise LinkError(f"{address} cannot be opened: {error.strerror or error}. Check --link.") from None
-        link.handle_eof = link.handle_disconnect = _closed
-        with contextlib.closing(link):
-            yield Vehicle(link)
+    own_address = {"source_system": _OWN_SYSTEM, "source_component": _OWN_COMPONENT}
+    serial = _SERIAL_ADDRESS.fullmatch(address)
+    try:
+        if serial:
+            link = mavutil.mavserial(serial["device"], int(serial["baud"] or _USUAL_BAUD), **own_address)
+        else:
+            link = mavutil.mavlink_connection(address, retries=2, **own_address)
+    except OSError as error:
+        raise LinkError(f"{address} cannot be opened: {error.strerror or error}. Check --link.") from None
+    link.handle_eof = _raise_closed
+    link.handle_disconnect = _raise_closed
+    return link
 
 
-def _closed() -> None:
+def _raise_closed() -> None:
     raise LinkError("The link was lost: its far end closed it.")
+
+
+def _sender_of(message: Any) -> tuple[int, int]:
+    """Return the system and the component that a message came from."""
+    return message.get_srcSystem(), message.get_srcComponent()
+
+
+def _refuse_armed(heartbeat: Any) -> None:
+    if heartbeat.base_mode & _MAV_MODE_FLAG_SAFETY_ARMED:
+        raise LinkError("The vehicle is armed, and would follow a new mission at once. Disarm it first.")

@@ -1,106 +1,164 @@
-"""A robot's mission, fence and parameters, as the plan folder has them."""
+"""Read a robot's mission, fence and parameters from its files in a plan folder, ready to be uploaded."""
 
 import json
-import math
 import re
+from collections.abc import Container, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pipeline.api.replan.fleet import known
 from pipeline.base.errors import InputError
-from pipeline.io.missions.mavlink import NO_POSITION, Command
+from pipeline.io.missions.mavlink import Command
 from pipeline.io.missions.parameters import ENDINGS
 from pipeline.io.store.load import changed_files, load_rounded
-from pipeline.link.protocol import EXCLUSION, INCLUSION, UNSET, Item
+from pipeline.link.items import EXCLUSION, INCLUSION, Item, item_of
 
 FORMATS = {"ardupilot": "qgc", "px4": "px4"}
+"""The export format that holds each autopilot's .plan files."""
+_MAV_FRAME_GLOBAL = 0
+_PLAN_FILE_ENDING = r"(?:-sortie-(?P<sortie>\d+))?(?:-part-(?P<part>\d+))?(?:-px4)?\.plan"
+_QGC_PARAMETER_COLUMNS = 5
+"""QGroundControl's row is: system, component, name, value, type. Mission Planner's is: name, value."""
 
 
 class Mission(NamedTuple):
+    """One .plan file, with the parameters that it needs."""
+
     file: Path
     vehicle_type: int
+    """As MAVLink's MAV_TYPE numbers it."""
     home: tuple[float, float]
     """Latitude and longitude."""
     items: list[Item]
     fence: list[Item]
     parameters: dict[str, float]
     notes: list[str]
+    """Warnings about the files."""
+
+
+class _PlanFile(NamedTuple):
+    sortie: int
+    part: int
+    name: str
 
 
 def robot_missions(folder: Path, robot: str, sortie: int | None, part: int | None) -> dict[str, Mission]:
-    """By autopilot, the one mission that the user means."""
-    summary = load_rounded(folder)[1]
-    robots = {each["robot"]: each for each in summary["robots"]}
-    own, found, changed = robots[known(robot, list(robots))]["folder"], {}, changed_files(folder, summary)
-    stem = f"{own}/{own.rpartition('/')[2]}"
-    for autopilot, name in FORMATS.items():
-        pattern = re.compile(re.escape(stem) + r"(?:-sortie-(\d+))?(?:-part-(\d+))?(?:-px4)?\.plan")
-        written = summary["exports"].get(name, {}).get("files", ())
-        files = {(int(m[1] or 1), int(m[2] or 1)): m[0] for m in map(pattern.fullmatch, written) if m}
-        if files:
-            file, parameters = _chosen(files, robot, sortie, part), stem + ENDINGS[autopilot]
-            notes = [
-                f"{each} has changed since the plan was checked."
-                for each in changed
-                if each in (file, parameters)
-            ]
-            notes += ["The plan lists no parameters, so none is compared."] * (
-                parameters not in summary["files"]
-            )
-            found[autopilot] = _read(folder / file, folder / parameters, notes)
-    if not found:
+    """Return the mission that the user means, once for each autopilot that the folder has it for.
+
+    `sortie` and `part` count from 1. Each may be None where there is only one to choose from.
+    """
+    _, summary = load_rounded(folder)
+    robots = {entry["robot"]: entry for entry in summary["robots"]}
+    robot_folder = robots[known(robot, list(robots))]["folder"]
+    # A robot's files are named after its folder, as in robots/ada/ada.plan.
+    stem = f"{robot_folder}/{robot_folder.rpartition('/')[2]}"
+    changed = changed_files(folder, summary)
+
+    missions = {}
+    for autopilot, export_format in FORMATS.items():
+        exported = summary["exports"].get(export_format, {}).get("files", ())
+        plan_files = _plan_files(exported, stem)
+        if not plan_files:
+            continue
+        plan_name = _choose_file(plan_files, robot, sortie, part)
+        parameters_name = stem + ENDINGS[autopilot]
+        notes = _file_warnings(plan_name, parameters_name, changed, summary["files"])
+        missions[autopilot] = _read_mission(folder / plan_name, folder / parameters_name, notes)
+    if not missions:
         raise InputError(f"{robot!r} has no .plan file. Add one with tamp export --format qgc, or px4.")
-    return found
-
-
-def _chosen(files: dict[tuple[int, int], str], robot: str, *given: int | None) -> str:
-    keys = list(files)
-    for axis, (word, number) in enumerate(zip(("sortie", "part"), given, strict=True)):
-        numbers = sorted({key[axis] for key in keys})
-        if (number is None and len(numbers) > 1) or number not in (None, *numbers):
-            raise InputError(f"Choose the {word} of {robot!r} with --{word} N, from 1 to {numbers[-1]}.")
-        keys = [key for key in keys if number in (None, key[axis])]
-    return files[keys[0]]
-
-
-def _item(frame: int, command: int, params: list[Any]) -> Item:
-    x, y = (
-        UNSET if each is None else round(each * (1 if frame == NO_POSITION else 1e7)) for each in params[4:6]
-    )
-    *values, z = (math.nan if each is None else float(each) for each in (*params[:4], params[6]))
-    return Item(int(frame), int(command), tuple(values), x, y, z)
+    return missions
 
 
 def home_item(mission: Mission) -> Item:
-    """ArduPilot's item 0, which it replaces by where it is armed."""
-    return _item(0, Command.WAYPOINT, [0, 0, 0, 0, *mission.home, 0])
+    """Return ArduPilot's item 0, the home position. ArduPilot replaces it by where the vehicle is armed."""
+    lat, lon = mission.home
+    return item_of(_MAV_FRAME_GLOBAL, Command.WAYPOINT, [0, 0, 0, 0, lat, lon, 0])
 
 
-def _read(file: Path, parameters: Path, notes: list[str]) -> Mission:
+def _plan_files(names: Iterable[str], stem: str) -> list[_PlanFile]:
+    """Pick out the .plan files whose names begin with `stem`, and number each by its sortie and part."""
+    pattern = re.compile(re.escape(stem) + _PLAN_FILE_ENDING)
+    files = []
+    for name in names:
+        match = pattern.fullmatch(name)
+        if match:
+            files.append(_PlanFile(int(match["sortie"] or 1), int(match["part"] or 1), name))
+    return files
+
+
+def _choose_file(files: list[_PlanFile], robot: str, sortie: int | None, part: int | None) -> str:
+    """Return the name of the file for this part of this sortie."""
+    sortie = _choose_number("sortie", sortie, {file.sortie for file in files}, robot)
+    names_by_part = {file.part: file.name for file in files if file.sortie == sortie}
+    part = _choose_number("part", part, set(names_by_part), robot)
+    return names_by_part[part]
+
+
+def _choose_number(setting: str, given: int | None, numbers: set[int], robot: str) -> int:
+    """Return the number that was given for a sortie or a part, or the only one if none was given."""
+    if given is None and len(numbers) == 1:
+        return min(numbers)
+    if given is not None and given in numbers:
+        return given
+    raise InputError(f"Choose the {setting} of {robot!r} with --{setting} N, from 1 to {max(numbers)}.")
+
+
+def _file_warnings(
+    plan_name: str, parameters_name: str, changed: Iterable[str], listed: Container[str]
+) -> list[str]:
+    """Warn if a mission's files were edited after the check, or if it has no file of parameters."""
+    notes: list[str] = []
+    for name in changed:
+        if name in (plan_name, parameters_name):
+            notes.append(f"{name} has changed since the plan was checked.")
+    if parameters_name not in listed:
+        notes.append("The plan lists no parameters, so none is compared.")
+    return notes
+
+
+def _read_mission(file: Path, parameters_file: Path, notes: list[str]) -> Mission:
     try:
         plan = json.loads(file.read_bytes())
-        mission, rings = plan["mission"], plan["geoFence"]["polygons"]
-        items = [_item(each["frame"], each["command"], each["params"]) for each in mission["items"]]
-        fence = [
-            _item(
-                0,
-                INCLUSION if ring["inclusion"] else EXCLUSION,
-                [len(ring["polygon"]), 0, 0, 0, *corner, 0],
-            )
-            for ring in rings
-            for corner in ring["polygon"]
-        ]
+        mission = plan["mission"]
+        polygons = plan["geoFence"]["polygons"]
+        items = [item_of(entry["frame"], entry["command"], entry["params"]) for entry in mission["items"]]
+        fence = [item for polygon in polygons for item in _fence_items(polygon)]
         if not items or plan["geoFence"]["circles"]:
             raise ValueError("it has no items, or has circles in its fence")
         lat, lon = map(float, mission["plannedHomePosition"][:2])
         return Mission(
-            file, int(mission["vehicleType"]), (lat, lon), items, fence, _parameters(parameters), notes
+            file=file,
+            vehicle_type=int(mission["vehicleType"]),
+            home=(lat, lon),
+            items=items,
+            fence=fence,
+            parameters=_read_parameters(parameters_file),
+            notes=notes,
         )
     except (ValueError, LookupError, TypeError, OverflowError) as error:
         raise InputError(f"{file.name} or its parameters are damaged ({error}). Export them again.") from None
 
 
-def _parameters(file: Path) -> dict[str, float]:
-    lines = file.read_text("utf-8-sig").splitlines() if file.is_file() else []
-    rows = filter(None, (line.partition("#")[0].replace(",", " ").split() for line in lines))
-    return {name: float(value) for name, value in (row[2:4] if len(row) == 5 else row for row in rows)}
+def _fence_items(polygon: dict[str, Any]) -> list[Item]:
+    """Return an item for each corner of a fence's polygon. Each carries the number of the corners."""
+    command = INCLUSION if polygon["inclusion"] else EXCLUSION
+    corners = polygon["polygon"]
+    return [item_of(_MAV_FRAME_GLOBAL, command, [len(corners), 0, 0, 0, *corner, 0]) for corner in corners]
+
+
+def _read_parameters(file: Path) -> dict[str, float]:
+    """Read a parameter file of Mission Planner or QGroundControl. A missing file has no parameters."""
+    if not file.is_file():
+        return {}
+    parameters = {}
+    for line in file.read_text("utf-8-sig").splitlines():
+        without_comment = line.partition("#")[0]
+        words = without_comment.replace(",", " ").split()
+        if not words:
+            continue
+        if len(words) == _QGC_PARAMETER_COLUMNS:
+            _, _, name, value, _ = words
+        else:
+            name, value = words
+        parameters[name] = float(value)
+    return parameters

@@ -1,199 +1,179 @@
-"""MAVLink's mission and parameter protocols, with retries."""
+"""MAVLink's mission protocol, with retries. It carries fences as well as missions.
 
-import math
-import struct
+To send a list of items, we announce their count. The vehicle then requests each item in turn, and ends with
+an acknowledgement. To read a list, we ask for its count and then request each item. Any packet may be lost,
+the acknowledgement too, so a list counts as sent only when it reads back the same.
+"""
+
 from collections.abc import Sequence
+from enum import IntEnum
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-from pipeline.io.missions.mavlink import NO_POSITION, Command
-from pipeline.link.connection import LinkError, Vehicle
+from pipeline.link.connection import SILENCE_S, LinkError, Vehicle
+from pipeline.link.items import Item
 
-MISSION, FENCE = 0, 1
-NAMES = {MISSION: "mission", FENCE: "fence"}
-INCLUSION, EXCLUSION = 5001, 5002
-"""The commands for a corner of a fence."""
-UNSET = 2**31 - 1
-"""What stands for NaN in a whole number."""
-_ACCEPTED, _CONFUSED, _OUT_OF_TURN = 0, (1, 15), 13
-"""Answers to a transfer. The second two mean that a packet went astray, and are no refusal."""
-_REFUSALS = {
+_MOST_TRANSFERS = 3
+"""A whole list is sent, or read, at most so many times."""
+_MISSION_CURRENT_ID = 42
+
+# The results that an acknowledgement may carry, from MAVLink's MAV_MISSION_RESULT.
+_ACCEPTED = 0
+_GENERIC_ERROR = 1
+_OUT_OF_SEQUENCE = 13
+_CANCELLED = 15
+_NOT_REFUSALS = (_ACCEPTED, _GENERIC_ERROR, _CANCELLED)
+"""The last two of these mean that a packet went astray."""
+_REFUSAL_REASONS = {
     2: "a frame is not supported",
     3: "a command is not supported",
     4: "it has no room",
     14: "it is denied",
 }
-_TRANSFERS = 3
-_SILENCE_S = 4.0
-"""Where silence is an answer too, it is believed after this long."""
-_MISSION_CURRENT = 42
-_FLOAT, _INT32 = 9, 6
-_KEPT_VALUES = {
-    Command.WAYPOINT: (0,),
-    Command.DELAY: (0,),
-    Command.SPEED: (1,),
-    Command.RELAY: (0, 1),
-    Command.SERVO: (0, 1),
-    Command.ACTUATOR: (0, 1, 2, 3),
-    Command.REVERSE: (0,),
-    Command.CAMERA: (0,),
-    Command.SPRAYER: (0,),
-    Command.GIMBAL: (0,),
-    INCLUSION: (0,),
-    EXCLUSION: (0,),
-}
-"""Of a command's four own values, those that both autopilots store. They return the others as they like."""
-_HEIGHT_M, _VALUE = 0.011, 0.011
-"""ArduPilot stores centimetres."""
 
 
-class Item(NamedTuple):
-    frame: int
-    command: int
-    values: tuple[float, ...]
-    x: int
-    y: int
-    z: float
+class ListKind(IntEnum):
+    """Which of a vehicle's lists of items is meant, as MAVLink's MAV_MISSION_TYPE numbers them."""
 
-    def agrees(self, back: "Item") -> bool:
-        """With what an autopilot returns for it. Frames 5 and 6 are 0 and 3 in whole numbers."""
-        kept = _KEPT_VALUES.get(self.command, ())
-        pairs = ((self.values[at], back.values[at]) for at in kept if not math.isnan(self.values[at]))
-        if self.command != back.command or not all(abs(sent - held) < _VALUE for sent, held in pairs):
-            return False
-        if self.frame == NO_POSITION:
-            return True
-        there = UNSET in (self.x, self.y) or (self.x, self.y) == (back.x, back.y)
-        return (
-            there
-            and self.frame == {5: 0, 6: 3}.get(back.frame, back.frame)
-            and abs(self.z - back.z) < _HEIGHT_M
-        )
+    MISSION = 0
+    FENCE = 1
+
+    @property
+    def noun(self) -> str:
+        return self.name.lower()
 
 
-def _of(kind: int, message: Any, *types: str) -> bool:
-    return message.get_type() in types and message.mission_type == kind
+def write(vehicle: Vehicle, items: Sequence[Item], kind: ListKind, first: int = 0) -> None:
+    """Send items until they read back the same. Those before `first` are the autopilot's to change."""
+    for _ in range(_MOST_TRANSFERS):
+        _send(vehicle, items, kind)
+        fault = _first_difference(items, read(vehicle, kind), first)
+        if fault is None:
+            return
+    raise LinkError(
+        f"After {_MOST_TRANSFERS} tries the {kind.noun} does not read back as it was sent: {fault}."
+    )
 
 
-def _send(vehicle: Vehicle, items: Sequence[Item], kind: int) -> None:
-    """One transfer. The vehicle asks for each item in turn. Only reading back shows that it went through."""
-    at = -1
+def read(vehicle: Vehicle, kind: ListKind) -> list[Item]:
+    """Return the items that the vehicle holds.
 
-    def offer() -> None:
-        if at < 0:
-            vehicle.mav.mission_count_send(*vehicle.address, len(items), kind)
-        else:
-            frame, command, values, *place = items[at]
-            head = at, frame, command, int(at == 0 and kind == MISSION), 1
-            vehicle.mav.mission_item_int_send(*vehicle.address, *head, *values, *place, kind)
-
-    def is_news(message: Any) -> bool:
-        if _of(kind, message, "MISSION_ACK"):  # Before the first request, it may be from an earlier transfer.
-            return message.type not in (_OUT_OF_TURN, *((_ACCEPTED, *_CONFUSED) if at < 0 else ()))
-        asked = _of(kind, message, "MISSION_REQUEST", "MISSION_REQUEST_INT")
-        return asked and message.seq != at and message.seq < len(items)
-
-    while True:
-        if at >= 0:
-            reply = vehicle.answer(offer, is_news, _SILENCE_S)
-        else:
-            reply = vehicle.ask(offer, is_news, f"sending the {NAMES[kind]}")
-        if reply is None or reply.get_type() == "MISSION_ACK":
-            break
-        at = reply.seq
-    if reply and reply.type not in (_ACCEPTED, *_CONFUSED):
-        cause = _REFUSALS.get(reply.type, f"error {reply.type}")
-        raise LinkError(
-            f"The vehicle refused the {NAMES[kind]} at item {max(at, 0)} of {len(items)}: {cause}."
-        )
-
-
-def count(vehicle: Vehicle, kind: int) -> int:
-    ask = partial(vehicle.mav.mission_request_list_send, *vehicle.address, kind)
-    return vehicle.ask(
-        ask, lambda reply: _of(kind, reply, "MISSION_COUNT"), f"reading the {NAMES[kind]}"
-    ).count
-
-
-def read(vehicle: Vehicle, kind: int) -> list[Item]:
-    """PX4 forgets a transfer that has paused for some seconds, so one that gets no answer begins again."""
-    for _ in range(_TRANSFERS):
-        items, total = list[Item](), count(vehicle, kind)
-        while len(items) < total and (item := _item(vehicle, kind, len(items))):
+    PX4 forgets a transfer that has paused for some seconds, so a transfer that gets no answer begins again.
+    """
+    for _ in range(_MOST_TRANSFERS):
+        count = _read_count(vehicle, kind)
+        items = []
+        for index in range(count):
+            item = _read_item(vehicle, kind, index)
+            if item is None:
+                break
             items.append(item)
         vehicle.mav.mission_ack_send(*vehicle.address, _ACCEPTED, kind)
-        if len(items) == total:
+        if len(items) == count:
             return items
-    raise LinkError(f"The link was lost {_TRANSFERS} times while reading the {NAMES[kind]}.")
-
-
-def _item(vehicle: Vehicle, kind: int, at: int) -> Item | None:
-    ask = partial(vehicle.mav.mission_request_int_send, *vehicle.address, at, kind)
-    if held := vehicle.answer(ask, lambda r: _of(kind, r, "MISSION_ITEM_INT") and r.seq == at, _SILENCE_S):
-        values = held.param1, held.param2, held.param3, held.param4
-        return Item(held.frame, held.command, values, held.x, held.y, held.z)
-    return None
-
-
-def write(vehicle: Vehicle, items: Sequence[Item], kind: int, first: int = 0) -> None:
-    """Send items until they read back the same. Those before `first` are the autopilot's to change."""
-    for _ in range(_TRANSFERS):
-        _send(vehicle, items, kind)
-        if len(held := read(vehicle, kind)) != len(items):
-            fault = f"it holds {len(held)} items of {len(items)}"
-        elif wrong := [at for at in range(first, len(items)) if not items[at].agrees(held[at])]:
-            fault = f"item {wrong[0]} went as {tuple(items[wrong[0]])} and came as {tuple(held[wrong[0]])}"
-        else:
-            return
-    raise LinkError(f"After {_TRANSFERS} tries the {NAMES[kind]} does not read back as it was sent: {fault}.")
+    raise LinkError(f"The link was lost {_MOST_TRANSFERS} times while reading the {kind.noun}.")
 
 
 def rewind(vehicle: Vehicle, first: int) -> None:
-    """ArduPilot keeps its place through an upload. Until it is in AUTO, it reports the beginning as 0."""
+    """Make item `first` the mission's current one. ArduPilot would keep its old place through an upload."""
 
-    def ask() -> None:
+    def send() -> None:
         vehicle.mav.mission_set_current_send(*vehicle.address, first)
-        vehicle.request(_MISSION_CURRENT)
+        vehicle.request_message(_MISSION_CURRENT_ID)
 
-    vehicle.ask(ask, lambda reply: reply.get_type() == "MISSION_CURRENT" and reply.seq <= first, "rewinding")
+    def is_rewound(message: Any) -> bool:
+        # Until it is in AUTO, ArduPilot reports the beginning as item 0.
+        return message.get_type() == "MISSION_CURRENT" and message.seq <= first
+
+    vehicle.ask(send, is_rewound, "rewinding")
 
 
-class Parameters:
-    """PX4 packs the bytes of a whole number into the message's float, where ArduPilot converts it."""
+def _send(vehicle: Vehicle, items: Sequence[Item], kind: ListKind) -> None:
+    """Make one transfer, and raise a `LinkError` if the vehicle refuses it.
 
-    def __init__(self, vehicle: Vehicle, *, packed: bool) -> None:
-        self._vehicle, self._packed, self._types = vehicle, packed, dict[str, int]()
+    A transfer that ends in silence or confusion is no error: reading back shows whether it went through.
+    """
+    reply = _announce(vehicle, len(items), kind)
+    index = 0
+    while reply.get_type() != "MISSION_ACK":
+        index = reply.seq
+        reply = _send_item(vehicle, items, index, kind)
+        if reply is None:
+            return
+    if reply.type not in _NOT_REFUSALS:
+        reason = _REFUSAL_REASONS.get(reply.type, f"error {reply.type}")
+        raise LinkError(f"The vehicle refused the {kind.noun} at item {index} of {len(items)}: {reason}.")
 
-    def _value(self, reply: Any) -> float:
-        self._types[reply.param_id] = reply.param_type
-        if self._packed and reply.param_type == _INT32:
-            return struct.unpack("<i", struct.pack("<f", reply.param_value))[0]
-        return reply.param_value
 
-    def get(self, name: str) -> float | None:
-        """None for one that the vehicle does not have, which it answers with silence."""
-        vehicle = self._vehicle
-        ask = partial(vehicle.mav.param_request_read_send, *vehicle.address, name.encode(), -1)
-        if reply := vehicle.answer(ask, partial(_is_value_of, name), _SILENCE_S):
-            return self._value(reply)
-        vehicle.ask(lambda: None, lambda reply: reply.get_type() == "HEARTBEAT", "reading the parameters")
+def _announce(vehicle: Vehicle, count: int, kind: ListKind) -> Any:
+    """Announce a list of `count` items. Return the vehicle's first request, or its refusal."""
+
+    def is_reply(message: Any) -> bool:
+        if _is_about(message, kind, "MISSION_ACK"):
+            # Any other acknowledgement may be left over from an earlier transfer.
+            return message.type not in (*_NOT_REFUSALS, _OUT_OF_SEQUENCE)
+        return _is_item_request(message, kind, count)
+
+    send = partial(vehicle.mav.mission_count_send, *vehicle.address, count, kind)
+    return vehicle.ask(send, is_reply, f"sending the {kind.noun}")
+
+
+def _send_item(vehicle: Vehicle, items: Sequence[Item], index: int, kind: ListKind) -> Any:
+    """Send one item. Return the vehicle's request for another, its acknowledgement, or None for silence."""
+    item = items[index]
+    is_current = index == 0 and kind == ListKind.MISSION
+
+    def send() -> None:
+        autocontinue = 1
+        head = (index, item.frame, item.command, int(is_current), autocontinue)
+        vehicle.mav.mission_item_int_send(*vehicle.address, *head, *item.values, item.x, item.y, item.z, kind)
+
+    def is_reply(message: Any) -> bool:
+        if _is_about(message, kind, "MISSION_ACK"):
+            return message.type != _OUT_OF_SEQUENCE  # That only says that an item came out of turn.
+        return _is_item_request(message, kind, len(items)) and message.seq != index
+
+    return vehicle.try_ask(send, is_reply, SILENCE_S)
+
+
+def _read_count(vehicle: Vehicle, kind: ListKind) -> int:
+    """Begin to read a list, and return the number of its items."""
+
+    def is_reply(message: Any) -> bool:
+        return _is_about(message, kind, "MISSION_COUNT")
+
+    send = partial(vehicle.mav.mission_request_list_send, *vehicle.address, kind)
+    return vehicle.ask(send, is_reply, f"reading the {kind.noun}").count
+
+
+def _read_item(vehicle: Vehicle, kind: ListKind, index: int) -> Item | None:
+    """Return one item of the list that is being read, or None if the vehicle stays silent."""
+
+    def is_reply(message: Any) -> bool:
+        return _is_about(message, kind, "MISSION_ITEM_INT") and message.seq == index
+
+    send = partial(vehicle.mav.mission_request_int_send, *vehicle.address, index, kind)
+    reply = vehicle.try_ask(send, is_reply, SILENCE_S)
+    if reply is None:
         return None
-
-    def set(self, name: str, value: float) -> None:
-        vehicle, kind = self._vehicle, self._types.get(name, _FLOAT)
-        sent = (
-            struct.unpack("<f", struct.pack("<i", int(value)))[0]
-            if self._packed and kind == _INT32
-            else value
-        )
-        ask = partial(vehicle.mav.param_set_send, *vehicle.address, name.encode(), sent, kind)
-        if not vehicle.answer(ask, lambda r: _is_value_of(name, r) and is_same(self._value(r), value)):
-            raise LinkError(f"The vehicle did not take {name} = {value:g}.")
+    values = (reply.param1, reply.param2, reply.param3, reply.param4)
+    return Item(reply.frame, reply.command, values, reply.x, reply.y, reply.z)
 
 
-def _is_value_of(name: str, reply: Any) -> bool:
-    return reply.get_type() == "PARAM_VALUE" and reply.param_id == name
+def _first_difference(sent: Sequence[Item], stored: Sequence[Item], first: int) -> str | None:
+    """Describe how the stored items differ from those sent, from item `first` on. None if they agree."""
+    if len(stored) != len(sent):
+        return f"it holds {len(stored)} items of {len(sent)}"
+    for index in range(first, len(sent)):
+        if not sent[index].agrees(stored[index]):
+            return f"item {index} went as {tuple(sent[index])} and came as {tuple(stored[index])}"
+    return None
 
 
-def is_same(held: float | None, wanted: float) -> bool:
-    return held is not None and math.isclose(held, wanted, rel_tol=1e-6, abs_tol=1e-6)
+def _is_about(message: Any, kind: ListKind, *message_types: str) -> bool:
+    """Return whether a message is of one of these types, and concerns this kind of list."""
+    return message.get_type() in message_types and message.mission_type == kind
+
+
+def _is_item_request(message: Any, kind: ListKind, count: int) -> bool:
+    return _is_about(message, kind, "MISSION_REQUEST", "MISSION_REQUEST_INT") and message.seq < count

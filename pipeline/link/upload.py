@@ -1,7 +1,7 @@
 """Put one mission and its fence on a vehicle that stands ready for it. Nothing here arms or starts it."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyproj
 
@@ -9,24 +9,34 @@ from pipeline.base.errors import InputError
 from pipeline.io.export.qgc import FIRMWARE_TYPES
 from pipeline.link import protocol
 from pipeline.link.connection import LinkError, Vehicle, connected
+from pipeline.link.items import UNITS_PER_DEGREE
 from pipeline.link.missions import FORMATS, Mission, home_item, robot_missions
+from pipeline.link.parameters import Parameters, is_same
+from pipeline.link.protocol import ListKind
 
 FAR_M = 25.0
 """From farther off, a vehicle would go to its first point by a way that nobody has checked."""
 _AUTOPILOTS = {number: name for name, number in FIRMWARE_TYPES.items()}
-_KINDS = {1: "fixed-wing", 10: "rover", 11: "boat"} | dict.fromkeys((2, 13, 14, 15, 29, 35, 43), "multirotor")
-"""By MAVLink's type of vehicle."""
-_POSITION = 33
+_MULTIROTOR_TYPES = (2, 13, 14, 15, 29, 35, 43)
+_VEHICLE_KINDS = {1: "fixed-wing", 10: "rover", 11: "boat"} | dict.fromkeys(_MULTIROTOR_TYPES, "multirotor")
+"""Our name for each of MAVLink's MAV_TYPE numbers."""
+_GLOBAL_POSITION_INT_ID = 33
 
 
 class Difference(NamedTuple):
+    """A parameter whose value on the vehicle was not the one that the plan needs."""
+
     name: str
     held: float | None
+    """None if the vehicle does not have the parameter."""
     needed: float
     is_set: bool
+    """Whether the upload has set it to the needed value."""
 
 
 class Uploaded(NamedTuple):
+    """The mission that was uploaded, and what the user should know before starting it."""
+
     mission: Mission
     differences: list[Difference]
     warnings: list[str]
@@ -41,73 +51,107 @@ def upload(
     part: int | None = None,
     set_parameters: bool = False,
 ) -> Uploaded:
-    """It returns only when the mission has read back the same, and is rewound."""
+    """Send a robot's mission and fence from a plan folder to the vehicle at `address`.
+
+    The vehicle must be disarmed, be of the planned kind, and stand near the mission's first point. This
+    returns only when the mission has read back the same and is rewound. The vehicle's parameters are compared
+    with the plan's, and with `set_parameters` those that differ are set.
+    """
     missions = robot_missions(folder, robot, sortie, part)
     with connected(address) as vehicle:
-        autopilot = _AUTOPILOTS.get(vehicle.heartbeat.autopilot)
-        if autopilot is None:
-            raise InputError(
-                "The vehicle runs neither ArduPilot nor PX4. Load the files with its own software."
-            )
+        autopilot = _autopilot_of(vehicle)
         if autopilot not in missions:
             raise InputError(
                 f"The vehicle runs {autopilot}, and {robot!r} has no {FORMATS[autopilot]} file. "
                 f"Plan with --autopilot {autopilot}."
             )
         mission = missions[autopilot]
-        _check_vehicle(vehicle, mission, robot)
+        _check_kind(vehicle, mission, robot)
+        _check_position(vehicle, mission)
         try:
-            warnings = [*mission.notes, *_write(vehicle, mission, has_home=autopilot == "ardupilot")]
-            parameters = protocol.Parameters(vehicle, packed=autopilot == "px4")
-            return Uploaded(mission, _differences(parameters, mission, set_parameters), warnings)
+            # The fence goes first: PX4 tests a new mission against the fence that it holds.
+            fence_warnings = _write_fence(vehicle, mission)
+            _write_mission(vehicle, mission, autopilot)
+            parameters = Parameters(vehicle, packs_integers=autopilot == "px4")
+            differences = _compare_parameters(parameters, mission, set_parameters)
         except (LinkError, OSError) as error:
             raise LinkError(
                 f"{error} The upload is not complete: do not start the vehicle. Upload again."
             ) from None
+    return Uploaded(mission, differences, [*mission.notes, *fence_warnings])
 
 
-def _check_vehicle(vehicle: Vehicle, mission: Mission, robot: str) -> None:
-    kind, planned = (
-        _KINDS.get(each, f"vehicle of type {each}") for each in (vehicle.heartbeat.type, mission.vehicle_type)
-    )
+def _autopilot_of(vehicle: Vehicle) -> str:
+    autopilot = _AUTOPILOTS.get(vehicle.heartbeat.autopilot)
+    if autopilot is None:
+        raise InputError("The vehicle runs neither ArduPilot nor PX4. Load the files with its own software.")
+    return autopilot
+
+
+def _check_kind(vehicle: Vehicle, mission: Mission, robot: str) -> None:
+    """Refuse a vehicle of another kind than the mission was planned for."""
+    kind = _kind_of(vehicle.heartbeat.type)
+    planned = _kind_of(mission.vehicle_type)
     if kind != planned:
         raise InputError(
             f"{robot!r} is planned as a {planned}, and this is a {kind}. Check --robot and --link."
         )
-    place = vehicle.answer(
-        lambda: vehicle.request(_POSITION),
-        lambda reply: reply.get_type() == "GLOBAL_POSITION_INT" and (reply.lat or reply.lon),
-    )
-    if place is None:
+
+
+def _kind_of(mav_type: int) -> str:
+    return _VEHICLE_KINDS.get(mav_type, f"vehicle of type {mav_type}")
+
+
+def _check_position(vehicle: Vehicle, mission: Mission) -> None:
+    """Refuse a vehicle that has no GPS fix, or that stands far from the mission's first point."""
+    fix = vehicle.try_ask(lambda: vehicle.request_message(_GLOBAL_POSITION_INT_ID), _is_gps_fix)
+    if fix is None:
         raise LinkError("The vehicle does not say where it is. Wait for its GPS fix, and upload again.")
     lat, lon = mission.home
-    if (away_m := pyproj.Geod(ellps="WGS84").inv(lon, lat, place.lon / 1e7, place.lat / 1e7)[2]) > FAR_M:
+    earth = pyproj.Geod(ellps="WGS84")
+    _, _, away_m = earth.inv(lon, lat, fix.lon / UNITS_PER_DEGREE, fix.lat / UNITS_PER_DEGREE)
+    if away_m > FAR_M:
         raise InputError(
             f"The vehicle is {away_m:,.0f} m from the first point of {mission.file.name}, and would go there "
             f"straight. Put it within {FAR_M:g} m of {lon:.6f},{lat:.6f}, or plan with --start where it is."
         )
 
 
-def _write(vehicle: Vehicle, mission: Mission, *, has_home: bool) -> list[str]:
-    """The fence goes first: PX4 tests a new mission against the one that it holds."""
-    warnings = []
+def _is_gps_fix(message: Any) -> bool:
+    """Return whether a message gives the vehicle's position. Without a fix, it reports zeros."""
+    return message.get_type() == "GLOBAL_POSITION_INT" and (message.lat, message.lon) != (0, 0)
+
+
+def _write_fence(vehicle: Vehicle, mission: Mission) -> list[str]:
+    """Send the mission's fence. If it has none and the vehicle keeps an old one, return a warning."""
     if mission.fence:
-        protocol.write(vehicle, mission.fence, protocol.FENCE)
-    elif points := len(protocol.read(vehicle, protocol.FENCE)):
-        warnings.append(
-            f"The mission has no fence, so the vehicle keeps its own of {points} points. Check it."
-        )
-    protocol.write(vehicle, [home_item(mission)] * has_home + mission.items, protocol.MISSION, int(has_home))
-    protocol.rewind(vehicle, int(has_home))
-    return warnings
+        protocol.write(vehicle, mission.fence, ListKind.FENCE)
+        return []
+    old_fence = protocol.read(vehicle, ListKind.FENCE)
+    if not old_fence:
+        return []
+    return [f"The mission has no fence, so the vehicle keeps its own of {len(old_fence)} points. Check it."]
 
 
-def _differences(parameters: protocol.Parameters, mission: Mission, mend: bool) -> list[Difference]:
-    found = []
+def _write_mission(vehicle: Vehicle, mission: Mission, autopilot: str) -> None:
+    """Send the mission's items, and make the first of them the current one."""
+    home_items = [home_item(mission)] if autopilot == "ardupilot" else []
+    first = len(home_items)
+    protocol.write(vehicle, home_items + mission.items, ListKind.MISSION, first)
+    protocol.rewind(vehicle, first)
+
+
+def _compare_parameters(parameters: Parameters, mission: Mission, set_parameters: bool) -> list[Difference]:
+    """Return the parameters that are not as the mission needs them, and set them if that was asked for."""
+    differences = []
     # A fence is enabled last, once its type and margin are right.
-    for name, needed in sorted(mission.parameters.items(), key=lambda each: each[0].endswith("_ENABLE")):
-        if not protocol.is_same(held := parameters.get(name), needed):
-            if is_set := mend and held is not None:
-                parameters.set(name, needed)
-            found.append(Difference(name, held, needed, is_set))
-    return found
+    for name in sorted(mission.parameters, key=lambda name: name.endswith("_ENABLE")):
+        needed = mission.parameters[name]
+        held = parameters.get(name)
+        if is_same(held, needed):
+            continue
+        is_set = set_parameters and held is not None
+        if is_set:
+            parameters.set(name, needed)
+        differences.append(Difference(name, held, needed, is_set))
+    return differences
