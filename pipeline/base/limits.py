@@ -30,9 +30,10 @@ MAX_NESTING = 100
 
 
 def check_count(count: float, limit: float, what: str, source: str, fix: str) -> None:
-    """Raise an `InputError` if `source` holds more of `what` than `limit`. `fix` says what to do then."""
+    """Raise an `InputError` if `source` holds more of `what` than `limit`. `fix` is the error's remedy."""
     if count > limit:
-        raise InputError(f"{source} has {count:,.0f} {what}; the limit is {limit:,.0f}. {fix}")
+        text = f"{source} has {count:,.0f} {what}; the limit is {limit:,.0f}."
+        raise InputError(text, fix, code="over-limit")
 
 
 def check_vertices(count: float, source: str) -> None:

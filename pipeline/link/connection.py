@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from pipeline.base.errors import InputError, TampError
+from pipeline.base.errors import InputError, _ErrorWithNotice
 
 PATIENCE_S = 10.0
 """With no reply for this long, the link is lost."""
@@ -47,8 +47,10 @@ _SERIAL_ADDRESS = re.compile(r"(?P<device>/dev/[\w./:-]+|COM\d+)(?:,(?P<baud>\d+
 _USUAL_BAUD = 57_600
 
 
-class LinkError(TampError):
+class LinkError(_ErrorWithNotice):
     """The vehicle did not answer, or did not do as it was asked."""
+
+    usual_code = "link-failed"
 
 
 class Vehicle:
@@ -102,12 +104,17 @@ class Vehicle:
         first = next(self._vehicle_heartbeats(PATIENCE_S), None)
         if first is None:
             raise LinkError(
-                f"No vehicle was heard in {PATIENCE_S:g} s. Check --link, and that it is switched on."
+                f"No vehicle was heard in {PATIENCE_S:g} s.",
+                "Check `link`, and that the vehicle is switched on.",
             )
         heartbeats = [first, *self._vehicle_heartbeats(_ROLL_CALL_S)]
         systems = sorted({heartbeat.get_srcSystem() for heartbeat in heartbeats})
         if len(systems) > 1:
-            raise InputError(f"The link has the vehicles {systems}. Give one that leads to a single vehicle.")
+            raise InputError(
+                f"The link has the vehicles {systems}.",
+                "Give one that leads to a single vehicle.",
+                setting="link",
+            )
         return heartbeats[-1]
 
     def _vehicle_heartbeats(self, duration_s: float) -> Iterator[Any]:
@@ -160,8 +167,10 @@ def _check_address(address: str) -> None:
     if network and 0 < int(network["port"]) < 2**16:
         return
     raise InputError(
-        f"{address!r} is no link. Give udpin:HOST:PORT to listen, udpout:HOST:PORT, tcp:HOST:PORT, or a "
-        "serial port such as /dev/ttyUSB0,57600."
+        f"{address!r} is no link.",
+        "Give udpin:HOST:PORT to listen, udpout:HOST:PORT, tcp:HOST:PORT, or a serial port such as "
+        "/dev/ttyUSB0,57600.",
+        setting="link",
     )
 
 
@@ -178,7 +187,7 @@ def _open_link(address: str) -> Any:
         else:
             link = mavutil.mavlink_connection(address, retries=2, **own_address)
     except OSError as error:
-        raise LinkError(f"{address} cannot be opened: {error.strerror or error}. Check --link.") from None
+        raise LinkError(f"{address} cannot be opened: {error.strerror or error}.", "Check `link`.") from None
     link.handle_eof = _raise_closed
     link.handle_disconnect = _raise_closed
     return link

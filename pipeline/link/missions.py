@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from pipeline.api.replan.fleet import known
 from pipeline.base.errors import InputError
+from pipeline.base.notice import Notice
 from pipeline.io.missions.mavlink import Command
 from pipeline.io.missions.parameters import ENDINGS
 from pipeline.io.store.load import changed_files, load_rounded
@@ -65,7 +66,9 @@ def robot_missions(folder: Path, robot: str, sortie: int | None, part: int | Non
         notes = _file_warnings(plan_name, parameters_name, changed, summary["files"])
         missions[autopilot] = _read_mission(folder / plan_name, folder / parameters_name, notes)
     if not missions:
-        raise InputError(f"{robot!r} has no .plan file. Add one with tamp export --format qgc, or px4.")
+        raise InputError(
+            f"{robot!r} has no .plan file.", "Export the plan with `formats` set to qgc or px4.", robot=robot
+        )
     return missions
 
 
@@ -100,7 +103,11 @@ def _choose_number(setting: str, given: int | None, numbers: set[int], robot: st
         return min(numbers)
     if given is not None and given in numbers:
         return given
-    raise InputError(f"Choose the {setting} of {robot!r} with --{setting} N, from 1 to {max(numbers)}.")
+    if given is None:
+        text = f"{robot!r} has several {setting}s."
+    else:
+        text = f"{robot!r} has no {setting} {given}."
+    raise InputError(text, f"Choose one with `{setting}`, from 1 to {max(numbers)}.", robot=robot)
 
 
 def _file_warnings(
@@ -110,9 +117,9 @@ def _file_warnings(
     notes: list[str] = []
     for name in changed:
         if name in (plan_name, parameters_name):
-            notes.append(f"{name} has changed since the plan was checked.")
+            notes.append(Notice("changed-file", f"{name} has changed since the plan was checked."))
     if parameters_name not in listed:
-        notes.append("The plan lists no parameters, so none is compared.")
+        notes.append(Notice("no-parameters", "The plan lists no parameters, so none is compared."))
     return notes
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import pyproj
 
 from pipeline.base.errors import InputError
+from pipeline.base.notice import Notice
 from pipeline.io.export.qgc import FIRMWARE_TYPES
 from pipeline.link import protocol
 from pipeline.link.connection import LinkError, Vehicle, connected
@@ -62,12 +63,13 @@ def upload(
         autopilot = _autopilot_of(vehicle)
         if autopilot not in missions:
             raise InputError(
-                f"The vehicle runs {autopilot}, and {robot!r} has no {FORMATS[autopilot]} file. "
-                f"Plan with --autopilot {autopilot}."
+                f"The vehicle runs {autopilot}, and {robot!r} has no {FORMATS[autopilot]} file.",
+                f"Plan with `autopilot` set to {autopilot}.",
+                robot=robot,
             )
         mission = missions[autopilot]
         _check_kind(vehicle, mission, robot)
-        _check_position(vehicle, mission)
+        _check_position(vehicle, mission, robot)
         try:
             # The fence goes first: PX4 tests a new mission against the fence that it holds.
             fence_warnings = _write_fence(vehicle, mission)
@@ -76,7 +78,10 @@ def upload(
             differences = _compare_parameters(parameters, mission, set_parameters)
         except (LinkError, OSError) as error:
             raise LinkError(
-                f"{error} The upload is not complete: do not start the vehicle. Upload again."
+                f"{error} The upload is not complete: do not start the vehicle.",
+                "Upload again.",
+                code="upload-incomplete",
+                robot=robot,
             ) from None
     return Uploaded(mission, differences, [*mission.notes, *fence_warnings])
 
@@ -94,7 +99,10 @@ def _check_kind(vehicle: Vehicle, mission: Mission, robot: str) -> None:
     planned = _kind_of(mission.vehicle_type)
     if kind != planned:
         raise InputError(
-            f"{robot!r} is planned as a {planned}, and this is a {kind}. Check --robot and --link."
+            f"{robot!r} is planned as a {planned}, and this is a {kind}.",
+            "Check `robot` and `link`.",
+            code="wrong-vehicle",
+            robot=robot,
         )
 
 
@@ -102,7 +110,7 @@ def _kind_of(mav_type: int) -> str:
     return _VEHICLE_KINDS.get(mav_type, f"vehicle of type {mav_type}")
 
 
-def _check_position(vehicle: Vehicle, mission: Mission) -> None:
+def _check_position(vehicle: Vehicle, mission: Mission, robot: str) -> None:
     """Refuse a vehicle that has no GPS fix, or that stands far from the mission's first point."""
     fix = vehicle.try_ask(lambda: vehicle.request_message(_GLOBAL_POSITION_INT_ID), _is_gps_fix)
     if fix is None:
@@ -113,7 +121,11 @@ def _check_position(vehicle: Vehicle, mission: Mission) -> None:
     if away_m > FAR_M:
         raise InputError(
             f"The vehicle is {away_m:,.0f} m from the first point of {mission.file.name}, and would go there "
-            f"straight. Put it within {FAR_M:g} m of {lon:.6f},{lat:.6f}, or plan with --start where it is."
+            "straight.",
+            f"Put it within {FAR_M:g} m of {lon:.6f},{lat:.6f}, or plan with `starts` set to where it is.",
+            code="far-from-start",
+            place=(lon, lat),
+            robot=robot,
         )
 
 
@@ -130,7 +142,8 @@ def _write_fence(vehicle: Vehicle, mission: Mission) -> list[str]:
     old_fence = protocol.read(vehicle, ListKind.FENCE)
     if not old_fence:
         return []
-    return [f"The mission has no fence, so the vehicle keeps its own of {len(old_fence)} points. Check it."]
+    text = f"The mission has no fence, so the vehicle keeps its own of {len(old_fence)} points."
+    return [Notice("old-fence", text, "Check it.")]
 
 
 def _write_mission(vehicle: Vehicle, mission: Mission, autopilot: str) -> None:

@@ -82,11 +82,11 @@ def test_parameters_are_listed_and_not_set_unless_asked(folder):
     ("state", "cause"),
     [
         ({"armed": True}, "Disarm it"),
-        ({"kind": 10}, "planned as a multirotor, and this is a rover"),
+        ({"kind": 10}, "planned as a multirotor, and this is a rover. Check --robot and --link."),
         ({"place": (47.377, 8.541)}, "111 m from the first point"),
         ({"place": (0, 0)}, "GPS fix"),
         ({"autopilot": 5}, "neither ArduPilot nor PX4"),
-        ({"loss": 1}, "No vehicle was heard"),
+        ({"loss": 1}, "No vehicle was heard in 2 s. Check --link,"),
     ],
 )
 def test_a_vehicle_that_is_not_ready_gets_nothing(folder, impatient, state, cause):
@@ -111,6 +111,6 @@ def test_an_upload_that_fails_is_never_called_done(folder, impatient, state, cau
 
 def test_the_sortie_and_the_link_must_be_named(folder):
     assert "Missing option '--link'" in refused("upload", folder, "--robot", "robot-1")
-    assert "--sortie N, from 1 to" in refused("upload", folder, "--robot", "robot-1", "--link", "x")
+    assert "with --sortie, from 1 to" in refused("upload", folder, "--robot", "robot-1", "--link", "x")
     for link in (__file__, "udpin:127.0.0.1:99999", "127.0.0.1:14550"):
         assert "is no link" in refused("upload", folder, "--robot", "robot-1", "--sortie", 1, "--link", link)

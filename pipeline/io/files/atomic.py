@@ -19,7 +19,11 @@ def check_file_target(path: Path, overwrite: bool, suffixes: Sequence[str]) -> N
     if path.is_dir():
         raise InputError(f"'{path}' is a folder. Choose another name.")
     if path.exists() and not overwrite:
-        raise InputError(f"'{path}' exists. Replace it with --overwrite, or choose another name.")
+        raise InputError(
+            f"'{path}' exists.",
+            "Set `overwrite` to replace it, or choose another name.",
+            code="output-exists",
+        )
 
 
 @contextmanager

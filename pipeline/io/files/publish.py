@@ -54,17 +54,24 @@ def check_target(folder: str | os.PathLike[str], overwrite: bool = False) -> Non
     path = Path(os.path.realpath(folder))
     nearest = next(each for each in (path, *path.parents) if os.path.lexists(each))
     if not nearest.is_dir():
-        raise InputError(f"'{nearest}' is a file, so '{folder}' cannot be a folder. Choose another --out.")
+        raise InputError(
+            f"'{nearest}' is a file, so '{folder}' cannot be a folder.", "Choose another folder."
+        )
     if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"There is no permission to write in '{nearest}'. Choose another --out.")
+        raise InputError(f"There is no permission to write in '{nearest}'.", "Choose another folder.")
 
     is_new = nearest != path
     if is_new or all(_is_staging(entry, path) for entry in path.iterdir()):
         return
     ours = own_files(path)
     if not overwrite:
-        what = "already holds a plan. Replace it" if ours else "is not empty. Add the plan to it"
-        raise InputError(f"'{folder}' {what} with --overwrite, or choose another --out.")
+        if ours:
+            text = f"'{folder}' already holds a plan."
+            remedy = "Set `overwrite` to replace it, or choose another folder."
+        else:
+            text = f"'{folder}' is not empty."
+            remedy = "Set `overwrite` to add the plan to it, or choose another folder."
+        raise InputError(text, remedy, code="output-exists")
     for name in _FILES_OF_EVERY_PLAN:
         _check_not_in_the_way(path, name, ours)
 
@@ -88,7 +95,9 @@ def publish(folder: str | os.PathLike[str], files: Mapping[str, bytes]) -> None:
         _move_in(path, files, ours)
     except OSError as error:
         raise InputError(
-            f"Could not write '{folder}': {error.strerror or error}. Make room or choose another --out."
+            f"Could not write '{folder}': {error.strerror or error}.",
+            "Make room or choose another folder.",
+            code="write-failed",
         ) from error
 
 
@@ -115,7 +124,9 @@ def _check_not_in_the_way(folder: Path, name: str, ours: set[str]) -> None:
     blocker = _blocker_of(folder, name, ours)
     if blocker is not None:
         raise InputError(
-            f"'{blocker}' is in the way and is not a file that tamp wrote. Move it, or choose another --out."
+            f"'{blocker}' is in the way and is not a file that tamp wrote.",
+            "Move it, or choose another folder.",
+            code="file-in-the-way",
         )
 
 

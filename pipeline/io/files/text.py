@@ -20,6 +20,7 @@ from xml.etree.ElementTree import Element, ParseError
 from pipeline.base import limits
 from pipeline.base.errors import InputError
 from pipeline.base.messages import quote, suggest
+from pipeline.base.notice import Notice
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -143,9 +144,10 @@ def _decode_by_guess(data: bytes, notes: list[str]) -> str:
     damaged = text.count("\ufffd")
     sound = len(re.findall("[^\x00-\x7f]", text)) - damaged
     if sound > damaged:
-        notes.append("has a few bytes that are not UTF-8; they were replaced.")
+        notes.append(Notice("damaged-text", "has a few bytes that are not UTF-8; they were replaced."))
         return text
-    notes.append("is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
+    remedy = "If names look wrong, save it as UTF-8."
+    notes.append(Notice("guessed-encoding", "is not UTF-8 and was read as Windows-1252.", remedy))
     return data.decode("cp1252", errors="replace")
 
 
@@ -207,4 +209,5 @@ def _without_header_and_prefixes(xml: str) -> str:
 def log_notes(notes: Iterable[str]) -> None:
     """Log each distinct warning, where there is no site to carry it. By default the log goes to stderr."""
     for note in dict.fromkeys(notes):
+        # The notice goes whole, as the record's argument, so that a front end's handler can word it.
         logging.getLogger("pipeline.read").warning("Warning: %s", note)

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import listing, quote
+from pipeline.base.notice import with_prefix
 from pipeline.io.files.text import number
 from pipeline.io.graphs.network import Network, undirected
 from pipeline.io.read.choose import named_layers, no_column
@@ -37,7 +38,9 @@ def read_layer(path: Path, weight: str | None, name: str | None, crs: str | None
     A feature's weight is in the column `weight`, or else is its area or length in metres.
     """
     if not 0 < snap_m <= MAX_SNAP_M:
-        raise InputError(f"--snap is {snap_m:g}. Give a distance above 0 and up to {MAX_SNAP_M} metres.")
+        raise InputError(
+            f"The snap distance is {snap_m:g}.", f"Set `snap` above 0 and up to {MAX_SNAP_M} metres."
+        )
     notes: list[str] = []
     layer = settle_area(_only_layer(path, name), given_crs(crs), notes)
     types = set(shapely.get_type_id(layer.shapes).tolist())
@@ -56,7 +59,7 @@ def read_layer(path: Path, weight: str | None, name: str | None, crs: str | None
     else:
         weights = shapely.length(shapes)
     adjacency = shared_borders(shapes, snap_m) if are_polygons else junctions(shapes, snap_m)
-    notes += [f"{layer.source} {note}" for note in layer.notes]
+    notes += [with_prefix(f"{layer.source} ", note) for note in layer.notes]
     table = _as_geodataframe(layer)
     return Network(adjacency, weights, names, path, table=table, shapes=shapes, warnings=tuple(notes))
 
@@ -121,7 +124,11 @@ def _pairs_within(probes: np.ndarray, shapes: np.ndarray, distance_m: float) -> 
         batches.append(np.column_stack([first + probe, shape]))
         contacts += len(probe)
         if contacts > MAX_CONTACTS:
-            raise InputError(f"Over {MAX_CONTACTS:,} pairs of features touch. Lower --snap, or drop repeats.")
+            raise InputError(
+                f"Over {MAX_CONTACTS:,} pairs of features touch.",
+                "Lower `snap`, or drop repeats.",
+                code="over-limit",
+            )
     return np.concatenate(batches)
 
 
@@ -132,7 +139,7 @@ def _only_layer(path: Path, name: str | None) -> Layer:
         raise InputError(f"{path.name} holds no features. Give a layer of polygons or lines.")
     if len(layers) > 1:
         names = listing(layer.name for layer in layers)
-        raise InputError(f"{path.name} has several layers: {names}. Choose one with --layer.")
+        raise InputError(f"{path.name} has several layers: {names}.", "Choose one with `layer`.")
     return layers[0]
 
 
@@ -155,8 +162,9 @@ def _column_weights(layer: Layer, column: str, names: list[object]) -> np.ndarra
         row = faulty_rows[0]
         value = "no value" if is_blank(cells[row]) else quote(cells[row])
         raise InputError(
-            f"Feature {names[row]} of {layer.source} has {value} in {quote(column)}. "
-            "Give every feature a number of 0 or more."
+            f"Feature {names[row]} of {layer.source} has {value} in {quote(column)}.",
+            "Give every feature a number of 0 or more.",
+            setting="weight",
         )
     return weights
 

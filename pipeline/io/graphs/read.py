@@ -7,6 +7,7 @@ from pathlib import Path
 from scipy.sparse.csgraph import connected_components
 
 from pipeline.base.errors import InputError
+from pipeline.base.notice import Notice
 from pipeline.io.files.text import existing
 from pipeline.io.graphs.edge_list import read_edge_list
 from pipeline.io.graphs.in_file import read_in
@@ -51,7 +52,7 @@ def read_graph(
     file = existing(path)
     suffix = file.suffix.lower()
     if weights is not None and suffix not in EDGE_LIST_SUFFIXES:
-        raise InputError(f"--weights is for CSV edge lists, and {file.name} is not one. Leave it out.")
+        raise InputError(f"{file.name} is not a CSV edge list.", "Leave out `weights`, which is for those.")
     if file.is_dir() or suffix in LAYER_SUFFIXES:
         from pipeline.io.graphs.layers import read_layer  # Only layers need the GIS libraries.
 
@@ -65,7 +66,7 @@ def read_graph(
 def _refuse_layer_settings(file: Path, settings: dict[str, object]) -> None:
     for name, value in settings.items():
         if value is not None:
-            raise InputError(f"--{name} is for GIS layers, and {file.name} is a graph file. Leave it out.")
+            raise InputError(f"{file.name} is a graph file.", f"Leave out `{name}`, which is for GIS layers.")
 
 
 def _read_graph_file(file: Path, weights: str | os.PathLike[str] | None) -> Network:
@@ -83,7 +84,8 @@ def _with_warning_if_disconnected(network: Network) -> Network:
     pieces, _ = connected_components(network.adjacency, directed=False)
     if pieces == 1:
         return network
-    note = f"{network.path.name} is in {pieces:,} pieces; a part is connected within each that it enters."
-    if network.table is not None:
-        note += " If they should touch, raise --snap."
-    return replace(network, warnings=(*network.warnings, note))
+    text = f"{network.path.name} is in {pieces:,} pieces; a part is connected within each that it enters."
+    is_layer = network.table is not None
+    remedy = "If they should touch, raise `snap`." if is_layer else ""
+    warning = Notice("disconnected-graph", text, remedy)
+    return replace(network, warnings=(*network.warnings, warning))

@@ -44,7 +44,7 @@ def check_targets(
     allowed_suffixes = LAYER_SUFFIXES if is_layer else (suffix,)
     check_file_target(out, overwrite, allowed_suffixes)
     if out.exists() and out.samefile(network.path):
-        raise InputError(f"'{out}' is the input. Choose another --out.")
+        raise InputError(f"'{out}' is the input.", "Give another name for `out`.")
     if not is_layer and suffix in LAYER_SUFFIXES:
         raise InputError(
             f"{network.path.name} has no shapes to put in '{out}'. Choose a name such as parts.txt."
@@ -53,10 +53,13 @@ def check_targets(
     if picture is None and not is_layer:
         return None
     if not is_layer and network.points is None:
-        raise InputError(f"{network.path.name} has no coordinates to draw. Leave out --picture.")
+        raise InputError(f"{network.path.name} has no coordinates to draw.", "Leave out `picture`.")
     picture = out.with_suffix(".png") if picture is None else Path(picture)
     if picture.resolve() == out.resolve():
-        raise InputError(f"--picture and --out are both '{out}'. Choose two names.")
+        raise InputError(
+            f"The picture and the parts would both go to '{out}'.",
+            "Give `picture` and `out` different names.",
+        )
     check_file_target(picture, overwrite, PICTURE_SUFFIXES)
     return picture
 
@@ -121,7 +124,9 @@ def _write_layer(table: geopandas.GeoDataFrame, labels: np.ndarray, scratch: Pat
             table.to_file(scratch, layer_options=options)
     except (DataLayerError, DataSourceError) as error:
         raise InputError(
-            f"Could not write '{out}': {error}. Choose another --out, such as a .gpkg."
+            f"Could not write '{out}': {error}.",
+            "Give another name for `out`, such as a .gpkg.",
+            code="write-failed",
         ) from error
 
 

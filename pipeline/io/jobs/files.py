@@ -14,6 +14,7 @@ from typing import Any
 from pipeline.base import limits
 from pipeline.base.errors import InputError
 from pipeline.base.messages import quote
+from pipeline.base.notice import with_prefix
 from pipeline.io.files.text import as_key, existing, log_notes, read_text, too_deep
 from pipeline.io.jobs.fleet_table import robots_of_table
 from pipeline.io.jobs.tidy import tidy
@@ -41,7 +42,9 @@ def load_job(config_path: str | os.PathLike[str] | None = None, **overrides: Any
     if isinstance(values.get("fleet"), str | os.PathLike):
         values["fleet"] = fleet_tables(values["fleet"])
     if isinstance(values.get("fleet"), dict):
-        raise InputError("Each robot goes under its own [[fleet]] line, with double brackets.")
+        raise InputError(
+            "Each robot goes under its own [[fleet]] line, with double brackets.", setting="fleet"
+        )
     # An error names the job file only if the faulty value came from it.
     keys_from_file = {key for key in from_file if values[key] is from_file[key]}
     return checked(Job, values, Path(config_path or "").name, keys_from_file)
@@ -91,7 +94,7 @@ def _read_settings_file(name: str | os.PathLike[str]) -> tuple[Path, str]:
         raise InputError(f"{path.name} is a workbook. Save the sheet as CSV and give that.")
     notes: list[str] = []
     text = read_text(path, notes, limits.MAX_SETTINGS_BYTES)
-    log_notes(f"{path.name} {note}" for note in notes)
+    log_notes(with_prefix(f"{path.name} ", note) for note in notes)
     return path, text
 
 
@@ -137,7 +140,7 @@ def _relative_to_job_file(job_file: Path, key: str, value: Any) -> Any:
     if not isinstance(value, str):
         return value
     if re.search(r"[\x00-\x1f]", value):  # In double quotes, TOML reads the \f of maps\farm as a form feed.
-        raise InputError(f"{job_file.name}: {key} is {quote(value)}. {_PATH_REMEDY}")
+        raise InputError(f"{job_file.name}: {key} is {quote(value)}.", _PATH_REMEDY, setting=as_key(key))
     if "://" in value:
         return value
     as_typed = job_file.parent / os.path.expanduser(value)
@@ -155,7 +158,9 @@ def _robots_of_toml(path: Path, text: str) -> list[dict[str, Any]]:
         raise InputError(f"{path.name} must list each robot under its own [[fleet]] line.")
     for key in values:
         if key in Job.model_fields and key not in RobotSettings.model_fields:
-            raise InputError(f"{path.name} sets {key}, so it is a job file. Give it with --config.")
+            raise InputError(
+                f"{path.name} sets {key}, so it is a job file.", "Give it as `config`.", setting="fleet"
+            )
 
     prefix = f"{path.name}: "
     defaults = tidy(RobotSettings, values, prefix)

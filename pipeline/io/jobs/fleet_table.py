@@ -76,7 +76,9 @@ def _check_unit(header: str, source: str) -> None:
         remedy = f"Give it in {expected[0]}."
     else:
         remedy = "Give it as a fraction."
-    raise InputError(f"{source} has the column {quote(header)}, and units are not converted. {remedy}")
+    raise InputError(
+        f"{source} has the column {quote(header)}, and units are not converted.", remedy, setting=key
+    )
 
 
 def _check_last_row_is_no_total(table: Table, source: str) -> None:
@@ -107,7 +109,7 @@ def _robot_of_row(cells: dict[str, str], source: str) -> dict[str, Any]:
         start = [number(coordinates.get(axis)) for axis in (0, 1)]
         if None in start:
             typed_start = " ".join(coordinates.values())
-            raise InputError(f"{source}: a start is two numbers, not {quote(typed_start)}.")
+            raise InputError(f"{source}: a start is two numbers, not {quote(typed_start)}.", setting="start")
         values["start"] = start
     for key in _FRACTION_KEYS:
         if key in values:

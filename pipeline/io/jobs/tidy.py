@@ -32,7 +32,9 @@ def tidy(model: type[BaseModel], values: Mapping[str, Any], prefix: str = "") ->
         if key not in model.model_fields and _ALIASES.get(key) in model.model_fields:
             key = _ALIASES[key]
         if key in tidied:
-            raise InputError(f"{prefix}{key} is set twice, once as {quote(typed_key)}. Delete one.")
+            raise InputError(
+                f"{prefix}{key} is set twice, once as {quote(typed_key)}.", "Delete one.", setting=key
+            )
         tidied[key] = _tidy_value(model, key, value, prefix)
     return tidied
 
@@ -46,16 +48,16 @@ def _tidy_value(model: type[BaseModel], key: str, value: Any, prefix: str) -> An
             return [_tidy_table(table_model, item, prefix) for item in value]
         return _tidy_table(table_model, value, prefix)
     if key in ("start", "origin"):
-        return _position(value)
+        return _position(key, value)
     if key == "starts" and isinstance(value, str | list | tuple):
-        return _positions(value)
+        return _positions(key, value)
 
     allowed = kinds(model.model_fields[key].annotation)
     if isinstance(value, str):
         return _tidy_text(key, value, allowed, prefix)
     # The schema would take true for 1.
     if isinstance(value, bool) and bool not in allowed and allowed & {int, float}:
-        raise InputError(f"{prefix}{key} cannot be {str(value).lower()}: it should be a number.")
+        raise InputError(f"{prefix}{key} cannot be {str(value).lower()}: it should be a number.", setting=key)
     if key == "name" and isinstance(value, int):
         return str(value)
     return value
@@ -77,7 +79,9 @@ def _tidy_text(key: str, text: str, allowed: set[Any], prefix: str) -> Any:
         if _AMBIGUOUS_COMMA.fullmatch(text.strip()):
             as_thousands = text.strip().replace(",", "")
             raise InputError(
-                f"{prefix}{key} {quote(text)} may be {value} or {as_thousands}. Write one of those."
+                f"{prefix}{key} {quote(text)} may be {value} or {as_thousands}.",
+                "Write one of those.",
+                setting=key,
             )
         return value
     if Literal in allowed:
@@ -85,17 +89,17 @@ def _tidy_text(key: str, text: str, allowed: set[Any], prefix: str) -> Any:
     return text
 
 
-def _positions(value: str | list[Any] | tuple[Any, ...]) -> list[Any]:
+def _positions(key: str, value: str | list[Any] | tuple[Any, ...]) -> list[Any]:
     """Return a list of positions, from such a list or from a single position."""
     if isinstance(value, str):
-        return [_position(value)]
+        return [_position(key, value)]
     is_one_position = len(value) > 0 and isinstance(value[0], int | float)
     if is_one_position:
         return [value]
-    return [_position(item) for item in value]
+    return [_position(key, item) for item in value]
 
 
-def _position(value: Any) -> Any:
+def _position(key: str, value: Any) -> Any:
     """Read `LON,LAT` as typed on the command line, or with decimal commas and another separator."""
     if not isinstance(value, str):
         return value
@@ -104,4 +108,6 @@ def _position(value: Any) -> Any:
         pair = [number(part) for part in re.split(separator, without_brackets)]
         if len(pair) == 2 and None not in pair:
             return pair
-    raise InputError(f"{quote(value)} is no position. Write it as LON,LAT, such as 8.541,47.376.")
+    raise InputError(
+        f"{quote(value)} is no position.", "Write it as LON,LAT, such as 8.541,47.376.", setting=key
+    )

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from pipeline.base.errors import InputError
+from pipeline.base.notice import Notice
 from pipeline.geometry.frame import Frame
 from pipeline.io.files.text import existing
 from pipeline.io.logs import gpx, mavlink, ulog
@@ -35,7 +36,8 @@ def read_runs(name: str | os.PathLike[str], frame: Frame, notes: list[str]) -> l
     """
     if frame.crs is None:
         raise InputError(
-            "The plan is in local metres, so a log cannot be laid on it. Plan with --origin LON,LAT."
+            "The plan is in local metres, so a log cannot be laid on it.",
+            "Plan again with the `origin`, as LON,LAT.",
         )
     path = existing(name)
     if path.is_dir():
@@ -47,7 +49,7 @@ def read_runs(name: str | os.PathLike[str], frame: Frame, notes: list[str]) -> l
         raise InputError(f"{path.name} holds no positions of a moving vehicle. Give the log of the mission.")
     ends_under_way = recording.armed and runs[-1].ends_moving
     if recording.is_damaged or ends_under_way:
-        notes.append(f"{path.name} is cut off or damaged. What it holds is used.")
+        notes.append(Notice("damaged-log", f"{path.name} is cut off or damaged. What it holds is used."))
     return runs
 
 

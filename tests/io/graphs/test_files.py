@@ -104,7 +104,7 @@ def test_named_vertices_take_their_order_and_weights_from_a_table_and_stay_text(
         ("a.in --parts 2 --out old.txt", "--overwrite"),
         ("a.in --parts 2 --out a.in --overwrite", "is the input"),
         ("a.in --parts 2 --out p.gpkg", "no shapes"),
-        ("a.in --parts 2 --out p.txt --weight calls", "is for GIS layers"),
+        ("a.in --parts 2 --out p.txt --weight calls", "--weight, which is for GIS layers"),
         ("a.in --parts 2 --out p.txt --pin 7", "no vertex '7'"),
         ("a.in --parts 2 --out p.txt --share 1", "one for each part"),
         ("a.in --parts 2 --out p.txt --method best", "choose one of"),

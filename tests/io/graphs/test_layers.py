@@ -79,7 +79,7 @@ def test_a_layer_is_written_back_with_its_columns_a_part_and_a_picture(tmp_path,
         ({"calls": [1, None, *[1] * 6]}, {"weight": "calls"}, "Feature 2 of a.gpkg has no value"),
         ({"calls": [-1] * 8}, {"weight": "calls"}, "has '-1'"),
         ({"shapes": [BLOCKS[0], Point(500_000, 5e6)]}, {}, "only polygons or only lines"),
-        ({}, {"snap_m": -1}, "--snap is -1"),
+        ({}, {"snap_m": -1}, "snap distance is -1. Set `snap`"),
         ({}, {"layer": "roads"}, "no layer 'roads'"),
     ],
 )
