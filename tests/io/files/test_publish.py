@@ -130,7 +130,15 @@ def test_after_a_kill_the_plan_is_old_or_new_or_refused_and_the_next_run_tidies(
     assert list(folder.parent.iterdir()) == [folder]
 
 
-def test_ctrl_c_waits_while_files_are_moved_in(folder, monkeypatch):
+@pytest.fixture
+def ctrl_c_interrupts():
+    """Give SIGINT its usual effect. A shell starts a background job with that signal ignored."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_ctrl_c_waits_while_files_are_moved_in(folder, monkeypatch, ctrl_c_interrupts):
     monkeypatch.chdir(folder)
     on_second_call(monkeypatch, Path, "replace", lambda: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
