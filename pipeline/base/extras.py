@@ -14,8 +14,6 @@ _MODULES_OF_EXTRA = {
 def require(extra: str, what: str) -> None:
     """Raise an `InputError` that says how to install `extra`, if it is missing. `what` needs the extra."""
     if not all(find_spec(module) for module in _MODULES_OF_EXTRA[extra]):
-        raise InputError(
-            f"{what} needs the extra '{extra}'.",
-            f"In the clone, run: pip install '.[{extra}]'",
-            code="missing-extra",
-        )
+        # Double quotes work in every shell. cmd.exe would pass single ones on to pip.
+        remedy = f'In the clone, run: pip install ".[{extra}]"'
+        raise InputError(f"{what} needs the extra '{extra}'.", remedy, code="missing-extra")

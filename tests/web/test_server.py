@@ -108,8 +108,8 @@ def test_a_taken_port_a_missing_file_and_a_missing_extra_are_each_named(monkeypa
         assert "is taken" in refusal and "leave out --port." in refusal
     assert "does not exist" in refused("app", "nowhere.kml")
     monkeypatch.setattr(extras, "find_spec", lambda name: None)
-    assert "pip install '.[web]'" in refused("app")
-    assert "pip install '.[link]'" in refused("upload", ".", "--robot", "a", "--link", "tcp:127.0.0.1:1")
+    assert 'pip install ".[web]"' in refused("app")
+    assert 'pip install ".[link]"' in refused("upload", ".", "--robot", "a", "--link", "tcp:127.0.0.1:1")
 
 
 @pytest.mark.parametrize(
