@@ -60,7 +60,9 @@ def _unzip(path: Path, folder: Path, budget: Budget) -> None:
         for member in members:
             steps = _path_steps(member.filename)
             if not _is_safe(steps):
-                raise InputError(f"{path.name} holds a file with the unsafe name {quote(member.filename)}.")
+                raise InputError(
+                    f"{path.name} holds a file with the unsafe name {quote(member.filename)}.", _REMEDY
+                )
             if member.flag_bits & _ENCRYPTED_FLAG:
                 raise InputError(f"{path.name} is locked with a password. {_REMEDY}")
             target = folder.joinpath(*steps)
@@ -78,4 +80,5 @@ def _is_safe(steps: list[str]) -> bool:
     """Return whether a path stays inside the folder that it is joined to, and is not too deep."""
     if not steps or len(steps) > limits.MAX_NESTING:
         return False
-    return ".." not in steps and ":" not in steps[0]
+    # Windows takes a step such as D:x for a path on another drive, wherever in the name it stands.
+    return not any(step == ".." or ":" in step for step in steps)
