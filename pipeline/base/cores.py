@@ -9,6 +9,7 @@ written to a pipe, which serves as a queue. Each process reads one number at a t
 the queue is empty, each helper pickles its results into a pipe of its own and exits.
 """
 
+import ctypes
 import gc
 import os
 import pickle
@@ -26,6 +27,8 @@ _MOST_HELPERS = 3
 """Each helper takes some memory, and few stages have work for more."""
 _MOST_SHARES = 256
 """A share's number is one byte in the queue."""
+_PR_SET_PDEATHSIG = 1
+"""The option of Linux's `prctl` that names a signal for a process to get when its parent dies."""
 
 _helpers = 0
 """How many helpers this process may start."""
@@ -106,6 +109,7 @@ def _work_through_queue(calls: Sequence[Callable[[], A]], queue: int) -> dict[in
 def _start_helper(calls: Sequence[Callable[[], A]], queue: int) -> _Helper:
     """Fork a process that works through the queue, sends back its results and exits."""
     global _helpers
+    parent_pid = os.getpid()
     read_end, write_end = os.pipe()
     # Python warns of a fork beside threads. Those here are only BLAS's and the progress bar's.
     with warnings.catch_warnings(action="ignore"):
@@ -116,12 +120,20 @@ def _start_helper(calls: Sequence[Callable[[], A]], queue: int) -> _Helper:
 
     # From here on, this is the helper. It must never return into its parent's code.
     try:
+        _die_with_parent(parent_pid)
         _helpers = 0
         gc.disable()  # A collection would write to every object, and so copy all the memory.
         os.close(read_end)
         with open(write_end, "wb") as pipe:
             pickle.dump(_work_through_queue(calls, queue), pipe, pickle.HIGHEST_PROTOCOL)
     finally:
+        os._exit(0)
+
+
+def _die_with_parent(parent_pid: int) -> None:
+    """Have the system kill this helper when its parent dies. A killed parent cannot stop it."""
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+    if os.getppid() != parent_pid:  # The parent died before the request was made.
         os._exit(0)
 
 
@@ -135,6 +147,14 @@ def _receive_results(helper: _Helper) -> dict[int, Any]:
 
 
 def _stop_helper(helper: _Helper) -> None:
+    """Kill a helper if it still runs, and wait until it has ended.
+
+    Where SIGCHLD is ignored, the system disposes of a child as soon as it ends. There is then nothing to wait
+    for, and its id may have gone to another process, so only a child that is seen to run is killed.
+    """
     os.close(helper.results_pipe)
-    os.kill(helper.pid, signal.SIGKILL)
-    os.waitpid(helper.pid, 0)
+    with suppress(ChildProcessError, ProcessLookupError):
+        ended_pid, _ = os.waitpid(helper.pid, os.WNOHANG)
+        if ended_pid == 0:
+            os.kill(helper.pid, signal.SIGKILL)
+            os.waitpid(helper.pid, 0)

@@ -1,4 +1,5 @@
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -38,6 +39,49 @@ def test_the_calls_of_a_helper_that_dies_are_made_again(helpers):
         0,
         True,
     )
+
+
+@pytest.fixture
+def sigchld_ignored():
+    """Some supervisors start programs so. The system then disposes of each child as it ends."""
+    inherited = signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    yield
+    signal.signal(signal.SIGCHLD, inherited)
+
+
+def test_helpers_work_where_sigchld_is_ignored(helpers, sigchld_ignored):
+    here, beside = cores.both(slowly(os.getpid), os.getpid)
+    assert here == os.getpid() != beside
+
+
+def test_an_error_stops_busy_helpers_where_sigchld_is_ignored(helpers, sigchld_ignored):
+    with pytest.raises(KeyError):
+        cores.both(slowly(lambda: {}[0]), lambda: time.sleep(60))
+
+
+BUSY_PROGRAM = """
+import os, time
+from pipeline.base import cores
+
+def help_for_long():
+    os.write(1, b"%d" % os.getpid())
+    time.sleep(60)
+
+cores._helpers = 1
+cores.both(lambda: time.sleep(60), help_for_long)
+"""
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+def test_a_helper_ends_when_its_parent_is_killed(name):
+    with subprocess.Popen([sys.executable, "-c", BUSY_PROGRAM], cwd=ROOT, stdout=subprocess.PIPE) as parent:
+        helper_pid = int(parent.stdout.read1())
+        parent.send_signal(signal.Signals[name])
+        # The helper shares the parent's output, which therefore closes only when both have ended.
+        closed, _, _ = select.select([parent.stdout], [], [], 10)
+        if not closed:
+            os.kill(helper_pid, signal.SIGKILL)
+        assert closed and parent.stdout.read() == b""
 
 
 @pytest.mark.parametrize("job", ["--swath 0.7 --effort 0.1", "--vehicle tractor --swath 4 --effort 0.3"])
