@@ -5,9 +5,9 @@ files are first written in full to a hidden staging folder, and then take their 
 
 - Swapping. The staging folder lies beside the plan folder and gets a hard link to each of the user's files.
   The system then exchanges the two folders in one step, so even a kill leaves the old plan or the new.
-- Moving in, where a swap is not possible. The staging folder lies inside the plan folder, and the files are
-  renamed into place one by one. Meanwhile the summary says `incomplete`, so that no command takes a mix of
-  two plans for one.
+- Moving in, where a swap is not possible. The staging folder lies inside the plan folder, and the files that
+  have changed are renamed into place one by one. Meanwhile the summary says `incomplete`, so that no command
+  takes a mix of two plans for one. After an error, the old files are put back.
 """
 
 import contextlib
@@ -22,6 +22,7 @@ import threading
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from pipeline.base.errors import InputError
 
@@ -204,6 +205,8 @@ def _write_to_disk(path: Path, content: bytes) -> None:
 def _can_swap(folder: Path) -> bool:
     if not folder.exists():
         return True
+    if sys.platform not in ("linux", "darwin"):
+        return False
     if Path.cwd().is_relative_to(folder):  # A shell that stands in the folder would be left in a deleted one.
         return False
     if os.path.ismount(folder) or not os.access(folder.parent, os.W_OK):
@@ -252,9 +255,7 @@ def _link_users_files(old: Path, new: Path, ours: set[str], prefix: str = "") ->
 
 
 def _exchange(first: Path, second: Path) -> bool:
-    """Swap two folders in one step, and return whether the system did so."""
-    if sys.platform not in ("linux", "darwin"):
-        return False
+    """Swap two folders in one step on Linux or macOS, and return whether the system did so."""
     libc = ctypes.CDLL(None)
     first_name = os.fsencode(first)
     second_name = os.fsencode(second)
@@ -268,21 +269,110 @@ def _exchange(first: Path, second: Path) -> bool:
 # Moving in.
 
 
+class _Step(NamedTuple):
+    """One change to one file of the plan folder."""
+
+    name: str
+    source: str | None
+    """The file in the staging folder that takes its place, or None if it is to be removed."""
+
+
 def _move_in(folder: Path, files: Mapping[str, bytes], ours: set[str]) -> None:
-    """Rename finished files into a folder that must stay. Its summary says `incomplete` meanwhile."""
-    staged = {**files, _MARKER: _incomplete_summary(files, ours)}
-    with _staged(folder, folder, staged) as staging, _signals_held():
-        (staging / _MARKER).replace(folder / SUMMARY)
-        for name in files.keys() - {SUMMARY}:
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (staging / name).replace(folder / name)
-        withdraw(folder, ours - files.keys())
-        (staging / SUMMARY).replace(folder / SUMMARY)
+    """Rename the files that have changed into a folder that must stay, and remove the stale ones.
+
+    The summary says `incomplete` meanwhile. If a step fails, as it does on Windows for a file that another
+    program has open, the steps before it are undone from backups.
+    """
+    changed = [name for name in files if name != SUMMARY and not _has_content(folder / name, files[name])]
+    stale = [name for name in sorted(ours - files.keys()) if _is_file_inside(folder / name, folder)]
+    staged = {name: files[name] for name in (*changed, SUMMARY)}
+    staged[_MARKER] = _incomplete_summary(files, ours)
+
+    steps = [_Step(SUMMARY, source=_MARKER)]
+    steps += [_Step(name, source=name) for name in changed]
+    steps += [_Step(name, source=None) for name in stale]
+    steps += [_Step(SUMMARY, source=SUMMARY)]
+
+    with _staged(folder, folder, staged) as staging:
+        backups = _back_up(folder, [SUMMARY, *changed, *stale], staging)
+        with _signals_held():
+            for index, step in enumerate(steps):
+                try:
+                    _take_step(step, folder, staging)
+                except OSError as error:
+                    is_restored = _undo(steps[:index], folder, backups)
+                    raise _step_error(folder / step.name, error, is_restored) from error
+
+
+def _has_content(path: Path, content: bytes) -> bool:
+    """Return whether `path` is a plain file that already holds just these bytes."""
+    try:
+        return path.is_file() and not path.is_symlink() and path.read_bytes() == content
+    except OSError:
+        return False
+
+
+def _back_up(folder: Path, names: list[str], staging: Path) -> dict[str, Path]:
+    """Copy those of the named files that exist into the staging folder. Return each copy by its name."""
+    backups = {}
+    for index, name in enumerate(names):
+        if not os.path.lexists(folder / name):
+            continue
+        backups[name] = staging / f".backup-{index}"
+        try:
+            shutil.copy2(folder / name, backups[name], follow_symlinks=False)
+        except PermissionError as error:
+            raise _step_error(folder / name, error, is_restored=True) from error
+    return backups
+
+
+def _take_step(step: _Step, folder: Path, staging: Path) -> None:
+    if step.source is None:
+        withdraw(folder, [step.name])
+    else:
+        _rename_into_place(staging / step.source, folder / step.name)
+
+
+def _rename_into_place(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(target)
+
+
+def _undo(steps: list[_Step], folder: Path, backups: dict[str, Path]) -> bool:
+    """Undo steps, last first, and return whether that succeeded.
+
+    The summary is thus restored last, and still says `incomplete` if any other file could not be.
+    """
+    try:
+        for step in reversed(steps):
+            if step.name in backups:
+                _rename_into_place(backups[step.name], folder / step.name)
+            else:
+                withdraw(folder, [step.name])
+    except OSError:
+        return False
+    return True
+
+
+def _step_error(path: Path, error: OSError, is_restored: bool) -> InputError:
+    """Return the error for a file that could not be written or removed."""
+    text = f"Could not change '{path}': {error.strerror or error}."
+    if isinstance(error, PermissionError):
+        remedy = "Close any program that has the file open,"
+    else:
+        remedy = "Make room or choose another folder,"
+    if is_restored:
+        text += " The folder is as it was."
+        remedy += " and try again."
+    else:
+        text += " The earlier files could not be put back, so the folder holds no whole plan."
+        remedy += " and plan again with `overwrite`."
+    return InputError(text, remedy, code="write-failed")
 
 
 def _incomplete_summary(files: Mapping[str, bytes], ours: set[str]) -> bytes:
     """Return the new summary, marked `incomplete`. It lists both plans' files, for the next run to tidy."""
-    summary = json.loads(files.get(SUMMARY, b"{}"))
+    summary = json.loads(files[SUMMARY])
     summary["incomplete"] = True
     summary["files"] = sorted({*ours, *files})
     return json.dumps(summary).encode()

@@ -144,3 +144,77 @@ def test_ctrl_c_waits_while_files_are_moved_in(folder, monkeypatch, ctrl_c_inter
     with pytest.raises(KeyboardInterrupt):
         publish.publish(folder, NEW)
     assert contents(folder) == NEW | THEIRS
+
+
+@pytest.fixture
+def held_open(monkeypatch):
+    """Act as Windows does: folders cannot be swapped, nor the paths in this set replaced or removed."""
+    paths = set()
+    real_replace = Path.replace
+    real_unlink = Path.unlink
+
+    def refuse_open(path):
+        if path in paths:
+            raise PermissionError(errno.EACCES, "Access is denied")
+
+    def replace(source, target):
+        refuse_open(source)
+        refuse_open(target)
+        return real_replace(source, target)
+
+    def unlink(path, missing_ok=False):
+        refuse_open(path)
+        real_unlink(path, missing_ok)
+
+    monkeypatch.setattr(publish, "_exchange", lambda first, second: False)
+    monkeypatch.setattr(Path, "replace", replace)
+    monkeypatch.setattr(Path, "unlink", unlink)
+    return paths
+
+
+@pytest.mark.parametrize("name", OLD)
+def test_one_open_file_leaves_the_old_plan_whole_and_is_named(folder, held_open, name):
+    new = plan_files("new", "paths.geojson", "robots/a/a.plan", "map.png", "cells/all.gpkg")
+    entries = set(folder.parent.rglob("*"))
+    held_open.add(folder / name)
+    with pytest.raises(InputError) as error:
+        publish.publish(folder, new)
+    assert contents(folder) == OLD | THEIRS
+    assert set(folder.parent.rglob("*")) == entries
+    assert str(folder / name) in error.value.notice.text and "Close" in error.value.notice.remedy
+
+    held_open.clear()
+    publish.publish(folder, new)
+    assert contents(folder) == new | THEIRS
+
+
+def test_a_file_that_does_not_change_may_stay_open(folder, held_open):
+    new = NEW | {"paths.geojson": OLD["paths.geojson"]}
+    held_open.add(folder / "paths.geojson")
+    publish.publish(folder, new)
+    assert contents(folder) == new | THEIRS
+
+
+def test_a_folder_that_cannot_be_put_back_is_refused_and_never_read_as_a_plan(folder, held_open, monkeypatch):
+    # The file is opened after it was replaced, so it cannot be restored when a later step fails.
+    held_open.add(folder / "robots/c/c.plan")
+    on_second_call(monkeypatch, Path, "unlink", lambda: held_open.add(folder / "paths.geojson"))
+    with pytest.raises(InputError, match="could not be put back"):
+        publish.publish(folder, NEW)
+    with pytest.raises(InputError, match="cut short"):
+        load_plan(folder)
+
+    held_open.clear()
+    publish.publish(folder, NEW)
+    assert contents(folder) == NEW | THEIRS
+
+
+def test_on_windows_only_what_changed_is_written_and_only_once(folder, monkeypatch):
+    written = []
+    monkeypatch.setattr(os, "fsync", written.append)
+    new = OLD | {"paths.geojson": b"new"}
+    with monkeypatch.context() as windows:
+        windows.setattr(sys, "platform", "win32")
+        publish.publish(folder, new)
+    assert contents(folder) == new | THEIRS
+    assert len(written) == len(["the incomplete summary", "paths.geojson", "summary.json"])
