@@ -95,7 +95,7 @@ def _filled_queue(shares: int) -> int:
 
 def _work_through_queue(calls: Sequence[Callable[[], A]], queue: int) -> dict[int, A]:
     """Run shares of the calls until the queue is empty. A call that raises an error has no result."""
-    results = {}
+    results: dict[int, A] = {}
     while True:
         share = os.read(queue, 1)
         if not share:
