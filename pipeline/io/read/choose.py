@@ -1,4 +1,7 @@
-"""Pick the area, obstacles and starts out of a file's layers, or say what the choices are."""
+"""Sort a file's features by role and pick the area, or tell the user what the choices are.
+
+Nothing here depends on coordinates, so the layers may still be in any CRS.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -9,25 +12,30 @@ import shapely
 from pipeline.base.errors import InputError
 from pipeline.base.messages import count, listing, quote, suggest
 from pipeline.io.files.text import folded
-from pipeline.io.read.layer import Layer, is_blank, simple_parts
+from pipeline.io.read.layer import NUMBER_COLUMN, Layer, column_names, is_blank, non_empty, simple_parts
 from pipeline.io.read.roles import (
     AB_LINE,
     AREA,
     CORRIDOR,
     FENCE,
     IGNORE,
+    NO_ROLE,
     OBSTACLE,
     PATH,
     START,
-    UNSAID,
     keep_out_names,
     roles,
 )
 from pipeline.io.read.where import ALL, Where, is_condition
 
+POINT, OPEN_LINE, CLOSED_LINE, POLYGON = range(4)
+"""The values of `enclosing_rank`, from the shape that is least fit to be a boundary to the fittest."""
+
 
 @dataclass
 class Choice:
+    """The features that were taken from a file, by role. Each list has at most one part of each layer."""
+
     areas: list[Layer] = field(default_factory=list)
     obstacles: list[Layer] = field(default_factory=list)
     starts: list[Layer] = field(default_factory=list)
@@ -35,141 +43,125 @@ class Choice:
     fences: list[Layer] = field(default_factory=list)
     ab_lines: list[Layer] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    """Each is worded to follow the file's name, as in `Layer.notes`."""
     passed_over: list[Layer] = field(default_factory=list)
-    """Polygons with no role that were not chosen."""
+    """The polygons with no role that were not chosen as the area."""
+    is_explicit: bool = False
+    """The user picked the area with a condition, so it is taken even where it looks like a mistake."""
 
-    def add(self, layer: Layer, role: np.ndarray) -> bool:
-        """Take a layer's obstacles, paths, fences and AB lines, and tell whether it has any."""
-        kinds = {OBSTACLE: self.obstacles, PATH: self.paths, FENCE: self.fences, AB_LINE: self.ab_lines}
-        for kind, taken in kinds.items():
-            taken += [layer.take(role == kind)] if (role == kind).any() else []
-        if names := list(dict.fromkeys(filter(None, keep_out_names(layer)))):
+    def surroundings(self) -> dict[str, list[Layer]]:
+        """Return by role the features that apply whichever area is chosen."""
+        return {OBSTACLE: self.obstacles, PATH: self.paths, FENCE: self.fences, AB_LINE: self.ab_lines}
+
+    def add_surroundings(self, layer: Layer, role: np.ndarray) -> None:
+        """Take a layer's obstacles, paths, fences and AB lines. `role` has the role of each feature."""
+        for kind, taken in self.surroundings().items():
+            if (role == kind).any():
+                taken.append(layer.take(role == kind))
+        names = dict.fromkeys(name for name in keep_out_names(layer) if name)
+        if names:
             self.notes.append(
                 f"has ground to keep out of, by its name: {listing(names)}. The role area overrules that."
             )
-        return bool(np.isin(role, list(kinds)).any())
 
 
 def enclosing_rank(layer: Layer) -> np.ndarray:
-    """For each feature: 3 holds a polygon, 2 a closed line, 1 an open line, 0 only points."""
+    """Return for each feature the highest of `POINT`, `OPEN_LINE`, `CLOSED_LINE` and `POLYGON` it holds."""
     parts, rows = simple_parts(layer.shapes)
     dimensions = shapely.get_dimensions(parts)
-    closed = shapely.is_closed(parts) & (dimensions == 1)
-    ranks = np.zeros(len(layer), int)
-    np.maximum.at(ranks, rows, np.where(dimensions == 2, 3, dimensions + closed))
+    part_ranks = np.full(len(parts), POINT)
+    part_ranks[dimensions == 1] = OPEN_LINE
+    part_ranks[(dimensions == 1) & shapely.is_closed(parts)] = CLOSED_LINE
+    part_ranks[dimensions == 2] = POLYGON
+    ranks = np.full(len(layer), POINT)
+    np.maximum.at(ranks, rows, part_ranks)
     return ranks
 
 
+def _encloses_ground(layer: Layer) -> np.ndarray:
+    return enclosing_rank(layer) >= CLOSED_LINE
+
+
 def named_layers(layers: list[Layer], name: str | None) -> list[Layer]:
-    """The layer of that name, in any letter case; a folder's name takes in its subfolders."""
+    """Return the layers of that name, in any letter case. A folder's name takes in its subfolders.
+
+    With no name, or with `ALL`, every layer is returned but the spare ones.
+    """
     usual = [layer for layer in layers if not layer.spare]
     if name is None:
         return usual
+    exact = [layer for layer in layers if layer.name == name]
+    if exact:
+        return exact
     wanted = folded(name)
-    found = [layer for layer in layers if layer.name == name] or [
-        layer for layer in layers if f"/{wanted}/" in f"/{folded(layer.name)}/"
-    ]
-    if not found and wanted != ALL:
-        names = [layer.name for layer in layers]
-        raise InputError(f"{layers[0].source} has no layer {quote(name)}. It has {listing(names)}.")
-    return found or usual
+    alike = [layer for layer in layers if f"/{wanted}/" in f"/{folded(layer.name)}/"]
+    if alike:
+        return alike
+    if wanted == ALL:
+        return usual
+    names = listing(layer.name for layer in layers)
+    raise InputError(f"{layers[0].source} has no layer {quote(name)}. It has {names}.")
 
 
 def no_column(source: str, column: str, known: Collection[str]) -> InputError:
+    """Return the error for a column that a file lacks, which lists the `known` ones."""
     hint = suggest(column, known)
     return InputError(f"{source} has no column {quote(column)}.{hint} It has {listing(known, 20)}.")
 
 
 def matching(layers: list[Layer], where: Where) -> list[Layer]:
-    """The features that meet the condition. It is an error if there are none."""
+    """Return the features that meet a condition. It is an error if none does."""
     source = layers[0].source
     for column in where.columns:
         if all(layer.column(column) is None for layer in layers):
-            known = list(dict.fromkeys(key for layer in layers for key in layer.columns))
-            raise no_column(source, column, known)
-    found = [part for layer in layers if len(part := layer.take(where.matches(layer)))]
+            raise no_column(source, column, column_names(layers))
+    found = non_empty(layer.take(where.matches(layer)) for layer in layers)
     if not found:
-        column = (where.columns or ["feature"])[0]
-        columns = [cells for layer in layers if (cells := layer.column(column)) is not None]
-        values = dict.fromkeys(str(cell) for cells in columns for cell in cells if not is_blank(cell))
-        raise InputError(f"Nothing in {source} meets {quote(where.text)}. {column} has {listing(values)}.")
+        column = where.columns[0] if where.columns else NUMBER_COLUMN
+        values = listing(_distinct_values(layers, column))
+        raise InputError(f"Nothing in {source} meets {quote(where.text)}. {column} has {values}.")
     return found
 
 
-def _candidates(layer: Layer) -> Layer:
-    """The features that might be ground to cover."""
-    role, rank = roles(layer), enclosing_rank(layer)
-    if (role == AREA).any() and (unsaid := (role == UNSAID) & (rank == 3)).any():
-        raise InputError(
-            f"{layer.source} has a polygon with no role ({layer.selector(int(unsaid.argmax()))}). "
-            "Set its role to area, obstacle or ignore."
-        )
-    said = (role == AREA) | (role == CORRIDOR)
-    return layer.take((said if said.any() else role == UNSAID) & (rank > 0))
-
-
-def _areas(layers: list[Layer], name: str | None, where: Where | None) -> list[Layer]:
-    source = layers[0].source
-    named = named_layers(layers, name)
-    found = [part for layer in named if len(part := _candidates(layer))] or [
-        part
-        for layer in named
-        if len(part := layer.take((roles(layer) == FENCE) & (enclosing_rank(layer) > 1)))
-    ]
-    if not found:
-        keep_out = [each for layer in named for each in keep_out_names(layer) if each]
-        raise InputError(
-            f"{source} has no polygon to cover{f' in layer {quote(name)}' if name else ''}: only points, "
-            "obstacles or empty rows. Draw the boundary as a polygon; `tamp inspect` lists what is there."
-            + f" The name {listing(keep_out, 1)} says to keep out; the role area overrules that."
-            * bool(keep_out)
-        )
-    if where:
-        found = matching(found, where)
-    # Open lines are a boundary only where the file has nothing better.
-    enclosing = [
-        part
-        for layer in found
-        if len(part := layer.take((enclosing_rank(layer) > 1) | (roles(layer) == CORRIDOR)))
-    ]
-    found = enclosing or found
-    if len(found) > 1 and name is None and not (where and not where.columns):
-        raise InputError(
-            f"{source} has {len(found)} layers that could be the area: {listing(f.name for f in found)}. "
-            f'Choose one, as in --layer "{found[0].name}", or take every one with --layer {ALL}.'
-        )
-    return found
-
-
-def _starts(layer: Layer, where: Where | None) -> Layer:
-    """A start that names another field is not this one's."""
-    kept = roles(layer, strict=False) == START
-    if where and (kept & where.matches(layer)).any():
-        kept &= where.matches(layer)
-    return layer.take(kept)
+def _distinct_values(layers: list[Layer], column: str) -> list[str]:
+    values: list[str] = []
+    for layer in layers:
+        cells = layer.column(column)
+        if cells is not None:
+            values += [str(cell) for cell in cells if not is_blank(cell)]
+    return list(dict.fromkeys(values))
 
 
 def choose_site(layers: list[Layer], name: str | None, where: Where | None) -> Choice:
-    """`name` and `where` choose the area. They never drop an obstacle."""
-    choice = Choice(areas=_areas(layers, name, where))
-    used = {layer.name for layer in choice.areas}
-    taken = {id(shape) for layer in choice.areas for shape in layer.shapes}
-    left_out = 0
+    """Sort the features of the area's file by role.
+
+    The layer `name` and the condition `where` choose the area. They never drop an obstacle.
+    """
+    choice = Choice(areas=_choose_areas(layers, name, where), is_explicit=where is not None)
+    area_layer_names = {layer.name for layer in choice.areas}
+    # `Layer.take` keeps the shape objects, so their identity tells which features became the area.
+    area_shape_ids = {id(shape) for layer in choice.areas for shape in layer.shapes}
+    possible_areas = 0
     for layer in layers:
-        if layer.spare and layer.name not in used:
+        holds_area = layer.name in area_layer_names
+        if layer.spare and not holds_area:
             continue
         role = roles(layer, strict=False)
-        taken_from = choice.add(layer, role)
-        another_site = layer.name not in used and (role == AREA).any()
-        if not another_site and len(starts := _starts(layer, where)):
-            choice.starts.append(starts)
-        unused = np.array([id(shape) not in taken for shape in layer.shapes], bool)
-        choice.passed_over.append(layer.take(unused & (role == UNSAID) & (enclosing_rank(layer) > 1)))
-        if layer.name in used or taken_from:
+        choice.add_surroundings(layer, role)
+
+        is_another_site = not holds_area and (role == AREA).any()
+        if not is_another_site:
+            choice.starts += non_empty([_choose_starts(layer, role, where)])
+
+        is_unused = np.array([id(shape) not in area_shape_ids for shape in layer.shapes], bool)
+        choice.passed_over.append(layer.take(is_unused & (role == NO_ROLE) & _encloses_ground(layer)))
+
+        if holds_area or np.isin(role, list(choice.surroundings())).any():
             choice.notes += layer.notes
-        if layer.name in used or name is None:
-            left_out += int(np.isin(role, [UNSAID, AREA, CORRIDOR]).sum())
-    left_out -= sum(map(len, choice.areas))
+        if holds_area or name is None:
+            possible_areas += int(np.isin(role, [NO_ROLE, AREA, CORRIDOR]).sum())
+
+    left_out = possible_areas - sum(len(layer) for layer in choice.areas)
     if left_out > 0 and where is None:
         choice.notes.append(
             f"has {count(left_out, 'point or line feature')} with no part in the plan. "
@@ -178,31 +170,112 @@ def choose_site(layers: list[Layer], name: str | None, where: Where | None) -> C
     return choice
 
 
+def _choose_areas(layers: list[Layer], name: str | None, where: Where | None) -> list[Layer]:
+    """Return the features that are the ground to cover. In a file that has only a fence, that is it."""
+    source = layers[0].source
+    named = named_layers(layers, name)
+    areas = non_empty(_possible_areas(layer) for layer in named)
+    if not areas:
+        areas = non_empty(layer.take((roles(layer) == FENCE) & _encloses_ground(layer)) for layer in named)
+    if not areas:
+        raise _no_area_error(source, named, name)
+    if where:
+        areas = matching(areas, where)
+
+    # Open lines are a boundary only where the file has nothing better.
+    enclosing = non_empty(layer.take(_encloses_ground(layer) | (roles(layer) == CORRIDOR)) for layer in areas)
+    if enclosing:
+        areas = enclosing
+
+    wants_everything = where is not None and not where.columns
+    if len(areas) > 1 and name is None and not wants_everything:
+        names = listing(layer.name for layer in areas)
+        raise InputError(
+            f"{source} has {len(areas)} layers that could be the area: {names}. "
+            f'Choose one, as in --layer "{areas[0].name}", or take every one with --layer {ALL}.'
+        )
+    return areas
+
+
+def _possible_areas(layer: Layer) -> Layer:
+    """Return a layer's lines and polygons that are marked as ground, or else those that have no role."""
+    role = roles(layer)
+    rank = enclosing_rank(layer)
+    is_unmarked_polygon = (role == NO_ROLE) & (rank == POLYGON)
+    if (role == AREA).any() and is_unmarked_polygon.any():
+        selector = layer.selector(int(is_unmarked_polygon.argmax()))
+        raise InputError(
+            f"{layer.source} has a polygon with no role ({selector}). "
+            "Set its role to area, obstacle or ignore."
+        )
+    is_ground = (role == AREA) | (role == CORRIDOR)
+    if not is_ground.any():
+        is_ground = role == NO_ROLE
+    return layer.take(is_ground & (rank > POINT))
+
+
+def _no_area_error(source: str, layers: list[Layer], layer_name: str | None) -> InputError:
+    in_layer = f" in layer {quote(layer_name)}" if layer_name else ""
+    text = (
+        f"{source} has no polygon to cover{in_layer}: only points, obstacles or empty rows. "
+        "Draw the boundary as a polygon; `tamp inspect` lists what is there."
+    )
+    keep_out = [name for layer in layers for name in keep_out_names(layer) if name]
+    if keep_out:
+        text += f" The name {listing(keep_out, 1)} says to keep out; the role area overrules that."
+    return InputError(text)
+
+
+def _choose_starts(layer: Layer, role: np.ndarray, where: Where | None) -> Layer:
+    """Return a layer's starts. If some of them meet the condition, the rest belong to other fields."""
+    is_start = role == START
+    if where:
+        is_own_start = is_start & where.matches(layer)
+        if is_own_start.any():
+            return layer.take(is_own_start)
+    return layer.take(is_start)
+
+
 def choose_features(layers: list[Layer], pick: str | None) -> list[Layer]:
-    """The features that the text after `FILE#` picks: a layer or a condition; all where there is none."""
-    if pick and is_condition(pick) and all(layer.name != pick for layer in layers):
+    """Return the features that `pick`, the text after `FILE#`, asks for as a layer or as a condition."""
+    if not pick:
+        return named_layers(layers, None)
+    is_layer_name = any(layer.name == pick for layer in layers)
+    if is_condition(pick) and not is_layer_name:
         return matching(named_layers(layers, None), Where(pick))
-    return named_layers(layers, pick or None)
+    return named_layers(layers, pick)
 
 
 def choose_obstacles(layers: list[Layer], pick: str | None) -> Choice:
-    """Every feature of an obstacle file; of a whole site's file, all but its area and starts."""
-    found = choose_features(layers, pick)
-    choice = Choice(notes=[note for layer in found for note in layer.notes])
-    said = [roles(layer, strict=False) for layer in found]
-    # Names alone do not make it a site's file: the pond beside a "no-fly zone" is an obstacle too.
-    by_role = any(
-        ((role == OBSTACLE) & (keep_out_names(each) == "")).any()
-        for each, role in zip(found, said, strict=True)
-    )
-    whole_site = by_role and not pick
-    for layer, role in zip(found, said, strict=True):
-        own = [AREA, START, IGNORE, PATH, FENCE, CORRIDOR, AB_LINE] if whole_site else [IGNORE]
-        choice.add(layer, np.where(np.isin(role, own), role, OBSTACLE))
-    if whole_site and any((role == AREA).any() for role in said):
+    """Sort the features of a file that was given as obstacles.
+
+    Usually each is an obstacle, unless its role is to be ignored. But a file that marks some features as
+    obstacles describes a whole site, and then its other features keep their roles.
+    """
+    picked = choose_features(layers, pick)
+    is_whole_site = not pick and any(_marks_obstacles(layer) for layer in picked)
+    kept_roles = [AREA, START, IGNORE, PATH, FENCE, CORRIDOR, AB_LINE] if is_whole_site else [IGNORE]
+
+    choice = Choice(notes=[note for layer in picked for note in layer.notes])
+    marks_areas = False
+    for layer in picked:
+        role = roles(layer, strict=False)
+        choice.add_surroundings(layer, np.where(np.isin(role, kept_roles), role, OBSTACLE))
+        if (role == AREA).any():
+            marks_areas = True
+    if is_whole_site and marks_areas:
         choice.notes.append(
             "marks both areas and obstacles; only its obstacles, fences and paths were taken."
         )
     if not (choice.obstacles or choice.fences):
         choice.notes.append("holds no obstacles.")
     return choice
+
+
+def _marks_obstacles(layer: Layer) -> bool:
+    """Tell whether a layer gives any feature the role of an obstacle.
+
+    A feature's name does not count: the pond beside a "no-fly zone" is an obstacle too.
+    """
+    is_obstacle = roles(layer, strict=False) == OBSTACLE
+    return bool(is_obstacle.any() and (is_obstacle & (keep_out_names(layer) == "")).any())

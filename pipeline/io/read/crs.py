@@ -1,4 +1,8 @@
-"""Settle which CRS a layer is in, and bring it into the site's frame."""
+"""Settle which CRS a layer is in, and project its shapes into the site's frame.
+
+A layer is *settled* once its `crs` is decided and its numbers are plausible for that CRS. Files often name
+no CRS or the wrong one, so most of this module tells the user what the numbers look like instead.
+"""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -14,174 +18,252 @@ from pipeline.io.read.layer import LATLON, LOCAL, LONLAT, Layer
 from pipeline.io.read.sources import SHAPELY_SOURCE
 from pipeline.io.read.units import METRES_IN
 
-_NAME_IT = "Name its CRS, as in --crs EPSG:32632, or give --crs local for plain metres."
+_NAME_THE_CRS = "Name its CRS, as in --crs EPSG:32632, or give --crs local for plain metres."
+
+_MAX_DEGREES = (360, 90)
+"""The largest longitude and latitude. Some files count longitude from 0 to 360."""
+_KM_PER_DEGREE = 111
+_MAX_FEATURE_DEG = 15
+"""A feature that is wider than this is taken to be in metres, though it is labelled as degrees."""
+_MAX_ROUND_FEATURE_DEG = 2
+"""The same limit, for coordinates that have at most two decimals."""
+_LEAST_PROJECTED = 1e4
+"""Coordinates beyond this are more likely projected than local. It only decides which remedy comes first."""
+_NEAR_PROJECTION_ORIGIN = 2000
+"""A map within this many units of a projection's 0,0 is probably in local metres."""
+_FAR_FROM_USE_DEG = 10
+"""A map this far outside the region that its CRS is meant for probably has the wrong CRS."""
+_MAX_LOCAL_M = 1e9
+_MAX_CODE_LENGTH = 15
+"""A CRS as short as this, such as EPSG:32632, is shown in messages. Of a longer one only the name is."""
 
 
 @lru_cache(maxsize=64)
 def parse_crs(text: str) -> pyproj.CRS:
+    """Parse a CRS, which must be geographic or projected."""
     try:
         crs = pyproj.CRS.from_user_input(LONLAT if text == LATLON else text)
     except (pyproj.exceptions.CRSError, UnicodeError):
-        raise InputError(f"{quote(text)} is not a known CRS. {_NAME_IT}") from None
+        raise InputError(f"{quote(text)} is not a known CRS. {_NAME_THE_CRS}") from None
     if not (crs.is_geographic or crs.is_projected):
-        raise InputError(f"The CRS {quote(crs.name)} does not place a map on the Earth. {_NAME_IT}")
+        raise InputError(f"The CRS {quote(crs.name)} does not place a map on the Earth. {_NAME_THE_CRS}")
     return crs
 
 
 def crs_name(text: str) -> str:
-    """A short name for messages."""
-    if text in (LOCAL, LATLON):
-        return "local metres" if text == LOCAL else "latitude, longitude"
-    return f"{text} ({parse_crs(text).name})" if len(text) < 16 else parse_crs(text).name
-
-
-@lru_cache(maxsize=64)
-def _to_lonlat(text: str) -> pyproj.Transformer:
-    try:
-        return pyproj.Transformer.from_crs(parse_crs(text), 4326, always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise InputError(
-            f"{crs_name(text)} cannot be turned into longitude and latitude. {_NAME_IT}"
-        ) from None
+    """Return a short name of a CRS, for messages."""
+    if text == LOCAL:
+        return "local metres"
+    if text == LATLON:
+        return "latitude, longitude"
+    name = parse_crs(text).name
+    return f"{text} ({name})" if len(text) <= _MAX_CODE_LENGTH else name
 
 
 def given_crs(text: str | None) -> str | None:
-    """The user's `--crs`, checked."""
-    if text is None or text.strip().casefold() in (LOCAL, LATLON):
-        return text and text.strip().casefold()
+    """Check the user's `crs` setting, and return it in the form that `Layer.crs` has."""
+    if text is None:
+        return None
+    word = text.strip().casefold()
+    if word in (LOCAL, LATLON):
+        return word
     parse_crs(text)
     return text
 
 
-def _in_degree_range(points: np.ndarray) -> bool:
-    return bool((np.abs(points) <= (360, 90)).all())
-
-
-def _widest(layer: Layer) -> float:
-    """The longest side of any feature's box, in the layer's units, the short way round the Earth."""
-    west, south, east, north = shapely.bounds(layer.shapes).T
-    across = np.where((west < -170) & (east > 170) & (east <= 180), 0, east - west)
-    return float(max(across.max(), (north - south).max()))
-
-
-def _looks_like_degrees(layer: Layer) -> bool:
-    return _in_degree_range(shapely.get_coordinates(layer.shapes)) and _widest(layer) < 1
-
-
-def _no_crs(layer: Layer) -> InputError:
-    if layer.axes_unsaid:
-        return InputError(
-            f"{layer.source} has no header, so the order of its numbers is unknown. Add one, or give --crs "
-            "latlon for latitude first, --crs EPSG:4326 for longitude first, or --crs local for metres."
-        )
-    shapefile = layer.source.lower().endswith((".shp", ".zip"))
-    cause = "has no CRS: its .prj file is missing or unreadable" if shapefile else "has no CRS"
-    degrees = "Its coordinates look like longitude and latitude; if so, give --crs EPSG:4326."
-    return InputError(f"{layer.source} {cause}. {degrees if _looks_like_degrees(layer) else _NAME_IT}")
-
-
-def _check_units(layer: Layer, *, guess_by_size: bool) -> None:
-    """Name the cause where the numbers cannot be what the CRS says they are."""
-    if layer.crs is None or layer.crs == LOCAL:
-        return
-    points = shapely.get_coordinates(layer.shapes)[:, :: -1 if layer.crs == LATLON else 1]
-    if not parse_crs(layer.crs).is_geographic:
-        if guess_by_size and _looks_like_degrees(layer) and np.ptp(points, axis=0).max() < 1:
-            raise InputError(
-                f"{layer.source} is labelled {crs_name(layer.crs)}, but is less than one unit wide: "
-                "its coordinates look like degrees. If so, give --crs EPSG:4326."
-            )
-        return
-    widest = _widest(layer)
-    if not _in_degree_range(points):
-        x, y = points[(np.abs(points) > (360, 90)).any(axis=1)][0]
-        if _in_degree_range(points[:, ::-1]) and widest < 1:
-            raise InputError(
-                f"{layer.source} has a latitude of {y:g}: its axes are swapped. "
-                f"Put longitude first, or give --crs {LONLAT if layer.crs == LATLON else LATLON}."
-            )
-        fix = (
-            _NAME_IT if np.abs(points).max() > 1e4 else "Give --crs local for plain metres, or name its CRS."
-        )
-        raise InputError(
-            f"{layer.source} is labelled as degrees, but {x:.10g},{y:.10g} is no longitude and latitude: "
-            f"these look like metres or feet. {fix}"
-        )
-    if guess_by_size and (widest > 15 or (widest > 2 and np.array_equal(points, points.round(2)))):
-        raise InputError(
-            f"{layer.source} is labelled as degrees, but would be {widest * 111:,.0f} km wide: these look "
-            "like metres. Give --crs local if they are, or --crs EPSG:4326 if they are degrees."
-        )
-
-
-def in_crs(layer: Layer, crs: str | None, notes: list[str] | None = None) -> Layer:
-    """The layer with this CRS. A drawing in local coordinates is scaled from its own unit to metres."""
-    said, unit_m, note = f"{layer.source} says that it is in {layer.unit}", METRES_IN.get(layer.unit, 1.0), ""
-    if layer.unit and crs == LOCAL:
-        note = f"{said}, and was scaled to metres."
-        layer = replace(layer, shapes=shapely.transform(layer.shapes, lambda points: points * unit_m))
-    elif layer.unit and crs and not np.isclose(parse_crs(crs).axis_info[0].unit_conversion_factor, unit_m):
-        note = f"{said}, but was read in the unit of {crs_name(crs)}."
-    if note and notes is not None:
-        notes.append(note)
-    return replace(layer, crs=crs, unit="")
-
-
 def settle_area(layer: Layer, crs: str | None, notes: list[str]) -> Layer:
-    """The area's layer with its CRS decided. The user's word beats the file's."""
+    """Return the area's layer with its CRS decided. The user's `crs` overrules the file's."""
     if crs:
-        declared = layer.crs and not layer.crs_assumed
-        if declared and layer.crs != crs and not _same(layer.crs, crs):
+        if layer.crs and not layer.crs_assumed and not _is_same_crs(layer.crs, crs):
             notes.append(f"{layer.source} names another CRS, but was read as {crs_name(crs)}, as --crs says.")
-    elif layer.crs:
-        crs = layer.crs
-    elif layer.crs_assumed and _looks_like_degrees(layer):
-        crs = LONLAT
-        notes.append(f"{layer.source} has no CRS and was read as longitude, latitude; --crs sets another.")
-    elif layer.source == SHAPELY_SOURCE:
-        crs = LOCAL
-        notes.append(f"{layer.source} has no CRS and was read as local metres; --crs sets another.")
+        decided = crs
     else:
-        raise _no_crs(layer)
-    settled = in_crs(layer, crs, notes)
-    _check_units(settled, guess_by_size=crs is layer.crs)
+        decided = layer.crs or _guess_area_crs(layer, notes)
+    settled = in_crs(layer, decided, notes)
+    _check_coordinates(settled, doubt_label=bool(layer.crs) and not crs)
     return settled
 
 
-def _same(one: str | None, other: str) -> bool:
+def _guess_area_crs(layer: Layer, notes: list[str]) -> str:
+    """Return the CRS of an area that names none, where a guess is safe. Otherwise raise an error."""
+    if layer.crs_assumed and _looks_like_degrees(layer):
+        notes.append(f"{layer.source} has no CRS and was read as longitude, latitude; --crs sets another.")
+        return LONLAT
+    if layer.source == SHAPELY_SOURCE:
+        notes.append(f"{layer.source} has no CRS and was read as local metres; --crs sets another.")
+        return LOCAL
+    raise _no_crs_error(layer)
+
+
+def settle_other(layer: Layer, crs: str | None, frame: Frame, notes: list[str]) -> Layer:
+    """Return a layer of a file other than the area's, with its CRS decided.
+
+    The file's own CRS holds. The user's `crs` only stands in where the file names none.
+    """
+    decided = _other_crs(layer, crs, frame)
+    if decided is None:
+        raise _no_crs_error(layer)
+    settled = in_crs(layer, decided, notes)
+    _check_coordinates(settled, doubt_label=False)
+    return settled
+
+
+def _other_crs(layer: Layer, crs: str | None, frame: Frame) -> str | None:
+    """Return the likeliest CRS of a layer that goes with a site in this frame, or None if nothing tells."""
+    if layer.crs and not layer.crs_assumed:
+        return layer.crs
+    if not frame.in_degrees:
+        return LOCAL
+    if layer.crs_assumed and _looks_like_degrees(layer):
+        if crs and parse_crs(crs).is_geographic:
+            return crs
+        return LONLAT
+    if crs:
+        return crs
+    if layer.source == SHAPELY_SOURCE:
+        return frame.source_crs or LONLAT
+    return layer.crs
+
+
+def in_crs(layer: Layer, crs: str | None, notes: list[str]) -> Layer:
+    """Label a layer with a CRS. A drawing in local coordinates is also scaled from its own unit to metres."""
+    labelled = replace(layer, crs=crs, unit="")
+    if not layer.unit or not crs:
+        return labelled
+    unit_m = METRES_IN[layer.unit]
+    claim = f"{layer.source} says that it is in {layer.unit}"
+    if crs == LOCAL:
+        notes.append(f"{claim}, and was scaled to metres.")
+        return replace(labelled, shapes=shapely.transform(layer.shapes, lambda points: points * unit_m))
+    crs_unit_m = parse_crs(crs).axis_info[0].unit_conversion_factor
+    if not np.isclose(crs_unit_m, unit_m):
+        notes.append(f"{claim}, but was read in the unit of {crs_name(crs)}.")
+    return labelled
+
+
+def _is_same_crs(one: str, other: str) -> bool:
+    if one == other:
+        return True
     try:
         return bool(pyproj.CRS(one).equals(other, ignore_axis_order=True))
     except pyproj.exceptions.CRSError:
         return False
 
 
-def settle_other(layer: Layer, crs: str | None, frame: Frame, notes: list[str]) -> Layer:
-    """A layer from another file. Its own CRS holds; `crs` stands in where it names none."""
-    own_metres = frame.local or frame.crs is None
-    if layer.crs and not layer.crs_assumed:
-        crs = layer.crs
-    elif own_metres:
-        crs = LOCAL
-    elif layer.crs_assumed and _looks_like_degrees(layer) and not (crs and parse_crs(crs).is_geographic):
-        crs = LONLAT
-    elif not crs:
-        crs = frame.source_crs or LONLAT if layer.source == SHAPELY_SOURCE else layer.crs
-    if crs is None:
-        raise _no_crs(layer)
-    settled = in_crs(layer, crs, notes)
-    _check_units(settled, guess_by_size=False)
-    return settled
+def _in_degree_range(points: np.ndarray) -> bool:
+    return bool((np.abs(points) <= _MAX_DEGREES).all())
+
+
+def _widest_feature(layer: Layer) -> float:
+    """Return the longest side of any feature's bounding box, in the layer's units."""
+    west, south, east, north = shapely.bounds(layer.shapes).T
+    # Such a box goes the long way round the Earth, so its width says nothing.
+    crosses_antimeridian = (west < -170) & (east > 170) & (east <= 180)
+    widths = np.where(crosses_antimeridian, 0, east - west)
+    return float(max(widths.max(), (north - south).max()))
+
+
+def _looks_like_degrees(layer: Layer) -> bool:
+    """Tell whether all coordinates could be degrees, and every feature is too small to be in metres."""
+    return _in_degree_range(shapely.get_coordinates(layer.shapes)) and _widest_feature(layer) < 1
+
+
+def _no_crs_error(layer: Layer) -> InputError:
+    if layer.axes_unsaid:
+        return InputError(
+            f"{layer.source} has no header, so the order of its numbers is unknown. Add one, or give --crs "
+            "latlon for latitude first, --crs EPSG:4326 for longitude first, or --crs local for metres."
+        )
+    if layer.source.lower().endswith((".shp", ".zip")):
+        cause = f"{layer.source} has no CRS: its .prj file is missing or unreadable."
+    else:
+        cause = f"{layer.source} has no CRS."
+    if _looks_like_degrees(layer):
+        return InputError(
+            f"{cause} Its coordinates look like longitude and latitude; if so, give --crs EPSG:4326."
+        )
+    return InputError(f"{cause} {_NAME_THE_CRS}")
+
+
+def _check_coordinates(layer: Layer, *, doubt_label: bool) -> None:
+    """Raise an error that names the likely cause where a layer's numbers cannot be in its CRS.
+
+    With `doubt_label`, numbers that are possible but give the map an absurd size are refused too.
+    """
+    if layer.crs is None or layer.crs == LOCAL:
+        return
+    points = shapely.get_coordinates(layer.shapes)
+    if layer.crs == LATLON:
+        points = np.fliplr(points)
+    if parse_crs(layer.crs).is_geographic:
+        _check_degree_range(layer, points)
+        if doubt_label:
+            _check_size_in_degrees(layer, points)
+    elif doubt_label and _looks_like_degrees(layer) and np.ptp(points, axis=0).max() < 1:
+        raise InputError(
+            f"{layer.source} is labelled {crs_name(layer.crs)}, but is less than one unit wide: "
+            "its coordinates look like degrees. If so, give --crs EPSG:4326."
+        )
+
+
+def _check_degree_range(layer: Layer, lonlat: np.ndarray) -> None:
+    """Refuse points that are no longitude and latitude, as either swapped or not degrees at all."""
+    if _in_degree_range(lonlat):
+        return
+    out_of_range = (np.abs(lonlat) > _MAX_DEGREES).any(axis=1)
+    x, y = lonlat[out_of_range][0]
+    if _in_degree_range(np.fliplr(lonlat)) and _widest_feature(layer) < 1:
+        other_order = LONLAT if layer.crs == LATLON else LATLON
+        raise InputError(
+            f"{layer.source} has a latitude of {y:g}: its axes are swapped. "
+            f"Put longitude first, or give --crs {other_order}."
+        )
+    if np.abs(lonlat).max() > _LEAST_PROJECTED:
+        remedy = _NAME_THE_CRS
+    else:
+        remedy = "Give --crs local for plain metres, or name its CRS."
+    raise InputError(
+        f"{layer.source} is labelled as degrees, but {x:.10g},{y:.10g} is no longitude and latitude: "
+        f"these look like metres or feet. {remedy}"
+    )
+
+
+def _check_size_in_degrees(layer: Layer, lonlat: np.ndarray) -> None:
+    """Refuse a small map in metres whose numbers happen to be valid degrees."""
+    widest_deg = _widest_feature(layer)
+    is_round = np.array_equal(lonlat, lonlat.round(2))
+    limit_deg = _MAX_ROUND_FEATURE_DEG if is_round else _MAX_FEATURE_DEG
+    if widest_deg > limit_deg:
+        width_km = widest_deg * _KM_PER_DEGREE
+        raise InputError(
+            f"{layer.source} is labelled as degrees, but would be {width_km:,.0f} km wide: these look "
+            "like metres. Give --crs local if they are, or --crs EPSG:4326 if they are degrees."
+        )
+
+
+@lru_cache(maxsize=64)
+def _lonlat_transformer(crs: str) -> pyproj.Transformer:
+    try:
+        return pyproj.Transformer.from_crs(parse_crs(crs), 4326, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"{crs_name(crs)} cannot be turned into longitude and latitude. {_NAME_THE_CRS}"
+        ) from None
 
 
 def lonlat_points(layer: Layer, points: np.ndarray) -> np.ndarray:
-    """Points in the layer's CRS as longitude and latitude, with longitude in (-180, 180]."""
+    """Turn points in the layer's CRS into longitude and latitude, with longitude in (-180, 180]."""
     assert layer.crs is not None
-    if layer.crs in (LONLAT, LATLON):
-        lonlat = points[:, :: -1 if layer.crs == LATLON else 1].copy()
+    if layer.crs == LONLAT:
+        lonlat = points.copy()
+    elif layer.crs == LATLON:
+        lonlat = np.fliplr(points).copy()
     else:
-        lonlat = reproject(_to_lonlat(layer.crs), points)
+        lonlat = reproject(_lonlat_transformer(layer.crs), points)
     if not (np.isfinite(lonlat).all() and _in_degree_range(lonlat)):
-        raise InputError(f"{layer.source} has coordinates that {crs_name(layer.crs)} cannot hold. {_NAME_IT}")
+        raise InputError(
+            f"{layer.source} has coordinates that {crs_name(layer.crs)} cannot hold. {_NAME_THE_CRS}"
+        )
     # The two halves of a shape cut at the antimeridian must meet exactly.
     lonlat[lonlat[:, 0] <= -180, 0] += 360
     lonlat[lonlat[:, 0] > 180, 0] -= 360
@@ -189,44 +271,59 @@ def lonlat_points(layer: Layer, points: np.ndarray) -> np.ndarray:
 
 
 def frame_for(areas: list[Layer], origin: tuple[float, float] | None, notes: list[str]) -> Frame:
-    """A frame centred on the area's mean vertex."""
+    """Return the frame for a site with these settled areas, centred on their mean vertex.
+
+    An area in local metres keeps its own coordinates, and `origin` may place those on the Earth.
+    """
     first = areas[0]
     assert first.crs is not None
     if first.crs == LOCAL:
         return Frame.own_metres(origin)
     if origin is not None:
         notes.append(f"--origin is not used: {first.source} has its own place on the Earth.")
-    lon, lat = np.vstack([lonlat_points(area, shapely.get_coordinates(area.shapes)) for area in areas]).T
-    centre_lon = (lon[0] + ((lon - lon[0] + 180) % 360 - 180).mean() + 180) % 360 - 180
-    centre_lat = lat.mean()
-    if (
-        first.crs.upper().startswith("EPSG:")
-        and parse_crs(first.crs).is_projected
-        and np.abs(shapely.total_bounds(first.shapes)).max() < 2000
-    ):
+    lon, lat = _mean_vertex(areas)
+    _note_unlikely_place(first, lon, lat, notes)
+    source_crs = LONLAT if first.crs == LATLON else first.crs
+    return Frame.around(lon, lat, source_crs)
+
+
+def _mean_vertex(areas: list[Layer]) -> tuple[float, float]:
+    """Return the mean longitude and latitude of all vertices, also across the antimeridian."""
+    lons, lats = np.vstack([lonlat_points(area, shapely.get_coordinates(area.shapes)) for area in areas]).T
+    east_of_first = _wrapped(lons - lons[0])
+    return float(_wrapped(lons[0] + east_of_first.mean())), lats.mean()
+
+
+def _wrapped(lon: np.ndarray) -> np.ndarray:
+    return (lon + 180) % 360 - 180
+
+
+def _note_unlikely_place(layer: Layer, lon: float, lat: float, notes: list[str]) -> None:
+    """Warn where a layer with this centre lies where maps in its CRS seldom do."""
+    assert layer.crs is not None
+    crs = parse_crs(layer.crs)
+    is_epsg_projection = layer.crs.upper().startswith("EPSG:") and crs.is_projected
+    if is_epsg_projection and np.abs(shapely.total_bounds(layer.shapes)).max() < _NEAR_PROJECTION_ORIGIN:
         notes.append(
-            f"{first.source} lies at the very 0,0 of {crs_name(first.crs)}. "
+            f"{layer.source} lies at the very 0,0 of {crs_name(layer.crs)}. "
             "If it is in plain metres, give --crs local."
         )
-    use = parse_crs(first.crs).area_of_use
-    if use and use.west < use.east:
-        beyond = max(
-            use.west - centre_lon, centre_lon - use.east, use.south - centre_lat, centre_lat - use.north
-        )
-        if beyond > 10:
+    region = crs.area_of_use
+    if region and region.west < region.east:
+        outside_deg = max(region.west - lon, lon - region.east, region.south - lat, lat - region.north)
+        if outside_deg > _FAR_FROM_USE_DEG:
             notes.append(
-                f"{first.source} lies at {centre_lon:.2f},{centre_lat:.2f}, far from where "
-                f"{crs_name(first.crs)} is used. Check its CRS and the order of its axes."
+                f"{layer.source} lies at {lon:.2f},{lat:.2f}, far from where "
+                f"{crs_name(layer.crs)} is used. Check its CRS and the order of its axes."
             )
-    return Frame.around(centre_lon, centre_lat, LONLAT if first.crs == LATLON else first.crs)
 
 
 def to_frame(layer: Layer, frame: Frame) -> np.ndarray:
-    """The layer's shapes in the frame's metres. Vertices are moved; edges stay straight."""
+    """Return a settled layer's shapes in the frame's metres. Vertices are moved, and edges stay straight."""
     if layer.crs == LOCAL:
-        if frame.crs is not None and not frame.local:
+        if frame.in_degrees:
             raise InputError(f"{layer.source} is in local metres but the area is not. Give both in one way.")
-        if np.abs(shapely.get_coordinates(layer.shapes)).max(initial=0) > 1e9:
+        if np.abs(shapely.get_coordinates(layer.shapes)).max(initial=0) > _MAX_LOCAL_M:
             raise InputError(f"{layer.source} has coordinates too large to be metres. Check its numbers.")
         return layer.shapes
     if frame.crs is None:

@@ -1,4 +1,8 @@
-"""What every reader returns: layers of features, still in the file's own coordinates."""
+"""The `Layer` that every reader returns, and helpers that build its shapes from a parsed document.
+
+A layer is still in the file's own coordinates. The helpers trust nothing about the document: they raise
+`MalformedError`, to which `sources.load` adds the name of the file.
+"""
 
 from __future__ import annotations
 
@@ -18,101 +22,152 @@ from pipeline.io.files.text import as_key
 
 LONLAT = "EPSG:4326"
 LATLON = "latlon"
+"""The CRS of degrees with latitude first."""
 LOCAL = "local"
+"""The CRS of plain metres with no place on the Earth."""
 NUMBER_COLUMN = "feature"
+"""The column that numbers a layer's features from 1, so that a condition can pick any of them."""
+Z_OR_M_NOTE = "has Z or M values, which are not used."
+
+_MAX_TABLE_CELLS = 50_000_000
+"""Every feature gets a cell for every property, so features with unlike properties can exhaust memory."""
+_PLAIN_NAME = r"[\w #.-]{1,16}"
+"""A name that is short and plain enough to offer in a condition."""
+_CIRCLE_SIDES = 64
+_MAX_CIRCLE_RADIUS_M = 1e6
 
 Feature = tuple[BaseGeometry | None, Mapping[str, Any]]
+"""A shape and its properties."""
 
 
 def objects(values: Iterable[Any]) -> np.ndarray:
+    """Return a flat array of Python objects, even where the values are themselves sequences."""
     return np.fromiter(values, object)
 
 
 def is_blank(value: Any) -> bool:
+    """Tell whether a cell is empty, in any of the ways that GDAL and pandas have of saying so."""
     return value is None or str(value).strip() in ("", "nan", "<NA>", "NaT")
+
+
+def stripped(cell: Any) -> str:
+    """Return a cell's text without the spaces round it. A blank cell gives an empty string."""
+    return "" if is_blank(cell) else str(cell).strip()
 
 
 @dataclass
 class Layer:
-    """Features that share a CRS."""
+    """A table of features that share a CRS. Each feature has a shape, and a cell in each column."""
 
     name: str
     shapes: np.ndarray
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     crs: str | None = None
-    """Anything pyproj reads, `LOCAL` or `LATLON`; None where the file does not say."""
+    """Anything that pyproj reads, or `LOCAL` or `LATLON`. It is None where the file does not say."""
     crs_assumed: bool = False
-    """The CRS is the format's habit, not the file's word."""
+    """The file names no CRS, so `crs` is at most what is usual for the format."""
     axes_unsaid: bool = False
-    """Nothing says which number of a pair comes first."""
+    """Nothing in the file says which number of a pair comes first."""
     spare: bool = False
-    """Another view of the file, read only where it is asked for by name."""
+    """The layer is another way to read the same file, and is used only if the user asks for it by name."""
     notes: list[str] = field(default_factory=list)
-    """What was repaired or left out, each worded to follow the file's name."""
+    """What was repaired or left out. Each note is worded to follow the file's name."""
     source: str = ""
     """The file's name, for messages."""
     path: str = ""
-    """The file as the user gave it."""
+    """The file's path as the user gave it, for messages that say what to type."""
     name_gives_role: bool = False
-    """It is one layer of several, so a name such as `obstacles` says what it holds."""
+    """The file has several layers, so a name such as `obstacles` says what this one holds."""
     unit: str = ""
-    """What a drawing's header says its lengths are in, if that is not metres."""
+    """The unit of length that a drawing's header gives, if that is not metres."""
     rooms: bool = False
-    """See `Site.rooms`."""
+    """The layer is a floor plan. See `Site.rooms`."""
 
     @classmethod
     def of(cls, name: str, features: Sequence[Feature], crs: str | None = LONLAT, **rest: Any) -> Layer:
+        """Make a layer of features, with a column for each property that any of them has."""
         keys = dict.fromkeys(key for _, properties in features for key in properties)
-        if len(keys) * len(features) > 50_000_000:
+        if len(keys) * len(features) > _MAX_TABLE_CELLS:
             raise InputError(f"{name} has {len(keys):,} different properties. Drop those you do not need.")
         columns = {key: objects(properties.get(key) for _, properties in features) for key in keys}
-        return cls(name, objects(shape for shape, _ in features), columns, crs, **rest)
+        shapes = objects(shape for shape, _ in features)
+        return cls(name, shapes, columns, crs, **rest)
 
     def __len__(self) -> int:
         return len(self.shapes)
 
     def take(self, rows: np.ndarray) -> Layer:
+        """Return a layer of only these features, given as a mask or as row numbers."""
         columns = {key: values[rows] for key, values in self.columns.items()}
         return replace(self, shapes=self.shapes[rows], columns=columns)
 
     def column(self, *names: str) -> np.ndarray | None:
-        """The first of these columns that is there, in any letter case."""
+        """Return the cells of the first of these columns that exists, in any letter case, or else None."""
         by_key = {as_key(key): values for key, values in self.columns.items()}
         for name in names:
-            if (values := self.columns.get(name, by_key.get(as_key(name)))) is not None:
-                return values
+            if name in self.columns:
+                return self.columns[name]
+            if as_key(name) in by_key:
+                return by_key[as_key(name)]
         return None
 
     def selectors(self) -> list[str]:
-        """For each feature, a `--where` condition that picks it: by name where that is its own."""
-        cells, given = self.column("name"), self.column(NUMBER_COLUMN)
-        found = [f"{NUMBER_COLUMN} = {n}" for n in (range(1, len(self) + 1) if given is None else given)]
-        names = ["" if is_blank(cell) else str(cell).strip() for cell in ([] if cells is None else cells)]
+        """Return a `where` condition for each feature: by its name if that is unique, or else by number."""
+        feature_numbers = self.column(NUMBER_COLUMN)
+        if feature_numbers is None:
+            feature_numbers = np.arange(1, len(self) + 1)
+        conditions = [f"{NUMBER_COLUMN} = {number}" for number in feature_numbers]
+
+        name_cells = self.column("name")
+        if name_cells is None:
+            return conditions
+        names = [stripped(cell) for cell in name_cells]
         uses = Counter(name.casefold() for name in names)
         for row, name in enumerate(names):
-            if uses[name.casefold()] == 1 and re.fullmatch(r"[\w #.-]{1,16}", name):
-                found[row] = f"name = '{name}'" if " " in name else f"name = {name}"
-        return found
+            if uses[name.casefold()] == 1 and re.fullmatch(_PLAIN_NAME, name):
+                conditions[row] = f"name = '{name}'" if " " in name else f"name = {name}"
+        return conditions
 
     def selector(self, row: int) -> str:
+        """Return a `where` condition that picks one feature."""
         return self.selectors()[row]
 
 
+def non_empty(layers: Iterable[Layer]) -> list[Layer]:
+    """Return the layers that have at least one feature."""
+    return [layer for layer in layers if len(layer)]
+
+
+def column_names(layers: Iterable[Layer]) -> list[str]:
+    """Return the name of each column that any of the layers has."""
+    return list(dict.fromkeys(key for layer in layers for key in layer.columns))
+
+
+def notes_about(source: str, notes: Iterable[str]) -> list[str]:
+    """Complete notes such as `Layer.notes` by putting the file's name before each."""
+    return [f"{source} {note}" for note in notes]
+
+
 def member(parent: Any, key: str, kind: Any = list, *, needed: bool = True) -> Any:
-    """An entry of a parsed document, which must be of this kind. One that is not needed may be empty."""
+    """Return `parent[key]` from a parsed document, and check that it is of the type `kind`.
+
+    An entry that is not `needed` may be missing or empty, and then an empty `kind` is returned.
+    """
     if not isinstance(parent, Mapping):
         raise MalformedError(f"{quote(parent)} stands where an entry with {key!r} belongs")
-    if not needed and not parent.get(key):
+    value = parent.get(key)
+    if not needed and not value:
         return kind()
-    if not isinstance(value := parent.get(key), list | tuple if kind is list else kind):
-        raise MalformedError(
-            f"an entry has {quote(value)} for {key!r}" if key in parent else f"an entry lacks {key!r}"
-        )
-    return value
+    accepted = (list, tuple) if kind is list else kind
+    if isinstance(value, accepted):
+        return value
+    if key in parent:
+        raise MalformedError(f"an entry has {quote(value)} for {key!r}")
+    raise MalformedError(f"an entry lacks {key!r}")
 
 
 def numbers(values: Any, *shape: int) -> np.ndarray:
-    """Finite numbers from a document, as an array of this shape."""
+    """Return values from a document as an array of this shape, and check that all are finite numbers."""
     try:
         array = np.array(values, float).reshape(shape)
     except (TypeError, ValueError, OverflowError):
@@ -123,49 +178,55 @@ def numbers(values: Any, *shape: int) -> np.ndarray:
 
 
 def listed(values: Any) -> Any:
+    """Return one level of nested coordinates, and check that it is a list."""
     if not isinstance(values, list | tuple | np.ndarray):
         raise MalformedError(f"the coordinates have the wrong number of brackets, at {quote(values)}")
     return values
 
 
 def coordinates(points: Any) -> np.ndarray:
-    """(n, 2) numbers from a list of positions."""
-    return numbers([listed(point)[:2] for point in listed(points)], len(points), 2)
+    """Return a list of positions as an (n, 2) array, without their heights."""
+    pairs = [listed(point)[:2] for point in listed(points)]
+    return numbers(pairs, len(points), 2)
 
 
 def path_shape(points: Any) -> BaseGeometry | None:
-    """A line through the points, or the one point."""
+    """Return a line through the points. One point gives a point, and no points give None."""
     array = coordinates(points)
-    if len(array) < 2:
-        return shapely.Point(array[0]) if len(array) else None
+    if len(array) == 0:
+        return None
+    if len(array) == 1:
+        return shapely.Point(array[0])
     return shapely.LineString(array)
 
 
 def ring_shape(shell: Any, holes: Iterable[Any] = ()) -> BaseGeometry | None:
-    """A polygon from rings that may be open; a line or a point where there are too few corners."""
+    """Return a polygon from rings that need not be closed. Too few corners give a line or a point."""
     if len(shell) < 3:
         return path_shape(shell)
     return shapely.Polygon(coordinates(shell), [coordinates(hole) for hole in holes if len(hole) >= 3])
 
 
 def circle(lon: float, lat: float, radius_m: float, *, outside: bool) -> BaseGeometry:
-    """A polygon in degrees that holds the circle (`outside`), or that the circle holds."""
+    """Return a polygon in degrees that lies just `outside` a circle, or else just inside it."""
     import pyproj
 
-    sides = 64
-    if not 0 < radius_m < 1e6 or abs(lat) > 90:
+    if not 0 < radius_m < _MAX_CIRCLE_RADIUS_M or abs(lat) > 90:
         raise MalformedError(f"a circle at latitude {lat:g} has a radius of {radius_m:g} m")
-    reach_m = radius_m / np.cos(np.pi / sides) if outside else radius_m
+    sides = _CIRCLE_SIDES
+    to_corner_m = radius_m / np.cos(np.pi / sides) if outside else radius_m
     bearings = np.linspace(0, 360, sides, endpoint=False)
-    lons, lats, _ = pyproj.Geod(ellps="WGS84").fwd([lon] * sides, [lat] * sides, bearings, [reach_m] * sides)
+    earth = pyproj.Geod(ellps="WGS84")
+    lons, lats, _ = earth.fwd([lon] * sides, [lat] * sides, bearings, [to_corner_m] * sides)
     return shapely.Polygon(coordinates(np.column_stack([lons, lats])))
 
 
 def simple_parts(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The non-empty points, lines and polygons within shapes, and the row that each came from."""
-    parts, rows = shapes, np.arange(len(shapes))
+    """Break shapes into non-empty points, lines and polygons. Return those, and the row of each."""
+    parts = shapes
+    rows = np.arange(len(shapes))
     while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
-        parts, index = shapely.get_parts(parts, return_index=True)
-        rows = rows[index]
+        parts, parents = shapely.get_parts(parts, return_index=True)
+        rows = rows[parents]
     kept = shapely.get_num_coordinates(parts) > 0
     return parts[kept], rows[kept]

@@ -1,4 +1,4 @@
-"""Join the chosen features into one site, unless that would be a guess."""
+"""Join the chosen features into the outline of one site, unless that would be a guess."""
 
 import numpy as np
 import shapely
@@ -11,113 +11,164 @@ from pipeline.geometry.shapes import polygonal, polygons
 from pipeline.io.read.crs import to_frame
 from pipeline.io.read.layer import Layer
 from pipeline.io.read.repair import ground_of, merged
-from pipeline.io.read.roles import UNSAID, roles
+from pipeline.io.read.roles import NO_ROLE, roles
 
 FAR_APART_M = 5_000
 """Fields with more than this between them are one job only where the user says so."""
 MANY_FEATURES = 500
-SEAM_M = 0.04
-_CARELESS_M, _CARELESS_SHARE = 2.0, 0.05
-_SAME_SHARE = 0.99
-"""Polygons that share this much are one that was saved twice."""
-WARN_SCALE_ERROR = 1e-4
-EARTH_RADIUS_M = 6_371_000
+"""More features than this are one job only where the user says so."""
+LEAST_GROUND_M2 = 1e-4
+"""An area that is smaller than this counts as none."""
+SAME_POLYGON_SHARE = 0.99
+"""Polygons that share this much of their area are one that was saved twice."""
+
+_SEAM_M = 0.04
+"""A gap between parcels that is narrower than this comes from rounding."""
+_CARELESS_WIDTH_M = 2.0
+"""Neighbours that were drawn carelessly overlap in a strip that is no wider than this."""
+_CARELESS_SHARE = 0.05
+"""Such a strip is also no more than this share of the smaller neighbour."""
+_ROUNDING_M2 = 0.5
+"""An overlap of areas that is smaller than this gets no warning."""
+_ROUNDING_SHARE = 1e-9
+"""Nor does an overlap under this share of the site, as the sum of large areas is not exact."""
+_WARN_SCALE_ERROR = 1e-4
+"""The user is told where the flat frame stretches distances by more than this share."""
+_MAX_FROM_ORIGIN_RAD = 0.1
+"""A site in local metres that reaches farther round the Earth from its 0,0 is probably projected."""
+_EARTH_RADIUS_M = 6_371_000
 
 
-def _check_one_job(areas: list[Layer], shapes: np.ndarray) -> None:
-    """A register of parcels is seldom meant as one site."""
-    west, south, east, north = shapely.bounds(shapes).T
-    reach_m = FAR_APART_M / 2
-    boxes = shapely.box(west - reach_m, south - reach_m, east + reach_m, north + reach_m)
-    many = len(shapes) > MANY_FEATURES
-    if many or len(polygons(shapely.union_all(boxes))) > 1:
-        first = areas[0]
-        example = first.selector(int(shapely.area(shapes[: len(first)]).argmax()))
-        apart = "" if many else f", some over {FAR_APART_M // 1000} km from the rest"
-        raise InputError(
-            f'{first.source} holds {len(shapes):,} features{apart}. Choose one, as in --where "{example}", '
-            "or plan them as one site with --where all. `tamp inspect` lists them, and `tamp batch` plans "
-            "each on its own."
-        )
+def outline_and_holes(
+    areas: list[Layer], frame: Frame, notes: list[str], *, is_explicit: bool
+) -> tuple[BaseGeometry, BaseGeometry]:
+    """Return the fields with their holes filled, and those holes, in the frame's metres.
 
+    Features that lie far apart or on top of each other are refused, unless the choice `is_explicit`.
+    """
+    source = areas[0].source
+    shapes_by_layer = [to_frame(layer, frame) for layer in areas]
+    if not is_explicit:
+        _check_one_job(areas, np.concatenate(shapes_by_layer))
 
-def _check_overlaps(areas: list[Layer], ground: np.ndarray) -> None:
-    """A polygon drawn inside another, or well over its edge, is more often a pond than more field."""
-    owners = [(layer, row) for layer in areas for row in range(len(layer))]
-    unsaid = np.concatenate([roles(layer) == UNSAID for layer in areas])
-    sizes = shapely.area(ground)
-    outer, inner = shapely.STRtree(ground).query(ground, predicate="intersects")
-    doubtful = unsaid[inner] & (outer != inner) & ((sizes[inner] <= sizes[outer]) | ~unsaid[outer])
-    for a, b in zip(outer[doubtful], inner[doubtful], strict=True):
-        shared = ground[a].intersection(ground[b])
-        if is_real_overlap(shared, sizes[b]) and shared.area < _SAME_SHARE * max(sizes[a], sizes[b]):
-            (layer, row), (inner_layer, inner_row) = owners[a], owners[b]
-            within = inner_layer.selector(inner_row)
-            lies = "inside" if ground[a].covers(ground[b]) else "across"
-            raise InputError(
-                f"{layer.source} has one polygon ({within}) {lies} another, and no role says what it is. "
-                f'If it is an obstacle, give --where "{layer.selector(row)}" --obstacles '
-                f'"{layer.path}#{within}". '
-                "If it is more ground, give --where all."
-            )
+    ground_by_layer = [
+        ground_of(layer, shapes, notes, is_explicit=is_explicit)
+        for layer, shapes in zip(areas, shapes_by_layer, strict=True)
+    ]
+    ground = np.concatenate(ground_by_layer)
+    whole = merged(ground)
+    if whole.area < LEAST_GROUND_M2:
+        raise InputError(f"The boundary in {source} encloses no ground. Check its corners and its CRS.")
+    if not is_explicit:
+        _check_overlaps(areas, ground)
+    overlap_m2 = shapely.area(ground).sum() - whole.area
+    if overlap_m2 > max(_ROUNDING_M2, _ROUNDING_SHARE * whole.area):
+        notes.append(f"{source} has areas that overlap by {overlap_m2:,.0f} m2; that ground is covered once.")
+
+    outline = merged(_filled(whole))
+    _check_width(outline, frame, source, notes)
+    holes = _without_seams(outline.difference(whole), ground)
+    return outline, holes
 
 
 def is_real_overlap(shared: BaseGeometry, smaller_m2: float) -> bool:
-    """Whether two shapes share more than neighbours do that were drawn a little carelessly."""
-    return shared.area > _CARELESS_SHARE * smaller_m2 or not shared.buffer(-_CARELESS_M / 2).is_empty
+    """Tell whether the ground that two shapes share is more than careless drawing of neighbours explains."""
+    if shared.area > _CARELESS_SHARE * smaller_m2:
+        return True
+    return not shared.buffer(-_CARELESS_WIDTH_M / 2).is_empty
+
+
+def _filled(shapes: BaseGeometry | np.ndarray) -> np.ndarray:
+    """Return each polygon within the shapes, without its holes."""
+    return shapely.polygons(shapely.get_exterior_ring(polygons(shapes)))
+
+
+def _check_one_job(areas: list[Layer], shapes: np.ndarray) -> None:
+    """Refuse very many features, or scattered ones: a register of parcels is seldom meant as one site."""
+    if len(shapes) > MANY_FEATURES:
+        features = f"{len(shapes):,} features"
+    elif _are_scattered(shapes):
+        features = f"{len(shapes):,} features, some over {FAR_APART_M // 1000} km from the rest"
+    else:
+        return
+    first = areas[0]
+    largest = first.selector(int(shapely.area(shapes[: len(first)]).argmax()))
+    raise InputError(
+        f'{first.source} holds {features}. Choose one, as in --where "{largest}", '
+        "or plan them as one site with --where all. `tamp inspect` lists them, and `tamp batch` plans "
+        "each on its own."
+    )
+
+
+def _are_scattered(shapes: np.ndarray) -> bool:
+    """Tell whether the shapes' bounding boxes fall into groups with over `FAR_APART_M` between them."""
+    west, south, east, north = shapely.bounds(shapes).T
+    reach_m = FAR_APART_M / 2
+    boxes = shapely.box(west - reach_m, south - reach_m, east + reach_m, north + reach_m)
+    return len(polygons(shapely.union_all(boxes))) > 1
+
+
+def _check_overlaps(areas: list[Layer], ground: np.ndarray) -> None:
+    """Refuse a polygon with no role that lies inside another, or well over its edge.
+
+    Such a polygon is more often a pond than more field. `ground` has a shape for each feature of `areas`.
+    """
+    features = [(layer, row) for layer in areas for row in range(len(layer))]
+    has_role = np.concatenate([roles(layer) != NO_ROLE for layer in areas])
+    sizes_m2 = shapely.area(ground)
+    outers, inners = shapely.STRtree(ground).query(ground, predicate="intersects")
+    # Of two that meet, the possible pond is the one with no role, or the smaller if neither has one.
+    may_be_pond = ~has_role[inners] & (has_role[outers] | (sizes_m2[inners] <= sizes_m2[outers]))
+    doubtful = may_be_pond & (outers != inners)
+
+    for outer, inner in zip(outers[doubtful], inners[doubtful], strict=True):
+        shared = ground[outer].intersection(ground[inner])
+        is_duplicate = shared.area >= SAME_POLYGON_SHARE * max(sizes_m2[outer], sizes_m2[inner])
+        if is_duplicate or not is_real_overlap(shared, sizes_m2[inner]):
+            continue
+        layer, row = features[outer]
+        inner_layer, inner_row = features[inner]
+        field = layer.selector(row)
+        pond = inner_layer.selector(inner_row)
+        lies = "inside" if ground[outer].covers(ground[inner]) else "across"
+        raise InputError(
+            f"{layer.source} has one polygon ({pond}) {lies} another, and no role says what it is. "
+            f'If it is an obstacle, give --where "{field}" --obstacles "{layer.path}#{pond}". '
+            "If it is more ground, give --where all."
+        )
 
 
 def _check_width(outline: BaseGeometry, frame: Frame, source: str, notes: list[str]) -> None:
+    """Refuse a site that is too wide for one flat frame, and warn where the frame distorts it."""
     west, south, east, north = outline.bounds
-    width_m = max(east - west, north - south)
-    fix = "Check its CRS, or choose a part with --where."
-    limits.check_count(width_m / 1000, limits.MAX_SITE_WIDTH_M / 1000, "km from side to side", source, fix)
+    width_km = max(east - west, north - south) / 1000
+    remedy = "Check its CRS, or choose a part with --where."
+    limits.check_count(width_km, limits.MAX_SITE_WIDTH_M / 1000, "km from side to side", source, remedy)
     if frame.crs is None:
         return
-    # An azimuthal equidistant frame is true along its radii, and stretches circles by angle / sin(angle).
-    angle = np.hypot(*shapely.get_coordinates(outline).T).max() / EARTH_RADIUS_M
-    if frame.local and angle > 0.1:
+    farthest_m = np.hypot(*shapely.get_coordinates(outline).T).max()
+    angle_rad = farthest_m / _EARTH_RADIUS_M
+    if frame.local and angle_rad > _MAX_FROM_ORIGIN_RAD:
         raise InputError(
-            f"{source} lies {angle * EARTH_RADIUS_M / 1000:,.0f} km from its own 0,0, so --origin cannot "
+            f"{source} lies {farthest_m / 1000:,.0f} km from its own 0,0, so --origin cannot "
             "place it. If these are projected coordinates, name their CRS with --crs."
         )
-    error = angle / np.sin(angle) - 1
-    if error > WARN_SCALE_ERROR:
+    # An azimuthal equidistant frame is true along its radii, and stretches circles by angle / sin(angle).
+    stretch = angle_rad / np.sin(angle_rad) - 1
+    if stretch > _WARN_SCALE_ERROR:
         notes.append(
-            f"The site is {width_m / 1000:,.0f} km wide, too wide for one flat frame: at its edge, distances "
-            f"are off by up to {error:.3%} ({error * 1000:.2f} m a kilometre). Plan it in parts to do better."
+            f"The site is {width_km:,.0f} km wide, too wide for one flat frame: at its edge, distances are "
+            f"off by up to {stretch:.3%} ({stretch * 1000:.2f} m a kilometre). Plan it in parts to do better."
         )
 
 
 def _without_seams(holes: BaseGeometry, ground: np.ndarray) -> BaseGeometry:
-    """Hairline gaps between neighbouring parcels are rounding, not walls. A drawn hole always stays."""
+    """Drop the holes that are hairline gaps between neighbouring parcels. They are rounding, not walls.
+
+    A hole that was drawn within one parcel always stays, however thin it is.
+    """
     parts = polygons(holes)
-    hairline = shapely.is_empty(shapely.buffer(parts, -SEAM_M / 2))
-    filled = shapely.polygons(shapely.get_exterior_ring(polygons(ground)))
-    drawn = shapely.STRtree(filled).query(shapely.point_on_surface(parts), predicate="within")[0]
-    hairline[drawn] = False
-    return polygonal(parts[~hairline])
-
-
-def outline_and_holes(
-    areas: list[Layer], frame: Frame, notes: list[str], *, chosen: bool
-) -> tuple[BaseGeometry, BaseGeometry]:
-    """The fields with their holes filled, and those holes. `chosen`: the user picked these features."""
-    source = areas[0].source
-    placed = [to_frame(layer, frame) for layer in areas]
-    if not chosen:
-        _check_one_job(areas, np.concatenate(placed))
-    ground = np.concatenate(
-        [ground_of(layer, shapes, notes, chosen=chosen) for layer, shapes in zip(areas, placed, strict=True)]
-    )
-    whole = merged(ground)
-    if whole.area < 1e-4:
-        raise InputError(f"The boundary in {source} encloses no ground. Check its corners and its CRS.")
-    if not chosen:
-        _check_overlaps(areas, ground)
-    overlap_m2 = shapely.area(ground).sum() - whole.area
-    if overlap_m2 > max(0.5, 1e-9 * whole.area):
-        notes.append(f"{source} has areas that overlap by {overlap_m2:,.0f} m2; that ground is covered once.")
-    outline = merged(shapely.polygons(shapely.get_exterior_ring(polygons(whole))))
-    _check_width(outline, frame, source, notes)
-    return outline, _without_seams(outline.difference(whole), ground)
+    is_seam = shapely.is_empty(shapely.buffer(parts, -_SEAM_M / 2))
+    drawn, _ = shapely.STRtree(_filled(ground)).query(shapely.point_on_surface(parts), predicate="within")
+    is_seam[drawn] = False
+    return polygonal(parts[~is_seam])

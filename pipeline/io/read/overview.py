@@ -1,4 +1,4 @@
-"""What a file holds, what is wrong with it, and how to choose from it."""
+"""Describe a map file for `tamp inspect`: what it holds, what is wrong with it, and how to choose from it."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,98 +7,131 @@ import numpy as np
 import shapely
 
 from pipeline.base.errors import InputError
-from pipeline.io.read import crs as place
 from pipeline.io.read.build import read_site
-from pipeline.io.read.choose import enclosing_rank, matching, named_layers
-from pipeline.io.read.layer import NUMBER_COLUMN, Layer, is_blank
+from pipeline.io.read.choose import (
+    CLOSED_LINE,
+    OPEN_LINE,
+    POINT,
+    POLYGON,
+    enclosing_rank,
+    matching,
+    named_layers,
+)
+from pipeline.io.read.crs import crs_name, frame_for, given_crs, settle_area, to_frame
+from pipeline.io.read.layer import NUMBER_COLUMN, Layer, is_blank, notes_about
 from pipeline.io.read.repair import ground_of
 from pipeline.io.read.roles import roles
 from pipeline.io.read.sources import load, split_choice
 from pipeline.io.read.where import Where
 from pipeline.model.site import Site
 
-_KINDS = ("point", "open line", "closed line", "polygon")
+_KIND_OF_RANK = {POINT: "point", OPEN_LINE: "open line", CLOSED_LINE: "closed line", POLYGON: "polygon"}
 
 
 @dataclass(frozen=True)
 class FeatureView:
+    """One row of the table that lists a layer's features."""
+
     selector: str
-    """The `--where` condition that picks it."""
+    """The `where` condition that picks the feature."""
     name: str
     role: str
     kind: str
     vertices: int
     hectares: float | None
+    """None where the feature encloses no ground, or its CRS is unknown."""
 
 
 @dataclass(frozen=True)
 class LayerView:
+    """A summary of one layer."""
+
     name: str
     crs: str
     count: int
     columns: tuple[str, ...]
     features: tuple[FeatureView, ...]
-    """The first few, those that enclose ground before the rest."""
+    """The first few features. Those that enclose ground come before the rest."""
 
 
 @dataclass
 class Overview:
+    """A file's layers, and either the site that it gives or the reason why it gives none."""
+
     layers: list[LayerView] = field(default_factory=list)
     site: Site | None = None
     """What `plan` would read with the same settings."""
     problem: str | None = None
-    """Why there is no site: a fault, or the choice to make."""
+    """Why there is no site: a fault in the file, or a choice that the user must make."""
     notes: list[str] = field(default_factory=list)
-
-
-def _hectares(feature: Layer, notes: list[str]) -> float | None:
-    """One feature's area on the ground, in a frame of its own."""
-    try:
-        shapes = place.to_frame(feature, place.frame_for([feature], None, []))
-        return float(shapely.area(ground_of(feature, shapes, notes, chosen=False)).sum() / 1e4)
-    except InputError:
-        return None
-
-
-def _view(shown: Layer, crs: str | None, most: int, notes: list[str]) -> LayerView:
-    try:
-        settled = place.settle_area(shown, crs, []) if len(shown) else None
-        crs_text = place.crs_name(settled.crs) if settled and settled.crs else "none"
-    except InputError:
-        settled, crs_text = None, "unknown"
-    ranks, role, names = enclosing_rank(shown), roles(shown, strict=False), shown.column("name")
-    features, selectors = [], shown.selectors()
-    for row in np.argsort(-ranks, kind="stable")[:most]:
-        measurable = settled is not None and ranks[row] > 0
-        features.append(
-            FeatureView(
-                selectors[row],
-                "" if names is None or is_blank(names[row]) else str(names[row]),
-                role[row],
-                _KINDS[ranks[row]],
-                int(shapely.get_num_coordinates(shown.shapes[row])),
-                _hectares(settled.take(np.array([row])), notes) if settled and measurable else None,
-            )
-        )
-    columns = tuple(key for key in shown.columns if key != NUMBER_COLUMN)
-    return LayerView(shown.name, crs_text, len(shown), columns, tuple(features))
 
 
 def overview(source: Any, *, most: int = 20, **source_settings: Any) -> Overview:
     """List a file's layers and up to `most` features of each, and try to read it as a site."""
-    layers = load(split_choice(source)[0])
-    name, where = source_settings.get("layer"), source_settings.get("where")
-    crs = place.given_crs(source_settings.get("crs"))
-    result = Overview()
-    listed = named_layers(layers, name) if name else layers
+    file, _ = split_choice(source)
+    layers = load(file)
+    crs = given_crs(source_settings.get("crs"))
+    if source_settings.get("layer"):
+        layers = named_layers(layers, source_settings["layer"])
+    if source_settings.get("where"):
+        layers = matching(layers, Where(source_settings["where"]))
+
+    views = []
+    file_notes: list[str] = []
     repairs: list[str] = []
-    for shown in matching(listed, Where(where)) if where else listed:
-        result.layers.append(_view(shown, crs, most, [] if shown.spare else repairs))
-        result.notes += [f"{shown.source} {note}" for note in shown.notes]
+    for layer in layers:
+        # A spare layer is not read unless it is asked for, so its repairs are not reported.
+        views.append(_layer_view(layer, crs, most, [] if layer.spare else repairs))
+        file_notes += notes_about(layer.source, layer.notes)
+
     try:
-        result.site = read_site(source, **source_settings)
-        result.notes = list(result.site.warnings)
+        site = read_site(source, **source_settings)
     except InputError as error:
-        result.problem = str(error)
-        result.notes = list(dict.fromkeys(result.notes + repairs))
-    return result
+        return Overview(views, problem=str(error), notes=list(dict.fromkeys(file_notes + repairs)))
+    return Overview(views, site, notes=list(site.warnings))
+
+
+def _layer_view(layer: Layer, crs: str | None, most: int, notes: list[str]) -> LayerView:
+    settled, crs_text = _try_to_settle(layer, crs)
+    ranks = enclosing_rank(layer)
+    role = roles(layer, strict=False)
+    names = layer.column("name")
+    selectors = layer.selectors()
+    features = []
+    for row in np.argsort(-ranks, kind="stable")[:most]:
+        hectares = None
+        if settled is not None and ranks[row] > POINT:
+            hectares = _hectares(settled.take(np.array([row])), notes)
+        view = FeatureView(
+            selector=selectors[row],
+            name="" if names is None or is_blank(names[row]) else str(names[row]),
+            role=role[row],
+            kind=_KIND_OF_RANK[ranks[row]],
+            vertices=int(shapely.get_num_coordinates(layer.shapes[row])),
+            hectares=hectares,
+        )
+        features.append(view)
+    columns = tuple(key for key in layer.columns if key != NUMBER_COLUMN)
+    return LayerView(layer.name, crs_text, len(layer), columns, tuple(features))
+
+
+def _try_to_settle(layer: Layer, crs: str | None) -> tuple[Layer | None, str]:
+    """Return the layer with its CRS decided, or None if it cannot be, and what to show as its CRS."""
+    if not len(layer):
+        return None, "none"
+    try:
+        settled = settle_area(layer, crs, [])
+        assert settled.crs is not None
+        return settled, crs_name(settled.crs)
+    except InputError:
+        return None, "unknown"
+
+
+def _hectares(feature: Layer, notes: list[str]) -> float | None:
+    """Measure a layer of one feature, in a frame of its own. Return None if it is no boundary."""
+    try:
+        shapes = to_frame(feature, frame_for([feature], None, []))
+        ground = ground_of(feature, shapes, notes, is_explicit=False)
+    except InputError:
+        return None
+    return float(shapely.area(ground).sum() / 1e4)

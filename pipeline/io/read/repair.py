@@ -1,4 +1,8 @@
-"""Make valid polygons out of what people draw, and say what was done. All in metres."""
+"""Make valid polygons out of what people draw or record, and note what was done.
+
+`ground_of` does this for areas, and `blocked_by` for obstacles. All shapes here are in metres. A function
+that takes both a layer and its projected `shapes` uses the layer for its columns and for messages.
+"""
 
 import numpy as np
 import shapely
@@ -11,18 +15,29 @@ from pipeline.io.files.text import number
 from pipeline.io.read.layer import Layer, is_blank, objects, simple_parts
 from pipeline.io.read.roles import CORRIDOR, roles
 
-WIDENED = "point or line obstacle"
 DEFAULT_RADIUS_M = 1.0
+"""A point or line obstacle is widened by this where nothing gives its radius."""
 WALL_RADIUS_M = 0.05
+"""An obstacle that is a polygon with no inside is widened by this where nothing gives its radius."""
 MAX_GAP_SHARE = 0.25
 """An open line is a boundary where its ends are no farther apart than this share of its length."""
-_NOISE_M2, _NOISE_SHARE = 200.0, 0.05
-"""A loop of a track under both is the wandering of a GPS that stood still, or crossed its own trail."""
+
+_NOISE_M2 = 200.0
+"""A smaller loop of a track may be the wandering of a GPS that stood still, or crossed its own trail."""
+_NOISE_SHARE = 0.05
+"""Such a loop is dropped only if it is also under this share of the largest loop."""
+_NO_INSIDE_M2 = 1e-9
+_MAX_RADIUS_OR_WIDTH_M = 100_000
 _MITRE_LIMIT = 2.0
+"""The outer corner of a widened line reaches at most this many half widths from the bend."""
+_DOT_QUARTER_CHORDS = 4
+"""The chords in a quarter circle round a point obstacle."""
+_STRIP_QUARTER_CHORDS = 8
+"""The chords in a quarter circle round the ends and bends of a line obstacle."""
 
 
 def merged(shapes: object) -> BaseGeometry:
-    """One valid polygon or multipolygon from valid shapes that may overlap."""
+    """Join valid shapes, which may overlap, into one valid polygon or multipolygon."""
     parts = polygons(shapes)
     # Most buildings or parcels touch no other, and a union of those is slow for nothing.
     one, other = shapely.STRtree(parts).query(parts, predicate="intersects")
@@ -30,151 +45,243 @@ def merged(shapes: object) -> BaseGeometry:
     return polygonal(np.append(parts[~touching], shapely.union_all(parts[touching])))
 
 
-def _enclosed(line: BaseGeometry) -> BaseGeometry:
-    """All that a closed line goes round, however often it crosses itself."""
-    return merged(shapely.polygonize(shapely.get_parts(shapely.union_all([line]))))
+def metres_in(layer: Layer, column: str) -> np.ndarray:
+    """Return each feature's length in a column such as `radius` or `width`. A blank or a 0 gives NaN."""
+    lengths_m = np.full(len(layer), np.nan)
+    cells = layer.column(column, f"{column}_m")
+    if cells is None:
+        return lengths_m
+    for row, cell in enumerate(cells):
+        if is_blank(cell):
+            continue
+        length_m = number(str(cell).removesuffix("m"))
+        if length_m is None or not 0 <= length_m <= _MAX_RADIUS_OR_WIDTH_M:
+            raise InputError(
+                f"{layer.source} gives the {column} {quote(cell)} ({layer.selector(row)}). Give metres."
+            )
+        if length_m > 0:
+            lengths_m[row] = length_m
+    return lengths_m
 
 
-def _without_noise(ground: BaseGeometry, source: str, notes: list[str]) -> BaseGeometry:
-    parts = polygons(ground)
-    noise = shapely.area(parts) < min(_NOISE_M2, _NOISE_SHARE * shapely.area(parts).max(initial=0))
-    if noise.any():
-        notes.append(
-            f"{source} has {count(int(noise.sum()), 'small loop')} outside its boundary, "
-            f"{format_area(shapely.area(parts[noise]).sum())} in all, dropped as GPS noise."
-        )
-    return polygonal(parts[~noise])
-
-
-def _mended(polygon: BaseGeometry, *, as_obstacle: bool) -> BaseGeometry:
-    """Where crossing rings leave doubt, an obstacle takes the ground and an area gives it up."""
-    if as_obstacle:
-        return merged([shapely.make_valid(polygon, method=way) for way in ("linework", "structure")])
-    shell = merged(shapely.make_valid(shapely.Polygon(polygon.exterior)))
-    return polygonal(shell.difference(merged([_enclosed(hole) for hole in polygon.interiors])))
+def widened(lines: np.ndarray, widths_m: np.ndarray, cap_style: str) -> np.ndarray:
+    """Return a strip with sharp corners round each centre line. `cap_style` is as in `shapely.buffer`."""
+    return shapely.buffer(
+        lines, widths_m / 2, cap_style=cap_style, join_style="mitre", mitre_limit=_MITRE_LIMIT
+    )
 
 
 def valid_polygons(parts: np.ndarray, source: str, notes: list[str], *, as_obstacle: bool) -> np.ndarray:
-    points, owner = shapely.get_coordinates(shapely.get_rings(parts), return_index=True)
-    repeats = int(((points[1:] == points[:-1]).all(axis=1) & (owner[1:] == owner[:-1])).sum())
-    valid = shapely.is_valid(parts)
+    """Return a valid polygon or multipolygon for each polygon.
+
+    Where crossing rings leave doubt about some ground, an obstacle takes it and an area gives it up.
+    """
     parts = parts.copy()
+    is_valid = shapely.is_valid(parts)
+    repeats = _count_repeated_points(parts)
     if repeats:
-        parts[valid] = shapely.remove_repeated_points(parts[valid])
+        parts[is_valid] = shapely.remove_repeated_points(parts[is_valid])
         notes.append(f"{source} had {count(repeats, 'repeated point')}, now dropped.")
-    if not valid.all():
-        mended = (_mended(part, as_obstacle=as_obstacle) for part in parts[~valid])
-        parts[~valid] = objects(
-            each if as_obstacle else _without_noise(each, source, notes) for each in mended
-        )
-        notes.append(f"{source} had {count(int((~valid).sum()), 'self-intersecting polygon')}, now repaired.")
+
+    invalid = np.flatnonzero(~is_valid)
+    for index in invalid:
+        if as_obstacle:
+            parts[index] = _mended_obstacle(parts[index])
+        else:
+            parts[index] = _without_noise(_mended_area(parts[index]), source, notes)
+    if len(invalid):
+        notes.append(f"{source} had {count(len(invalid), 'self-intersecting polygon')}, now repaired.")
     return parts
 
 
-def _closed(line: BaseGeometry) -> BaseGeometry:
-    points = shapely.get_coordinates(line)
-    return shapely.LineString(np.vstack([points, points[:1]]))
+def _count_repeated_points(parts: np.ndarray) -> int:
+    """Count the vertices of polygons that are the same as the one before them in their ring."""
+    points, rings = shapely.get_coordinates(shapely.get_rings(parts), return_index=True)
+    same_point = (points[1:] == points[:-1]).all(axis=1)
+    same_ring = rings[1:] == rings[:-1]
+    return int((same_point & same_ring).sum())
 
 
-def _from_open_lines(layer: Layer, lines: np.ndarray, notes: list[str], chosen: bool) -> BaseGeometry:
+def _mended_obstacle(polygon: BaseGeometry) -> BaseGeometry:
+    """Return all the ground that either of GEOS's ways to mend a polygon takes to be inside it."""
+    return merged([shapely.make_valid(polygon, method=method) for method in ("linework", "structure")])
+
+
+def _mended_area(polygon: BaseGeometry) -> BaseGeometry:
+    """Return the inside of a polygon's mended shell, less all that its holes go round."""
+    shell = merged(shapely.make_valid(shapely.Polygon(polygon.exterior)))
+    holes = merged([_enclosed(hole) for hole in polygon.interiors])
+    return polygonal(shell.difference(holes))
+
+
+def _enclosed(line: BaseGeometry) -> BaseGeometry:
+    """Return all the ground that a closed line goes round, however often it crosses itself."""
+    cut_at_crossings = shapely.get_parts(shapely.union_all([line]))
+    return merged(shapely.polygonize(cut_at_crossings))
+
+
+def _without_noise(ground: BaseGeometry, source: str, notes: list[str]) -> BaseGeometry:
+    """Drop the small loops that a recorded boundary makes outside itself."""
+    parts = polygons(ground)
+    areas_m2 = shapely.area(parts)
+    is_noise = areas_m2 < min(_NOISE_M2, _NOISE_SHARE * areas_m2.max(initial=0))
+    if is_noise.any():
+        notes.append(
+            f"{source} has {count(int(is_noise.sum()), 'small loop')} outside its boundary, "
+            f"{format_area(areas_m2[is_noise].sum())} in all, dropped as GPS noise."
+        )
+    return polygonal(parts[~is_noise])
+
+
+def ground_of(layer: Layer, shapes: np.ndarray, notes: list[str], *, is_explicit: bool) -> np.ndarray:
+    """Return the ground of each feature of an area layer, as a valid shape that may be empty.
+
+    Polygons are mended, corridors are widened and closed lines are filled. If the layer has none of those,
+    its open lines are joined into one boundary, which counts as the first feature's. A wide gap in that
+    boundary is closed only if the user's choice of the lines `is_explicit`.
+    """
+    parts, rows = simple_parts(shapes)
+    parts = _with_corridors_widened(layer, parts, rows)
+    dimensions = shapely.get_dimensions(parts)
+    is_polygon = dimensions == 2
+    is_ring = (dimensions == 1) & shapely.is_closed(parts)
+    encloses = is_polygon | is_ring
+
+    ground = np.full(len(shapes), shapely.Polygon(), object)
+    if not encloses.any():
+        ground[0] = _ground_in_open_lines(layer, parts[dimensions == 1], notes, is_explicit)
+        return ground
+
+    parts[is_polygon] = valid_polygons(parts[is_polygon], layer.source, notes, as_obstacle=False)
+    for index in np.flatnonzero(is_ring):
+        parts[index] = _without_noise(_enclosed(parts[index]), layer.source, notes)
+    if is_ring.any():
+        notes.append(f"{layer.source} has {count(int(is_ring.sum()), 'closed line')}, read as a boundary.")
+
+    # The parts of one feature lie next to each other in the array.
+    features, first_parts = np.unique(rows[encloses], return_index=True)
+    for row, own_parts in zip(features, np.split(parts[encloses], first_parts[1:]), strict=True):
+        ground[row] = own_parts[0] if len(own_parts) == 1 else merged(own_parts)
+    return ground
+
+
+def _with_corridors_widened(layer: Layer, parts: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return the parts with each corridor's centre line replaced by its strip of ground."""
+    is_centre_line = (roles(layer, strict=False) == CORRIDOR)[rows] & (shapely.get_dimensions(parts) == 1)
+    if not is_centre_line.any():
+        return parts
+    widths_m = metres_in(layer, "width")[rows[is_centre_line]]
+    if np.isnan(widths_m).any():
+        raise InputError(f"{layer.source} has a corridor with no width. Give --corridor-width METRES.")
+    parts = parts.copy()
+    parts[is_centre_line] = widened(parts[is_centre_line], widths_m, "flat")
+    return parts
+
+
+def _ground_in_open_lines(
+    layer: Layer, lines: np.ndarray, notes: list[str], is_explicit: bool
+) -> BaseGeometry:
+    """Return the ground that open lines go round, joining them and closing the last gap if need be."""
     joined = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines)))
     if len(joined) and shapely.is_closed(joined).all():
         notes.append(f"{layer.source} has its boundary in {count(len(lines), 'line')}, now joined.")
         return merged([_enclosed(line) for line in joined])
-    if len(joined) != 1 and len(layer) == 1:
-        # A logger begins a new segment after each pause.
-        ends = shapely.get_point(lines[:-1], -1), shapely.get_point(lines[1:], 0)
-        if (gaps_m := shapely.distance(*ends).sum()) < MAX_GAP_SHARE * shapely.length(lines).sum():
-            notes.append(f"{layer.source} has a track in {len(lines)} parts, joined over {gaps_m:,.1f} m.")
-            lines = objects([shapely.LineString(shapely.get_coordinates(lines))])
-    if len(lines) > 1 and len(joined) != 1:
-        longest = int(shapely.length(layer.shapes).argmax())
-        raise InputError(
-            f"{layer.source} has {len(lines)} open lines and no polygon. Choose the one that goes round the "
-            f'area, as in --where "{layer.selector(longest)}"; `tamp inspect` lists them.'
-        )
-    line = lines[0] if len(lines) == 1 else joined[0]
-    gap_m = _closed(line).length - line.length
-    if gap_m > MAX_GAP_SHARE * line.length and not chosen:
+
+    line = _as_one_line(layer, lines, joined, notes)
+    points = shapely.get_coordinates(line)
+    ring = shapely.LineString(np.vstack([points, points[:1]]))
+    gap_m = ring.length - line.length
+    if gap_m > MAX_GAP_SHARE * line.length and not is_explicit:
         raise InputError(
             f"{layer.source} has no polygon, only a line whose ends are {gap_m:,.0f} m apart. Close it, or "
             "give --where all to join its ends with a straight edge. A centre line needs --corridor-width."
         )
     notes.append(f"{layer.source} has an open line as its boundary; a gap of {gap_m:,.1f} m was closed.")
-    return _without_noise(_enclosed(_closed(line)), layer.source, notes)
+    return _without_noise(_enclosed(ring), layer.source, notes)
 
 
-def ground_of(layer: Layer, shapes: np.ndarray, notes: list[str], *, chosen: bool) -> np.ndarray:
-    """One valid polygonal shape for each feature of an area layer. Lines that join up count as the first."""
-    parts, rows = simple_parts(shapes)
-    if (
-        corridors := (roles(layer, strict=False) == CORRIDOR)[rows] & (shapely.get_dimensions(parts) == 1)
-    ).any():
-        if np.isnan(widths_m := metres_in(layer, "width")[rows[corridors]]).any():
-            raise InputError(f"{layer.source} has a corridor with no width. Give --corridor-width METRES.")
-        parts[corridors] = widened(parts[corridors], widths_m, "flat")
-    dimensions = shapely.get_dimensions(parts)
-    areal, rings = dimensions == 2, (dimensions == 1) & shapely.is_closed(parts)
-    ground = np.full(len(shapes), shapely.Polygon(), object)
-    if not (areal | rings).any():
-        ground[0] = _from_open_lines(layer, parts[dimensions == 1], notes, chosen)
-        return ground
-    parts[areal] = valid_polygons(parts[areal], layer.source, notes, as_obstacle=False)
-    if rings.any():
-        parts[rings] = objects(_without_noise(_enclosed(ring), layer.source, notes) for ring in parts[rings])
-        notes.append(f"{layer.source} has {count(int(rings.sum()), 'closed line')}, read as a boundary.")
-    parts, rows = parts[areal | rings], rows[areal | rings]
-    for own in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows)) + 1):
-        ground[rows[own[0]]] = parts[own[0]] if len(own) == 1 else merged(parts[own])
-    return ground
-
-
-def metres_in(layer: Layer, column: str) -> np.ndarray:
-    """Each feature's own radius or width; NaN where it has none."""
-    cells = layer.column(column, f"{column}_m")
-    found = np.full(len(layer), np.nan)
-    for row, cell in enumerate([] if cells is None else cells):
-        if not is_blank(cell):
-            metres = number(str(cell).removesuffix("m"))
-            if metres is None or not 0 <= metres <= 100_000:
-                raise InputError(
-                    f"{layer.source} gives the {column} {quote(cell)} ({layer.selector(row)}). Give metres."
-                )
-            found[row] = metres or np.nan
-    return found
-
-
-def widened(lines: np.ndarray, widths_m: np.ndarray, ends: str) -> np.ndarray:
-    return shapely.buffer(lines, widths_m / 2, cap_style=ends, join_style="mitre", mitre_limit=_MITRE_LIMIT)
+def _as_one_line(layer: Layer, lines: np.ndarray, joined: np.ndarray, notes: list[str]) -> BaseGeometry:
+    """Return the one line that `lines` make up. `joined` has them merged wherever their ends meet."""
+    if len(lines) == 1:
+        return lines[0]
+    if len(joined) == 1:
+        return joined[0]
+    if len(layer) == 1:
+        # A logger begins a new segment of the same track after each pause.
+        pauses = shapely.get_point(lines[:-1], -1)
+        resumptions = shapely.get_point(lines[1:], 0)
+        gaps_m = shapely.distance(pauses, resumptions).sum()
+        if gaps_m < MAX_GAP_SHARE * shapely.length(lines).sum():
+            notes.append(f"{layer.source} has a track in {len(lines)} parts, joined over {gaps_m:,.1f} m.")
+            return shapely.LineString(shapely.get_coordinates(lines))
+    longest = layer.selector(int(shapely.length(layer.shapes).argmax()))
+    raise InputError(
+        f"{layer.source} has {len(lines)} open lines and no polygon. Choose the one that goes round the "
+        f'area, as in --where "{longest}"; `tamp inspect` lists them.'
+    )
 
 
 def blocked_by(layer: Layer, shapes: np.ndarray, radius_m: float | None, notes: list[str]) -> np.ndarray:
-    """Valid polygons that hold the layer's obstacles, with points and lines widened."""
+    """Return valid polygons that cover a layer's obstacles.
+
+    Points and lines are widened by their own radius, or else by `radius_m`. Closed lines are filled too.
+    """
     parts, rows = simple_parts(shapes)
-    areal = shapely.get_dimensions(parts) == 2
-    solid = valid_polygons(parts[areal], layer.source, notes, as_obstacle=True)
+    is_polygon = shapely.get_dimensions(parts) == 2
+    solid = valid_polygons(parts[is_polygon], layer.source, notes, as_obstacle=True)
+
     # A polygon with no inside is still a wall.
-    flat = np.flatnonzero(areal)[shapely.area(solid) < 1e-9]
-    parts[flat] = shapely.get_exterior_ring(parts[flat])
-    areal[flat] = False
-    thin = parts[~areal]
-    if not len(thin):
+    walls = np.flatnonzero(is_polygon)[shapely.area(solid) < _NO_INSIDE_M2]
+    parts[walls] = shapely.get_exterior_ring(parts[walls])
+    is_thin = ~is_polygon
+    is_thin[walls] = True
+    if not is_thin.any():
         return solid
-    radii = metres_in(layer, "radius")[rows]
-    radii[flat] = np.nan_to_num(radii[flat], nan=radius_m or WALL_RADIUS_M)
-    radii = radii[~areal]
-    if len(flat):
-        notes.append(f"{layer.source} has {count(len(flat), 'polygon')} with no inside, read as a thin wall.")
-    if unsaid := int(np.isnan(radii).sum()):
-        fix = "" if radius_m else " --obstacle-radius or a radius column sets another."
-        radius_m = radius_m or DEFAULT_RADIUS_M
-        radii[np.isnan(radii)] = radius_m
-        notes.append(f"{layer.source} has {count(unsaid, WIDENED)}, widened by {radius_m:g} m.{fix}")
-    # Arcs become chords, which must lie outside the true radius. GEOS may stretch a step by half.
-    points = shapely.get_dimensions(thin) == 0
-    dots = shapely.buffer(thin[points], radii[points] / np.cos(np.pi / 16), quad_segs=4)
-    strips = shapely.buffer(thin[~points], radii[~points] / np.cos(1.5 * np.pi / 32), quad_segs=8)
-    rings = thin[~points & shapely.is_closed(thin)]
-    if len(rings) > len(flat):
-        notes.append(f"{layer.source} has {count(len(rings) - len(flat), 'closed line')}, read as solid.")
+
+    radii_m = metres_in(layer, "radius")[rows]
+    if len(walls):
+        radii_m[walls] = np.nan_to_num(radii_m[walls], nan=radius_m or WALL_RADIUS_M)
+        notes.append(
+            f"{layer.source} has {count(len(walls), 'polygon')} with no inside, read as a thin wall."
+        )
+    radii_m = _with_default_radius(radii_m[is_thin], radius_m, layer.source, notes)
+
+    thin = parts[is_thin]
+    is_point = shapely.get_dimensions(thin) == 0
+    dots = _round_buffer(thin[is_point], radii_m[is_point], _DOT_QUARTER_CHORDS)
+    # At the bend of a line, GEOS may stretch a chord by half.
+    strips = _round_buffer(thin[~is_point], radii_m[~is_point], _STRIP_QUARTER_CHORDS, stretch=1.5)
+    rings = thin[~is_point & shapely.is_closed(thin)]
+    closed_lines = len(rings) - len(walls)
+    if closed_lines > 0:
+        notes.append(f"{layer.source} has {count(closed_lines, 'closed line')}, read as solid.")
     return np.concatenate([solid, dots, strips, objects(_enclosed(ring) for ring in rings)])
+
+
+def _with_default_radius(
+    radii_m: np.ndarray, given_m: float | None, source: str, notes: list[str]
+) -> np.ndarray:
+    """Return the radii with each NaN replaced by the user's radius, or else by `DEFAULT_RADIUS_M`."""
+    is_missing = np.isnan(radii_m)
+    radius_m = given_m or DEFAULT_RADIUS_M
+    if is_missing.any():
+        obstacles = count(int(is_missing.sum()), "point or line obstacle")
+        remedy = "" if given_m else " --obstacle-radius or a radius column sets another."
+        notes.append(f"{source} has {obstacles}, widened by {radius_m:g} m.{remedy}")
+    return np.where(is_missing, radius_m, radii_m)
+
+
+def _round_buffer(
+    shapes: np.ndarray, radii_m: np.ndarray, quarter_chords: int, stretch: float = 1.0
+) -> np.ndarray:
+    """Widen shapes so that the chords which stand for arcs lie outside the true radius.
+
+    `stretch` is how many times longer than usual a chord may be.
+    """
+    half_chord_rad = stretch * np.pi / (4 * quarter_chords)
+    return shapely.buffer(shapes, radii_m / np.cos(half_chord_rad), quad_segs=quarter_chords)
+
+
+def used_obstacle_radius(notes: list[str]) -> bool:
+    """Tell from its notes whether `blocked_by` met an obstacle that `obstacle_radius` applies to."""
+    return any("point or line obstacle" in note or "thin wall" in note for note in notes)

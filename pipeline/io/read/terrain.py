@@ -1,6 +1,9 @@
-"""Weights from the ground: cost rasters, slope, no-go masks and cost zones."""
+"""Add to a site the obstacles and costs that come from no-go masks, slopes, cost rasters and cost zones.
 
-from dataclasses import replace
+A cost says how many times longer than normal a metre takes. Costs from several sources multiply.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -11,84 +14,103 @@ from pipeline.base.messages import format_area, listing, quote
 from pipeline.geometry.grid import Surface
 from pipeline.geometry.shapes import polygons
 from pipeline.io.files.text import number
-from pipeline.io.read import crs as place
 from pipeline.io.read.choose import choose_features
+from pipeline.io.read.crs import given_crs, settle_other, to_frame
 from pipeline.io.read.elevation import dem_unit, describe_gaps, read_heights
-from pipeline.io.read.layer import is_blank, simple_parts
+from pipeline.io.read.layer import Layer, column_names, is_blank, non_empty, simple_parts
 from pipeline.io.read.raster import Grid, Patch
 from pipeline.io.read.repair import merged, valid_polygons
 from pipeline.io.read.sources import load, split_choice
 from pipeline.model.site import Site
 from pipeline.settings.job import SourceSettings
 
-MIN_COST, MAX_COST = 0.01, 1000.0
-AROUND_M = 200.0
-"""How far beyond the area, at the least, masks and slope limits are read for the sake of transit."""
+MIN_COST = 0.01
+MAX_COST = 1000.0
+_LEAST_MARGIN_M = 200.0
+"""Masks and slope limits are read at least this far beyond the site, for the sake of transit."""
+_CELLS_PER_PIXEL = 4
+"""Cells of a quarter pixel keep the edges of a coarse raster near where they are."""
+_MOST_CELLS_PER_SIDE = 1000
+"""The cost grid of a square site has no more cells than this along a side. Zones always get so many."""
 
 
-def _gradient(patch: Patch) -> np.ndarray:
-    """Rise over run at each pixel, from the mean of the steps to its two neighbours on each axis."""
-    squares = np.zeros_like(patch.values)
-    for axis, side_m in enumerate(patch.pixel_m[::-1]):
-        steps = np.diff(patch.values, axis=axis, prepend=np.nan, append=np.nan).astype("float32") / side_m
-        before, after = np.delete(steps, -1, axis), np.delete(steps, 0, axis)
-        # Beside a gap or the edge, the one step that is known stands for both.
-        squares += np.nan_to_num((np.fmax(before, after) + np.fmin(before, after)) / 2) ** 2
-    return np.sqrt(squares)
+def with_ground_weights(site: Site, settings: SourceSettings, notes: list[str]) -> Site:
+    """Return the site with the costs and the obstacles that the settings' rasters and zones add."""
+    uses_slope = bool(settings.max_slope or settings.slope_cost)
+    if uses_slope and not settings.dem:
+        raise InputError("max_slope and slope_cost need heights. Give a DEM with --dem FILE.")
+    if not (uses_slope or settings.no_go or settings.cost_raster or settings.zones):
+        return site
+    weights = _GroundWeights(site, settings, notes)
+    if settings.no_go:
+        weights.add_no_go(settings.no_go)
+    if uses_slope and settings.dem:
+        weights.add_slope(settings.dem)
+    if settings.cost_raster:
+        weights.add_cost_raster(settings.cost_raster)
+    obstacles = merged([site.obstacles, *weights.blocked])
+    return replace(site, obstacles=obstacles, cost=weights.cost_surface() or site.cost)
 
 
-class _Weights:
-    """Gathers obstacles and cost factors from each source in turn."""
+@dataclass(frozen=True)
+class _RasterCost:
+    """A cost for each pixel of a patch."""
+
+    patch: Patch
+    costs: np.ndarray
+    smooth: bool
+    """The costs vary gradually, so they are interpolated between pixels."""
+
+    def on(self, grid: Grid) -> np.ndarray:
+        """Return the cost in each cell. Beyond the raster it is 1, not a smear of the last pixel."""
+        footprint = self.patch.shapes(np.ones(self.costs.shape, bool))
+        is_beyond = grid.burn(footprint, [1], 0, touched=True) == 0
+        return np.where(is_beyond, 1, self.patch.sample(self.costs, grid, smooth=self.smooth))
+
+
+class _GroundWeights:
+    """Gathers the obstacles and the costs of each raster in turn."""
 
     def __init__(self, site: Site, settings: SourceSettings, notes: list[str]) -> None:
-        self.site, self.settings, self.notes = site, settings, notes
-        self.extent = shapely.GeometryCollection(
-            [site.outline, site.paths, shapely.MultiPoint(site.starts)]
-        ).envelope
-        self.margin_m = max(AROUND_M, self.extent.length / 16)
+        self.site = site
+        self.settings = settings
+        self.notes = notes
+        visited = shapely.GeometryCollection([site.outline, site.paths, shapely.MultiPoint(site.starts)])
+        self.extent = visited.envelope
+        mean_side_m = self.extent.length / 4
+        self.margin_m = max(_LEAST_MARGIN_M, mean_side_m / 4)
         self.blocked: list[BaseGeometry] = []
-        self.factors: list[tuple[Patch, np.ndarray, bool]] = []
+        self.raster_costs: list[_RasterCost] = []
 
-    def mind_gaps(self, patch: Patch, usual_rule: str) -> None:
-        rule = self.settings.nodata or usual_rule
-        gaps = merged(patch.gaps(self.site.free))
-        if gaps.is_empty:
-            return
-        said = f"{patch.name} has no data for {describe_gaps(gaps, self.site.frame)}"
-        if rule == "error":
-            raise InputError(f"{said}. Fill it, or give --set nodata=free or --set nodata=obstacle.")
-        if rule == "obstacle":
-            self.blocked.append(gaps)
-        self.notes.append(f"{said}; it counts as {'ordinary ground' if rule == 'free' else 'an obstacle'}.")
-
-    def block(self, patch: Patch, mask: np.ndarray, reason: str) -> None:
-        shape = merged(patch.shapes(mask))
-        self.blocked.append(shape)
-        if lost_m2 := shape.intersection(self.site.free).area:
-            self.notes.append(f"{format_area(lost_m2)} of the site is left out as {reason}.")
-
-    def no_go(self, path: str) -> None:
+    def add_no_go(self, path: str) -> None:
+        """Block the pixels of a mask that are not 0."""
         patch = Patch(path, self.site.frame, self.extent, self.margin_m)
-        self.mind_gaps(patch, "free")
-        self.block(patch, np.nan_to_num(patch.values) != 0, f"no-go ground in {patch.name}")
+        self._handle_gaps(patch, "free")
+        self._block(patch, np.nan_to_num(patch.values) != 0, f"no-go ground in {patch.name}")
 
-    def slope(self, path: str) -> None:
-        patch = read_heights(path, self.settings.dem_unit, self.site.frame, self.extent, self.margin_m)
-        self.notes += filter(None, dem_unit(path, self.settings.dem_unit)[1:])
-        self.mind_gaps(patch, "error")
+    def add_slope(self, path: str) -> None:
+        """Block the ground of a DEM that is too steep, and add the cost of its slopes."""
+        settings = self.settings
+        patch = read_heights(path, settings.dem_unit, self.site.frame, self.extent, self.margin_m)
+        _, unit_warning = dem_unit(path, settings.dem_unit)
+        if unit_warning:
+            self.notes.append(unit_warning)
+        self._handle_gaps(patch, "error")
         gradient = _gradient(patch)
-        if limit := self.settings.max_slope:
-            self.block(patch, gradient > np.tan(np.radians(limit)), f"steeper than {limit:g} degrees")
-        if self.settings.slope_cost:
-            self.factors.append((patch, 1 + self.settings.slope_cost * gradient, True))
+        if settings.max_slope:
+            too_steep = gradient > np.tan(np.radians(settings.max_slope))
+            self._block(patch, too_steep, f"steeper than {settings.max_slope:g} degrees")
+        if settings.slope_cost:
+            self.raster_costs.append(_RasterCost(patch, 1 + settings.slope_cost * gradient, smooth=True))
 
-    def cost_raster(self, path: str) -> None:
+    def add_cost_raster(self, path: str) -> None:
+        """Add a raster of costs. A cost that is out of range is an error only on the ground to cover."""
         patch = Patch(path, self.site.frame, self.extent)
-        self.mind_gaps(patch, "free")
-        wrong = (patch.values < MIN_COST) | (patch.values > MAX_COST)
-        within = merged(patch.shapes(wrong)).intersection(self.site.free)
-        if within.area > 0:
-            spot = merged(within).point_on_surface().coords[0]
+        self._handle_gaps(patch, "free")
+        out_of_range = (patch.values < MIN_COST) | (patch.values > MAX_COST)
+        wrong_ground = merged(patch.shapes(out_of_range)).intersection(self.site.free)
+        if wrong_ground.area > 0:
+            spot = merged(wrong_ground).point_on_surface().coords[0]
             column, row = patch.pixels(np.array([spot]))[0].astype(int)
             cost = patch.values[row, column]
             raise InputError(
@@ -96,77 +118,108 @@ class _Weights:
                 f"A cost multiplies the time, from {MIN_COST:g} to {MAX_COST:g}, and 1 is ordinary ground. "
                 "Rescale it, or mark that value as nodata."
             )
-        self.factors.append((patch, np.where(wrong | np.isnan(patch.values), 1, patch.values), False))
+        costs = np.where(out_of_range | np.isnan(patch.values), 1, patch.values)
+        self.raster_costs.append(_RasterCost(patch, costs, smooth=False))
 
-    def zones(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """Polygons and their costs, the dearest last."""
-        source, pick = split_choice(name)
-        layers, column = choose_features(load(source), pick), self.settings.cost_column
-        shapes, costs = [], []
-        for layer in filter(len, layers):
-            if (cells := layer.column(column)) is None:
-                continue
-            settled = place.settle_other(
-                layer, place.given_crs(self.settings.crs), self.site.frame, self.notes
-            )
-            parts, rows = simple_parts(place.to_frame(settled, self.site.frame))
-            for part, row in zip(parts, rows, strict=True):
-                if is_blank(cells[row]):
-                    continue
-                cost = number(cells[row])
-                if cost is None or not MIN_COST <= cost <= MAX_COST or part.geom_type != "Polygon":
-                    raise InputError(
-                        f"{layer.source} has a {part.geom_type} with the cost {quote(cells[row])} "
-                        f"({layer.selector(row)}). A zone is a polygon with a cost from {MIN_COST:g} to "
-                        f"{MAX_COST:g}; 1 is ordinary ground."
-                    )
-                shapes.append(part)
-                costs.append(cost)
-        label = layers[0].source
-        if not shapes:
-            known = dict.fromkeys(key for layer in layers for key in layer.columns)
-            raise InputError(
-                f"{label} has no costs in a column {quote(column)}. It has {listing(known)}; "
-                "name one with --set cost_column=NAME."
-            )
-        valid = valid_polygons(np.array(shapes, object), label, self.notes, as_obstacle=True)
-        if not shapely.intersects(valid, self.site.outline).any():
-            raise InputError(f"No zone in {label} touches the area. Check the file and its CRS.")
-        order = [index for index in np.argsort(costs, kind="stable") if len(polygons(valid[index]))]
-        return valid[order], np.array(costs)[order]
-
-    def cost(self) -> Surface | None:
-        """The product of all factors, on a grid fine enough for the finest of them."""
-        if not (self.factors or self.settings.zones):
+    def cost_surface(self) -> Surface | None:
+        """Return the product of the rasters' and the zones' costs, or None if there are none."""
+        if not (self.raster_costs or self.settings.zones):
             return None
-        # Cells of a quarter pixel keep the edges of a coarse raster near where they are.
-        steps_m = [min(patch.pixel_m) / 4 for patch, _, _ in self.factors]
-        finest_m = np.sqrt(self.extent.area) / 1000
-        grid = Grid.over(self.extent, finest_m if self.settings.zones else max(min(steps_m), finest_m))
-        values = np.ones((grid.rows, grid.columns), "float32")
-        for patch, factor, smooth in self.factors:
-            # Beyond the raster the ground is ordinary, not a smear of its last pixel.
-            beyond = grid.burn(patch.shapes(np.ones(factor.shape, bool)), [1], 0, touched=True) == 0
-            values *= np.where(beyond, 1, patch.sample(factor, grid, smooth=smooth))
+        grid = Grid.over(self.extent, self._cell_size_m())
+        costs = np.ones((grid.rows, grid.columns), "float32")
+        for raster_cost in self.raster_costs:
+            costs *= raster_cost.on(grid)
         if self.settings.zones:
-            values *= grid.burn(*self.zones(self.settings.zones), 1)
-        return Surface(values, grid.west_m, grid.south_m, grid.step_m)
+            zones, zone_costs = _read_zones(self.settings.zones, self.site, self.settings, self.notes)
+            costs *= grid.burn(zones, zone_costs, 1)
+        return Surface(costs, grid.west_m, grid.south_m, grid.step_m)
+
+    def _cell_size_m(self) -> float:
+        """Return a size of cell that is fine enough for the finest source of costs."""
+        finest_m = np.sqrt(self.extent.area) / _MOST_CELLS_PER_SIDE
+        if self.settings.zones:
+            return finest_m
+        smallest_pixel_m = min(min(raster_cost.patch.pixel_m) for raster_cost in self.raster_costs)
+        return max(smallest_pixel_m / _CELLS_PER_PIXEL, finest_m)
+
+    def _handle_gaps(self, patch: Patch, default_rule: str) -> None:
+        """Treat the ground that a raster has no data for as `nodata` says: free, obstacle or error."""
+        gaps = merged(patch.gaps(self.site.free))
+        if gaps.is_empty:
+            return
+        rule = self.settings.nodata or default_rule
+        finding = f"{patch.name} has no data for {describe_gaps(gaps, self.site.frame)}"
+        if rule == "error":
+            raise InputError(f"{finding}. Fill it, or give --set nodata=free or --set nodata=obstacle.")
+        if rule == "obstacle":
+            self.blocked.append(gaps)
+        counts_as = "an obstacle" if rule == "obstacle" else "ordinary ground"
+        self.notes.append(f"{finding}; it counts as {counts_as}.")
+
+    def _block(self, patch: Patch, mask: np.ndarray, reason: str) -> None:
+        """Make the masked pixels an obstacle, and note how much of the site that takes, and why."""
+        shape = merged(patch.shapes(mask))
+        self.blocked.append(shape)
+        lost_m2 = shape.intersection(self.site.free).area
+        if lost_m2 > 0:
+            self.notes.append(f"{format_area(lost_m2)} of the site is left out as {reason}.")
 
 
-def with_ground_weights(site: Site, settings: SourceSettings, notes: list[str]) -> Site:
-    """The site with the costs and the obstacles that its rasters and zones add."""
-    by_slope = bool(settings.max_slope or settings.slope_cost)
-    if by_slope and not settings.dem:
-        raise InputError("max_slope and slope_cost need heights. Give a DEM with --dem FILE.")
-    if not (by_slope or settings.no_go or settings.cost_raster or settings.zones):
-        return site
-    weights = _Weights(site, settings, notes)
-    if settings.no_go:
-        weights.no_go(settings.no_go)
-    if by_slope and settings.dem:
-        weights.slope(settings.dem)
-    if settings.cost_raster:
-        weights.cost_raster(settings.cost_raster)
-    return replace(
-        site, obstacles=merged([site.obstacles, *weights.blocked]), cost=weights.cost() or site.cost
-    )
+def _gradient(patch: Patch) -> np.ndarray:
+    """Return rise over run at each pixel, from the mean of the slopes to its two neighbours on each axis."""
+    width_m, height_m = patch.pixel_m
+    squares = np.zeros_like(patch.values)
+    for axis, run_m in enumerate((height_m, width_m)):
+        rises_m = np.diff(patch.values, axis=axis, prepend=np.nan, append=np.nan).astype("float32")
+        slopes = rises_m / run_m
+        before = np.delete(slopes, -1, axis)
+        after = np.delete(slopes, 0, axis)
+        # fmax and fmin skip NaN, so beside a gap or the edge the one slope that is known stands for both.
+        mean_slope = (np.fmax(before, after) + np.fmin(before, after)) / 2
+        squares += np.nan_to_num(mean_slope) ** 2
+    return np.sqrt(squares)
+
+
+def _read_zones(
+    name: str, site: Site, settings: SourceSettings, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a file's zones in metres, and their costs. The dearest come last, to win where zones overlap."""
+    source, pick = split_choice(name)
+    layers = choose_features(load(source), pick)
+    column = settings.cost_column
+    shapes = []
+    costs = []
+    for layer in non_empty(layers):
+        cells = layer.column(column)
+        if cells is None:
+            continue
+        settled = settle_other(layer, given_crs(settings.crs), site.frame, notes)
+        parts, rows = simple_parts(to_frame(settled, site.frame))
+        for part, row in zip(parts, rows, strict=True):
+            if not is_blank(cells[row]):
+                shapes.append(part)
+                costs.append(_zone_cost(part, cells[row], layer, row))
+
+    label = layers[0].source
+    if not shapes:
+        raise InputError(
+            f"{label} has no costs in a column {quote(column)}. It has {listing(column_names(layers))}; "
+            "name one with --set cost_column=NAME."
+        )
+    zones = valid_polygons(np.array(shapes, object), label, notes, as_obstacle=True)
+    if not shapely.intersects(zones, site.outline).any():
+        raise InputError(f"No zone in {label} touches the area. Check the file and its CRS.")
+    order = [index for index in np.argsort(costs, kind="stable") if len(polygons(zones[index]))]
+    return zones[order], np.array(costs)[order]
+
+
+def _zone_cost(shape: BaseGeometry, cell: object, layer: Layer, row: int) -> float:
+    """Return the cost in a zone's cell, and check that it is in range and that the zone is a polygon."""
+    cost = number(cell)
+    if cost is None or not MIN_COST <= cost <= MAX_COST or shape.geom_type != "Polygon":
+        raise InputError(
+            f"{layer.source} has a {shape.geom_type} with the cost {quote(cell)} "
+            f"({layer.selector(row)}). A zone is a polygon with a cost from {MIN_COST:g} to "
+            f"{MAX_COST:g}; 1 is ordinary ground."
+        )
+    return cost

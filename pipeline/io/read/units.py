@@ -1,4 +1,4 @@
-"""The units of length that drawings and elevation models say they are in."""
+"""Read the unit of length that a DXF drawing or an elevation model says it is in."""
 
 import re
 from pathlib import Path
@@ -28,18 +28,39 @@ _SPELLINGS = {
     "metres": r"m\b|met(re|er)",
     "feet": r".*(ft|foot|feet)",
 }
-_DXF_UNITS = {1: "inches", 2: "feet", 3: "miles", 4: "millimetres", 5: "centimetres", 7: "kilometres"}
-_DXF_UNITS |= {10: "yards", 14: "decimetres", 21: "survey feet"}
-_TEMPLATE_UNITS, _LEAST_TEMPLATE_WIDTH = ("inches", "millimetres"), 2000
-"""New drawings say one of these whatever is drawn in them. They count only where it is many units wide."""
+"""For each unit, a pattern for the start of its name in a raster, where the name is free text."""
+_SAME_UNIT_SHARE = 1e-3
+"""Units that differ by less than this, such as feet and survey feet, count as the same."""
+
+_DXF_UNIT_BY_CODE = {
+    1: "inches",
+    2: "feet",
+    3: "miles",
+    4: "millimetres",
+    5: "centimetres",
+    7: "kilometres",
+    10: "yards",
+    14: "decimetres",
+    21: "survey feet",
+}
+_TEMPLATE_UNITS = ("inches", "millimetres")
+"""New drawings say one of these, whatever is then drawn in them."""
+_LEAST_TEMPLATE_WIDTH = 2000
+"""A template's unit is believed only where the drawing is at least this many units wide."""
 _DXF_HEADER_BYTES = 2**20
 
 
 def drawing_unit(path: Path, width: float, notes: list[str]) -> str:
-    """The unit that a DXF file of this width gives in `$INSUNITS`, unless that is metres."""
+    """Return the unit in a DXF file's `$INSUNITS`, or an empty string if the drawing needs no scaling.
+
+    `width` is the size of the drawing in its own units.
+    """
     with path.open("rb") as file:
-        found = re.search(rb"\$INSUNITS\s+70\s+(\d{1,3})", file.read(_DXF_HEADER_BYTES))
-    unit = _DXF_UNITS.get(int(found[1]), "") if found else ""
+        header = file.read(_DXF_HEADER_BYTES)
+    match = re.search(rb"\$INSUNITS\s+70\s+(\d{1,3})", header)
+    if not match:
+        return ""
+    unit = _DXF_UNIT_BY_CODE.get(int(match[1]), "")
     if unit in _TEMPLATE_UNITS and width < _LEAST_TEMPLATE_WIDTH:
         notes.append(
             f"says that it is in {unit}, as new drawings do, but is too small for that; it is not scaled."
@@ -49,27 +70,38 @@ def drawing_unit(path: Path, width: float, notes: list[str]) -> str:
 
 
 def height_unit(dataset: Any, name: str, given: str | None) -> tuple[float, str]:
-    """Metres in one unit of a raster's heights, and what the user should know. `given` is `dem_unit`."""
+    """Return the metres in one unit of a raster's heights, and a warning or else an empty string.
+
+    `given` is the user's `dem_unit`, which overrules the raster. If neither names a unit, it is metres,
+    unless something suggests otherwise: that is an error.
+    """
     axes = pyproj.CRS(dataset.crs.to_wkt()).axis_info if dataset.crs else []
-    word = (dataset.units[0] or "").strip().casefold()
-    own_m = next((METRES_IN[unit] for unit, spelt in _SPELLINGS.items() if re.match(spelt, word)), None)
-    own_m = float(axes[2].unit_conversion_factor) if len(axes) == 3 else own_m
+    band_unit = (dataset.units[0] or "").strip().casefold()
+    stated_m = _stated_height_unit_m(axes, band_unit)
     if given:
-        unit_m = METRES_IN["feet" if given == "ft" else "metres"]
-        differs = own_m and abs(own_m / unit_m - 1) > 1e-3
-        return unit_m, f"{name} names another unit, but was read in {given}, as dem_unit says." * bool(
-            differs
-        )
-    if own_m:
-        return own_m, ""
-    if word or (axes and re.match(_SPELLINGS["feet"], axes[0].unit_name.casefold())):
-        cause = (
-            f"gives its heights in {quote(word)}"
-            if word
-            else "is laid out in feet, and its heights have no unit"
-        )
-        raise InputError(f"{name} {cause}. Give --dem-unit ft or --dem-unit m.")
-    return (
-        1.0,
-        f"{name} gives no unit for its heights, so they were read as metres. --dem-unit m or ft settles it.",
+        given_m = METRES_IN["feet" if given == "ft" else "metres"]
+        if stated_m and abs(stated_m / given_m - 1) > _SAME_UNIT_SHARE:
+            return given_m, f"{name} names another unit, but was read in {given}, as dem_unit says."
+        return given_m, ""
+    if stated_m:
+        return stated_m, ""
+
+    remedy = "Give --dem-unit ft or --dem-unit m."
+    if band_unit:
+        raise InputError(f"{name} gives its heights in {quote(band_unit)}. {remedy}")
+    if axes and re.match(_SPELLINGS["feet"], axes[0].unit_name.casefold()):
+        raise InputError(f"{name} is laid out in feet, and its heights have no unit. {remedy}")
+    warning = (
+        f"{name} gives no unit for its heights, so they were read as metres. --dem-unit m or ft settles it."
     )
+    return 1.0, warning
+
+
+def _stated_height_unit_m(axes: list[Any], band_unit: str) -> float | None:
+    """Return the metres in the unit of a raster's vertical axis, or else of its band, or else None."""
+    if len(axes) == 3:
+        return float(axes[2].unit_conversion_factor)
+    for unit, spelling in _SPELLINGS.items():
+        if re.match(spelling, band_unit):
+            return METRES_IN[unit]
+    return None

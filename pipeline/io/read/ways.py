@@ -1,4 +1,7 @@
-"""Where robots may drive, where they must stay and what they follow: paths, fences and lines."""
+"""Add to a site where robots may drive, where they must stay and what they follow.
+
+Those are its paths, fence, corridors and AB lines. The margin is here too, as the fence limits it.
+"""
 
 from dataclasses import replace
 
@@ -8,123 +11,157 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import count, format_area
+from pipeline.geometry.frame import Frame
 from pipeline.geometry.shapes import offset, polygonal, polygons, without_holes
 from pipeline.geometry.tolerances import CRUMB_M2
 from pipeline.io.files.text import as_key
-from pipeline.io.read.choose import enclosing_rank
+from pipeline.io.read.choose import OPEN_LINE, enclosing_rank
 from pipeline.io.read.crs import to_frame
 from pipeline.io.read.layer import Layer, simple_parts
 from pipeline.io.read.repair import blocked_by, ground_of, merged, metres_in, valid_polygons, widened
 from pipeline.io.read.roles import CORRIDOR, roles
 from pipeline.model.site import Site
 
-_WIRE_M = 0.05
+_WIRE_RADIUS_M = 0.05
 """Half the thickness of a fence that is only a line."""
-_STRAIGHT_M = 0.05
-_NEAR_M = 100.0
-"""An AB line farther from the area belongs to another field of the file."""
+_STRAIGHT_WITHIN_M = 0.05
+"""An AB line may stray this far from straight. It must also be longer than this, to have a direction."""
+_AB_LINE_NEAR_M = 100.0
+"""An AB line that is farther from the area belongs to another field of the file."""
 
 
 def as_corridors(layer: Layer, width_m: float | None) -> Layer:
-    """With a `corridor_width`, open lines are corridors, and those that have no width get it."""
+    """Apply the user's `corridor_width`: open lines become corridors, and those with no width get it."""
     role = roles(layer)
-    if not (width_m and (lines := (role == CORRIDOR) | (enclosing_rank(layer) == 1)).any()):
+    if not width_m:
         return layer
-    widths_m = np.nan_to_num(metres_in(layer, "width"), nan=width_m)
+    is_corridor = (role == CORRIDOR) | (enclosing_rank(layer) == OPEN_LINE)
+    if not is_corridor.any():
+        return layer
     columns = {key: cells for key, cells in layer.columns.items() if as_key(key) not in ("role", "width")}
-    return replace(layer, columns=columns | {"role": np.where(lines, CORRIDOR, role), "width": widths_m})
+    columns["role"] = np.where(is_corridor, CORRIDOR, role)
+    columns["width"] = np.nan_to_num(metres_in(layer, "width"), nan=width_m)
+    return replace(layer, columns=columns)
 
 
 def with_corridors(site: Site, areas: list[Layer]) -> Site:
-    centres, widths_m = [], []
-    for layer in (each.take(roles(each) == CORRIDOR) for each in areas):
-        parts, rows = simple_parts(to_frame(layer, site.frame))
+    """Return the site with the centre lines and widths of the corridors among its areas."""
+    centre_lines: list[BaseGeometry] = []
+    widths_m: list[float] = []
+    for layer in areas:
+        corridors = layer.take(roles(layer) == CORRIDOR)
+        parts, rows = simple_parts(to_frame(corridors, site.frame))
         is_line = (shapely.get_dimensions(parts) == 1) & (shapely.length(parts) > 0)
-        centres += [*shapely.remove_repeated_points(parts[is_line])]
-        widths_m += metres_in(layer, "width")[rows[is_line]].tolist()
-    return replace(site, corridors=shapely.MultiLineString(centres), corridor_widths_m=tuple(widths_m))
+        centre_lines.extend(shapely.remove_repeated_points(parts[is_line]))
+        widths_m.extend(metres_in(corridors, "width")[rows[is_line]].tolist())
+    return replace(site, corridors=shapely.MultiLineString(centre_lines), corridor_widths_m=tuple(widths_m))
 
 
 def with_ab_lines(site: Site, layers: list[Layer], notes: list[str]) -> Site:
-    straight = []
+    """Return the site with those of the AB lines that are near it and straight."""
+    ab_lines: list[BaseGeometry] = []
     for layer in layers:
-        parts = simple_parts(to_frame(layer, site.frame))[0]
-        parts = shapely.simplify(parts[shapely.dwithin(site.outline, parts, _NEAR_M)], _STRAIGHT_M)
-        good = (shapely.get_num_points(parts) == 2) & (shapely.length(parts) > _STRAIGHT_M)
-        straight += [*parts[good]]
-        if not good.all():
-            notes.append(f"{layer.source} has {count(int((~good).sum()), 'ab_line')} not straight, left out.")
-    if len(straight) > len(polygons(site.outline)):
-        notes.append(f"{layers[0].source} has {len(straight)} AB lines. Each field takes its first.")
-    return replace(site, ab_lines=shapely.MultiLineString(straight))
+        parts, _ = simple_parts(to_frame(layer, site.frame))
+        near = parts[shapely.dwithin(site.outline, parts, _AB_LINE_NEAR_M)]
+        lines = shapely.simplify(near, _STRAIGHT_WITHIN_M)
+        is_straight = (shapely.get_num_points(lines) == 2) & (shapely.length(lines) > _STRAIGHT_WITHIN_M)
+        ab_lines.extend(lines[is_straight])
+        bent = int((~is_straight).sum())
+        if bent:
+            notes.append(f"{layer.source} has {count(bent, 'ab_line')} not straight, left out.")
+    if len(ab_lines) > len(polygons(site.outline)):
+        notes.append(f"{layers[0].source} has {len(ab_lines)} AB lines. Each field takes its first.")
+    return replace(site, ab_lines=shapely.MultiLineString(ab_lines))
 
 
 def with_margin(site: Site, margin_m: float) -> Site:
-    """The area grown outwards, as far as the fence."""
+    """Return the site with its area grown outwards by the margin, but no farther than the fence."""
     if not margin_m:
         return site
     filled = without_holes(site.outline)
+    holes = filled.difference(site.outline)
     grown = without_holes(offset(filled, margin_m))
-    grown = grown if site.fence.is_empty else grown.intersection(site.fence)
+    if not site.fence.is_empty:
+        grown = grown.intersection(site.fence)
+    outline = polygonal(grown.difference(holes), CRUMB_M2)
     widths_m = tuple(width_m + 2 * margin_m for width_m in site.corridor_widths_m)
-    outline = polygonal(grown.difference(filled.difference(site.outline)), CRUMB_M2)
     return replace(site, outline=outline, corridor_widths_m=widths_m)
 
 
 def with_paths(site: Site, layers: list[Layer], solid: list[BaseGeometry], notes: list[str]) -> Site:
-    """The site with these paths. They run over holes in its area, and never over the `solid` obstacles."""
-    found = [*shapely.get_parts(site.paths)]
+    """Return the site with these paths added to its own.
+
+    A path opens a way over a hole in the area, but never over one of the `solid` obstacles.
+    """
+    paths = list(shapely.get_parts(site.paths))
     for layer in layers:
-        parts, rows = simple_parts(to_frame(layer, site.frame))
-        dimensions, widths_m = shapely.get_dimensions(parts), metres_in(layer, "width")[rows]
-        if points := int((dimensions == 0).sum()):
-            notes.append(
-                f"{layer.source} has {count(points, 'point')} marked as a path. Draw a line or polygon."
-            )
-        wide = (dimensions == 1) & ~np.isnan(widths_m)
-        found += [*valid_polygons(parts[dimensions == 2], layer.source, notes, as_obstacle=False)]
-        found += [*widened(parts[wide], widths_m[wide], "square"), *parts[(dimensions == 1) & ~wide]]
-    if not found:
+        paths += _path_shapes(layer, site.frame, notes)
+    if not paths:
         return site
-    surfaces = merged(found)
+    surfaces = merged(paths)
+    centre_lines = [path for path in paths if path.area == 0]
+
     # A path that pokes into a field takes nothing from it. One within it is ground for driving only.
-    inner = polygons(found)[shapely.covers(site.outline, polygons(found))]
-    drive_only = merged([*inner, site.obstacles.intersection(surfaces)])
+    path_polygons = polygons(paths)
+    within_fields = path_polygons[shapely.covers(site.outline, path_polygons)]
+    drive_only = merged([*within_fields, site.obstacles.intersection(surfaces)])
     return replace(
         site,
         outline=polygonal(site.outline.difference(drive_only), CRUMB_M2),
         obstacles=merged([*solid, site.obstacles.difference(surfaces)]),
-        paths=shapely.GeometryCollection([*polygons(surfaces), *(each for each in found if not each.area)]),
+        paths=shapely.GeometryCollection([*polygons(surfaces), *centre_lines]),
     )
 
 
+def _path_shapes(layer: Layer, frame: Frame, notes: list[str]) -> list[BaseGeometry]:
+    """Return a layer's paths in metres: as polygons, but for the centre lines that have no width."""
+    parts, rows = simple_parts(to_frame(layer, frame))
+    dimensions = shapely.get_dimensions(parts)
+    widths_m = metres_in(layer, "width")[rows]
+    points = int((dimensions == 0).sum())
+    if points:
+        notes.append(f"{layer.source} has {count(points, 'point')} marked as a path. Draw a line or polygon.")
+    is_line = dimensions == 1
+    is_wide_line = is_line & ~np.isnan(widths_m)
+    return [
+        *valid_polygons(parts[dimensions == 2], layer.source, notes, as_obstacle=False),
+        *widened(parts[is_wide_line], widths_m[is_wide_line], "square"),
+        *parts[is_line & ~is_wide_line],
+    ]
+
+
 def with_fences(site: Site, layers: list[Layer], notes: list[str]) -> Site:
-    """The site within the fences that close, and with those that do not as walls."""
-    rings: list[BaseGeometry] = []
+    """Return the site cut to the fences that close. The fences that do not close become thin obstacles."""
+    enclosures: list[BaseGeometry] = []
     for layer in layers:
-        shapes = to_frame(layer, site.frame)
-        parts, rows = simple_parts(shapes)
-        closes = (shapely.get_dimensions(parts) == 2) | (
-            (shapely.length(parts) > 0) & shapely.is_closed(parts)
-        )
+        parts, rows = simple_parts(to_frame(layer, site.frame))
+        is_ring = (shapely.length(parts) > 0) & shapely.is_closed(parts)
+        closes = (shapely.get_dimensions(parts) == 2) | is_ring
         if closes.any():
-            rings += [*ground_of(layer.take(rows[closes]), parts[closes], [], chosen=True)]
+            enclosures.extend(ground_of(layer.take(rows[closes]), parts[closes], [], is_explicit=True))
         if not closes.all():
-            walls = blocked_by(layer.take(rows[~closes]), parts[~closes], _WIRE_M, notes)
+            walls = blocked_by(layer.take(rows[~closes]), parts[~closes], _WIRE_RADIUS_M, notes)
             site = replace(site, obstacles=merged([site.obstacles, *walls]))
-    if not rings:
+    if not enclosures:
         return site
-    fence = merged(rings) if site.fence.is_empty else polygonal(site.fence.intersection(merged(rings)))
+    return _cut_to_fence(site, merged(enclosures), layers[0].source, notes)
+
+
+def _cut_to_fence(site: Site, fence: BaseGeometry, source: str, notes: list[str]) -> Site:
+    """Return the site within this fence, and within any fence that it already has."""
+    if not site.fence.is_empty:
+        fence = polygonal(site.fence.intersection(fence))
     inside = polygonal(site.outline.intersection(fence), CRUMB_M2)
     if inside.is_empty:
         raise InputError(
-            f"All of the area lies outside the fence in {layers[0].source}. Robots stay inside a fence: "
+            f"All of the area lies outside the fence in {source}. Robots stay inside a fence: "
             "move it, or give it the role obstacle to keep them out of it."
         )
-    if (lost_m2 := site.outline.area - inside.area) < CRUMB_M2:
+    lost_m2 = site.outline.area - inside.area
+    if lost_m2 < CRUMB_M2:
         return replace(site, fence=fence)
     notes.append(
-        f"{format_area(lost_m2)} of the area lie beyond the fence in {layers[0].source}, and are left out. "
+        f"{format_area(lost_m2)} of the area lie beyond the fence in {source}, and are left out. "
         "Robots stay inside a fence; the role obstacle keeps them out of a shape."
     )
     return replace(site, outline=inside, fence=fence)

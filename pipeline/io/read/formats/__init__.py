@@ -1,1 +1,1 @@
-"""One file for each input format. Each has a `read` that returns layers."""
+"""One module for each input format. Each has a `read` that returns `Layer`s. `sources` picks the module."""

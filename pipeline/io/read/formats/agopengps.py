@@ -1,4 +1,4 @@
-"""An AgOpenGPS field: a folder of text files, in metres east and north of the origin in `Field.txt`."""
+"""Read an AgOpenGPS field: a folder of text files, in metres east and north of the origin in `Field.txt`."""
 
 import re
 from collections.abc import Iterator
@@ -14,33 +14,78 @@ from pipeline.io.files.text import number, read_text
 from pipeline.io.read.layer import Feature, Layer, path_shape, ring_shape
 from pipeline.io.read.roles import AB_LINE, AREA, OBSTACLE, PATH
 
-BOUNDARY, FIELD, _TRACKS = "boundary.txt", "field.txt", "tracklines.txt"
-AB_MODE, CURVE_MODE = "2", "4"
+# The names of a field's files, in lower case.
+BOUNDARY = "boundary.txt"
+FIELD = "field.txt"
+_TRACKS = "tracklines.txt"
+
+# The kinds of track in TrackLines.txt.
+AB_MODE = "2"
+CURVE_MODE = "4"
+
+_TRACK_LINES = 7
+"""The lines of a track between its name and its curve's points."""
+_VISIBILITY_LINE = 5
+"""The index, among those, of the line that says whether the track is shown."""
 
 
-def _lines(folder: Path, name: str, notes: list[str]) -> list[str]:
-    path = next((each for each in sorted(folder.iterdir()) if each.name.lower() == name), None)
+def read(folder: Path) -> list[Layer]:
+    """Read a field's folder. The first ring is the area, and the others are obstacles or paths."""
+    notes: list[str] = []
+    origin = _origin(_read_lines(folder, FIELD, notes))
+    features: list[Feature] = []
+    for drive_through, points in _rings(_read_lines(folder, BOUNDARY, notes)):
+        if not features:
+            role = AREA
+        elif drive_through:
+            role = PATH
+        else:
+            role = OBSTACLE
+        features.append((ring_shape(flat_earth(points, origin, to_degrees=True)), {"role": role}))
+    if not features:
+        return []
+    if _find(folder, _TRACKS):
+        for points in _ab_lines(_read_lines(folder, _TRACKS, notes)):
+            features.append((path_shape(flat_earth(points, origin, to_degrees=True)), {"role": AB_LINE}))
+    return [Layer.of(folder.absolute().name, features, notes=notes)]
+
+
+def _find(folder: Path, name: str) -> Path | None:
+    """Find a file in any letter case."""
+    return next((path for path in sorted(folder.iterdir()) if path.name.lower() == name), None)
+
+
+def _read_lines(folder: Path, name: str, notes: list[str]) -> list[str]:
+    """Return the lines of one of the field's files, without the blank ones."""
+    path = _find(folder, name)
     if path is None or not path.is_file():
-        raise InputError(
-            f"{name.title().replace('Txt', 'txt')} is missing. Copy the whole AgOpenGPS field folder."
-        )
+        raise InputError(f"{name.capitalize()} is missing. Copy the whole AgOpenGPS field folder.")
     text = read_text(path, notes)
     limits.check_vertices(text.count("\n"), path.name)
     return [line.strip() for line in text.split("\n") if line.strip()]
 
 
 def _numbers(line: str, count: int) -> list[float]:
-    """So many numbers. With decimal commas there are twice as many parts."""
+    """Parse a line of `count` numbers that are parted by commas, and may have decimal commas too."""
     parts = re.split(r"\s*,\s*", line)
     if len(parts) == 2 * count and "." not in line:
         parts = [f"{whole}.{fraction}" for whole, fraction in zip(parts[::2], parts[1::2], strict=True)]
-    found = [value for part in parts if (value := number(part)) is not None]
-    if not len(found) == len(parts) == count:
+    values = [value for value in map(number, parts) if value is not None]
+    if len(parts) != count or len(values) != count:
         raise MalformedError(f"the line {quote(line)} should be {count} numbers, parted by commas")
-    return found
+    return values
+
+
+def _is_count(line: str) -> bool:
+    return re.fullmatch(r"[0-9]{1,9}", line) is not None
+
+
+def _is_true_or_false(line: str) -> bool:
+    return line.casefold() in ("true", "false")
 
 
 def _origin(lines: list[str]) -> tuple[float, float]:
+    """Return the longitude and latitude of the field's 0,0, from the lines of Field.txt."""
     keys = [line.casefold() for line in lines[:-1]]
     if "startfix" not in keys:
         raise MalformedError("Field.txt has no StartFix, which says where the field is")
@@ -51,41 +96,52 @@ def _origin(lines: list[str]) -> tuple[float, float]:
 
 
 def _rings(lines: list[str]) -> Iterator[tuple[bool, np.ndarray]]:
-    """Whether each may be driven through, and its points."""
-    at, drive_through = int(lines[0].startswith("$")) if lines else 0, False
-    while at < len(lines):
-        line, at = lines[at], at + 1
-        if line.casefold() in ("true", "false"):
+    """Yield for each ring of Boundary.txt whether it may be driven through, and its points.
+
+    A ring is an optional True or False, the number of its points, and then a line for each point.
+    """
+    has_header = bool(lines) and lines[0].startswith("$")
+    position = 1 if has_header else 0
+    drive_through = False
+    while position < len(lines):
+        line = lines[position]
+        position += 1
+        if _is_true_or_false(line):
             drive_through = line.casefold() == "true"
             continue
-        if not re.fullmatch(r"[0-9]{1,9}", line) or at + int(line) > len(lines):
+        if not _is_count(line) or position + int(line) > len(lines):
             raise MalformedError(f"Boundary.txt is cut short, or {quote(line)} is not its count of points")
-        if rows := [_numbers(row, 3)[:2] for row in lines[at : at + int(line)]]:
-            yield drive_through, np.array(rows)
-        at, drive_through = at + int(line), False
+        end = position + int(line)
+        points = [_numbers(row, 3)[:2] for row in lines[position:end]]
+        if points:
+            yield drive_through, np.array(points)
+        position = end
+        drive_through = False
 
 
 def _ab_lines(lines: list[str]) -> Iterator[np.ndarray]:
-    """After each track's name come its heading, A, B, nudge to the right, mode, visibility and curve."""
-    at = 1
-    while at < len(lines):
-        is_unnamed = "".join(lines[at + 5 : at + 6]).casefold() in ("true", "false")  # Blank lines are gone.
-        at += not is_unnamed
-        track = lines[at : at + 7]
-        if len(track) < 7 or not re.fullmatch(r"[0-9]{1,9}", track[6]):
+    """Yield the two ends of each visible AB line in TrackLines.txt.
+
+    After each track's name come its heading, A, B, nudge to the right, mode, visibility, the number of
+    points in its curve, and those points.
+    """
+    position = 1  # The first line is the header.
+    while position < len(lines):
+        # Blank lines are gone, so a track with an empty name begins with its heading.
+        visibility_at = position + _VISIBILITY_LINE
+        is_unnamed = visibility_at < len(lines) and _is_true_or_false(lines[visibility_at])
+        if not is_unnamed:
+            position += 1
+        track = lines[position : position + _TRACK_LINES]
+        if len(track) < _TRACK_LINES or not _is_count(track[-1]):
             raise MalformedError("TrackLines.txt is cut short, or a track in it lacks a line")
-        ends, at = np.array([_numbers(row, 2) for row in track[1:3]]), at + 7 + int(track[6])
-        if track[4] == AB_MODE and track[5].casefold() == "true" and (along := ends[1] - ends[0]).any():
-            yield ends + _numbers(track[3], 1)[0] * along[::-1] * (1, -1) / np.hypot(*along)
+        _heading, a, b, nudge, mode, visible, curve_points = track
+        position += _TRACK_LINES + int(curve_points)
 
-
-def read(folder: Path) -> list[Layer]:
-    notes: list[str] = []
-    origin, features = _origin(_lines(folder, FIELD, notes)), list[Feature]()
-    for drive_through, points in _rings(_lines(folder, BOUNDARY, notes)):
-        role = (PATH if drive_through else OBSTACLE) if features else AREA
-        features.append((ring_shape(flat_earth(points, origin, to_degrees=True)), {"role": role}))
-    if features and any(each.name.lower() == _TRACKS for each in folder.iterdir()):
-        for points in _ab_lines(_lines(folder, _TRACKS, notes)):
-            features.append((path_shape(flat_earth(points, origin, to_degrees=True)), {"role": AB_LINE}))
-    return [Layer.of(folder.absolute().name, features, notes=notes)] if features else []
+        ends = np.array([_numbers(a, 2), _numbers(b, 2)])
+        east_m, north_m = ends[1] - ends[0]
+        length_m = np.hypot(east_m, north_m)
+        if mode == AB_MODE and visible.casefold() == "true" and length_m != 0:
+            nudge_m = _numbers(nudge, 1)[0]
+            to_the_right = np.array([north_m, -east_m])
+            yield ends + nudge_m * to_the_right / length_m

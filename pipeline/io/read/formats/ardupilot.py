@@ -1,4 +1,7 @@
-"""Mission Planner's .poly, .fen and .waypoints files. All put latitude first."""
+"""Read Mission Planner's .poly, .fen and .waypoints files. All of them put latitude first.
+
+`ground_station_layers` also serves QGroundControl's plans, which hold the same kinds of thing.
+"""
 
 import re
 from collections.abc import Sequence
@@ -14,93 +17,134 @@ from pipeline.io.read.layer import Feature, Layer, circle, ring_shape
 from pipeline.io.read.repair import merged
 from pipeline.io.read.roles import AREA, FENCE, OBSTACLE
 
+# The numbers of MAVLink commands.
 WAYPOINT_COMMANDS = (16, 82)
-_INCLUSION_VERTEX, _EXCLUSION_VERTEX, _INCLUSION_CIRCLE, _EXCLUSION_CIRCLE = 5001, 5002, 5003, 5004
+_INCLUSION_VERTEX = 5001
+_EXCLUSION_VERTEX = 5002
+_INCLUSION_CIRCLE = 5003
+_EXCLUSION_CIRCLE = 5004
+
+_CORNER_COLUMNS = 2
+_MISSION_COLUMNS = 12
+
+EXCLUSIONS_LAYER = "exclusions"
+"""The name of the one layer of a plan that has nothing to cover."""
+
 Fence = tuple[BaseGeometry | None, bool]
 """A shape, and whether the vehicle must stay inside it."""
 
 
-def _allowed(inclusions: list[BaseGeometry], notes: list[str]) -> BaseGeometry:
+def read(text: str, path: Path) -> list[Layer]:
+    """Read a mission, or else a list of corners: a polygon, or a fence if the file's ending says so."""
+    suffix = path.suffix.lower()
+    if text.lstrip().startswith("QGC WPL") or suffix == ".waypoints":
+        return _mission_layers(_parse_rows(text, path.name, _MISSION_COLUMNS), path.name)
+    corners = [(lon, lat) for lat, lon, *_ in _parse_rows(text, path.name, _CORNER_COLUMNS)]
+    if suffix != ".fen":
+        return [Layer.of(path.stem, [(ring_shape(corners), {})])]
+    # A fence's first point is where the vehicle returns to, unless the ring closes on it.
+    if corners and corners[0] != corners[-1]:
+        corners = corners[1:]
+    return [Layer.of(path.stem, [(ring_shape(corners), {"role": FENCE})])]
+
+
+def ground_station_layers(
+    surveys: list[Feature], fences: list[Fence], waypoints: Sequence[Sequence[float]]
+) -> list[Layer]:
+    """Return a layer for each way to take an area from a ground station's plan.
+
+    The area is the plan's surveys, or else its fence, or else the ring of its waypoints. The first of
+    these that the plan has is the usual layer, and the others are spare. Each holds all of the fences.
+    """
+    notes: list[str] = []
+    inclusions = [shape for shape, is_inclusion in fences if shape and is_inclusion]
+    bounds: list[Feature] = [
+        (shape, {"role": OBSTACLE}) for shape, is_inclusion in fences if not is_inclusion
+    ]
+    areas_by_layer: dict[str, list[Feature]] = {}
+    if surveys:
+        areas_by_layer["survey"] = surveys
+    if inclusions:
+        allowed = _allowed_ground(inclusions, notes)
+        areas_by_layer["fence"] = [(allowed, {"name": "fence", "role": AREA})]
+        bounds.append((allowed, {"role": FENCE}))
+    if len(waypoints) >= 3:
+        areas_by_layer["waypoints"] = [(ring_shape(waypoints), {"role": AREA})]
+    if not areas_by_layer:
+        return [Layer.of(EXCLUSIONS_LAYER, bounds)] if bounds else []
+
+    usual, *spares = [
+        Layer.of(name, areas + bounds, notes=notes.copy()) for name, areas in areas_by_layer.items()
+    ]
+    for layer in spares:
+        layer.spare = True
+    if spares:
+        others = " or ".join(f"--layer {layer.name}" for layer in spares)
+        usual.notes.append(f"was read by its {usual.name}; {others} takes that instead.")
+    return [usual, *spares]
+
+
+def _allowed_ground(inclusions: list[BaseGeometry], notes: list[str]) -> BaseGeometry:
+    """Return the ground within all inclusion fences, or within any of them if they share none."""
     if len(inclusions) == 1:
         return inclusions[0]
-    common = merged(shapely.intersection_all(shapely.make_valid(inclusions)))
+    valid = shapely.make_valid(inclusions)
+    common = merged(shapely.intersection_all(valid))
     if common.is_empty:
-        return merged(shapely.make_valid(inclusions))
+        return merged(valid)
     notes.append("has several inclusion fences; as on ArduPilot, only the ground within all of them counts.")
     return common
 
 
-def fence_layers(
-    surveys: list[Feature], fences: list[Fence], corners: Sequence[Sequence[float]]
-) -> list[Layer]:
-    """A ground station's plan. The area is its surveys, else its fence, else the ring of its waypoints."""
-    notes: list[str] = []
-    inclusions = [shape for shape, inside in fences if shape and inside]
-    limits: list[Feature] = [(shape, {"role": OBSTACLE}) for shape, inside in fences if not inside]
-    views: dict[str, list[Feature]] = {"survey": surveys} if surveys else {}
-    if inclusions:
-        allowed = _allowed(inclusions, notes)
-        views["fence"] = [(allowed, {"name": "fence", "role": AREA})]
-        limits.append((allowed, {"role": FENCE}))
-    if len(corners) >= 3:
-        views["waypoints"] = [(ring_shape(corners), {"role": AREA})]
-    if not views:
-        return [Layer.of("exclusions", limits)] if limits else []
-    layers = [
-        Layer.of(name, features + limits, spare=index > 0, notes=notes.copy())
-        for index, (name, features) in enumerate(views.items())
-    ]
-    if len(layers) > 1:
-        others = " or ".join(f"--layer {layer.name}" for layer in layers[1:])
-        layers[0].notes.append(f"was read by its {layers[0].name}; {others} takes that instead.")
-    return layers
+def _mission_layers(rows: list[list[float]], source: str) -> list[Layer]:
+    """Gather the fences and the waypoints from the rows of a .waypoints file."""
+    fences: list[Fence] = []
+    waypoints = []
+    fence_corners = []
+    for row in rows:
+        index, _, _, command, first_parameter = row[:5]
+        lat, lon = row[8:10]
+        if command in (_INCLUSION_VERTEX, _EXCLUSION_VERTEX):
+            fence_corners.append((lon, lat))
+            # Each vertex gives the number of vertices in its polygon.
+            if len(fence_corners) == first_parameter:
+                fences.append((ring_shape(fence_corners), command == _INCLUSION_VERTEX))
+                fence_corners = []
+        elif command in (_INCLUSION_CIRCLE, _EXCLUSION_CIRCLE):
+            is_inclusion = command == _INCLUSION_CIRCLE
+            shape = circle(lon, lat, radius_m=first_parameter, outside=not is_inclusion)
+            fences.append((shape, is_inclusion))
+        # Row 0 is home, and 0,0 means "where the vehicle is".
+        elif command in WAYPOINT_COMMANDS and index > 0 and (lon, lat) != (0, 0):
+            waypoints.append((lon, lat))
+    if fence_corners:
+        raise InputError(f"{source} has a fence polygon with corners missing. Save the fence again.")
+    return ground_station_layers([], fences, waypoints)
 
 
-def _rows(text: str, source: str, width: int) -> list[list[float]]:
+def _parse_rows(text: str, source: str, columns: int) -> list[list[float]]:
+    """Return the numbers on each line that is not blank, a comment or the header."""
     rows = []
     for line_number, line in enumerate(text.split("\n"), 1):
-        if not line.strip() or line.lstrip().startswith(("#", "QGC WPL")):
+        content = line.strip()
+        if not content or content.startswith(("#", "QGC WPL")):
             continue
-        # Commas part the numbers only where nothing else does; otherwise they are decimal.
-        ways = (re.split(r"[\s;]+", line.strip()), re.split(r"[\s,]+", line.strip()))
-        parsed = (
-            [0.0 if cell.lower() == "nan" and width > 2 else number(cell) for cell in way] for way in ways
-        )
-        row = next(
-            (cells for cells in parsed if width <= len(cells) <= width + 1 and None not in cells), None
-        )
+        row = _parse_row(content, columns)
         if row is None:
-            expected = "a latitude and a longitude" if width == 2 else f"{width} numbers"
+            expected = "a latitude and a longitude" if columns == _CORNER_COLUMNS else f"{columns} numbers"
             raise InputError(f"Line {line_number} of {source} is {quote(line)}; it should be {expected}.")
-        rows.append([cell or 0.0 for cell in row])
+        rows.append(row)
     return rows
 
 
-def _mission(rows: list[list[float]], source: str) -> list[Layer]:
-    fences: list[Fence] = []
-    corners, pending = [], []
-    for index, _, _, command, first_parameter, _, _, _, lat, lon, *_ in rows:
-        if command in (_INCLUSION_VERTEX, _EXCLUSION_VERTEX):
-            pending.append((lon, lat))
-            if len(pending) == first_parameter:
-                fences.append((ring_shape(pending), command == _INCLUSION_VERTEX))
-                pending = []
-        elif command in (_INCLUSION_CIRCLE, _EXCLUSION_CIRCLE):
-            inside = command == _INCLUSION_CIRCLE
-            fences.append((circle(lon, lat, first_parameter, outside=not inside), inside))
-        # Row 0 is home, and 0,0 means "where the vehicle is".
-        elif command in WAYPOINT_COMMANDS and index > 0 and (lat or lon):
-            corners.append((lon, lat))
-    if pending:
-        raise InputError(f"{source} has a fence polygon with corners missing. Save the fence again.")
-    return fence_layers([], fences, corners)
-
-
-def read(text: str, path: Path) -> list[Layer]:
-    if text.lstrip().startswith("QGC WPL") or path.suffix.lower() == ".waypoints":
-        return _mission(_rows(text, path.name, 12), path.name)
-    corners = [(lon, lat) for lat, lon, *_ in _rows(text, path.name, 2)]
-    # A fence's first point is where the vehicle returns to, unless the ring closes on it.
-    is_fence = path.suffix.lower() == ".fen"
-    ring = ring_shape(corners[is_fence and corners[:1] != corners[-1:] :])
-    return [Layer.of(path.stem, [(ring, {"role": FENCE} if is_fence else {})])]
+def _parse_row(line: str, columns: int) -> list[float] | None:
+    """Parse a line of so many numbers, or of one more. Return None if it is anything else."""
+    # Commas part the numbers only where nothing else does; otherwise they are decimal.
+    for separator in (r"[\s;]+", r"[\s,]+"):
+        cells = re.split(separator, line)
+        if columns == _MISSION_COLUMNS:
+            cells = ["0" if cell.lower() == "nan" else cell for cell in cells]
+        values = [number(cell) for cell in cells]
+        if len(values) in (columns, columns + 1) and None not in values:
+            return [value or 0.0 for value in values]
+    return None

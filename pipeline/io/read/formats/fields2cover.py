@@ -1,4 +1,4 @@
-"""The GML of Fields2Cover and opennav_coverage: `Field` polygons, longitude first whatever the CRS."""
+"""Read the GML of Fields2Cover and opennav_coverage: `Field` polygons, longitude first whatever the CRS."""
 
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -8,14 +8,17 @@ from pipeline.io.read.layer import LOCAL, Feature, Layer
 
 
 def read(root: Element, path: Path) -> list[Layer]:
-    by_crs: dict[str | None, list[Feature]] = {}
+    """Return a layer of fields for each CRS that the file uses."""
+    by_srs_name: dict[str | None, list[Feature]] = {}
     for field in root.findall("Field"):
         for element in field.findall("geometry/Polygon"):
-            by_crs.setdefault(element.get("srsName"), []).append(
-                (polygon(element), {"name": field.get("id")})
-            )
-    # In ROS the srsName is a frame such as `map`.
-    return [
-        Layer.of(path.stem, features, LOCAL if crs and crs.replace("_", "").isalpha() else crs)
-        for crs, features in by_crs.items()
-    ]
+            feature = (polygon(element), {"name": field.get("id")})
+            by_srs_name.setdefault(element.get("srsName"), []).append(feature)
+    return [Layer.of(path.stem, features, _crs(srs_name)) for srs_name, features in by_srs_name.items()]
+
+
+def _crs(srs_name: str | None) -> str | None:
+    """Return the CRS that an `srsName` stands for. In ROS it names a frame in metres, such as `map`."""
+    if srs_name and srs_name.replace("_", "").isalpha():
+        return LOCAL
+    return srs_name

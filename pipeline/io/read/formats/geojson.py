@@ -1,4 +1,4 @@
-"""GeoJSON, read here so that any encoding and open rings pass, and a linked CRS is never fetched."""
+"""Read GeoJSON. GDAL is not used, so that any encoding and open rings pass, and no linked CRS is fetched."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,28 +10,43 @@ from pipeline.base import limits
 from pipeline.base.errors import MalformedError
 from pipeline.base.messages import count, quote
 from pipeline.io.files.text import too_deep
-from pipeline.io.read.layer import LOCAL, LONLAT, Feature, Layer, listed, member, path_shape, ring_shape
+from pipeline.io.read.layer import (
+    LOCAL,
+    LONLAT,
+    Z_OR_M_NOTE,
+    Feature,
+    Layer,
+    listed,
+    member,
+    path_shape,
+    ring_shape,
+)
 
-KINDS = ("FeatureCollection", "Feature", "GeometryCollection", "Point", "LineString", "Polygon")
+_SIMPLE_TYPES = ("Point", "LineString", "Polygon")
+_TYPES = ("FeatureCollection", "Feature", "GeometryCollection", *_SIMPLE_TYPES)
 
 
 def is_geojson(document: Any) -> bool:
+    """Tell whether parsed JSON is a GeoJSON object, or a list of them."""
     if isinstance(document, list):
         return bool(document) and all(isinstance(item, dict) and is_geojson(item) for item in document)
-    # JSON-FG looks the same but keeps its shapes elsewhere; GDAL reads it.
-    plain = isinstance(document, dict) and "conformsTo" not in document
-    return plain and str(document.get("type")).removeprefix("Multi") in KINDS
+    if not isinstance(document, dict):
+        return False
+    if "conformsTo" in document:
+        return False  # JSON-FG looks the same but keeps its shapes elsewhere. GDAL reads it.
+    return str(document.get("type")).removeprefix("Multi") in _TYPES
 
 
 class Shapes:
-    """Builds geometries, and counts what it mends."""
+    """Builds shapely geometries from GeoJSON ones, and keeps track of what it mends or drops."""
 
     def __init__(self, source: str) -> None:
         self.source = source
         self.open_rings = 0
-        self.heights = False
+        self.has_heights = False
 
     def build(self, geometry: Any, depth: int = 0) -> BaseGeometry | None:
+        """Return a geometry's shape, or None if it is empty. Every multi-part shape becomes a collection."""
         if not geometry:
             return None
         if depth > limits.MAX_NESTING:
@@ -40,57 +55,76 @@ class Shapes:
         if kind == "GeometryCollection":
             parts = [self.build(part, depth + 1) for part in member(geometry, "geometries")]
         elif kind.startswith("Multi"):
-            parts = [
-                self._simple(kind.removeprefix("Multi"), part) for part in member(geometry, "coordinates")
-            ]
+            part_kind = kind.removeprefix("Multi")
+            parts = [self._build_simple(part_kind, part) for part in member(geometry, "coordinates")]
         else:
-            return self._simple(kind, geometry.get("coordinates"))
+            return self._build_simple(kind, geometry.get("coordinates"))
         return shapely.GeometryCollection([part for part in parts if part is not None])
 
-    def _simple(self, kind: str, positions: Any) -> BaseGeometry | None:
-        if kind not in ("Point", "LineString", "Polygon"):
+    def _build_simple(self, kind: str, positions: Any) -> BaseGeometry | None:
+        if kind not in _SIMPLE_TYPES:
             raise MalformedError(f"{quote(kind)} is not a kind of geometry")
         if not positions:
             return None
-        rings = positions if kind == "Polygon" else [positions] if kind == "LineString" else [[positions]]
-        self.heights |= any(len(listed(ring[0])) > 2 for ring in listed(rings) if listed(ring))
-        if kind != "Polygon":
-            return path_shape(rings[0])
-        self.open_rings += sum(ring[0][:2] != listed(ring[-1])[:2] for ring in rings if ring)
+        if kind == "Polygon":
+            return self._build_polygon(positions)
+        points = [positions] if kind == "Point" else positions
+        self._look_for_heights([points])
+        return path_shape(points)
+
+    def _build_polygon(self, rings: Any) -> BaseGeometry | None:
+        self._look_for_heights(rings)
+        for ring in rings:
+            if ring and ring[0][:2] != listed(ring[-1])[:2]:
+                self.open_rings += 1
         return ring_shape(rings[0], rings[1:])
 
-
-def _declared_crs(document: dict[str, Any]) -> str | None:
-    crs = document.get("crs")
-    if not crs or isinstance(crs, str):
-        return crs or None
-    properties = member(crs, "properties", Mapping)
-    name = str(properties.get("name") or (f"EPSG:{properties['code']}" if "code" in properties else ""))
-    return LOCAL if name.casefold() == LOCAL else name or None
+    def _look_for_heights(self, lines: Any) -> None:
+        """Record whether the first position of any line has more than two numbers."""
+        if any(len(listed(line[0])) > 2 for line in listed(lines) if listed(line)):
+            self.has_heights = True
 
 
 def read(document: Any, name: str) -> list[Layer]:
-    top: Any = {"type": "FeatureCollection", "features": document} if isinstance(document, list) else document
-    items = member(top, "features") if top["type"] == "FeatureCollection" else [top]
+    """Return the one layer of a document that `is_geojson`. It is called `name` unless it names itself."""
+    if isinstance(document, list):
+        document = {"type": "FeatureCollection", "features": document}
+    items = member(document, "features") if document["type"] == "FeatureCollection" else [document]
     shapes = Shapes(name)
-    features: list[Feature] = []
-    for item in items:
-        if not isinstance(item, Mapping) or "coordinates" in item or "geometries" in item:
-            features.append((shapes.build(item), {}))
-        else:
-            identity = {"id": item["id"]} if "id" in item else {}
-            geometry = member(item, "geometry", dict, needed="geometry" not in item)
-            features.append(
-                (shapes.build(geometry), identity | member(item, "properties", dict, needed=False))
-            )
-    crs = _declared_crs(top)
-    layer = Layer.of(str(top.get("name") or name), features, crs or LONLAT, crs_assumed=crs is None)
-    layer.rooms = top.get("rooms") is True
-    if top.get("crs") and crs is None:
-        layer.crs = None
-        layer.crs_assumed = False
+    features = [_feature(item, shapes) for item in items]
+
+    layer_name = str(document.get("name") or name)
+    if document.get("crs"):
+        layer = Layer.of(layer_name, features, _declared_crs(document["crs"]))
+    else:
+        layer = Layer.of(layer_name, features, LONLAT, crs_assumed=True)
+    layer.rooms = document.get("rooms") is True
     if shapes.open_rings:
         layer.notes.append(f"had {count(shapes.open_rings, 'open ring')}, now closed.")
-    if shapes.heights:
-        layer.notes.append("has Z or M values, which are not used.")
+    if shapes.has_heights:
+        layer.notes.append(Z_OR_M_NOTE)
     return [layer]
+
+
+def _feature(item: Any, shapes: Shapes) -> Feature:
+    """Read a feature, or a bare geometry that stands where a feature should."""
+    if not isinstance(item, Mapping) or "coordinates" in item or "geometries" in item:
+        return shapes.build(item), {}
+    # The geometry may be null, but its key may not be missing.
+    geometry = member(item, "geometry", dict, needed="geometry" not in item)
+    shape = shapes.build(geometry)
+    properties = {"id": item["id"]} if "id" in item else {}
+    return shape, properties | member(item, "properties", dict, needed=False)
+
+
+def _declared_crs(entry: Any) -> str | None:
+    """Return the CRS that a document's `crs` entry names. It is None if the entry only links to one."""
+    if isinstance(entry, str):
+        return entry
+    properties = member(entry, "properties", Mapping)
+    if properties.get("name"):
+        name = str(properties["name"])
+        return LOCAL if name.casefold() == LOCAL else name
+    if "code" in properties:
+        return f"EPSG:{properties['code']}"
+    return None

@@ -1,4 +1,4 @@
-"""An OpenMower `map.json`, in metres from the mower's datum."""
+"""Read an OpenMower `map.json`, which is in metres from the mower's datum."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,27 +8,35 @@ from pipeline.base.messages import count
 from pipeline.io.read.layer import LOCAL, Feature, Layer, member, path_shape, ring_shape
 from pipeline.io.read.roles import AREA, OBSTACLE, PATH, START
 
-_ROLES = {"mow": AREA, "nav": PATH, "obstacle": OBSTACLE}
-
-
-def _point(entry: Any) -> list[float]:
-    return [member(entry, axis, int | float) for axis in "xy"]
+_ROLE_OF_TYPE = {"mow": AREA, "nav": PATH, "obstacle": OBSTACLE}
 
 
 def read(document: dict[str, Any], path: Path) -> list[Layer]:
+    """Return one layer with the map's active areas, and its active docking stations as starts."""
+    areas = member(document, "areas")
+    docks = member(document, "docking_stations", needed=False)
     features: list[Feature] = []
-    areas, docks = member(document, "areas"), member(document, "docking_stations", needed=False)
     for area in areas:
-        about = member(area, "properties", dict)
-        if about.get("active", True) and (role := _ROLES.get(member(about, "type", str))):
-            ring = ring_shape([*map(_point, member(area, "outline"))])
-            features.append((ring, {"name": about.get("name"), "role": role}))
-    notes = (
-        [f"has {count(left, 'inactive or draft area')}, left out."]
-        if (left := len(areas) - len(features))
-        else []
-    )
+        properties = member(area, "properties", dict)
+        if not properties.get("active", True):
+            continue
+        role = _ROLE_OF_TYPE.get(member(properties, "type", str))
+        if role:
+            ring = ring_shape([_point(corner) for corner in member(area, "outline")])
+            features.append((ring, {"name": properties.get("name"), "role": role}))
+
+    notes: list[str] = []
+    left_out = len(areas) - len(features)
+    if left_out:
+        notes.append(f"has {count(left_out, 'inactive or draft area')}, left out.")
+
     for dock in docks:
-        if member(dock, "properties", dict, needed=False).get("active", True):
-            features.append((path_shape([_point(member(dock, "position", Mapping))]), {"role": START}))
+        properties = member(dock, "properties", dict, needed=False)
+        if properties.get("active", True):
+            position = _point(member(dock, "position", Mapping))
+            features.append((path_shape([position]), {"role": START}))
     return [Layer.of(path.stem, features, LOCAL, notes=notes)] if features else []
+
+
+def _point(entry: Any) -> list[float]:
+    return [member(entry, "x", int | float), member(entry, "y", int | float)]

@@ -1,4 +1,7 @@
-"""QGroundControl plans: surveys and corridor scans are the area, and the fence limits it."""
+"""Read a QGroundControl plan. Its surveys and corridor scans are the area, and its fence limits that.
+
+The file puts latitude first.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -7,7 +10,12 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import count
-from pipeline.io.read.formats.ardupilot import WAYPOINT_COMMANDS, fence_layers
+from pipeline.io.read.formats.ardupilot import (
+    EXCLUSIONS_LAYER,
+    WAYPOINT_COMMANDS,
+    Fence,
+    ground_station_layers,
+)
 from pipeline.io.read.layer import (
     Feature,
     Layer,
@@ -20,46 +28,79 @@ from pipeline.io.read.layer import (
 )
 from pipeline.io.read.roles import AREA, CORRIDOR
 
-
-def _polygon(entry: Any) -> BaseGeometry | None:
-    return ring_shape(coordinates(member(entry, "polygon"))[:, ::-1])
+_COMMAND_PARAMETERS = 7
+"""A MAVLink command has this many parameters. The last three are latitude, longitude and altitude."""
 
 
 def read(document: dict[str, Any], path: Path, *, as_obstacles: bool) -> list[Layer]:
-    mission, fence = (member(document, key, dict, needed=False) for key in ("mission", "geoFence"))
+    """Return the layers of `ground_station_layers`. The building in a structure scan is an obstacle."""
+    mission = member(document, "mission", dict, needed=False)
+    geofence = member(document, "geoFence", dict, needed=False)
     items = member(mission, "items", needed=False)
-    shapes = [
-        (_polygon(each), member(each, "inclusion", int)) for each in member(fence, "polygons", needed=False)
-    ]
-    if fence.get("polygon"):
-        shapes.append((_polygon(fence), True))
-    for entry in member(fence, "circles", needed=False):
-        disc, inside = member(entry, "circle", dict), member(entry, "inclusion", int)
-        lat, lon, radius_m = numbers([*member(disc, "center")[:2], disc.get("radius")], 3)
-        shapes.append((circle(lon, lat, radius_m, outside=not inside), inside))
-    surveys: list[Feature] = []
-    structures = 0
-    for number, item in enumerate(items, 1):
-        has_polygon, kind = member(item, "polygon", needed=False), item.get("complexItemType")
-        if has_polygon and kind == "StructureScan":
-            shapes.append((_polygon(item), False))
-            structures += 1
-        elif has_polygon:
-            surveys.append((_polygon(item), {"name": f"{kind} {number}", "role": AREA}))
-        elif kind == "CorridorScan":
-            about = {"name": f"{kind} {number}", "role": CORRIDOR, "width": item.get("CorridorWidth")}
-            surveys.append((path_shape(coordinates(member(item, "polyline"))[:, ::-1]), about))
-    corners = [
-        (item["params"][5], item["params"][4])
-        for item in items
-        if item.get("command") in WAYPOINT_COMMANDS and len(member(item, "params")) == 7
-    ]
-    layers = fence_layers(surveys, shapes, corners)
-    if structures and layers[0].name == "exclusions" and not as_obstacles:
+    fences = _fences(geofence)
+    surveys, buildings = _scans(items)
+    fences += [(building, False) for building in buildings]
+    layers = ground_station_layers(surveys, fences, _waypoints(items))
+    if not buildings:
+        return layers
+    if layers[0].name == EXCLUSIONS_LAYER and not as_obstacles:
         raise InputError(
             f"{path.name} holds a structure scan, which flies round a building and is no ground to cover. "
             "Add a survey, or give this file with --obstacles."
         )
-    for layer in layers if structures else ():
-        layer.notes.append(f"has {count(structures, 'structure scan')}; the building is an obstacle.")
+    for layer in layers:
+        layer.notes.append(f"has {count(len(buildings), 'structure scan')}; the building is an obstacle.")
     return layers
+
+
+def _fences(geofence: dict[str, Any]) -> list[Fence]:
+    fences: list[Fence] = []
+    for entry in member(geofence, "polygons", needed=False):
+        fences.append((_polygon(entry), member(entry, "inclusion", int)))
+    if geofence.get("polygon"):
+        fences.append((_polygon(geofence), True))
+    for entry in member(geofence, "circles", needed=False):
+        disc = member(entry, "circle", dict)
+        is_inclusion = member(entry, "inclusion", int)
+        lat, lon, radius_m = numbers([*member(disc, "center")[:2], disc.get("radius")], 3)
+        fences.append((circle(lon, lat, radius_m, outside=not is_inclusion), is_inclusion))
+    return fences
+
+
+def _scans(items: list[Any]) -> tuple[list[Feature], list[BaseGeometry | None]]:
+    """Return the surveys and corridor scans among a mission's items, and the buildings of structure scans."""
+    surveys: list[Feature] = []
+    buildings = []
+    for number, item in enumerate(items, 1):
+        has_polygon = bool(member(item, "polygon", needed=False))
+        kind = item.get("complexItemType")
+        name = f"{kind} {number}"
+        if has_polygon and kind == "StructureScan":
+            buildings.append(_polygon(item))
+        elif has_polygon:
+            surveys.append((_polygon(item), {"name": name, "role": AREA}))
+        elif kind == "CorridorScan":
+            centre_line = path_shape(_lonlat(member(item, "polyline")))
+            surveys.append(
+                (centre_line, {"name": name, "role": CORRIDOR, "width": item.get("CorridorWidth")})
+            )
+    return surveys, buildings
+
+
+def _waypoints(items: list[Any]) -> list[tuple[float, float]]:
+    """Return the longitude and latitude of each plain waypoint among a mission's items."""
+    waypoints = []
+    for item in items:
+        if item.get("command") in WAYPOINT_COMMANDS and len(member(item, "params")) == _COMMAND_PARAMETERS:
+            lat, lon, _altitude = item["params"][-3:]
+            waypoints.append((lon, lat))
+    return waypoints
+
+
+def _polygon(entry: Any) -> BaseGeometry | None:
+    return ring_shape(_lonlat(member(entry, "polygon")))
+
+
+def _lonlat(positions: Any) -> Any:
+    """Turn the file's positions into an array with longitude first."""
+    return coordinates(positions)[:, ::-1]

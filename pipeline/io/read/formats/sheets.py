@@ -1,4 +1,4 @@
-"""Excel and OpenDocument workbooks: each sheet is read as a table of corners."""
+"""Read Excel and OpenDocument workbooks. Each sheet is a table, as `corners` reads one."""
 
 import tempfile
 from pathlib import Path
@@ -11,12 +11,14 @@ from pipeline.io.read.layer import Layer
 
 
 def read(path: Path) -> list[Layer]:
+    """Return the layers of every sheet that has columns of coordinates or shapes."""
     # A workbook is a zip, so it is held to the same limits before GDAL opens it.
     with tempfile.TemporaryDirectory(prefix="tamp-") as folder:
         archive.unpack(path, Path(folder), archive.Budget())
     layers = []
     for name, rows in ogr.sheet_rows(path).items():
-        if table := from_rows(rows, path.name, corners.is_header):
+        table = from_rows(rows, path.name, corners.is_header)
+        if table is not None:
             layers += corners.from_table(table, name, path)
     if not layers:
         raise InputError(

@@ -1,0 +1,101 @@
+"""Read the area's file: choose its features, settle their CRS, and say what was passed over."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from pipeline.base.errors import InputError
+from pipeline.base.messages import count
+from pipeline.geometry.frame import Frame
+from pipeline.io.read.choose import Choice, choose_site
+from pipeline.io.read.crs import given_crs, in_crs, settle_area, to_frame
+from pipeline.io.read.layer import Layer, notes_about, simple_parts
+from pipeline.io.read.outline import SAME_POLYGON_SHARE, is_real_overlap
+from pipeline.io.read.repair import ground_of
+from pipeline.io.read.sources import is_path, load, split_choice
+from pipeline.io.read.ways import as_corridors
+from pipeline.io.read.where import Where, is_condition
+from pipeline.model.site import Site
+from pipeline.settings.job import SourceSettings
+
+
+def read_area_file(area: Any, settings: SourceSettings, notes: list[str]) -> Choice:
+    """Return the features of the area's file by role, in the file's coordinates and with their CRS settled.
+
+    A layer or a condition after `FILE#` overrules the `layer` or the `where` of the settings.
+    """
+    source, pick = split_choice(area)
+    layer_name = settings.layer
+    condition = settings.where
+    if pick and is_condition(pick):
+        condition = pick
+    elif pick:
+        layer_name = pick
+    where = Where(condition) if condition else None
+
+    layers = load(source, where=where)
+    choice = choose_site(layers, layer_name if is_path(source) else None, where)
+    notes += notes_about(layers[0].source, choice.notes)
+    if layer_name and not is_path(source):
+        notes.append("layer has no effect: it chooses from a file.")
+    _settle(choice, settings, notes)
+    return choice
+
+
+def _settle(choice: Choice, settings: SourceSettings, notes: list[str]) -> None:
+    """Decide the area's CRS, and give the same to the file's layers that named the same or none."""
+    crs = given_crs(settings.crs)
+    crs_in_file = choice.areas[0].crs
+    choice.areas = [
+        as_corridors(settle_area(layer, crs, notes), settings.corridor_width) for layer in choice.areas
+    ]
+    area_crs = choice.areas[0].crs
+
+    choice.passed_over = [layer for layer in choice.passed_over if layer.crs == crs_in_file]
+    for layers in (*choice.surroundings().values(), choice.starts, choice.passed_over):
+        for index, layer in enumerate(layers):
+            if layer.crs in (None, crs_in_file):
+                layers[index] = in_crs(layer, area_crs, [])
+
+
+def start_points(layers: list[Layer], frame: Frame) -> tuple[tuple[float, float], ...]:
+    """Return the points of these layers of starts, in the frame's metres."""
+    points = []
+    for layer in layers:
+        parts, rows = simple_parts(to_frame(layer, frame))
+        wrong_rows = rows[shapely.get_dimensions(parts) > 0]
+        if len(wrong_rows):
+            selector = layer.selector(wrong_rows[0])
+            raise InputError(f"{layer.source} has a start that is not a point ({selector}). Make it one.")
+        points += shapely.get_coordinates(parts).tolist()
+    return tuple((x, y) for x, y in points)
+
+
+def note_passed_over(choice: Choice, site: Site, notes: list[str]) -> None:
+    """Warn of polygons on the site that the user's choice left out. One may be a pond that they forgot."""
+    area_box = shapely.box(*shapely.total_bounds(choice.areas[0].shapes))
+    for layer in choice.passed_over:
+        near = layer.take(shapely.intersects(area_box, shapely.envelope(layer.shapes)))
+        if not len(near):
+            continue
+        shapes = ground_of(near, to_frame(near, site.frame), [], is_explicit=True)
+        is_inside = np.array([_covers_part_of(shape, site.free) for shape in shapes])
+        if not is_inside.any():
+            continue
+        if layer.name == choice.areas[0].name:
+            pick = near.selector(int(is_inside.argmax()))
+        else:
+            pick = layer.name
+        polygons = count(int(is_inside.sum()), "other polygon")
+        notes.append(
+            f"{layer.source} has {polygons} inside the area, which "
+            f'robots will drive over. To avoid one, give --obstacles "{layer.path}#{pick}".'
+        )
+
+
+def _covers_part_of(shape: BaseGeometry, ground: BaseGeometry) -> bool:
+    """Tell whether a shape covers more of the ground than a neighbour would, but not all of it."""
+    shared = shape.intersection(ground)
+    return is_real_overlap(shared, shape.area) and shared.area < SAME_POLYGON_SHARE * ground.area
