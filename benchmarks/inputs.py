@@ -45,6 +45,12 @@ HECTARES = {
 }
 PREFERRED = {"Search Area"}
 """Where a message offers one of these layers, it is the one with known hectares."""
+OFFERS = {
+    "layer": r"(?<=the area: ')[^']+",
+    "where": r'(?<=")[^"]+(?=" picks)|(?<=`where` to )all',
+    "crs": r"(?:(?<=`crs` to )|(?<=such as ))[\w:]+",
+}
+"""For each setting, a pattern for the first value that a message offers."""
 
 
 def files() -> list[Path]:
@@ -55,16 +61,19 @@ def files() -> list[Path]:
 
 
 def follow_messages(path: Path) -> tuple[Site, dict[str, str]]:
-    """Read a file, each time adding the first flag that its message names."""
+    """Read a file, each time adding the first setting that its message names."""
     flags: dict[str, str] = {}
     while True:
         try:
             return read_site(path, **flags), flags
         except InputError as error:
-            offer = re.search(r'--(layer|where|crs) (?:"([^"]+)"|([\w:]+))', str(error))
-            if offer is None or offer[1] in flags:
+            setting = error.notice.setting
+            if setting not in OFFERS or setting in flags:
                 raise
-            flags[offer[1]] = next((name for name in PREFERRED if name in str(error)), offer[2] or offer[3])
+            offer = re.search(OFFERS[setting], str(error))
+            if offer is None:
+                raise
+            flags[setting] = next((name for name in PREFERRED if name in str(error)), offer[0])
 
 
 def stated_hectares(path: Path) -> str | None:

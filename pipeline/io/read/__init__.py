@@ -8,6 +8,6 @@
 4. `outline` joins the chosen features into fields, and `obstacles` reads what blocks them. Both use `repair`.
 5. `ways` adds paths, fences and guidance lines, and `terrain` adds what rasters and cost zones say.
 
-Many functions take a list called `notes`, and append to it whatever they repair, assume or leave out.
-That list becomes `Site.warnings`.
+Many functions take a list called `notes`, and append a `Notice` for whatever they repair, assume or leave
+out. That list becomes `Site.warnings`.
 """

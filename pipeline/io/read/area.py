@@ -8,6 +8,7 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import count
+from pipeline.base.notice import Notice
 from pipeline.geometry.frame import Frame
 from pipeline.io.read.choose import Choice, choose_site
 from pipeline.io.read.crs import given_crs, in_crs, settle_area, to_frame
@@ -39,7 +40,13 @@ def read_area_file(area: Any, settings: SourceSettings, notes: list[str]) -> Cho
     choice = choose_site(layers, layer_name if is_path(source) else None, where)
     notes += notes_about(layers[0].source, choice.notes)
     if layer_name and not is_path(source):
-        notes.append("layer has no effect: it chooses from a file.")
+        notes.append(
+            Notice(
+                "unused-setting",
+                "The area is not a file, so it has no layers to choose from.",
+                "Leave `layer` out: it has no effect.",
+            )
+        )
     _settle(choice, settings, notes)
     return choice
 
@@ -90,8 +97,12 @@ def note_passed_over(choice: Choice, site: Site, notes: list[str]) -> None:
             pick = layer.name
         polygons = count(int(is_inside.sum()), "other polygon")
         notes.append(
-            f"{layer.source} has {polygons} inside the area, which "
-            f'robots will drive over. To avoid one, give --obstacles "{layer.path}#{pick}".'
+            Notice(
+                "polygon-passed-over",
+                f"{layer.source} has {polygons} inside the area, which robots will drive over: "
+                f'see "{layer.path}#{pick}".',
+                "To avoid one, give such a name as `obstacles`.",
+            )
         )
 
 

@@ -11,6 +11,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError
+from pipeline.base.notice import Notice
 from pipeline.geometry.frame import Frame
 from pipeline.io.files.text import log_notes
 from pipeline.io.read.area import note_passed_over, read_area_file, start_points
@@ -61,7 +62,12 @@ def read_site(area: Any = None, *, obstacles: Any = (), **source_settings: Any) 
     """
     settings = checked(SourceSettings, source_settings)
     if area is None:
-        raise InputError('No area is given. Name its file, or set area = "FILE" in the job file.')
+        raise InputError(
+            "No area is given.",
+            'Name its file, or set area = "FILE" in the job file.',
+            code="no-area",
+            setting="area",
+        )
     notes: list[str] = []
     choice = read_area_file(area, settings, notes)
     source = choice.areas[0].source
@@ -87,13 +93,23 @@ def read_site(area: Any = None, *, obstacles: Any = (), **source_settings: Any) 
     site = with_corridors(site, choice.areas)
     site = with_ab_lines(site, choice.ab_lines, notes)
     if settings.corridor_width and not site.corridor_widths_m:
-        raise InputError(f"corridor_width needs a centre line, and {source} has none. Leave it out.")
+        raise InputError(
+            f"A corridor's width needs a centre line, and {source} has none.",
+            "Leave `corridor_width` out.",
+            code="no-centre-line",
+        )
     site = with_margin(site, settings.margin)
     site = with_ground_weights(site, settings, notes)
 
     note_passed_over(choice, site, notes)
     if settings.obstacle_radius and not used_obstacle_radius(notes):
-        notes.append("obstacle_radius has no effect: no obstacle is a point or line that lacks a radius.")
+        notes.append(
+            Notice(
+                "unused-setting",
+                "No obstacle is a point or line that lacks a radius.",
+                "Leave `obstacle_radius` out: it has no effect.",
+            )
+        )
     site = _with_warnings(site, notes)
     if site.free.area < LEAST_GROUND_M2:
         raise InputError(
@@ -124,7 +140,11 @@ def amended(site: Site, *, obstacles: Any = (), **source_settings: Any) -> Site:
     notes: list[str] = list(site.warnings)
     if settings.where or settings.layer or settings.corridor_width:
         notes.append(
-            "where, layer and corridor_width are for the area's file, so they do not apply to a Site."
+            Notice(
+                "unused-setting",
+                "A Site is already read, so the settings for the area's file do not apply to it.",
+                "Leave `where`, `layer` and `corridor_width` out.",
+            )
         )
     if settings.origin and site.frame.crs is None:
         site = replace(site, frame=Frame.own_metres(settings.origin))

@@ -11,6 +11,7 @@ import shapely
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import count, listing, quote, suggest
+from pipeline.base.notice import Notice
 from pipeline.io.files.text import folded
 from pipeline.io.read.layer import NUMBER_COLUMN, Layer, column_names, is_blank, non_empty, simple_parts
 from pipeline.io.read.roles import (
@@ -61,7 +62,11 @@ class Choice:
         names = dict.fromkeys(name for name in keep_out_names(layer) if name)
         if names:
             self.notes.append(
-                f"has ground to keep out of, by its name: {listing(names)}. The role area overrules that."
+                Notice(
+                    "obstacle-by-name",
+                    f"has ground to keep out of, by its name: {listing(names)}.",
+                    "The role area overrules that.",
+                )
             )
 
 
@@ -164,8 +169,11 @@ def choose_site(layers: list[Layer], name: str | None, where: Where | None) -> C
     left_out = possible_areas - sum(len(layer) for layer in choice.areas)
     if left_out > 0 and where is None:
         choice.notes.append(
-            f"has {count(left_out, 'point or line feature')} with no part in the plan. "
-            "To avoid them, give them the role obstacle or pass them with --obstacles."
+            Notice(
+                "features-left-out",
+                f"has {count(left_out, 'point or line feature')} with no part in the plan.",
+                "To avoid them, give them the role obstacle or pass them as `obstacles`.",
+            )
         )
     return choice
 
@@ -191,8 +199,9 @@ def _choose_areas(layers: list[Layer], name: str | None, where: Where | None) ->
     if len(areas) > 1 and name is None and not wants_everything:
         names = listing(layer.name for layer in areas)
         raise InputError(
-            f"{source} has {len(areas)} layers that could be the area: {names}. "
-            f'Choose one, as in --layer "{areas[0].name}", or take every one with --layer {ALL}.'
+            f"{source} has {len(areas)} layers that could be the area: {names}.",
+            f"Name one as the `layer`, or set `layer` to {ALL} to take every one.",
+            code="several-layers",
         )
     return areas
 
@@ -216,14 +225,12 @@ def _possible_areas(layer: Layer) -> Layer:
 
 def _no_area_error(source: str, layers: list[Layer], layer_name: str | None) -> InputError:
     in_layer = f" in layer {quote(layer_name)}" if layer_name else ""
-    text = (
-        f"{source} has no polygon to cover{in_layer}: only points, obstacles or empty rows. "
-        "Draw the boundary as a polygon; `tamp inspect` lists what is there."
-    )
+    text = f"{source} has no polygon to cover{in_layer}: only points, obstacles or empty rows."
     keep_out = [name for layer in layers for name in keep_out_names(layer) if name]
     if keep_out:
         text += f" The name {listing(keep_out, 1)} says to keep out; the role area overrules that."
-    return InputError(text)
+    remedy = "Draw the boundary as a polygon. The command tamp inspect lists what is there."
+    return InputError(text, remedy, code="no-area")
 
 
 def _choose_starts(layer: Layer, role: np.ndarray, where: Where | None) -> Layer:
@@ -265,10 +272,13 @@ def choose_obstacles(layers: list[Layer], pick: str | None) -> Choice:
             marks_areas = True
     if is_whole_site and marks_areas:
         choice.notes.append(
-            "marks both areas and obstacles; only its obstacles, fences and paths were taken."
+            Notice(
+                "areas-ignored",
+                "marks both areas and obstacles; only its obstacles, fences and paths were taken.",
+            )
         )
     if not (choice.obstacles or choice.fences):
-        choice.notes.append("holds no obstacles.")
+        choice.notes.append(Notice("no-obstacles", "holds no obstacles."))
     return choice
 
 

@@ -13,12 +13,13 @@ import shapely
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import quote
+from pipeline.base.notice import Notice
 from pipeline.geometry.frame import Frame, reproject
 from pipeline.io.read.layer import LATLON, LOCAL, LONLAT, Layer
 from pipeline.io.read.sources import SHAPELY_SOURCE
 from pipeline.io.read.units import METRES_IN
 
-_NAME_THE_CRS = "Name its CRS, as in --crs EPSG:32632, or give --crs local for plain metres."
+_NAME_THE_CRS = "Name its `crs`, such as EPSG:32632, or set `crs` to local for plain metres."
 
 _MAX_DEGREES = (360, 90)
 """The largest longitude and latitude. Some files count longitude from 0 to 360."""
@@ -44,9 +45,11 @@ def parse_crs(text: str) -> pyproj.CRS:
     try:
         crs = pyproj.CRS.from_user_input(LONLAT if text == LATLON else text)
     except (pyproj.exceptions.CRSError, UnicodeError):
-        raise InputError(f"{quote(text)} is not a known CRS. {_NAME_THE_CRS}") from None
+        raise InputError(f"{quote(text)} is not a known CRS.", _NAME_THE_CRS, code="bad-crs") from None
     if not (crs.is_geographic or crs.is_projected):
-        raise InputError(f"The CRS {quote(crs.name)} does not place a map on the Earth. {_NAME_THE_CRS}")
+        raise InputError(
+            f"The CRS {quote(crs.name)} does not place a map on the Earth.", _NAME_THE_CRS, code="bad-crs"
+        )
     return crs
 
 
@@ -75,7 +78,13 @@ def settle_area(layer: Layer, crs: str | None, notes: list[str]) -> Layer:
     """Return the area's layer with its CRS decided. The user's `crs` overrules the file's."""
     if crs:
         if layer.crs and not layer.crs_assumed and not _is_same_crs(layer.crs, crs):
-            notes.append(f"{layer.source} names another CRS, but was read as {crs_name(crs)}, as --crs says.")
+            notes.append(
+                Notice(
+                    "crs-overruled",
+                    f"{layer.source} names another CRS, but was read as {crs_name(crs)}.",
+                    "Leave `crs` out to use the file's own.",
+                )
+            )
         decided = crs
     else:
         decided = layer.crs or _guess_area_crs(layer, notes)
@@ -87,10 +96,22 @@ def settle_area(layer: Layer, crs: str | None, notes: list[str]) -> Layer:
 def _guess_area_crs(layer: Layer, notes: list[str]) -> str:
     """Return the CRS of an area that names none, where a guess is safe. Otherwise raise an error."""
     if layer.crs_assumed and _looks_like_degrees(layer):
-        notes.append(f"{layer.source} has no CRS and was read as longitude, latitude; --crs sets another.")
+        notes.append(
+            Notice(
+                "crs-assumed",
+                f"{layer.source} has no CRS and was read as longitude, latitude.",
+                "Give the `crs` if it is another.",
+            )
+        )
         return LONLAT
     if layer.source == SHAPELY_SOURCE:
-        notes.append(f"{layer.source} has no CRS and was read as local metres; --crs sets another.")
+        notes.append(
+            Notice(
+                "crs-assumed",
+                f"{layer.source} has no CRS and was read as local metres.",
+                "Give the `crs` if it is another.",
+            )
+        )
         return LOCAL
     raise _no_crs_error(layer)
 
@@ -133,11 +154,11 @@ def in_crs(layer: Layer, crs: str | None, notes: list[str]) -> Layer:
     unit_m = METRES_IN[layer.unit]
     claim = f"{layer.source} says that it is in {layer.unit}"
     if crs == LOCAL:
-        notes.append(f"{claim}, and was scaled to metres.")
+        notes.append(Notice("drawing-scaled", f"{claim}, and was scaled to metres."))
         return replace(labelled, shapes=shapely.transform(layer.shapes, lambda points: points * unit_m))
     crs_unit_m = parse_crs(crs).axis_info[0].unit_conversion_factor
     if not np.isclose(crs_unit_m, unit_m):
-        notes.append(f"{claim}, but was read in the unit of {crs_name(crs)}.")
+        notes.append(Notice("drawing-unit-ignored", f"{claim}, but was read in the unit of {crs_name(crs)}."))
     return labelled
 
 
@@ -171,8 +192,10 @@ def _looks_like_degrees(layer: Layer) -> bool:
 def _no_crs_error(layer: Layer) -> InputError:
     if layer.axes_unsaid:
         return InputError(
-            f"{layer.source} has no header, so the order of its numbers is unknown. Add one, or give --crs "
-            "latlon for latitude first, --crs EPSG:4326 for longitude first, or --crs local for metres."
+            f"{layer.source} has no header, so the order of its numbers is unknown.",
+            "Add one, or set `crs` to latlon for latitude first, to EPSG:4326 for longitude first, "
+            "or to local for metres.",
+            code="no-crs",
         )
     if layer.source.lower().endswith((".shp", ".zip")):
         cause = f"{layer.source} has no CRS: its .prj file is missing or unreadable."
@@ -180,9 +203,11 @@ def _no_crs_error(layer: Layer) -> InputError:
         cause = f"{layer.source} has no CRS."
     if _looks_like_degrees(layer):
         return InputError(
-            f"{cause} Its coordinates look like longitude and latitude; if so, give --crs EPSG:4326."
+            f"{cause} Its coordinates look like longitude and latitude.",
+            "If they are, set `crs` to EPSG:4326.",
+            code="no-crs",
         )
-    return InputError(f"{cause} {_NAME_THE_CRS}")
+    return InputError(cause, _NAME_THE_CRS, code="no-crs")
 
 
 def _check_coordinates(layer: Layer, *, doubt_label: bool) -> None:
@@ -202,7 +227,9 @@ def _check_coordinates(layer: Layer, *, doubt_label: bool) -> None:
     elif doubt_label and _looks_like_degrees(layer) and np.ptp(points, axis=0).max() < 1:
         raise InputError(
             f"{layer.source} is labelled {crs_name(layer.crs)}, but is less than one unit wide: "
-            "its coordinates look like degrees. If so, give --crs EPSG:4326."
+            "its coordinates look like degrees.",
+            "If they are, set `crs` to EPSG:4326.",
+            code="wrong-crs",
         )
 
 
@@ -215,16 +242,19 @@ def _check_degree_range(layer: Layer, lonlat: np.ndarray) -> None:
     if _in_degree_range(np.fliplr(lonlat)) and _widest_feature(layer) < 1:
         other_order = LONLAT if layer.crs == LATLON else LATLON
         raise InputError(
-            f"{layer.source} has a latitude of {y:g}: its axes are swapped. "
-            f"Put longitude first, or give --crs {other_order}."
+            f"{layer.source} has a latitude of {y:g}: its axes are swapped.",
+            f"Put longitude first, or set `crs` to {other_order}.",
+            code="swapped-axes",
         )
     if np.abs(lonlat).max() > _LEAST_PROJECTED:
         remedy = _NAME_THE_CRS
     else:
-        remedy = "Give --crs local for plain metres, or name its CRS."
+        remedy = "Set `crs` to local for plain metres, or name its CRS."
     raise InputError(
         f"{layer.source} is labelled as degrees, but {x:.10g},{y:.10g} is no longitude and latitude: "
-        f"these look like metres or feet. {remedy}"
+        "these look like metres or feet.",
+        remedy,
+        code="wrong-crs",
     )
 
 
@@ -236,8 +266,10 @@ def _check_size_in_degrees(layer: Layer, lonlat: np.ndarray) -> None:
     if widest_deg > limit_deg:
         width_km = widest_deg * _KM_PER_DEGREE
         raise InputError(
-            f"{layer.source} is labelled as degrees, but would be {width_km:,.0f} km wide: these look "
-            "like metres. Give --crs local if they are, or --crs EPSG:4326 if they are degrees."
+            f"{layer.source} is labelled as degrees, but would be {width_km:,.0f} km wide: "
+            "these look like metres.",
+            "Set `crs` to local if they are, or to EPSG:4326 if they are degrees.",
+            code="wrong-crs",
         )
 
 
@@ -247,7 +279,7 @@ def _lonlat_transformer(crs: str) -> pyproj.Transformer:
         return pyproj.Transformer.from_crs(parse_crs(crs), 4326, always_xy=True)
     except pyproj.exceptions.ProjError:
         raise InputError(
-            f"{crs_name(crs)} cannot be turned into longitude and latitude. {_NAME_THE_CRS}"
+            f"{crs_name(crs)} cannot be turned into longitude and latitude.", _NAME_THE_CRS, code="bad-crs"
         ) from None
 
 
@@ -262,7 +294,9 @@ def lonlat_points(layer: Layer, points: np.ndarray) -> np.ndarray:
         lonlat = reproject(_lonlat_transformer(layer.crs), points)
     if not (np.isfinite(lonlat).all() and _in_degree_range(lonlat)):
         raise InputError(
-            f"{layer.source} has coordinates that {crs_name(layer.crs)} cannot hold. {_NAME_THE_CRS}"
+            f"{layer.source} has coordinates that {crs_name(layer.crs)} cannot hold.",
+            _NAME_THE_CRS,
+            code="wrong-crs",
         )
     # The two halves of a shape cut at the antimeridian must meet exactly.
     lonlat[lonlat[:, 0] <= -180, 0] += 360
@@ -280,7 +314,13 @@ def frame_for(areas: list[Layer], origin: tuple[float, float] | None, notes: lis
     if first.crs == LOCAL:
         return Frame.own_metres(origin)
     if origin is not None:
-        notes.append(f"--origin is not used: {first.source} has its own place on the Earth.")
+        notes.append(
+            Notice(
+                "unused-setting",
+                f"The origin is not used: {first.source} has its own place on the Earth.",
+                "Leave `origin` out.",
+            )
+        )
     lon, lat = _mean_vertex(areas)
     _note_unlikely_place(first, lon, lat, notes)
     source_crs = LONLAT if first.crs == LATLON else first.crs
@@ -305,16 +345,26 @@ def _note_unlikely_place(layer: Layer, lon: float, lat: float, notes: list[str])
     is_epsg_projection = layer.crs.upper().startswith("EPSG:") and crs.is_projected
     if is_epsg_projection and np.abs(shapely.total_bounds(layer.shapes)).max() < _NEAR_PROJECTION_ORIGIN:
         notes.append(
-            f"{layer.source} lies at the very 0,0 of {crs_name(layer.crs)}. "
-            "If it is in plain metres, give --crs local."
+            Notice(
+                "unlikely-place",
+                f"{layer.source} lies at the very 0,0 of {crs_name(layer.crs)}.",
+                "If it is in plain metres, set `crs` to local.",
+                place=(lon, lat),
+            )
         )
     region = crs.area_of_use
     if region and region.west < region.east:
         outside_deg = max(region.west - lon, lon - region.east, region.south - lat, lat - region.north)
         if outside_deg > _FAR_FROM_USE_DEG:
             notes.append(
-                f"{layer.source} lies at {lon:.2f},{lat:.2f}, far from where "
-                f"{crs_name(layer.crs)} is used. Check its CRS and the order of its axes."
+                Notice(
+                    "unlikely-place",
+                    f"{layer.source} lies at {lon:.2f},{lat:.2f}, "
+                    f"far from where {crs_name(layer.crs)} is used.",
+                    "Check its CRS and the order of its axes.",
+                    place=(lon, lat),
+                    setting="crs",
+                )
             )
 
 
@@ -328,7 +378,8 @@ def to_frame(layer: Layer, frame: Frame) -> np.ndarray:
         return layer.shapes
     if frame.crs is None:
         raise InputError(
-            f"{layer.source} has a place on the Earth, but the area is in local metres. "
-            "Say where the area's 0,0 is with --origin LON,LAT."
+            f"{layer.source} has a place on the Earth, but the area is in local metres.",
+            "Give the `origin`: the longitude and latitude of the area's 0,0.",
+            code="no-origin",
         )
     return shapely.transform(layer.shapes, lambda points: frame.metres(lonlat_points(layer, points)))

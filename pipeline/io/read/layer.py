@@ -18,6 +18,7 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError, MalformedError
 from pipeline.base.messages import quote
+from pipeline.base.notice import Notice, with_prefix
 from pipeline.io.files.text import as_key
 
 LONLAT = "EPSG:4326"
@@ -27,7 +28,7 @@ LOCAL = "local"
 """The CRS of plain metres with no place on the Earth."""
 NUMBER_COLUMN = "feature"
 """The column that numbers a layer's features from 1, so that a condition can pick any of them."""
-Z_OR_M_NOTE = "has Z or M values, which are not used."
+Z_OR_M_NOTE = Notice("heights-ignored", "has Z or M values, which are not used.")
 
 _MAX_TABLE_CELLS = 50_000_000
 """Every feature gets a cell for every property, so features with unlike properties can exhaust memory."""
@@ -145,7 +146,7 @@ def column_names(layers: Iterable[Layer]) -> list[str]:
 
 def notes_about(source: str, notes: Iterable[str]) -> list[str]:
     """Complete notes such as `Layer.notes` by putting the file's name before each."""
-    return [f"{source} {note}" for note in notes]
+    return [with_prefix(f"{source} ", note) for note in notes]
 
 
 def member(parent: Any, key: str, kind: Any = list, *, needed: bool = True) -> Any:

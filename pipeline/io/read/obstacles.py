@@ -8,6 +8,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError
+from pipeline.base.notice import Notice
 from pipeline.geometry.frame import Frame
 from pipeline.io.read.choose import choose_obstacles
 from pipeline.io.read.crs import given_crs, settle_other, to_frame
@@ -76,7 +77,12 @@ def _points_or_corners(as_corners: Layer, radius_m: float | None, notes: list[st
     pick = "points" if are_points else "corners"
     other = "corners" if are_points else "points"
     path = as_corners.path
-    notes.append(f'The rows of {path} were read as {pick}; "{path}#{other}" reads them as {other}.')
+    notes.append(
+        Notice(
+            "points-or-corners",
+            f'The rows of {path} were read as {pick}; "{path}#{other}" reads them as {other}.',
+        )
+    )
     return pick
 
 
@@ -111,7 +117,13 @@ def obstacle_shapes(
     # A site in local metres need not lie near its frame's 0,0.
     knows_where_area_is = outline is not None or frame.crs is not None
     if knows_where_area_is and not any_near:
-        notes.append(f"No obstacle in {layers[0].source} is near the area. Check the file and its CRS.")
+        notes.append(
+            Notice(
+                "obstacles-far-away",
+                f"No obstacle in {layers[0].source} is near the area.",
+                "Check the file and its CRS.",
+            )
+        )
     return blocked
 
 
@@ -131,5 +143,7 @@ def _check_axis_order(layer: Layer, frame: Frame, vicinity: BaseGeometry) -> Non
         return
     if _any_within(shapes, vicinity):
         raise InputError(
-            f"{layer.source} misses the area because its axes are swapped. Put x or longitude first."
+            f"{layer.source} misses the area because its axes are swapped.",
+            "Put x or longitude first.",
+            code="swapped-axes",
         )

@@ -6,6 +6,7 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.base import limits
 from pipeline.base.errors import InputError
+from pipeline.base.notice import Notice
 from pipeline.geometry.frame import Frame
 from pipeline.geometry.shapes import polygonal, polygons
 from pipeline.io.read.crs import to_frame
@@ -63,7 +64,12 @@ def outline_and_holes(
         _check_overlaps(areas, ground)
     overlap_m2 = shapely.area(ground).sum() - whole.area
     if overlap_m2 > max(_ROUNDING_M2, _ROUNDING_SHARE * whole.area):
-        notes.append(f"{source} has areas that overlap by {overlap_m2:,.0f} m2; that ground is covered once.")
+        notes.append(
+            Notice(
+                "areas-overlap",
+                f"{source} has areas that overlap by {overlap_m2:,.0f} m2; that ground is covered once.",
+            )
+        )
 
     outline = merged(_filled(whole))
     _check_width(outline, frame, source, notes)
@@ -94,9 +100,10 @@ def _check_one_job(areas: list[Layer], shapes: np.ndarray) -> None:
     first = areas[0]
     largest = first.selector(int(shapely.area(shapes[: len(first)]).argmax()))
     raise InputError(
-        f'{first.source} holds {features}. Choose one, as in --where "{largest}", '
-        "or plan them as one site with --where all. `tamp inspect` lists them, and `tamp batch` plans "
-        "each on its own."
+        f'{first.source} holds {features}. A condition such as "{largest}" picks one.',
+        "Give one as `where`, or set `where` to all to plan them as one site. "
+        "The command tamp inspect lists them, and tamp batch plans each on its own.",
+        code="several-sites",
     )
 
 
@@ -133,8 +140,10 @@ def _check_overlaps(areas: list[Layer], ground: np.ndarray) -> None:
         lies = "inside" if ground[outer].covers(ground[inner]) else "across"
         raise InputError(
             f"{layer.source} has one polygon ({pond}) {lies} another, and no role says what it is. "
-            f'If it is an obstacle, give --where "{field}" --obstacles "{layer.path}#{pond}". '
-            "If it is more ground, give --where all."
+            f'The condition "{field}" picks the other, and the name "{layer.path}#{pond}" picks this one.',
+            "If it is an obstacle, give that condition as `where` and that name as `obstacles`. "
+            "If it is more ground, set `where` to all.",
+            code="polygon-without-role",
         )
 
 
@@ -142,23 +151,33 @@ def _check_width(outline: BaseGeometry, frame: Frame, source: str, notes: list[s
     """Refuse a site that is too wide for one flat frame, and warn where the frame distorts it."""
     west, south, east, north = outline.bounds
     width_km = max(east - west, north - south) / 1000
-    remedy = "Check its CRS, or choose a part with --where."
-    limits.check_count(width_km, limits.MAX_SITE_WIDTH_M / 1000, "km from side to side", source, remedy)
+    limit_km = limits.MAX_SITE_WIDTH_M / 1000
+    if width_km > limit_km:
+        raise InputError(
+            f"{source} has {width_km:,.0f} km from side to side; the limit is {limit_km:,.0f}.",
+            "Check its CRS, or choose a part with `where`.",
+            code="site-too-wide",
+        )
     if frame.crs is None:
         return
     farthest_m = np.hypot(*shapely.get_coordinates(outline).T).max()
     angle_rad = farthest_m / _EARTH_RADIUS_M
     if frame.local and angle_rad > _MAX_FROM_ORIGIN_RAD:
         raise InputError(
-            f"{source} lies {farthest_m / 1000:,.0f} km from its own 0,0, so --origin cannot "
-            "place it. If these are projected coordinates, name their CRS with --crs."
+            f"{source} lies {farthest_m / 1000:,.0f} km from its own 0,0, so an origin cannot place it.",
+            "If these are projected coordinates, name their `crs` and leave `origin` out.",
+            code="wrong-crs",
         )
     # An azimuthal equidistant frame is true along its radii, and stretches circles by angle / sin(angle).
     stretch = angle_rad / np.sin(angle_rad) - 1
     if stretch > _WARN_SCALE_ERROR:
         notes.append(
-            f"The site is {width_km:,.0f} km wide, too wide for one flat frame: at its edge, distances are "
-            f"off by up to {stretch:.3%} ({stretch * 1000:.2f} m a kilometre). Plan it in parts to do better."
+            Notice(
+                "frame-distorts",
+                f"The site is {width_km:,.0f} km wide, too wide for one flat frame: at its edge, "
+                f"distances are off by up to {stretch:.3%} ({stretch * 1000:.2f} m a kilometre).",
+                "Plan it in parts to do better.",
+            )
         )
 
 

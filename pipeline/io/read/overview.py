@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from pipeline.base.errors import InputError
+from pipeline.base.notice import Notice
 from pipeline.io.read.build import read_site
 from pipeline.io.read.choose import (
     CLOSED_LINE,
@@ -61,7 +62,7 @@ class Overview:
     layers: list[LayerView] = field(default_factory=list)
     site: Site | None = None
     """What `plan` would read with the same settings."""
-    problem: str | None = None
+    problem: Notice | None = None
     """Why there is no site: a fault in the file, or a choice that the user must make."""
     notes: list[str] = field(default_factory=list)
 
@@ -87,7 +88,7 @@ def overview(source: Any, *, most: int = 20, **source_settings: Any) -> Overview
     try:
         site = read_site(source, **source_settings)
     except InputError as error:
-        return Overview(views, problem=str(error), notes=list(dict.fromkeys(file_notes + repairs)))
+        return Overview(views, problem=error.notice, notes=list(dict.fromkeys(file_notes + repairs)))
     return Overview(views, site, notes=list(site.warnings))
 
 

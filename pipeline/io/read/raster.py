@@ -213,9 +213,17 @@ class Patch:
         if crs is None or crs.is_engineering:
             if not self.frame.in_degrees:
                 return None
-            raise InputError(f"{self.name} has no CRS. Assign one in a GIS, or with `rio edit-info --crs`.")
+            raise InputError(
+                f"{self.name} has no CRS.",
+                "Assign one in a GIS, or with the command rio edit-info.",
+                code="no-crs",
+            )
         if self.frame.crs is None:
-            raise InputError(f"{self.name} has a CRS but the site is in local metres. Give --origin LON,LAT.")
+            raise InputError(
+                f"{self.name} has a CRS but the site is in local metres.",
+                "Give the `origin`: the longitude and latitude of the site's 0,0.",
+                code="no-origin",
+            )
         try:
             return pyproj.Transformer.from_crs(self.frame.crs, crs.to_2d(), always_xy=True)
         except pyproj.exceptions.ProjError:
@@ -250,8 +258,10 @@ class Patch:
         """Return the error for a raster that does not reach a shape."""
         centre = shape.centroid.coords[0]
         return InputError(
-            f"{self.name} misses the site, which lies at {self.frame.describe(centre)}. "
-            "Give a raster that covers it."
+            f"{self.name} misses the site, which lies at {self.frame.describe(centre)}.",
+            "Give a raster that covers it.",
+            code="raster-misses-site",
+            place=self.frame.to_user(centre),
         )
 
     def pixels(self, points: np.ndarray) -> np.ndarray:

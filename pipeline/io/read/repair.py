@@ -10,6 +10,7 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import count, format_area, quote
+from pipeline.base.notice import Notice, as_notice
 from pipeline.geometry.shapes import polygonal, polygons
 from pipeline.io.files.text import number
 from pipeline.io.read.layer import Layer, is_blank, objects, simple_parts
@@ -34,6 +35,10 @@ _DOT_QUARTER_CHORDS = 4
 """The chords in a quarter circle round a point obstacle."""
 _STRIP_QUARTER_CHORDS = 8
 """The chords in a quarter circle round the ends and bends of a line obstacle."""
+
+# The codes of the notices that `used_obstacle_radius` looks for.
+_OBSTACLE_WIDENED = "obstacle-widened"
+_THIN_WALL = "thin-wall"
 
 
 def merged(shapes: object) -> BaseGeometry:
@@ -81,7 +86,9 @@ def valid_polygons(parts: np.ndarray, source: str, notes: list[str], *, as_obsta
     repeats = _count_repeated_points(parts)
     if repeats:
         parts[is_valid] = shapely.remove_repeated_points(parts[is_valid])
-        notes.append(f"{source} had {count(repeats, 'repeated point')}, now dropped.")
+        notes.append(
+            Notice("repeated-points", f"{source} had {count(repeats, 'repeated point')}, now dropped.")
+        )
 
     invalid = np.flatnonzero(~is_valid)
     for index in invalid:
@@ -90,7 +97,12 @@ def valid_polygons(parts: np.ndarray, source: str, notes: list[str], *, as_obsta
         else:
             parts[index] = _without_noise(_mended_area(parts[index]), source, notes)
     if len(invalid):
-        notes.append(f"{source} had {count(len(invalid), 'self-intersecting polygon')}, now repaired.")
+        notes.append(
+            Notice(
+                "polygon-repaired",
+                f"{source} had {count(len(invalid), 'self-intersecting polygon')}, now repaired.",
+            )
+        )
     return parts
 
 
@@ -127,8 +139,11 @@ def _without_noise(ground: BaseGeometry, source: str, notes: list[str]) -> BaseG
     is_noise = areas_m2 < min(_NOISE_M2, _NOISE_SHARE * areas_m2.max(initial=0))
     if is_noise.any():
         notes.append(
-            f"{source} has {count(int(is_noise.sum()), 'small loop')} outside its boundary, "
-            f"{format_area(areas_m2[is_noise].sum())} in all, dropped as GPS noise."
+            Notice(
+                "gps-noise",
+                f"{source} has {count(int(is_noise.sum()), 'small loop')} outside its boundary, "
+                f"{format_area(areas_m2[is_noise].sum())} in all, dropped as GPS noise.",
+            )
         )
     return polygonal(parts[~is_noise])
 
@@ -156,7 +171,12 @@ def ground_of(layer: Layer, shapes: np.ndarray, notes: list[str], *, is_explicit
     for index in np.flatnonzero(is_ring):
         parts[index] = _without_noise(_enclosed(parts[index]), layer.source, notes)
     if is_ring.any():
-        notes.append(f"{layer.source} has {count(int(is_ring.sum()), 'closed line')}, read as a boundary.")
+        notes.append(
+            Notice(
+                "line-as-boundary",
+                f"{layer.source} has {count(int(is_ring.sum()), 'closed line')}, read as a boundary.",
+            )
+        )
 
     # The parts of one feature lie next to each other in the array.
     features, first_parts = np.unique(rows[encloses], return_index=True)
@@ -172,7 +192,11 @@ def _with_corridors_widened(layer: Layer, parts: np.ndarray, rows: np.ndarray) -
         return parts
     widths_m = metres_in(layer, "width")[rows[is_centre_line]]
     if np.isnan(widths_m).any():
-        raise InputError(f"{layer.source} has a corridor with no width. Give --corridor-width METRES.")
+        raise InputError(
+            f"{layer.source} has a corridor with no width.",
+            "Give the `corridor_width` in metres.",
+            code="no-corridor-width",
+        )
     parts = parts.copy()
     parts[is_centre_line] = widened(parts[is_centre_line], widths_m, "flat")
     return parts
@@ -184,7 +208,11 @@ def _ground_in_open_lines(
     """Return the ground that open lines go round, joining them and closing the last gap if need be."""
     joined = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines)))
     if len(joined) and shapely.is_closed(joined).all():
-        notes.append(f"{layer.source} has its boundary in {count(len(lines), 'line')}, now joined.")
+        notes.append(
+            Notice(
+                "lines-joined", f"{layer.source} has its boundary in {count(len(lines), 'line')}, now joined."
+            )
+        )
         return merged([_enclosed(line) for line in joined])
 
     line = _as_one_line(layer, lines, joined, notes)
@@ -193,10 +221,17 @@ def _ground_in_open_lines(
     gap_m = ring.length - line.length
     if gap_m > MAX_GAP_SHARE * line.length and not is_explicit:
         raise InputError(
-            f"{layer.source} has no polygon, only a line whose ends are {gap_m:,.0f} m apart. Close it, or "
-            "give --where all to join its ends with a straight edge. A centre line needs --corridor-width."
+            f"{layer.source} has no polygon, only a line whose ends are {gap_m:,.0f} m apart.",
+            "Close it, or set `where` to all to join its ends with a straight edge. "
+            "A centre line needs a `corridor_width`.",
+            code="open-boundary",
         )
-    notes.append(f"{layer.source} has an open line as its boundary; a gap of {gap_m:,.1f} m was closed.")
+    notes.append(
+        Notice(
+            "gap-closed",
+            f"{layer.source} has an open line as its boundary; a gap of {gap_m:,.1f} m was closed.",
+        )
+    )
     return _without_noise(_enclosed(ring), layer.source, notes)
 
 
@@ -212,12 +247,18 @@ def _as_one_line(layer: Layer, lines: np.ndarray, joined: np.ndarray, notes: lis
         resumptions = shapely.get_point(lines[1:], 0)
         gaps_m = shapely.distance(pauses, resumptions).sum()
         if gaps_m < MAX_GAP_SHARE * shapely.length(lines).sum():
-            notes.append(f"{layer.source} has a track in {len(lines)} parts, joined over {gaps_m:,.1f} m.")
+            notes.append(
+                Notice(
+                    "lines-joined",
+                    f"{layer.source} has a track in {len(lines)} parts, joined over {gaps_m:,.1f} m.",
+                )
+            )
             return shapely.LineString(shapely.get_coordinates(lines))
     longest = layer.selector(int(shapely.length(layer.shapes).argmax()))
     raise InputError(
-        f"{layer.source} has {len(lines)} open lines and no polygon. Choose the one that goes round the "
-        f'area, as in --where "{longest}"; `tamp inspect` lists them.'
+        f'{layer.source} has {len(lines)} open lines and no polygon. "{longest}" picks the longest.',
+        "Choose with `where` the one that goes round the area. The command tamp inspect lists them.",
+        code="several-lines",
     )
 
 
@@ -242,7 +283,10 @@ def blocked_by(layer: Layer, shapes: np.ndarray, radius_m: float | None, notes: 
     if len(walls):
         radii_m[walls] = np.nan_to_num(radii_m[walls], nan=radius_m or WALL_RADIUS_M)
         notes.append(
-            f"{layer.source} has {count(len(walls), 'polygon')} with no inside, read as a thin wall."
+            Notice(
+                _THIN_WALL,
+                f"{layer.source} has {count(len(walls), 'polygon')} with no inside, read as a thin wall.",
+            )
         )
     radii_m = _with_default_radius(radii_m[is_thin], radius_m, layer.source, notes)
 
@@ -254,7 +298,11 @@ def blocked_by(layer: Layer, shapes: np.ndarray, radius_m: float | None, notes: 
     rings = thin[~is_point & shapely.is_closed(thin)]
     closed_lines = len(rings) - len(walls)
     if closed_lines > 0:
-        notes.append(f"{layer.source} has {count(closed_lines, 'closed line')}, read as solid.")
+        notes.append(
+            Notice(
+                "line-as-solid", f"{layer.source} has {count(closed_lines, 'closed line')}, read as solid."
+            )
+        )
     return np.concatenate([solid, dots, strips, objects(_enclosed(ring) for ring in rings)])
 
 
@@ -266,8 +314,10 @@ def _with_default_radius(
     radius_m = given_m or DEFAULT_RADIUS_M
     if is_missing.any():
         obstacles = count(int(is_missing.sum()), "point or line obstacle")
-        remedy = "" if given_m else " --obstacle-radius or a radius column sets another."
-        notes.append(f"{source} has {obstacles}, widened by {radius_m:g} m.{remedy}")
+        remedy = "" if given_m else "Give an `obstacle_radius` or a radius column to change that."
+        notes.append(
+            Notice(_OBSTACLE_WIDENED, f"{source} has {obstacles}, widened by {radius_m:g} m.", remedy)
+        )
     return np.where(is_missing, radius_m, radii_m)
 
 
@@ -284,4 +334,4 @@ def _round_buffer(
 
 def used_obstacle_radius(notes: list[str]) -> bool:
     """Tell from its notes whether `blocked_by` met an obstacle that `obstacle_radius` applies to."""
-    return any("point or line obstacle" in note or "thin wall" in note for note in notes)
+    return any(as_notice(note).code in (_OBSTACLE_WIDENED, _THIN_WALL) for note in notes)

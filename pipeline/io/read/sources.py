@@ -20,6 +20,7 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.base import limits
 from pipeline.base.errors import InputError, MalformedError
 from pipeline.base.messages import count
+from pipeline.base.notice import Notice
 from pipeline.io.files import archive
 from pipeline.io.files.text import existing, marked_encoding, parse_json, parse_xml, read_text, too_deep
 from pipeline.io.read.formats import agopengps, geojson, ogr
@@ -155,7 +156,9 @@ def _tidied(layer: Layer) -> Layer:
         )
     is_empty = shapely.get_num_coordinates(layer.shapes) == 0
     if is_empty.any():
-        layer.notes.append(f"has {count(int(is_empty.sum()), 'row')} with no shape, left out.")
+        layer.notes.append(
+            Notice("empty-rows", f"has {count(int(is_empty.sum()), 'row')} with no shape, left out.")
+        )
     return layer.take(~is_empty)
 
 

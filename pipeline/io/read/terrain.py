@@ -11,6 +11,7 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import format_area, listing, quote
+from pipeline.base.notice import Notice
 from pipeline.geometry.grid import Surface
 from pipeline.geometry.shapes import polygons
 from pipeline.io.files.text import number
@@ -38,7 +39,11 @@ def with_ground_weights(site: Site, settings: SourceSettings, notes: list[str]) 
     """Return the site with the costs and the obstacles that the settings' rasters and zones add."""
     uses_slope = bool(settings.max_slope or settings.slope_cost)
     if uses_slope and not settings.dem:
-        raise InputError("max_slope and slope_cost need heights. Give a DEM with --dem FILE.")
+        raise InputError(
+            "Slopes cannot be known without heights.",
+            "Give a `dem`, or leave `max_slope` and `slope_cost` out.",
+            code="no-dem",
+        )
     if not (uses_slope or settings.no_go or settings.cost_raster or settings.zones):
         return site
     weights = _GroundWeights(site, settings, notes)
@@ -115,8 +120,11 @@ class _GroundWeights:
             cost = patch.values[row, column]
             raise InputError(
                 f"{patch.name} has the cost {cost:g} at {self.site.frame.describe(spot)}. "
-                f"A cost multiplies the time, from {MIN_COST:g} to {MAX_COST:g}, and 1 is ordinary ground. "
-                "Rescale it, or mark that value as nodata."
+                f"A cost multiplies the time, from {MIN_COST:g} to {MAX_COST:g}, and 1 is ordinary ground.",
+                "Rescale it, or mark that value as nodata.",
+                code="bad-cost",
+                place=self.site.frame.to_user(spot),
+                setting="cost_raster",
             )
         costs = np.where(out_of_range | np.isnan(patch.values), 1, patch.values)
         self.raster_costs.append(_RasterCost(patch, costs, smooth=False))
@@ -149,12 +157,19 @@ class _GroundWeights:
             return
         rule = self.settings.nodata or default_rule
         finding = f"{patch.name} has no data for {describe_gaps(gaps, self.site.frame)}"
+        largest_gap = max(polygons(gaps), key=lambda gap: gap.area)
+        place = self.site.frame.to_user(largest_gap.point_on_surface().coords[0])
         if rule == "error":
-            raise InputError(f"{finding}. Fill it, or give --set nodata=free or --set nodata=obstacle.")
+            raise InputError(
+                f"{finding}.",
+                "Fill it, or set `nodata` to free or to obstacle.",
+                code="raster-gap",
+                place=place,
+            )
         if rule == "obstacle":
             self.blocked.append(gaps)
         counts_as = "an obstacle" if rule == "obstacle" else "ordinary ground"
-        self.notes.append(f"{finding}; it counts as {counts_as}.")
+        self.notes.append(Notice("raster-gap", f"{finding}; it counts as {counts_as}.", place=place))
 
     def _block(self, patch: Patch, mask: np.ndarray, reason: str) -> None:
         """Make the masked pixels an obstacle, and note how much of the site that takes, and why."""
@@ -162,7 +177,9 @@ class _GroundWeights:
         self.blocked.append(shape)
         lost_m2 = shape.intersection(self.site.free).area
         if lost_m2 > 0:
-            self.notes.append(f"{format_area(lost_m2)} of the site is left out as {reason}.")
+            self.notes.append(
+                Notice("ground-left-out", f"{format_area(lost_m2)} of the site is left out as {reason}.")
+            )
 
 
 def _gradient(patch: Patch) -> np.ndarray:
@@ -203,8 +220,9 @@ def _read_zones(
     label = layers[0].source
     if not shapes:
         raise InputError(
-            f"{label} has no costs in a column {quote(column)}. It has {listing(column_names(layers))}; "
-            "name one with --set cost_column=NAME."
+            f"{label} has no costs in a column {quote(column)}. It has {listing(column_names(layers))}.",
+            "Name one as the `cost_column`.",
+            code="no-cost-column",
         )
     zones = valid_polygons(np.array(shapes, object), label, notes, as_obstacle=True)
     if not shapely.intersects(zones, site.outline).any():

@@ -8,6 +8,7 @@ import pyproj
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import quote
+from pipeline.base.notice import Notice
 
 METRES_IN = {
     "millimetres": 0.001,
@@ -63,7 +64,11 @@ def drawing_unit(path: Path, width: float, notes: list[str]) -> str:
     unit = _DXF_UNIT_BY_CODE.get(int(match[1]), "")
     if unit in _TEMPLATE_UNITS and width < _LEAST_TEMPLATE_WIDTH:
         notes.append(
-            f"says that it is in {unit}, as new drawings do, but is too small for that; it is not scaled."
+            Notice(
+                "drawing-unit-ignored",
+                f"says that it is in {unit}, as new drawings do, but is too small for that; "
+                "it is not scaled.",
+            )
         )
         return ""
     return unit
@@ -81,20 +86,21 @@ def height_unit(dataset: Any, name: str, given: str | None) -> tuple[float, str]
     if given:
         given_m = METRES_IN["feet" if given == "ft" else "metres"]
         if stated_m and abs(stated_m / given_m - 1) > _SAME_UNIT_SHARE:
-            return given_m, f"{name} names another unit, but was read in {given}, as dem_unit says."
+            text = f"{name} names another unit, but was read in {given}."
+            return given_m, Notice("height-unit-overruled", text, "Leave `dem_unit` out to use its own.")
         return given_m, ""
     if stated_m:
         return stated_m, ""
 
-    remedy = "Give --dem-unit ft or --dem-unit m."
+    remedy = "Set `dem_unit` to ft or m."
     if band_unit:
-        raise InputError(f"{name} gives its heights in {quote(band_unit)}. {remedy}")
+        raise InputError(f"{name} gives its heights in {quote(band_unit)}.", remedy, code="no-height-unit")
     if axes and re.match(_SPELLINGS["feet"], axes[0].unit_name.casefold()):
-        raise InputError(f"{name} is laid out in feet, and its heights have no unit. {remedy}")
-    warning = (
-        f"{name} gives no unit for its heights, so they were read as metres. --dem-unit m or ft settles it."
-    )
-    return 1.0, warning
+        raise InputError(
+            f"{name} is laid out in feet, and its heights have no unit.", remedy, code="no-height-unit"
+        )
+    text = f"{name} gives no unit for its heights, so they were read as metres."
+    return 1.0, Notice("height-unit-assumed", text, remedy)
 
 
 def _stated_height_unit_m(axes: list[Any], band_unit: str) -> float | None:

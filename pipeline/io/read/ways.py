@@ -11,6 +11,7 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import count, format_area
+from pipeline.base.notice import Notice
 from pipeline.geometry.frame import Frame
 from pipeline.geometry.shapes import offset, polygonal, polygons, without_holes
 from pipeline.geometry.tolerances import CRUMB_M2
@@ -68,9 +69,19 @@ def with_ab_lines(site: Site, layers: list[Layer], notes: list[str]) -> Site:
         ab_lines.extend(lines[is_straight])
         bent = int((~is_straight).sum())
         if bent:
-            notes.append(f"{layer.source} has {count(bent, 'ab_line')} not straight, left out.")
+            notes.append(
+                Notice(
+                    "ab-line-not-straight",
+                    f"{layer.source} has {count(bent, 'ab_line')} not straight, left out.",
+                )
+            )
     if len(ab_lines) > len(polygons(site.outline)):
-        notes.append(f"{layers[0].source} has {len(ab_lines)} AB lines. Each field takes its first.")
+        notes.append(
+            Notice(
+                "several-ab-lines",
+                f"{layers[0].source} has {len(ab_lines)} AB lines. Each field takes its first.",
+            )
+        )
     return replace(site, ab_lines=shapely.MultiLineString(ab_lines))
 
 
@@ -120,7 +131,13 @@ def _path_shapes(layer: Layer, frame: Frame, notes: list[str]) -> list[BaseGeome
     widths_m = metres_in(layer, "width")[rows]
     points = int((dimensions == 0).sum())
     if points:
-        notes.append(f"{layer.source} has {count(points, 'point')} marked as a path. Draw a line or polygon.")
+        notes.append(
+            Notice(
+                "point-as-path",
+                f"{layer.source} has {count(points, 'point')} marked as a path.",
+                "Draw a line or polygon.",
+            )
+        )
     is_line = dimensions == 1
     is_wide_line = is_line & ~np.isnan(widths_m)
     return [
@@ -161,7 +178,10 @@ def _cut_to_fence(site: Site, fence: BaseGeometry, source: str, notes: list[str]
     if lost_m2 < CRUMB_M2:
         return replace(site, fence=fence)
     notes.append(
-        f"{format_area(lost_m2)} of the area lie beyond the fence in {source}, and are left out. "
-        "Robots stay inside a fence; the role obstacle keeps them out of a shape."
+        Notice(
+            "area-beyond-fence",
+            f"{format_area(lost_m2)} of the area lie beyond the fence in {source}, and are left out.",
+            "Robots stay inside a fence; the role obstacle keeps them out of a shape.",
+        )
     )
     return replace(site, outline=inside, fence=fence)

@@ -82,7 +82,11 @@ class _Comparison:
     def _in_order(self, cells: np.ndarray) -> np.ndarray:
         bound = number(self.values[0])
         if bound is None:
-            raise InputError(f"--where: {self.operator} needs a number, not {quote(self.values[0])}.")
+            raise InputError(
+                f"The comparison {self.operator} needs a number, not {quote(self.values[0])}.",
+                "Correct the condition in `where`.",
+                code="bad-condition",
+            )
         compare = _ORDERINGS[self.operator]
         return np.array([value is not None and compare(value, bound) for value in map(number, cells)], bool)
 
@@ -121,7 +125,9 @@ def _parse_alternatives(text: str) -> list[list[_Comparison]]:
 def _parse_as_one_comparison(text: str) -> _Comparison:
     comparison = _parse_comparison(text.strip())
     if comparison is None:
-        raise InputError(f'--where {quote(text)} is not a condition. Write it as "COLUMN = VALUE".')
+        raise InputError(
+            f"{quote(text)} is not a condition.", 'Write `where` as "COLUMN = VALUE".', code="bad-condition"
+        )
     return comparison
 
 

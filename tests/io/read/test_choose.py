@@ -77,7 +77,7 @@ def test_several_layers_are_listed_and_one_named_obstacles_always_counts(tmp_pat
     path = tmp_path / "a.gpkg"
     for name, shape in {"Home": FIELD, "South": on_earth(box(0, -200, 100, -100)), "obstacles": POND}.items():
         table(shape).to_file(path, layer=name)
-    with pytest.raises(InputError, match=r"'Home', 'South'.*--layer"):
+    with pytest.raises(InputError, match=r"'Home', 'South'.*`layer`"):
         read_site(path)
     assert read_site(path, layer="home").free.area == LESS_POND
     assert len(read_site(path, layer="all").free.geoms) == 2
@@ -89,7 +89,8 @@ def test_a_polygon_inside_another_is_a_question_whose_answers_work(tmp_path):
     path = put(tmp_path / "a.kml", sites.kml(sites.placemark(FIELD) + sites.placemark(POND, "old pond")))
     with pytest.raises(InputError) as error:
         read_site(path)
-    where, obstacles = re.search('--where "(.*?)" --obstacles "(.*?)"', str(error.value)).groups()
+    offer = 'condition "(.*?)".*name "(.*?)".*that condition as `where` and that name as `obstacles`'
+    where, obstacles = re.search(offer, str(error.value)).groups()
     answered = read_site(path, where=where, obstacles=obstacles)
     assert answered.free.area == LESS_POND and answered.warnings == ()
     assert read_site(path, where="all").free.area == pytest.approx(FIELD_M.area)
@@ -98,7 +99,7 @@ def test_a_polygon_inside_another_is_a_question_whose_answers_work(tmp_path):
 
 def test_fields_far_apart_are_one_job_only_when_the_user_says_so():
     far = table(FIELD, on_earth(FIELD_M, 10.7))
-    with pytest.raises(InputError, match="--where all"):
+    with pytest.raises(InputError, match="`where` to all"):
         read_site(far)
     assert len(read_site(far, where="all").free.geoms) == 2
 
@@ -137,5 +138,23 @@ def test_inspect_finds_the_sample_maps_ready(name, hectares):
 
 def test_inspect_lists_the_choices_and_prints_names_as_text(tmp_path):
     text = sites.kml(North=sites.placemark(FIELD, "[bold]x"), South=sites.placemark(POND))
-    output = CliRunner().invoke(app, ["inspect", str(put(tmp_path / "a.kml", text))]).output
-    assert all(part in output for part in ('Layer "South"', "[bold]x", "0.160", '--layer "North"'))
+    path = str(put(tmp_path / "a.kml", text))
+    output = CliRunner().invoke(app, ["inspect", path]).output
+    assert all(part in output for part in ('Layer "South"', "[bold]x", "0.160", "'North', 'South'. Name one"))
+    refusal = CliRunner().invoke(app, ["plan", path, "--swath", "5", "--out", str(tmp_path / "out")]).output
+    assert "'North', 'South'. Name one as the --layer" in refusal
+
+
+def test_a_remedy_never_takes_a_name_in_the_file_for_a_setting(tmp_path):
+    field = sites.placemark(FIELD) + sites.placemark(POND, "pond")
+    path = put(tmp_path / "`crs`.kml", sites.kml(field))
+    (warning,) = read_site(path, where="name = field").warnings
+    assert (warning.code, warning.setting) == ("polygon-passed-over", "obstacles")
+    assert "`crs`.kml#name = pond" in warning.worded(str.upper)
+
+
+def test_a_note_on_a_layer_keeps_its_code_and_remedy_behind_the_name_of_its_file(tmp_path):
+    path = put(tmp_path / "a.geojson", geojson(FIELD, Point(10.5, 48.3)))
+    (warning,) = read_site(path).warnings
+    assert (warning.code, warning.setting) == ("features-left-out", "obstacles")
+    assert warning.text.startswith("a.geojson has 1 point")

@@ -49,7 +49,7 @@ def test_a_geotiff_mask_is_an_area_or_an_obstacle(tmp_path):
 
 
 def test_a_dem_is_not_taken_for_a_mask(tmp_path):
-    with pytest.raises(InputError, match="--dem"):
+    with pytest.raises(InputError, match="`dem`"):
         read_site(sites.raster(tmp_path / "dem.tif", lambda x, y: 500 + x))
 
 

@@ -43,7 +43,7 @@ def test_a_very_wide_site_is_warned_of_with_its_true_error():
 
 
 @pytest.mark.parametrize(
-    ("suffix", "cause"), [(".prj", r"\.prj.*--crs"), (".shx", r"a\.shx"), (".dbf", r"a\.dbf")]
+    ("suffix", "cause"), [(".prj", r"\.prj.*`crs`"), (".shx", r"a\.shx"), (".dbf", r"a\.dbf")]
 )
 def test_a_missing_part_of_a_shapefile_is_named(tmp_path, suffix, cause):
     table(FIELD).to_crs(32632).to_file(tmp_path / "a.shp")
@@ -57,9 +57,9 @@ def test_a_missing_part_of_a_shapefile_is_named(tmp_path, suffix, cause):
 @pytest.mark.parametrize(
     ("shape", "cause", "crs"),
     [
-        (shapely.transform(on_earth(FIELD_M, -122, 37), np.fliplr), "swapped.*--crs latlon", "latlon"),
-        (table(FIELD).to_crs(32632).geometry[0], "metres or feet.*--crs EPSG", "EPSG:32632"),
-        (FIELD_M, "--crs local", "local"),
+        (shapely.transform(on_earth(FIELD_M, -122, 37), np.fliplr), "swapped.*`crs` to latlon", "latlon"),
+        (table(FIELD).to_crs(32632).geometry[0], "metres or feet.*`crs`, such as EPSG", "EPSG:32632"),
+        (FIELD_M, "`crs` to local", "local"),
     ],
 )
 def test_numbers_that_are_not_degrees_are_named_and_the_fix_works(tmp_path, shape, cause, crs):
@@ -71,7 +71,7 @@ def test_numbers_that_are_not_degrees_are_named_and_the_fix_works(tmp_path, shap
 
 @pytest.mark.parametrize("side_m", [5, 60])
 def test_a_small_room_in_metres_is_not_read_as_a_country(side_m):
-    with pytest.raises(InputError, match="--crs local"):
+    with pytest.raises(InputError, match="`crs` to local"):
         read_site(table(shapely.box(0, 0, side_m, side_m)))
 
 
@@ -104,7 +104,7 @@ def test_a_local_site_asks_for_an_origin_only_when_latitude_is_needed():
     assert site.free.equals(FIELD_M) and site.frame.from_user([(3, 4)]).tolist() == [[3, 4]]
     with pytest.raises(InputError, match="--origin"):
         site.frame.lonlat(np.zeros((1, 2)))
-    with pytest.raises(InputError, match="--origin"):
+    with pytest.raises(InputError, match="`origin`"):
         read_site(FIELD_M, obstacles=table(POND), crs="local")
 
 

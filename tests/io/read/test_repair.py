@@ -80,7 +80,7 @@ def test_many_poles_and_power_lines_in_one_file_are_all_widened_by_the_stated_ra
     site = read_site(SQUARE, obstacles=path, crs="local", obstacle_radius=2)
     gaps_m = shapely.distance(site.free, [*poles, things[-1]])
     assert (gaps_m >= 2 - 1e-9).all() and (gaps_m < 2.05).all() and said(site, "19 point or line obstacles")
-    assert said(read_site(SQUARE, obstacles=path, crs="local"), "by 1 m. --obstacle-radius")
+    assert said(read_site(SQUARE, obstacles=path, crs="local"), "by 1 m. Give an `obstacle_radius`")
 
 
 def test_a_radius_column_beats_the_setting():

@@ -105,10 +105,10 @@ def test_zones_take_the_dearest_cost_and_multiply_a_raster(tmp_path):
         FIELD, zones=zones, cost_column="mud", cost_raster=raster(tmp_path / "a.tif", lambda x, y: 2)
     )
     assert site.cost.at(spots((89, 80), (91, 80), (200, 80))).tolist() == [8, 3, 2]
-    with pytest.raises(InputError, match="cost_column="):
+    with pytest.raises(InputError, match="`cost_column`"):
         read_site(FIELD, zones=zones)
 
 
 def test_a_slope_limit_needs_a_dem():
-    with pytest.raises(InputError, match="--dem"):
+    with pytest.raises(InputError, match="`dem`"):
         read_site(FIELD, max_slope=10)

@@ -52,7 +52,7 @@ def test_keep_out_names_in_an_obstacle_file_drop_no_other_obstacle():
 
 
 def test_an_unmarked_overlap_is_asked_about_and_a_careless_edge_is_not():
-    with pytest.raises(InputError, match=r"across another.*--where all"):
+    with pytest.raises(InputError, match=r"across another.*`where` to all"):
         read_site(table(FIELD, ZONE))
     assert read_site(table(FIELD, ZONE), where="all").free.area == pytest.approx(
         (FIELD_M | ZONE_M).area, rel=1e-4
@@ -229,7 +229,7 @@ def test_the_unit_of_a_dem_is_never_guessed_in_silence(tmp_path):
         assert read_elevation(*dem(tmp_path / "a.tif", 2263, unit)).values.mean() == pytest.approx(
             height_m, rel=1e-4
         )
-    with pytest.raises(InputError, match="--dem-unit"):
+    with pytest.raises(InputError, match="`dem_unit`"):
         read_elevation(*dem(tmp_path / "b.tif", 2263))
     assert read_elevation(*dem(tmp_path / "b.tif", 2263), "ft").values.mean() == pytest.approx(
         30.48, rel=1e-4

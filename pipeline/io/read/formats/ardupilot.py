@@ -12,6 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import quote
+from pipeline.base.notice import Notice
 from pipeline.io.files.text import number
 from pipeline.io.read.layer import Feature, Layer, circle, ring_shape
 from pipeline.io.read.repair import merged
@@ -79,8 +80,14 @@ def ground_station_layers(
     for layer in spares:
         layer.spare = True
     if spares:
-        others = " or ".join(f"--layer {layer.name}" for layer in spares)
-        usual.notes.append(f"was read by its {usual.name}; {others} takes that instead.")
+        others = " or ".join(layer.name for layer in spares)
+        usual.notes.append(
+            Notice(
+                "other-layers",
+                f"was read by its {usual.name}.",
+                f"Set `layer` to {others} to take that instead.",
+            )
+        )
     return [usual, *spares]
 
 
@@ -92,7 +99,12 @@ def _allowed_ground(inclusions: list[BaseGeometry], notes: list[str]) -> BaseGeo
     common = merged(shapely.intersection_all(valid))
     if common.is_empty:
         return merged(valid)
-    notes.append("has several inclusion fences; as on ArduPilot, only the ground within all of them counts.")
+    notes.append(
+        Notice(
+            "several-fences",
+            "has several inclusion fences; as on ArduPilot, only the ground within all of them counts.",
+        )
+    )
     return common
 
 

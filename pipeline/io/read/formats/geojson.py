@@ -9,6 +9,7 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.base import limits
 from pipeline.base.errors import MalformedError
 from pipeline.base.messages import count, quote
+from pipeline.base.notice import Notice
 from pipeline.io.files.text import too_deep
 from pipeline.io.read.layer import (
     LOCAL,
@@ -100,7 +101,9 @@ def read(document: Any, name: str) -> list[Layer]:
         layer = Layer.of(layer_name, features, LONLAT, crs_assumed=True)
     layer.rooms = document.get("rooms") is True
     if shapes.open_rings:
-        layer.notes.append(f"had {count(shapes.open_rings, 'open ring')}, now closed.")
+        layer.notes.append(
+            Notice("rings-closed", f"had {count(shapes.open_rings, 'open ring')}, now closed.")
+        )
     if shapes.has_heights:
         layer.notes.append(Z_OR_M_NOTE)
     return [layer]

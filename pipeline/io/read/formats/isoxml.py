@@ -21,6 +21,7 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import count, quote
+from pipeline.base.notice import Notice
 from pipeline.io.files.text import parse_xml, read_text
 from pipeline.io.read.layer import Feature, Layer, coordinates, numbers, path_shape, ring_shape
 from pipeline.io.read.roles import AB_LINE, AREA, OBSTACLE
@@ -68,7 +69,9 @@ def read(root: Element, path: Path) -> list[Layer]:
         identity = {"name": field.get("C"), "id": field.get("A")}
         features += [(part.shape, identity | {"role": part.role, "radius": part.radius_m}) for part in parts]
     if empty_fields:
-        notes.append(f"has {count(empty_fields, 'field')} with no boundary, left out.")
+        notes.append(
+            Notice("features-left-out", f"has {count(empty_fields, 'field')} with no boundary, left out.")
+        )
     return [Layer.of("fields", features, notes=notes)] if features else []
 
 

@@ -11,6 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.base import limits
 from pipeline.base.errors import InputError, MalformedError
 from pipeline.base.messages import count, quote
+from pipeline.base.notice import Notice
 from pipeline.io.read.layer import Feature, Layer, numbers, path_shape, ring_shape
 
 _Folders = tuple[str, ...]
@@ -40,7 +41,9 @@ def read(root: Element, path: Path) -> list[Layer]:
         features = [_feature(placemark) for placemark in placemarks]
         notes = _notes_on_rings(placemarks)
         if links:
-            notes.append(f"has {count(links, 'network link')}, which was not followed.")
+            notes.append(
+                Notice("link-not-followed", f"has {count(links, 'network link')}, which was not followed.")
+            )
         layers.append(Layer.of("/".join(folders) or title, features, notes=notes))
     return layers
 
@@ -49,7 +52,7 @@ def _dji_waypoint_layers(root: Element) -> list[Layer]:
     corners = [point for placemark in root.iter("Placemark") for point in positions(placemark)]
     if not corners:
         return []
-    note = "is a DJI waypoint mission; the ring of its waypoints is the area."
+    note = Notice("waypoints-as-area", "is a DJI waypoint mission; the ring of its waypoints is the area.")
     return [Layer.of("waypoints", [(ring_shape(corners), {})], notes=[note])]
 
 
@@ -118,7 +121,9 @@ def _notes_on_rings(placemarks: list[Element]) -> list[str]:
     notes: list[str] = []
     open_rings = [ring for ring in rings if ring and ring[0][:2] != ring[-1][:2]]
     if open_rings:
-        notes.append(f"had {count(len(open_rings), 'open ring')}, now closed.")
+        notes.append(Notice("rings-closed", f"had {count(len(open_rings), 'open ring')}, now closed."))
     if any(height != 0 for ring in rings for _, _, height in ring):
-        notes.append("has heights, which are not used: a shape holds at every height.")
+        notes.append(
+            Notice("heights-ignored", "has heights, which are not used: a shape holds at every height.")
+        )
     return notes

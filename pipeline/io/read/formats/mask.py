@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from pipeline.base.errors import InputError
+from pipeline.base.notice import Notice
 from pipeline.io.read.layer import Layer, objects
 from pipeline.io.read.raster import affine, band, check_pixels, opened, traced
 
@@ -24,8 +25,10 @@ def read(path: Path, *, as_obstacles: bool) -> list[Layer]:
     classes = np.unique(values[is_marked])
     if len(classes) > _MAX_CLASSES:
         raise InputError(
-            f"{path.name} has {len(classes):,} different values, so it is no mask. In a mask, 1 marks "
-            "the shape and 0 the rest. Give heights with --dem, and costs with --cost-raster."
+            f"{path.name} has {len(classes):,} different values, so it is no mask. "
+            "In a mask, 1 marks the shape and 0 the rest.",
+            "Give heights as the `dem`, and costs as the `cost_raster`.",
+            code="not-a-mask",
         )
     if len(classes) == 0 and not as_obstacles:
         raise InputError(f"Every pixel of {path.name} is 0 or nodata. Mark the area with 1.")
@@ -41,8 +44,12 @@ def read(path: Path, *, as_obstacles: bool) -> list[Layer]:
     if len(classes) < 2:
         return [whole]
     whole.notes.append(
-        f'has {len(classes)} values besides 0, read as one shape; --layer values --where "value = '
-        f'{classes[0]:g}" takes one.'
+        Notice(
+            "mask-values-joined",
+            f"has {len(classes)} values besides 0, read as one shape. "
+            f'A condition such as "value = {classes[0]:g}" picks one.',
+            "To take only that, set `layer` to values and give the condition as `where`.",
+        )
     )
     by_value = layer_of("values", {float(value): values == value for value in classes})
     by_value.spare = True

@@ -14,6 +14,7 @@ import shapely
 
 from pipeline.base import limits
 from pipeline.base.errors import InputError
+from pipeline.base.notice import Notice
 from pipeline.io.files.gdal import OFFLINE
 from pipeline.io.read.layer import LOCAL, NUMBER_COLUMN, Z_OR_M_NOTE, Layer, objects, stripped
 from pipeline.io.read.roles import keep_out_names, role_of_layer_name
@@ -67,7 +68,7 @@ def read(path: Path, where: Where | None = None) -> list[Layer]:
             if len(points):
                 layer.unit = drawing_unit(path, np.ptp(points, axis=0).max(), layer.notes)
         if "Non closed ring" in complaints:
-            layer.notes.append("had open rings, now closed.")
+            layer.notes.append(Notice("rings-closed", "had open rings, now closed."))
         if "Measured (M)" in complaints:
             layer.notes.append(Z_OR_M_NOTE)
     return layers

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.base.messages import count
+from pipeline.base.notice import Notice
 from pipeline.io.read.layer import LOCAL, Feature, Layer, member, path_shape, ring_shape
 from pipeline.io.read.roles import AREA, OBSTACLE, PATH, START
 
@@ -28,7 +29,9 @@ def read(document: dict[str, Any], path: Path) -> list[Layer]:
     notes: list[str] = []
     left_out = len(areas) - len(features)
     if left_out:
-        notes.append(f"has {count(left_out, 'inactive or draft area')}, left out.")
+        notes.append(
+            Notice("features-left-out", f"has {count(left_out, 'inactive or draft area')}, left out.")
+        )
 
     for dock in docks:
         properties = member(dock, "properties", dict, needed=False)

@@ -10,6 +10,7 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError
 from pipeline.base.messages import count
+from pipeline.base.notice import Notice
 from pipeline.io.read.formats.ardupilot import (
     EXCLUSIONS_LAYER,
     WAYPOINT_COMMANDS,
@@ -45,11 +46,17 @@ def read(document: dict[str, Any], path: Path, *, as_obstacles: bool) -> list[La
         return layers
     if layers[0].name == EXCLUSIONS_LAYER and not as_obstacles:
         raise InputError(
-            f"{path.name} holds a structure scan, which flies round a building and is no ground to cover. "
-            "Add a survey, or give this file with --obstacles."
+            f"{path.name} holds a structure scan, which flies round a building and is no ground to cover.",
+            "Add a survey, or give this file as `obstacles`.",
+            code="no-area",
         )
     for layer in layers:
-        layer.notes.append(f"has {count(len(buildings), 'structure scan')}; the building is an obstacle.")
+        layer.notes.append(
+            Notice(
+                "structure-scan",
+                f"has {count(len(buildings), 'structure scan')}; the building is an obstacle.",
+            )
+        )
     return layers
 
 

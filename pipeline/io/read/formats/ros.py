@@ -12,6 +12,7 @@ from PIL import Image
 from pipeline.base import limits
 from pipeline.base.errors import InputError
 from pipeline.base.messages import quote
+from pipeline.base.notice import Notice
 from pipeline.io.files.text import number, read_text, too_deep
 from pipeline.io.read.layer import LOCAL, Feature, Layer
 from pipeline.io.read.raster import check_pixels, traced
@@ -45,7 +46,11 @@ def read(path: Path, *, as_obstacles: bool) -> list[Layer]:
     is_free = np.flipud(_free_pixels(document, path, notes))
     if yaw:
         notes.append(
-            f"has a yaw of {yaw:g} rad in its origin. Nav2's costmap ignores that, so this plan does too."
+            Notice(
+                "yaw-ignored",
+                f"has a yaw of {yaw:g} rad in its origin. "
+                "Nav2's costmap ignores that, so this plan does too.",
+            )
         )
     features: list[Feature] = [(shape, {"role": OBSTACLE}) for shape in traced(~is_free, path.name)]
     if not as_obstacles:
@@ -132,9 +137,15 @@ def _without_unknown(
     pixels = np.count_nonzero(is_unknown)
     finding = f"has free_thresh {free_thresh:g}, which makes its {pixels:,} unknown (grey) pixels free."
     if np.array_equal(is_unknown, is_free):
-        notes.append(f"{finding} It has no others, so they are planned.")
+        notes.append(Notice("unknown-pixels-planned", f"{finding} It has no others, so they are planned."))
         return is_free
-    notes.append(f"{finding} Robots keep out of them even so; paint them white to have them worked.")
+    notes.append(
+        Notice(
+            "unknown-pixels-blocked",
+            f"{finding} Robots keep out of them even so.",
+            "Paint them white to have them worked.",
+        )
+    )
     return is_free & ~is_unknown
 
 
