@@ -15,16 +15,19 @@ from pipeline.base.notice import Notice
 from pipeline.geometry.frame import Frame
 from pipeline.io.files.text import log_notes
 from pipeline.io.read.area import note_passed_over, read_area_file, start_points
-from pipeline.io.read.choose import choose_features
+from pipeline.io.read.choose import Choice, choose_features
 from pipeline.io.read.crs import frame_for, settle_other, to_frame
 from pipeline.io.read.layer import Layer, is_blank, non_empty, simple_parts
 from pipeline.io.read.obstacles import obstacle_shapes, read_obstacle_files
 from pipeline.io.read.outline import LEAST_GROUND_M2, outline_and_holes
+from pipeline.io.read.parcel_starts import starts_by_parcel
 from pipeline.io.read.parcels import parcel_table, split_parcels
 from pipeline.io.read.repair import merged, used_obstacle_radius
+from pipeline.io.read.roles import START
 from pipeline.io.read.sources import is_path, load, split_choice
 from pipeline.io.read.terrain import with_ground_weights
 from pipeline.io.read.ways import with_ab_lines, with_corridors, with_fences, with_margin, with_paths
+from pipeline.io.read.where import ALL
 from pipeline.model.site import Site
 from pipeline.settings.job import SourceSettings
 from pipeline.settings.validation import checked
@@ -197,11 +200,27 @@ def read_parcels(
     """Split a register into parcels. Return the name of each, and a table of it for `read_site`.
 
     The column `by` names the parcels, and None numbers them. A table holds the parcel in its first row,
-    and then the register's obstacles, paths, fences and AB lines. What was assumed is logged.
+    and then the register's obstacles, paths, fences and AB lines, and the starts that `parcel_starts` gives
+    to that parcel. What was assumed or left out is logged.
     """
     settings = checked(SourceSettings, source_settings)
     notes: list[str] = []
     choice = read_area_file(path, settings, notes)
-    log_notes(notes)
     parcels = split_parcels(choice.areas, by)
-    return [(name, parcel_table(parcel, choice.surroundings())) for name, parcel in parcels.items()]
+    starts: dict[str, list[Layer]] = {name: [] for name in parcels}
+    if choice.starts:
+        starts = starts_by_parcel(parcels, _whole_register(path, choice, settings), by, notes)
+    log_notes(notes)
+    return [
+        (name, parcel_table(parcel, choice.surroundings() | {START: starts[name]}))
+        for name, parcel in parcels.items()
+    ]
+
+
+def _whole_register(path: Any, choice: Choice, settings: SourceSettings) -> Choice:
+    """Return a register's features with the parcels and starts that the user's condition left out."""
+    if not choice.is_explicit:
+        return choice
+    source, _ = split_choice(path)
+    layer = choice.areas[0].name if len(choice.areas) == 1 else ALL
+    return read_area_file(source, settings.model_copy(update={"where": ALL, "layer": layer}), [])
