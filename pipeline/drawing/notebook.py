@@ -1,4 +1,4 @@
-"""How a stage's value shows itself in Jupyter."""
+"""The base class that lets a site, its cells, its regions and a plan show themselves in Jupyter."""
 
 from __future__ import annotations
 
@@ -13,17 +13,18 @@ if TYPE_CHECKING:
 
 
 class Shown(ABC):
-    """Shows as its `plot` above its `repr`."""
+    """A value that a notebook displays as its `plot`, with its `repr` underneath."""
 
     @abstractmethod
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw it in metres, on `ax` or on a new figure."""
+        """Draw the value in metres, on `ax` or on a new figure, and return the axes."""
 
     def _repr_html_(self) -> str:
         from matplotlib.figure import Figure
 
         figure = Figure((7, 5), dpi=90, layout="constrained")
         self.plot(figure.subplots())
-        figure.savefig(picture := io.BytesIO(), format="png")
-        source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+        png = io.BytesIO()
+        figure.savefig(png, format="png")
+        source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
         return f'<img alt="{type(self).__name__}" src="{source}"><pre>{html.escape(repr(self))}</pre>'

@@ -1,4 +1,4 @@
-"""What the picture and the page share: colours and labels."""
+"""The colours and labels that plots, reports, exports and the page share. This loads no matplotlib."""
 
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -7,27 +7,51 @@ from pipeline.geometry.shapes import polygons
 
 # Four of Okabe and Ito's colours, then the farthest ones in CIELAB under normal vision and under
 # simulated protanopia, deuteranopia and tritanopia at once. Robots carry numbers too.
-_COLOURS = (
-    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#5a0096", "#a51e00", "#a5b4ff", "#5a2d4b", "#c3b45a"),
-    *("#b478ff", "#c36900", "#4b783c", "#1e3c78", "#780f0f", "#4bd296", "#785a87", "#694bd2", "#ff3c69"),
-    *("#873c4b", "#f0a5c3"),
+_ROBOT_COLOURS = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#5a0096",
+    "#a51e00",
+    "#a5b4ff",
+    "#5a2d4b",
+    "#c3b45a",
+    "#b478ff",
+    "#c36900",
+    "#4b783c",
+    "#1e3c78",
+    "#780f0f",
+    "#4bd296",
+    "#785a87",
+    "#694bd2",
+    "#ff3c69",
+    "#873c4b",
+    "#f0a5c3",
 )
 OBSTACLE = "#4d4d4d"
 MISSED = "#ff0030"
-PATH, FENCE, CLEARANCE = "#cfc8b8", "#b3261e", "#ffe066"
+PATH = "#cfc8b8"
+FENCE = "#b3261e"
+CLEARANCE = "#ffe066"
 
 
 def colour(robot: int) -> str:
-    return _COLOURS[robot % len(_COLOURS)]
+    """Return the colour of the robot with this index. The colours repeat in a large fleet."""
+    return _ROBOT_COLOURS[robot % len(_ROBOT_COLOURS)]
 
 
 def shortened(name: str, length: int) -> str:
-    name = "".join(letter if letter.isprintable() else " " for letter in name)
-    return name if len(name) <= length else name[: length - 1] + "…"
+    """Make a name fit for a label: replace what cannot be printed, and cut it to `length` characters."""
+    printable = "".join(letter if letter.isprintable() else " " for letter in name)
+    if len(printable) <= length:
+        return printable
+    return printable[: length - 1] + "…"
 
 
 def label_point(shape: BaseGeometry) -> tuple[float, float]:
-    """A point well inside the largest piece."""
+    """Return a place for a shape's label: a point well inside its largest polygon."""
     parts = polygons(shape)
-    point = parts[shapely.area(parts).argmax()].representative_point()
+    largest = parts[shapely.area(parts).argmax()]
+    point = largest.representative_point()
     return point.x, point.y

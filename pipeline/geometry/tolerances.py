@@ -5,13 +5,13 @@ MESH_M = 2.0**-20
 SEAM_M = 0.001
 """Files have 8 decimals of a degree, which opens hairlines this wide between lanes. They count as swept."""
 ROUNDING_M = 0.002
-"""How far writing can move a point, or bow a polygon's edge: so deep may a leg graze an obstacle."""
+"""How far writing a file can move a point or bow an edge. A leg may graze an obstacle by this much."""
 NECK_M = 2 * ROUNDING_M
-"""A neck of this half-width survives writing."""
+"""A narrow neck of ground with this half-width is still open once it has been written to a file."""
 HAIR_M = 0.005
 """Writing moves a border by less than this, so a thinner overlap or gap between regions is not one."""
 MARGIN_M = 0.02
-"""Kept beyond the clearance, because autopilots round positions to 1e-7 degrees (1.1 cm)."""
+"""Plans keep this much more than the clearance, since autopilots round to 1e-7 degrees (1.1 cm)."""
 SLACK_M = MARGIN_M + 0.01
 """How far the check lets a clearance, a joint between legs or a start be missed."""
 STANDING_M = 0.05
