@@ -1,3 +1,5 @@
+"""Dubins paths. A word is one path of three pieces, each an arc or a straight."""
+
 import math
 
 import numpy as np
@@ -5,7 +7,7 @@ import pytest
 import shapely
 
 from pipeline.planning.motion.dubins.collision import build_grid
-from pipeline.planning.motion.dubins.curves import WORDS_SHAPE, advance, list_words
+from pipeline.planning.motion.dubins.curves import AMOUNTS, SIDES, WORDS_SHAPE, advance, list_words
 from pipeline.planning.motion.dubins.steer import steer_pairs, trace
 from pipeline.planning.motion.links import flipped
 from pipeline.vehicle.cost import Kinematics
@@ -15,11 +17,16 @@ PLAIN = shapely.box(-200, -200, 200, 200)
 
 
 def kinematics(radius_m=6.0, reverse=False):
-    return Kinematics(radius_m, reverse, 0.0, 2.0, 0.0, max(radius_m, 1.0))
+    scale_m = max(radius_m, 1.0)
+    return Kinematics(
+        radius_m, reverse, turning_m=0.0, reversing_factor=2.0, gear_change_m=0.0, scale_m=scale_m
+    )
 
 
 def best(steering, starts, ends, space=PLAIN):
-    starts, ends = np.array(starts, float, ndmin=2), np.array(ends, float, ndmin=2)
+    """Return the cost and the pieces of the best word from each start to its end."""
+    starts = np.array(starts, float, ndmin=2)
+    ends = np.array(ends, float, ndmin=2)
     grid = build_grid(space, steering.radius_m, 0.0)
     return steer_pairs(steering, grid, starts, ends, np.full(len(starts), np.inf))
 
@@ -36,7 +43,7 @@ def test_every_word_ends_on_its_goal(steering):
         assert count >= 2
         for word in words[:count]:
             pose = tuple(a)
-            for side, amount in zip(word[1:4], word[4:], strict=True):
+            for side, amount in zip(word[SIDES:AMOUNTS], word[AMOUNTS:], strict=True):
                 pose = advance(pose, side, amount, steering.radius_m)
             assert pose[:2] == pytest.approx(b[:2], abs=1e-3)
             assert math.cos(pose[2] - b[2]) == pytest.approx(1)
@@ -67,11 +74,9 @@ def test_a_reverse_gear_turns_where_no_loop_fits():
 @pytest.mark.parametrize("reverse", [False, True])
 def test_a_way_played_backwards_costs_the_same(reverse):
     starts, ends = random_poses(2, 300, 20)
-    there, back = (
-        best(kinematics(6.0, reverse), starts, ends),
-        best(kinematics(6.0, reverse), flipped(ends), flipped(starts)),
-    )
-    assert there[0] == pytest.approx(back[0])
+    there_m, _ = best(kinematics(6.0, reverse), starts, ends)
+    back_m, _ = best(kinematics(6.0, reverse), flipped(ends), flipped(starts))
+    assert there_m == pytest.approx(back_m)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -83,7 +88,8 @@ def test_the_collision_grid_agrees_with_shapely(seed):
     costs, pieces = best(kinematics(), starts, ends, space)
     free_costs, free_pieces = best(kinematics(), starts, ends)
     assert 0 < np.isinf(costs).sum() < len(costs)
-    roomy, tight = space.buffer(0.02), space.buffer(-0.02)
+    roomy = space.buffer(0.02)
+    tight = space.buffer(-0.02)
     for i, start in enumerate(starts):
         if costs[i] < np.inf:
             assert roomy.covers(shapely.LineString(trace(start, pieces[i], 6.0)[:, :2]))

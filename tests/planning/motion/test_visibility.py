@@ -15,9 +15,13 @@ from tests.sites import AWKWARD, ELL, random_site, site_of
 
 
 def path(ground, a, b):
+    """Return the polyline from point `a` to point `b`, or None if there is no way."""
     planner = VisibilityPlanner(VisibilityGraphs(ground), CostModel(Robot("r", 4)))
     (link,) = planner.connect(np.array([[*a, np.nan]]), np.array([[*b, np.nan]]))
-    return link and link.runs[0][0]
+    if link is None:
+        return None
+    points, _ = link.runs[0]
+    return points
 
 
 def points_in(shape, count, seed=0):
@@ -44,9 +48,8 @@ def test_a_town_too_large_for_the_full_graph_still_gets_safe_and_nearly_shortest
     space = box(0, 0, 900, 900).difference(shapely.union_all(shapely.box(x, y, x + 25, y + 14)))
     space = max(polygons(space), key=lambda part: part.area)
     segments = points_in(space, 60).reshape(-1, 4)
-    thinned, full = (
-        [LineString(w) for w in VisibilityGraph(space, exact=e).paths(segments)] for e in (False, True)
-    )
+    thinned = [LineString(way) for way in VisibilityGraph(space).paths(segments)]
+    full = [LineString(way) for way in VisibilityGraph(space, exact=True).paths(segments)]
     assert shapely.covers(space.buffer(0.02), thinned).all()
     assert (shapely.length(thinned) < 1.03 * shapely.length(full)).all()
 

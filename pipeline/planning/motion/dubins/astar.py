@@ -1,16 +1,28 @@
-"""Compiled searches over a roadmap: the cheapest chain, and the shortcuts that straighten it."""
+"""Compiled searches over a roadmap: the cheapest chain of nodes, and the shortcuts that straighten it.
+
+Each link of a chain is one word, which is a path of three pieces (see `curves`). Costs are in metres.
+"""
 
 import heapq
 import math
 
 import numpy as np
 
-from pipeline.base.jit import kernel
+from pipeline.base.jit import inlined, kernel
 from pipeline.planning.motion.dubins import curves
 from pipeline.planning.motion.dubins.collision import CollisionGrid
 from pipeline.planning.motion.dubins.curves import pose_at
 from pipeline.planning.motion.dubins.steer import steer
 from pipeline.vehicle.cost import Kinematics
+
+_STRIDE_DIVISOR = 3
+"""Shortcuts are tried from ever fewer poses: the stride back grows by one for each so many poses skipped."""
+
+
+@inlined
+def _to_goal_m(poses: np.ndarray, node: int, goal: np.ndarray) -> float:
+    """Return the straight distance from a node to the goal, which no path can beat."""
+    return math.hypot(poses[node, 0] - goal[0], poses[node, 1] - goal[1])
 
 
 @kernel
@@ -22,75 +34,96 @@ def astar(
     goal: np.ndarray,
     limit: float,
 ) -> np.ndarray:
-    """A* over CSR arrays, from any node with a finite entry cost to any with a finite exit cost."""
-    first, heads, weights = graph
+    """Return the nodes of the cheapest chain by A*, or no nodes if every chain costs `limit` or more.
+
+    `graph` is a CSR matrix as (indptr, indices, data). A chain costs the entry cost of its first node, its
+    links, and the exit cost from its last node to `goal`. Those are infinite where there is no way.
+    """
+    first_edge, heads, weights = graph
     costs = entry_costs.copy()
     parents = np.full(len(poses), -1)
     settled = np.zeros(len(poses), np.bool_)
-    heap = [(0.0, 0)]
+    heap = [(0.0, 0)]  # Numba learns the type of a list from its first item.
     heap.pop()
     for node in range(len(poses)):
         if costs[node] < np.inf:
-            ahead = math.hypot(poses[node, 0] - goal[0], poses[node, 1] - goal[1])
-            heapq.heappush(heap, (costs[node] + ahead, node))
-    last = -1
+            heapq.heappush(heap, (costs[node] + _to_goal_m(poses, node, goal), node))
+
+    best_cost = limit
+    last_node = -1
     while heap:
-        bound, node = heapq.heappop(heap)
-        if bound >= limit:
+        lower_bound, node = heapq.heappop(heap)
+        if lower_bound >= best_cost:
             break
         if settled[node]:
             continue
         settled[node] = True
-        if costs[node] + exit_costs[node] < limit:
-            limit, last = costs[node] + exit_costs[node], node
-        for edge in range(first[node], first[node + 1]):
+        if costs[node] + exit_costs[node] < best_cost:
+            best_cost = costs[node] + exit_costs[node]
+            last_node = node
+        for edge in range(first_edge[node], first_edge[node + 1]):
             head = int(heads[edge])
             cost = costs[node] + weights[edge]
             if cost < costs[head] and not settled[head]:
-                costs[head], parents[head] = cost, node
-                ahead = math.hypot(poses[head, 0] - goal[0], poses[head, 1] - goal[1])
-                heapq.heappush(heap, (cost + ahead, head))
+                costs[head] = cost
+                parents[head] = node
+                heapq.heappush(heap, (cost + _to_goal_m(poses, head, goal), head))
+
     chain = []
-    while last >= 0:
-        chain.append(last)
-        last = parents[last]
+    while last_node >= 0:
+        chain.append(last_node)
+        last_node = parents[last_node]
     return np.array(chain[::-1], np.int64)
 
 
 @kernel
 def shortcut(kinematics: Kinematics, grid: CollisionGrid, chain: np.ndarray) -> tuple[float, np.ndarray]:
-    """The cheapest way along a chain of poses when any may be skipped: its cost and the poses kept."""
+    """Find a cheap way along a chain of poses when any but its ends may be skipped.
+
+    By dynamic programming, each pose is reached by one word from the best of the earlier poses. The last pose
+    tries them all, and the others try fewer the farther back they look. Returns the cost of the way, and a
+    mask of the poses that it keeps.
+    """
     words = np.empty(curves.WORDS_SHAPE)
+    last = len(chain) - 1
     costs = np.full(len(chain), np.inf)
-    parents = np.zeros(len(chain), np.int64)
     costs[0] = 0.0
+    parents = np.zeros(len(chain), np.int64)
     for end in range(1, len(chain)):
         back = 1
         while True:
             start = max(end - back, 0)
             if costs[start] < np.inf:
-                limit = costs[end] - costs[start] + 1e-6
+                limit = costs[end] - costs[start] + 1e-6  # On a tie, the longer shortcut wins.
                 cost, row = steer(kinematics, grid, pose_at(chain, start), pose_at(chain, end), limit, words)
                 if row >= 0:
-                    costs[end], parents[end] = costs[start] + cost, start
+                    costs[end] = costs[start] + cost
+                    parents[end] = start
             if start == 0:
                 break
-            back += 1 if end == len(chain) - 1 else 1 + back // 3
+            if end == last:
+                back += 1
+            else:
+                back += 1 + back // _STRIDE_DIVISOR
+
     kept = np.zeros(len(chain), np.bool_)
-    end = len(chain) - 1
-    while end:
-        kept[end] = True
-        end = parents[end]
     kept[0] = True
-    return costs[-1], kept
+    index = last
+    while index > 0:
+        kept[index] = True
+        index = parents[index]
+    return costs[last], kept
 
 
 @kernel
 def reaches_any(
     kinematics: Kinematics, grid: CollisionGrid, pose: np.ndarray, poses: np.ndarray, nodes: np.ndarray
 ) -> bool:
+    """Return whether a single word leads from `pose` to any of `nodes`, which are indices into `poses`."""
     words = np.empty(curves.WORDS_SHAPE)
+    start = pose[0], pose[1], pose[2]
     for node in nodes:
-        if steer(kinematics, grid, (pose[0], pose[1], pose[2]), pose_at(poses, node), np.inf, words)[1] >= 0:
+        _, row = steer(kinematics, grid, start, pose_at(poses, node), np.inf, words)
+        if row >= 0:
             return True
     return False

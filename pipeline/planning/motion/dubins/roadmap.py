@@ -1,14 +1,17 @@
-"""A sampled roadmap (as in PRM) whose edges are Dubins curves, searched by A*, with landmark bounds (ALT).
+"""Find paths between poses over a sampled roadmap (as in PRM) whose links are Dubins paths.
 
-Played backwards, a path from a to b is a path from b flipped to a flipped. So the roadmap holds each sample
-beside its flip (nodes 2i and 2i + 1), and keeps only the strongly connected part. Two poses that can each
-reach that part can be linked.
+A query first tries a single word, which is a path of three pieces (see `curves`). If none fits, or the best
+is a detour, both poses are joined to nodes near them, A* finds a chain of nodes between those, and shortcuts
+straighten the chain. Distances from landmarks (as in ALT) give quick estimates with no search.
+
+`network` builds the graph. Nodes 2i and 2i + 1 are sample i and its flip, and only the strongly connected
+part is kept. So any two poses that can each reach that part can be linked.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -17,207 +20,209 @@ from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.base.cores import in_parallel
-from pipeline.geometry.shapes import holder, polygons
 from pipeline.planning.motion.dubins.astar import astar, reaches_any, shortcut
 from pipeline.planning.motion.dubins.collision import CollisionGrid, drawing_margin_m
-from pipeline.planning.motion.dubins.sampling import edge_samples, lattice_samples, neck_samples
+from pipeline.planning.motion.dubins.network import build_network, half_turn_m
 from pipeline.planning.motion.dubins.steer import steer_pairs
 from pipeline.planning.motion.links import flipped
 from pipeline.vehicle.cost import Kinematics
 
-NEIGHBOURS = 20
 GATEWAYS = 32
-"""The nearest samples that a sample, and a pose off the roadmap, try to join."""
+"""A pose off the roadmap tries to join this many samples near it, and as many near a point ahead of it."""
+_LOOK_AHEAD_SCALES = 2
+"""That point is this many of the machine's `scale_m` ahead."""
+_LATTICE_GATEWAYS = 12
+"""The pose also tries this many samples in open ground."""
 LANDMARKS = 12
+"""This many landmarks are spread over the roadmap, besides its first sample."""
 FREE_HEADINGS = 24
-"""Tried for a pose that may face any way."""
-_BLOCK = 100_000
-"""Links that are priced in one call: enough for a core, and little memory."""
+"""This many headings are tried for a pose that may face any way."""
+_GOOD_ENOUGH_HALF_TURNS = 1.2
+"""A single word is taken with no search if it costs less than the straight line and this many half turns."""
+_MOST_NUDGE_MARGINS = 2.5
+"""A pose is moved into the space from at most this many times `drawing_margin_m` outside it."""
+_NUDGE_DEPTH_M = 1e-3
+"""It is put this far inside, so that it is not on the edge itself."""
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """A chain of words: its price in metres, the pose it starts from and its (side, amount) pieces."""
+    """A path of arcs and straights."""
 
     cost: float
+    """In metres of straight driving."""
     start: np.ndarray
+    """The pose that the path begins at."""
     pieces: np.ndarray
+    """(n, 2): the side and the amount of each piece, as `curves` describes them."""
 
 
 class PoseRoadmap:
-    """Links between poses within `space`, for one kind of machine."""
+    """Finds paths between poses within one space, for one kind of machine."""
 
     def __init__(
         self, space: BaseGeometry, kinematics: Kinematics, grid: CollisionGrid, tracks: np.ndarray
     ) -> None:
         """`grid` is the space's, and `tracks` are poses known to be useful: those along curved passes."""
-        self.space, self.kinematics, self.grid = space, kinematics, grid
+        self.space = space
+        self.kinematics = kinematics
+        self.grid = grid
         shapely.prepare(space)
+
+        network = build_network(space, kinematics, grid, tracks)
+        self.poses = network.poses
+        self._links = network.links
+        self._link_arrays = (self._links.indptr, self._links.indices.astype(np.int64), self._links.data)
+        self._sample_tree = KDTree(self.poses[::2, :2])
+        self._lattice_tree = KDTree(self.poses[: network.lattice_nodes : 2, :2])
         self._connected: dict[bytes, bool] = {}
-        scale_m = kinematics.scale_m
-        lattice = lattice_samples(self.space, scale_m)
-        samples = np.vstack([lattice, tracks, edge_samples(self.space, scale_m, self.grid.tool_margin_m)])
-        samples = samples[shapely.contains_xy(self.space, samples[:, 0], samples[:, 1])]
-        usual = len(samples)
-        poses, graph, core, cut_off = self._build(samples, len(lattice), usual)
-        if cut_off.any():
-            # There is room to turn beyond some neck, so it is worth a closer look for a way through.
-            samples = np.vstack([samples, neck_samples(self.space, scale_m, poses[cut_off, :2])])
-            poses, graph, core, _ = self._build(samples, len(lattice), usual)
-        self.poses = poses[core]
-        self._graph = graph[core][:, core]
-        self._heads = self._graph.indices.astype(np.int64)
-        self._tree = KDTree(self.poses[::2, :2])
-        self._lattice_tree = KDTree(self.poses[: core[: 2 * len(lattice)].sum() : 2, :2])
 
     def is_connected(self, pose: np.ndarray) -> bool:
-        """Whether a machine at this pose can drive on to anywhere in its piece of the space."""
+        """Return whether a machine at this pose can drive on to anywhere in its piece of the space."""
         key = pose.tobytes()
         if key not in self._connected:
-            gateways = self._gateways(pose)
-            self._connected[key] = bool(
-                shapely.contains_xy(self.space, pose[0], pose[1])
-                and any(reaches_any(self.kinematics, self.grid, pose, self.poses, n) for n in gateways)
-            )
+            self._connected[key] = self._reaches_roadmap(pose)
         return self._connected[key]
 
+    def _reaches_roadmap(self, pose: np.ndarray) -> bool:
+        if not shapely.contains_xy(self.space, pose[0], pose[1]):
+            return False
+        return any(
+            reaches_any(self.kinematics, self.grid, pose, self.poses, nodes) for nodes in self._gateways(pose)
+        )
+
     def nudged(self, pose: np.ndarray) -> np.ndarray | None:
-        """The pose, moved into the space if only the margin keeps it out; None if it is farther off."""
+        """Return the pose, moved into the space if only the drawing margin keeps it out.
+
+        Returns None for a pose that is farther off.
+        """
         if shapely.contains_xy(self.space, pose[0], pose[1]):
             return pose
-        inside, given = shapely.get_coordinates(shapely.shortest_line(self.space, shapely.Point(pose[:2])))
-        apart_m = math.dist(inside, given)
-        point = inside + (inside - given) * 1e-3 / max(apart_m, 1e-9)
-        if apart_m > 2.5 * drawing_margin_m(self.kinematics.radius_m) or not shapely.contains_xy(
-            self.space, *point
-        ):
+        on_edge, given = shapely.get_coordinates(shapely.shortest_line(self.space, shapely.Point(pose[:2])))
+        outside_m = math.dist(on_edge, given)
+        if outside_m > _MOST_NUDGE_MARGINS * drawing_margin_m(self.kinematics.radius_m):
+            return None
+        point = on_edge + (on_edge - given) * _NUDGE_DEPTH_M / max(outside_m, 1e-9)
+        if not shapely.contains_xy(self.space, *point):
             return None
         return np.append(point, pose[2])
 
     def direct(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The cost and the pieces of the best single word between each pair of poses."""
+        """Return the cost and the pieces of the best single word from each start to its end."""
         return steer_pairs(self.kinematics, self.grid, starts, ends, np.full(len(starts), np.inf))
 
     def landmark_distances(self, points: np.ndarray) -> np.ndarray:
-        """Each point's distances from a few landmarks: two points are as far apart as these differ."""
-        return self._landmark_distances[self._tree.query(points[:, :2])[1]]
+        """Return the distance over the roadmap from each landmark to the sample nearest each point.
+
+        There is a row for each point, with NaN where there is no way. Two points are at least as far apart as
+        their distances from any one landmark differ.
+        """
+        _, nearest_sample = self._sample_tree.query(points[:, :2])
+        return self._landmark_distances[nearest_sample]
 
     @cached_property
     def _landmark_distances(self) -> np.ndarray:
-        steps = self._graph.tocoo()
-        count = len(self.poses) // 2
-        tails, heads = np.divmod(np.unique(steps.row.astype(np.int64) // 2 * count + steps.col // 2), count)
-        lengths = np.hypot(*(self.poses[2 * tails, :2] - self.poses[2 * heads, :2]).T) + 1e-6
-        graph = sparse.csr_matrix((lengths, (tails, heads)), shape=(count, count))
-        rows = [csgraph.dijkstra(graph, indices=0)]
+        """Each sample's distance from each landmark, along straight lines between linked samples."""
+        points = self.poses[::2, :2]
+        count = len(points)
+        links = self._links.tocoo()
+        sample_pairs = links.row.astype(np.int64) // 2 * count + links.col // 2
+        tails, heads = np.divmod(np.unique(sample_pairs), count)
+        lengths_m = np.hypot(*(points[tails] - points[heads]).T) + 1e-6
+        graph = sparse.csr_matrix((lengths_m, (tails, heads)), shape=(count, count))
+
+        # Each new landmark is the sample farthest from all those before it.
+        distances_m = [csgraph.dijkstra(graph, indices=0)]
         for _ in range(LANDMARKS):
-            rows.append(csgraph.dijkstra(graph, indices=int(np.min(rows, axis=0).argmax())))
-        return np.where(np.isfinite(rows), rows, np.nan).T
+            farthest = int(np.min(distances_m, axis=0).argmax())
+            distances_m.append(csgraph.dijkstra(graph, indices=farthest))
+        return np.where(np.isfinite(distances_m), distances_m, np.nan).T
 
     def find(self, a: np.ndarray, b: np.ndarray) -> Curve | None:
-        """The way from pose `a` to pose `b`, both within the space."""
+        """Return the path from pose `a` to pose `b`, or None if none is found.
+
+        Both poses must be within the space. A heading of NaN lets the machine face any way there.
+        """
         bearing = math.atan2(b[1] - a[1], b[0] - a[0])
-        starts, ends = _headings(a, bearing), _headings(b, bearing)
-        pairs = np.repeat(starts, len(ends), axis=0), np.tile(ends, (len(starts), 1))
-        costs, pieces = self.direct(*pairs)
+        starts = _heading_options(a, bearing)
+        ends = _heading_options(b, bearing)
+
+        word = self._best_word(starts, ends)
+        word_cost = math.inf if word is None else word.cost
+        if word_cost < math.dist(a[:2], b[:2]) + _GOOD_ENOUGH_HALF_TURNS * half_turn_m(self.kinematics):
+            return word
+        chain = self._best_chain(starts, ends, limit=word_cost)
+        return word if chain is None else chain
+
+    def _best_word(self, starts: np.ndarray, ends: np.ndarray) -> Curve | None:
+        """Return the cheapest single word from any of `starts` to any of `ends`, or None if none fits."""
+        tails = np.repeat(starts, len(ends), axis=0)
+        heads = np.tile(ends, (len(starts), 1))
+        costs, pieces = self.direct(tails, heads)
         best = int(costs.argmin())
-        direct = Curve(float(costs[best]), pairs[0][best], pieces[best]) if costs[best] < np.inf else None
-        half_turn = math.pi * (self.kinematics.radius_m + self.kinematics.turning_m)
-        if costs[best] < math.dist(a[:2], b[:2]) + 1.2 * half_turn:
-            return direct
-        entry_costs, entry_from = self._entries(starts)
-        exit_costs, exit_from = self._entries(flipped(ends))
-        graph = self._graph.indptr, self._heads, self._graph.data
-        exit_costs = exit_costs.reshape(-1, 2)[:, ::-1].ravel()
-        nodes = astar(self.poses, graph, entry_costs, exit_costs, b, costs[best])
+        if costs[best] < np.inf:
+            return Curve(float(costs[best]), tails[best], pieces[best])
+        return None
+
+    def _best_chain(self, starts: np.ndarray, ends: np.ndarray, limit: float) -> Curve | None:
+        """Return a path over the roadmap from any of `starts` to any of `ends`, if one is under `limit`."""
+        entry_costs, start_of_node = self._entries(starts)
+        # The way from a node to an end is the way from the flipped end to the node's flip, played backwards.
+        backward_costs, end_of_flip = self._entries(flipped(ends))
+        exit_costs = backward_costs.reshape(-1, 2)[:, ::-1].ravel()
+
+        goal = ends[0]  # The ends differ only in their headings.
+        nodes = astar(self.poses, self._link_arrays, entry_costs, exit_costs, goal, limit)
         if not len(nodes):
-            return direct
-        chain = np.vstack([starts[entry_from[nodes[0]]], self.poses[nodes], ends[exit_from[nodes[-1] ^ 1]]])
+            return None
+        start = starts[start_of_node[nodes[0]]]
+        end = ends[end_of_flip[nodes[-1] ^ 1]]
+        chain = np.vstack([start, self.poses[nodes], end])
+
         cost, kept = shortcut(self.kinematics, self.grid, chain)
-        if cost >= costs[best]:
-            return direct
-        return Curve(cost, chain[0], self.direct(chain[kept][:-1], chain[kept][1:])[1].reshape(-1, 2))
+        if cost >= limit:
+            return None
+        chain = chain[kept]
+        _, pieces = self.direct(chain[:-1], chain[1:])
+        return Curve(cost, chain[0], pieces.reshape(-1, 2))
 
     def _gateways(self, pose: np.ndarray) -> Iterator[np.ndarray]:
-        """The nodes to try from a pose: those ahead and about it, and then a few in open ground."""
+        """Yield the nodes to try to join from a pose: those ahead and about it, then a few in open ground."""
         here = pose[:2]
-        ahead = here + 2 * self.kinematics.scale_m * np.array([math.cos(pose[2]), math.sin(pose[2])])
-        for tree, point, count in (self._tree, [ahead, here], GATEWAYS), (self._lattice_tree, here, 12):
-            samples = tree.query(point, count)[1]
-            yield (2 * samples[samples < tree.n, None] + (0, 1)).ravel()
+        forward = np.array([math.cos(pose[2]), math.sin(pose[2])])
+        ahead = here + _LOOK_AHEAD_SCALES * self.kinematics.scale_m * forward
+        yield _nodes_near(self._sample_tree, [ahead, here], GATEWAYS)
+        yield _nodes_near(self._lattice_tree, [here], _LATTICE_GATEWAYS)
 
     def _entries(self, options: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each node, the cost of getting to it from the best of some poses, and which that is."""
-        costs, source = np.full(len(self.poses), np.inf), np.zeros(len(self.poses), int)
+        """Join some poses to the roadmap by single words.
+
+        Returns, for each node, the least cost of getting there and the index of the pose that has that cost.
+        The cost is infinite for a node that is not joined.
+        """
+        costs = np.full(len(self.poses), np.inf)
+        best_option = np.zeros(len(self.poses), int)
         for index, pose in enumerate(options):
-            nodes = np.unique(np.concatenate([*self._gateways(pose)]))
+            nodes = np.unique(np.concatenate(list(self._gateways(pose))))
             starts = np.tile(pose, (len(nodes), 1))
-            found = steer_pairs(self.kinematics, self.grid, starts, self.poses[nodes], costs[nodes])[0]
-            better = found < np.inf
-            costs[nodes[better]], source[nodes[better]] = found[better], index
-        return costs, source
-
-    def _build(
-        self, samples: np.ndarray, lattice_count: int, usual: int
-    ) -> tuple[np.ndarray, sparse.csr_matrix, np.ndarray, np.ndarray]:
-        """The nodes, their links, each piece's main part, and its other parts with room to turn round."""
-        poses = np.stack([samples, flipped(samples)], axis=1).reshape(-1, 3)
-        graph = self._connect(poses, lattice_count, usual)
-        _, parts = csgraph.connected_components(graph, connection="strong")
-        turns_round = np.repeat(parts[::2] == parts[1::2], 2)
-        piece_of = holder(polygons(self.space), poses)
-        core = np.zeros(len(poses), bool)
-        for piece in np.unique(piece_of[turns_round]):
-            votes = (turns_round & (piece_of == piece))[: 2 * usual]
-            if votes.any():
-                core |= parts == np.bincount(parts[: 2 * usual][votes]).argmax()
-        return poses, graph, core, turns_round & ~core
-
-    def _connect(self, poses: np.ndarray, lattice_count: int, usual: int) -> sparse.csr_matrix:
-        """Links to near samples and into open ground. The samples after the `usual` ones crowd in necks."""
-        points = poses[::2, :2]
-        count = len(points)
-        every = np.arange(count)
-        tails_of, heads_of = [], []
-        for these, those, nearest in (
-            (every, every[:usual], NEIGHBOURS),
-            (every, every[:lattice_count], 8),
-            (every[:lattice_count], every[:lattice_count], 36),
-            (every[usual:], every[:usual], 2 * NEIGHBOURS),
-            (every[usual:], every[usual::7], NEIGHBOURS),
-        ):
-            if len(these) and len(those):
-                ranks = range(1, min(nearest, len(those)) + 1)
-                tails_of.append(np.repeat(these, len(ranks)))
-                heads_of.append(those[KDTree(points[those]).query(points[these], ranks)[1].ravel()])
-        tails, heads = np.concatenate([every, *tails_of]), np.concatenate([every, *heads_of])
-        low, high = np.minimum(tails, heads), np.maximum(tails, heads)
-        low, high = np.divmod(np.unique(low * count + high), max(count, 1))
-        tails = (2 * low[:, None] + (0, 0, 1, 1)).ravel()
-        heads = (2 * high[:, None] + (0, 1, 0, 1)).ravel()
-        tails, heads = tails[tails != heads], heads[tails != heads]
-        # Most nodes need only the gentle links; every third also gets those that turn right round.
-        half_turn = math.pi * (self.kinematics.radius_m + self.kinematics.turning_m)
-        slack = np.where((tails // 2 + heads // 2) % 3 == 0, 3.0, 1.0) * half_turn
-        slack += 2 * self.kinematics.gear_change_m * self.kinematics.reverse
-        limits = 5 * np.hypot(*(poses[tails, :2] - poses[heads, :2]).T) + slack
-
-        def priced(some: slice) -> np.ndarray:
-            return steer_pairs(
-                self.kinematics, self.grid, poses[tails[some]], poses[heads[some]], limits[some]
-            )[0]
-
-        blocks = (slice(first, first + _BLOCK) for first in range(0, len(tails) + 1, _BLOCK))
-        costs = np.concatenate(in_parallel([partial(priced, block) for block in blocks]))
-        found = costs < np.inf
-        tails, heads, costs = tails[found], heads[found], costs[found] + 1e-6
-        ends = np.append(tails, heads ^ 1), np.append(heads, tails ^ 1)
-        return sparse.csr_matrix((np.tile(costs, 2), ends), shape=(len(poses), len(poses)))
+            # The costs so far are the limits, so any word that is found is an improvement.
+            found, _ = steer_pairs(self.kinematics, self.grid, starts, self.poses[nodes], costs[nodes])
+            improved = found < np.inf
+            costs[nodes[improved]] = found[improved]
+            best_option[nodes[improved]] = index
+        return costs, best_option
 
 
-def _headings(pose: np.ndarray, bearing: float) -> np.ndarray:
+def _nodes_near(tree: KDTree, points: list[np.ndarray], count: int) -> np.ndarray:
+    """Return both nodes of each of the `count` samples nearest to each point."""
+    _, samples = tree.query(points, count)
+    samples = samples[samples < tree.n]  # A tree with too few samples pads its answer with `tree.n`.
+    return (2 * samples[:, None] + (0, 1)).ravel()
+
+
+def _heading_options(pose: np.ndarray, bearing: float) -> np.ndarray:
+    """Return the poses to try for a pose: itself, or if its heading is NaN, a fan of them from `bearing`."""
     if not math.isnan(pose[2]):
         return pose[None]
-    turns = bearing + np.arange(FREE_HEADINGS) * (2 * math.pi / FREE_HEADINGS)
-    return np.column_stack([np.tile(pose[:2], (FREE_HEADINGS, 1)), turns])
+    headings = bearing + np.arange(FREE_HEADINGS) * (2 * math.pi / FREE_HEADINGS)
+    return np.column_stack([np.tile(pose[:2], (FREE_HEADINGS, 1)), headings])

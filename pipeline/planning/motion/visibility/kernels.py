@@ -1,4 +1,8 @@
-"""Compiled line-of-sight tests and shortest paths over a visibility graph."""
+"""The compiled parts of the visibility graph: line-of-sight tests, and shortest paths from corner to corner.
+
+A wall is a segment of the space's edge. A corner is a vertex that sticks into the space, and is a node of the
+graph. The ends are the points between which paths are wanted; each is joined to the corners that it sees.
+"""
 
 import heapq
 import math
@@ -10,9 +14,19 @@ from pipeline.base.jit import inlined, kernel
 from pipeline.geometry.segment_index import SegmentIndex
 from pipeline.geometry.tolerances import MARGIN_M, STANDING_M
 
+# The columns of the array that `shortest_paths` returns.
+LENGTH_M = 0
+TURNED_RAD = 1
+CORNERS_PASSED = 2
+
+_NONE = -1
+"""Stands for no corner, or for no goal."""
+_GRAZING_M = 0.55 * MARGIN_M
+"""A line may come from a point between an edge and its wall, which is a centimetre on the wrong side."""
+
 
 class Neighbours(NamedTuple):
-    """Points, and for point p the corners `corner[first[p]:first[p + 1]]` that it sees."""
+    """Points, and the corners that they see. Point p sees `corner[first[p]:first[p + 1]]`."""
 
     points: np.ndarray
     first: np.ndarray
@@ -20,46 +34,77 @@ class Neighbours(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """One search's memory. A corner's entries hold only where `visit` equals the search's stamp."""
+    """Working memory with an entry for each corner, which many searches use in turn.
 
-    distance: np.ndarray
+    Each search has a stamp of its own, so that nothing needs clearing in between.
+    """
+
+    distance_m: np.ndarray
+    """From the search's source."""
     previous: np.ndarray
-    visit: np.ndarray
-    exit: np.ndarray
+    """The corner before this one on the way from the source, or -1 for the source itself."""
+    visited: np.ndarray
+    """The stamp of the last search that came here. The two entries above hold only for that search."""
+    sees_goal: np.ndarray
+    """The stamp of the last search whose goal this corner sees."""
 
 
 @kernel
 def in_sight(walls: SegmentIndex, ax: float, ay: float, bx: float, by: float) -> bool:
-    """Whether the segment from a to b crosses no wall. Walks the grid column by column, from a."""
-    dx, dy = bx - ax, by - ay
-    x0, y0 = (ax - walls.west_m) / walls.step_m, (ay - walls.south_m) / walls.step_m
-    x1, y1 = (bx - walls.west_m) / walls.step_m, (by - walls.south_m) / walls.step_m
-    way = 1 if dx >= 0 else -1
+    """Return whether the segment from a to b crosses no wall.
+
+    The segment is followed through the index one column at a time, from a, and is tested against the walls
+    in the squares that it passes.
+    """
+    dx = bx - ax
+    dy = by - ay
+    # The two ends, measured in squares from the corner of the grid.
+    x0 = (ax - walls.west_m) / walls.step_m
+    y0 = (ay - walls.south_m) / walls.step_m
+    x1 = (bx - walls.west_m) / walls.step_m
+    y1 = (by - walls.south_m) / walls.step_m
+    direction = 1 if dx >= 0 else -1
     enter_y = y0
-    for column in range(int(x0), int(x1) + way, way):
-        leave_y = y1 if column == int(x1) else y0 + (column + (way > 0) - x0) * dy / dx
-        low, high = max(int(min(enter_y, leave_y)), 0), min(int(max(enter_y, leave_y)), walls.rows - 1)
+    for column in range(int(x0), int(x1) + direction, direction):
+        if column == int(x1):
+            leave_y = y1
+        else:
+            leave_x = column + 1 if direction > 0 else column
+            leave_y = y0 + (leave_x - x0) * dy / dx
+        low_row = max(int(min(enter_y, leave_y)), 0)
+        high_row = min(int(max(enter_y, leave_y)), walls.rows - 1)
         enter_y = leave_y
-        if column < 0 or column >= walls.columns or low > high:
+        if column < 0 or column >= walls.columns or low_row > high_row:
             continue
-        square = column * walls.rows
-        for s in range(walls.first[square + low], walls.first[square + high + 1]):
-            px, py = walls.segments[s, 0] - ax, walls.segments[s, 1] - ay
-            qx, qy = walls.segments[s, 2] - ax, walls.segments[s, 3] - ay
-            if (dx * py - dy * px > 0) != (dx * qy - dy * qx > 0):
-                if (px * qy - py * qx > 0) != ((px - dx) * (qy - dy) - (py - dy) * (qx - dx) > 0):
+
+        # The squares of a column are numbered in a row, so their walls are stored together.
+        bottom_square = column * walls.rows
+        for wall in range(walls.first[bottom_square + low_row], walls.first[bottom_square + high_row + 1]):
+            # The wall runs from p to q, measured from a.
+            px = walls.segments[wall, 0] - ax
+            py = walls.segments[wall, 1] - ay
+            qx = walls.segments[wall, 2] - ax
+            qy = walls.segments[wall, 3] - ay
+            # Two segments cross if the ends of each lie on opposite sides of the other.
+            p_is_left = dx * py - dy * px > 0
+            q_is_left = dx * qy - dy * qx > 0
+            if p_is_left != q_is_left:
+                a_is_left = px * qy - py * qx > 0
+                b_is_left = (px - dx) * (qy - dy) - (py - dy) * (qx - dx) > 0
+                if a_is_left != b_is_left:
                     return False
     return True
 
 
 @inlined
-def _grazes(sides: np.ndarray, i: int, dx: float, dy: float) -> bool:
-    """Whether a line in this direction passes corner i without pointing into its obstacle.
+def _grazes(sides: np.ndarray, corner: int, dx: float, dy: float) -> bool:
+    """Return whether a line in the direction (dx, dy) passes a corner without pointing into its obstacle.
 
-    It may come from a point between an edge and its wall, a centimetre on the wrong side.
+    That is so if both sides of the corner lie on one side of the line. Sides of zero let any line pass.
     """
-    across = (dx * sides[i, 1] - dy * sides[i, 0]) * (dx * sides[i, 3] - dy * sides[i, 2])
-    return across >= -0.55 * MARGIN_M * (abs(dx) + abs(dy))
+    first_side = dx * sides[corner, 1] - dy * sides[corner, 0]
+    second_side = dx * sides[corner, 3] - dy * sides[corner, 2]
+    return first_side * second_side >= -_GRAZING_M * (abs(dx) + abs(dy))
 
 
 @kernel
@@ -71,57 +116,136 @@ def lines_of_sight(
     point_sides: np.ndarray,
     candidates: np.ndarray,
 ) -> np.ndarray:
-    """For each point, which of its candidate corners it sees along a line that grazes both."""
+    """Mark the candidate corners that each point sees along a line that grazes both of them.
+
+    `candidates` has a row of indices into `corners` for each point, and the result has the same shape. The
+    sides are as `reflex_corners` gives them, or zero for a point that is no corner.
+    """
     seen = np.zeros(candidates.shape, np.bool_)
-    for p in range(len(points)):
-        for k in range(candidates.shape[1]):
-            c = candidates[p, k]
-            dx, dy = corners[c, 0] - points[p, 0], corners[c, 1] - points[p, 1]
-            if _grazes(corner_sides, c, dx, dy) and _grazes(point_sides, p, dx, dy):
-                seen[p, k] = in_sight(walls, points[p, 0], points[p, 1], corners[c, 0], corners[c, 1])
+    for point in range(len(points)):
+        x = points[point, 0]
+        y = points[point, 1]
+        for rank in range(candidates.shape[1]):
+            corner = candidates[point, rank]
+            dx = corners[corner, 0] - x
+            dy = corners[corner, 1] - y
+            if _grazes(corner_sides, corner, dx, dy) and _grazes(point_sides, point, dx, dy):
+                seen[point, rank] = in_sight(walls, x, y, corners[corner, 0], corners[corner, 1])
     return seen
 
 
 @inlined
-def _apart(a: np.ndarray, i: int, b: np.ndarray, j: int) -> float:
+def _apart_m(a: np.ndarray, i: int, b: np.ndarray, j: int) -> float:
+    """Return the distance between the points `a[i]` and `b[j]`."""
     return math.sqrt((a[i, 0] - b[j, 0]) ** 2 + (a[i, 1] - b[j, 1]) ** 2)
+
+
+@inlined
+def _to_goal_m(corners: np.ndarray, corner: int, ends: np.ndarray, goal: int) -> float:
+    """Return A*'s estimate: the straight distance from a corner to the goal, or 0 if there is no goal."""
+    return 0.0 if goal == _NONE else _apart_m(corners, corner, ends, goal)
 
 
 @kernel
 def _explore(
     graph: Neighbours, ends: Neighbours, work: Scratch, stamp: int, source: int, goal: int, limit_m: float
 ) -> None:
-    """Dijkstra from a point out to the limit; with a goal, A* until a corner sees it."""
-    if goal >= 0:
-        for k in range(ends.first[goal], ends.first[goal + 1]):
-            work.exit[ends.corner[k]] = stamp
-    heap, at, at_m = [(np.inf, -1)], -1, 0.0
+    """Search the corners from the end `source`, and leave their distances in `work` under `stamp`.
+
+    With no goal this is Dijkstra's search, out to `limit_m`. With another end as its goal it is A*, and stops
+    at the first corner that sees the goal.
+    """
+    if goal != _NONE:
+        for link in range(ends.first[goal], ends.first[goal + 1]):
+            work.sees_goal[ends.corner[link]] = stamp
+
+    heap = [(np.inf, _NONE)]  # This entry comes out last, and ends the search.
+    current = _NONE  # The search begins at the source, which is no corner.
+    current_m = 0.0
     while True:
-        links, point = (ends, source) if at < 0 else (graph, at)
-        for k in range(links.first[point], links.first[point + 1]):
-            c = links.corner[k]
-            distance = at_m + _apart(links.points, point, graph.points, c)
-            if distance > limit_m or (work.visit[c] == stamp and distance >= work.distance[c] - 1e-9):
+        neighbours = ends if current == _NONE else graph
+        point = source if current == _NONE else current
+        for link in range(neighbours.first[point], neighbours.first[point + 1]):
+            corner = neighbours.corner[link]
+            distance_m = current_m + _apart_m(neighbours.points, point, graph.points, corner)
+            if distance_m > limit_m:
                 continue
-            work.visit[c], work.distance[c], work.previous[c] = stamp, distance, at
-            heapq.heappush(
-                heap, (distance + (_apart(graph.points, c, ends.points, goal) if goal >= 0 else 0.0), c)
-            )
+            if work.visited[corner] == stamp and distance_m >= work.distance_m[corner] - 1e-9:
+                continue
+            work.visited[corner] = stamp
+            work.distance_m[corner] = distance_m
+            work.previous[corner] = current
+            heapq.heappush(heap, (distance_m + _to_goal_m(graph.points, corner, ends.points, goal), corner))
+
+        # Take the next corner, passing over entries for corners that have since been reached a shorter way.
         while True:
-            key, at = heapq.heappop(heap)
-            if at < 0:
+            priority_m, current = heapq.heappop(heap)
+            if current == _NONE:
                 return
-            at_m = work.distance[at]
-            if key <= at_m + (_apart(graph.points, at, ends.points, goal) if goal >= 0 else 0.0) + 1e-10:
+            current_m = work.distance_m[current]
+            if priority_m <= current_m + _to_goal_m(graph.points, current, ends.points, goal) + 1e-10:
                 break
-        if work.exit[at] == stamp:
+        if work.sees_goal[current] == stamp:
             return
 
 
 @inlined
-def _angle(ax: float, ay: float, bx: float, by: float) -> float:
-    cross, dot = abs(ax * by - ay * bx), ax * bx + ay * by
+def _last_corner(
+    graph: Neighbours, ends: Neighbours, work: Scratch, stamp: int, end: int
+) -> tuple[int, float]:
+    """Return the last corner of a search's shortest way to an end, and the way's length, or (-1, inf)."""
+    best = _NONE
+    best_m = np.inf
+    for link in range(ends.first[end], ends.first[end + 1]):
+        corner = ends.corner[link]
+        if work.visited[corner] == stamp:
+            length_m = work.distance_m[corner] + _apart_m(graph.points, corner, ends.points, end)
+            if length_m < best_m:
+                best = corner
+                best_m = length_m
+    return best, best_m
+
+
+@inlined
+def _angle_rad(ax: float, ay: float, bx: float, by: float) -> float:
+    """Return the angle between two vectors, from 0 to pi. It is 0 if either vector is zero."""
+    cross = abs(ax * by - ay * bx)
+    dot = ax * bx + ay * by
     return 0.0 if cross + abs(dot) == 0 else math.atan2(cross, dot)
+
+
+@inlined
+def _turning_rad(
+    corners: np.ndarray,
+    ends: np.ndarray,
+    previous: np.ndarray,
+    outward: np.ndarray,
+    a: int,
+    b: int,
+    last: int,
+) -> float:
+    """Add up the turns of the way from end `a` to end `b`, by walking back from `b` through corner `last`."""
+    total_rad = 0.0
+    x = ends[b, 0]
+    y = ends[b, 1]
+    facing_x = outward[b, 0]
+    facing_y = outward[b, 1]
+    corner = last
+    while True:
+        next_x = ends[a, 0] if corner == _NONE else corners[corner, 0]
+        next_y = ends[a, 1] if corner == _NONE else corners[corner, 1]
+        step_x = next_x - x
+        step_y = next_y - y
+        if abs(step_x) + abs(step_y) > STANDING_M:
+            total_rad += _angle_rad(facing_x, facing_y, step_x, step_y)
+            facing_x = step_x
+            facing_y = step_y
+        if corner == _NONE:
+            break
+        x = next_x
+        y = next_y
+        corner = previous[corner]
+    return total_rad + _angle_rad(facing_x, facing_y, -outward[a, 0], -outward[a, 1])
 
 
 @kernel
@@ -133,48 +257,43 @@ def shortest_paths(
     pairs: np.ndarray,
     outward: np.ndarray,
     limits_m: np.ndarray,
+    share_searches: bool,
     trail: np.ndarray,
 ) -> np.ndarray:
-    """For pairs of points, sorted by the first: metres, radians turned, and corners passed.
+    """Find the shortest way between each of (n, 2) pairs of ends, which are sorted by their first.
 
-    A way leaves its first point heading `outward` and enters its second against `outward`. With no way
-    within the first point's limit the metres are infinite. With room in `trail`, each pair gets a search of
-    its own and its corners are stored there, last first; without, a point's pairs share one search.
+    Returns (n, 3) rows of `LENGTH_M`, `TURNED_RAD` and `CORNERS_PASSED`. A way leaves its first end along
+    that end's `outward` vector, and enters its second against that one's. The length is infinite if there is
+    no way within the first end's limit.
+
+    With `share_searches`, one search serves all the pairs that begin at one end. Otherwise each pair has an
+    A* search of its own. The corners of each way in turn are written to `trail`, last first, while they fit.
     """
     found = np.zeros((len(pairs), 3))
-    explored, stored = -1, 0
     stamp = 0
-    for p in range(len(pairs)):
-        a, b = pairs[p, 0], pairs[p, 1]
-        x, y = ends.points[b, 0], ends.points[b, 1]
-        last, metres = -1, _apart(ends.points, a, ends.points, b)
-        if not in_sight(walls, ends.points[a, 0], ends.points[a, 1], x, y):
-            if len(trail) or explored != a:
-                explored, stamp = a, stamp + 1
-                _explore(graph, ends, work, stamp, a, b if len(trail) else -1, limits_m[a])
-            metres = np.inf
-            for k in range(ends.first[b], ends.first[b + 1]):
-                c = ends.corner[k]
-                if (
-                    work.visit[c] == stamp
-                    and work.distance[c] + _apart(graph.points, c, ends.points, b) < metres
-                ):
-                    last, metres = c, work.distance[c] + _apart(graph.points, c, ends.points, b)
-        found[p, 0] = metres
-        # Walk back from b, adding up the turns.
-        dx, dy = outward[b, 0], outward[b, 1]
-        while True:
-            points, i = (ends.points, a) if last < 0 else (graph.points, last)
-            nx, ny = points[i, 0] - x, points[i, 1] - y
-            if abs(nx) + abs(ny) > STANDING_M:
-                found[p, 1] += _angle(dx, dy, nx, ny)
-                dx, dy = nx, ny
-            if last < 0:
-                break
-            if stored < len(trail):
-                trail[stored] = last
-            stored += 1
-            found[p, 2] += 1
-            x, y, last = points[i, 0], points[i, 1], work.previous[last]
-        found[p, 1] += _angle(dx, dy, -outward[a, 0], -outward[a, 1])
+    explored_from = _NONE
+    trail_length = 0
+    for pair in range(len(pairs)):
+        a = pairs[pair, 0]
+        b = pairs[pair, 1]
+        if in_sight(walls, ends.points[a, 0], ends.points[a, 1], ends.points[b, 0], ends.points[b, 1]):
+            last = _NONE
+            length_m = _apart_m(ends.points, a, ends.points, b)
+        else:
+            if not share_searches or explored_from != a:
+                stamp += 1
+                explored_from = a
+                goal = _NONE if share_searches else b
+                _explore(graph, ends, work, stamp, a, goal, limits_m[a])
+            last, length_m = _last_corner(graph, ends, work, stamp, b)
+        found[pair, LENGTH_M] = length_m
+        found[pair, TURNED_RAD] = _turning_rad(graph.points, ends.points, work.previous, outward, a, b, last)
+
+        corner = last
+        while corner != _NONE:
+            if trail_length < len(trail):
+                trail[trail_length] = corner
+            trail_length += 1
+            found[pair, CORNERS_PASSED] += 1
+            corner = work.previous[corner]
     return found
