@@ -1,1 +1,1 @@
-"""Cells to robots. The only part of planning that calls `tamp_core`."""
+"""Share the cells among the robots. This is the only part of planning that calls `tamp_core`."""

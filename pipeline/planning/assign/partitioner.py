@@ -1,11 +1,16 @@
-"""One fleet's partitions of one cell graph."""
+"""Partition one graph of cells among one fleet, as often and in as many ways as the search asks.
 
-import math
+A partition is an array of labels: the index of each cell's robot. A robot's region is its cells, its load is
+their total weight, and its share is the fraction of the whole load that it should get.
+
+Two things constrain a partition. A pin is a cell that a robot's region must hold, because the robot starts
+there (see `starts`). A crew is a set of robots that share some fields and go to no other (see `field_graph`).
+Usually the whole fleet is one crew.
+"""
+
 from functools import cache
 
 import numpy as np
-import shapely
-from scipy.spatial.distance import cdist
 
 import tamp_core
 from pipeline.base.errors import TooLittleWorkError
@@ -14,109 +19,105 @@ from pipeline.geometry.scanlines import lengths, rotated
 from pipeline.model.cells import Cells
 from pipeline.model.problem import Problem
 from pipeline.planning.assign.field_graph import Crew, FieldGraph
+from pipeline.planning.assign.starts import NO_PIN, crews_near_starts, find_pins, regions_near_starts
 from pipeline.planning.decompose.rings import lap_numbers
 
-_TRIAL_SIDE = 24
-_CROWDED = 0.5
-"""Of a region's side. Regions that held starts nearer each other than this would wind round one another."""
-
-
-def _cheapest_match(cost: np.ndarray) -> np.ndarray:
-    """The column for each row."""
-    from scipy.optimize import linear_sum_assignment  # Slow to import, and most jobs never get here.
-
-    return linear_sum_assignment(cost)[1]
+_WARM_UP_SIDE = 24
+"""The number of vertices along each side of the grid that `load_kernels` splits."""
+_LEAST_BEND_RAD = 0.1
+"""A border that turns by less than about this angle counts as straight."""
 
 
 @cache
 def load_kernels() -> None:
     """Split a small grid, so that the partitioner's kernels are compiled and on disk."""
-    vertex = np.arange(_TRIAL_SIDE**2).reshape(_TRIAL_SIDE, -1)
-    pairs = np.vstack([np.column_stack([each[:-1].ravel(), each[1:].ravel()]) for each in (vertex, vertex.T)])
-    tamp_core.partition(symmetric(pairs, 1.5, vertex.size), 1 + np.sin(vertex.ravel()) / 2, 3, effort=0.2)
+    vertex = np.arange(_WARM_UP_SIDE**2).reshape(_WARM_UP_SIDE, -1)
+    down = np.column_stack([vertex[:-1].ravel(), vertex[1:].ravel()])
+    across = np.column_stack([vertex[:, :-1].ravel(), vertex[:, 1:].ravel()])
+    graph = symmetric(np.vstack([down, across]), 1.5, vertex.size)
+    uneven_weights = 1 + np.sin(vertex.ravel()) / 2
+    tamp_core.partition(graph, uneven_weights, 3, effort=0.2)
 
 
 def _first_shares(problem: Problem) -> np.ndarray:
-    """Each robot's fraction: its fixed share, or a part of the rest, which by time suits its pace."""
+    """Return each robot's share before any route has been timed.
+
+    A robot with a fixed share gets that. The others divide the rest, in proportion to their rates of work
+    if the job is balanced by time, and otherwise equally.
+    """
     fixed = np.array([robot.share or 0.0 for robot in problem.fleet])
-    by_time = problem.search.balance == "time"
-    pace = np.array([cost.rate_m2_s if by_time else 1.0 for cost in problem.costs]) * (fixed == 0)
-    shares = fixed + (1 - fixed.sum()) * pace / (pace.sum() or 1)
+    if problem.search.balance == "time":
+        claims = np.array([cost.rate_m2_s for cost in problem.costs])
+    else:
+        claims = np.ones(len(fixed))
+    claims[fixed != 0] = 0.0
+    shares = fixed
+    if claims.any():
+        shares = fixed + (1 - fixed.sum()) * claims / claims.sum()
     return shares / shares.sum()
 
 
 class Partitioner:
-    """Gives each robot a connected set of cells that holds its start, where no other is near."""
+    """Gives each robot a connected set of cells. That holds the robot's start, unless another is near it."""
 
     def __init__(self, problem: Problem, cells: Cells, weights: np.ndarray, *, crews: bool = False) -> None:
-        """With `crews`, the weights are seconds, and distant fields may get robots of their own."""
-        fleet, self._problem = problem.fleet, problem
+        """`weights` has the load of each cell.
+
+        With `crews`, the weights must be seconds, and distant fields may get robots of their own.
+        """
+        fleet = problem.fleet
         if len(cells) < len(fleet):
             raise TooLittleWorkError(
                 f"{len(fleet)} robots cannot share {len(cells)} cells. "
                 "Use fewer robots, or a smaller --cell-size."
             )
-        self.cells, self.fleet, self.weights = cells, fleet, weights
+        self._problem = problem
+        self.cells = cells
+        self.fleet = fleet
+        self.weights = weights
         self.shares = _first_shares(problem)
         fields = FieldGraph(cells)
         self._graph = fields.graph()
-        self.pins = np.full(len(fleet), -1) if problem.resume else self._pins()
+
+        self._no_pins = np.full(len(fleet), NO_PIN)
+        self.pins = self._no_pins if problem.resume else find_pins(fleet, cells)
+
         self.crews = [Crew(np.arange(len(fleet)), np.arange(len(cells)))]
-        if crews and not any(robot.share for robot in fleet):
-            self.crews = (
-                self._crews_at_pins(
-                    fields.crews(problem.costs, weights * problem.costs[problem.widest].rate_m2_s)
-                )
-                or self.crews
-            )
-
-    def _crews_at_pins(self, crews: list[Crew]) -> list[Crew] | None:
-        """Swap like robots among crews, so that they work near their starts. None if a pin forbids."""
-        if len(crews) == 1:
-            return crews
-        seated = np.concatenate([crew.robots for crew in crews])
-        rates = np.array([cost.rate_m2_s for cost in self._problem.costs])
-        at_home = np.array([(self.pins < 0) | np.isin(self.pins, crew.cells) for crew in crews])
-        seat_crew = np.repeat(np.arange(len(crews)), [len(crew.robots) for crew in crews])
-        misfit = np.abs(np.log(rates[seated, None] / rates)) + 1e6 * ~at_home[seat_crew]
-        for index, robot in enumerate(self.fleet):
-            if robot.start:
-                away_m = [np.hypot(*(self.cells.centres[crew.cells[0]] - robot.start)) for crew in crews]
-                misfit[:, index] += 1e-7 * np.array(away_m)[seat_crew]
-        seater = _cheapest_match(misfit)
-        if misfit[np.arange(len(seater)), seater].sum() >= 1e6:
-            return None
-        return [Crew(np.sort(seater[seat_crew == k]), crew.cells) for k, crew in enumerate(crews)]
-
-    def _pins(self) -> np.ndarray:
-        pins = np.full(len(self.fleet), -1)
-        starts = {index: robot.start for index, robot in enumerate(self.fleet) if robot.start}
-        crowded_m = _CROWDED * math.sqrt(self.cells.area_m2.sum() / len(self.fleet))
-        for index, start in starts.items():
-            alone = sum(math.dist(start, other) < crowded_m for other in starts.values()) == 1
-            if alone and shapely.intersects_xy(self.cells.space.reachable, *start):
-                cell = self.cells.mesh.locate(np.array([start]))[0]
-                pins[index] = -1 if cell in pins else cell
-        return pins
+        has_fixed_shares = any(robot.share for robot in fleet)
+        if crews and not has_fixed_shares:
+            work_m2 = weights * problem.costs[problem.widest].rate_m2_s
+            split = crews_near_starts(problem, cells, fields.crews(problem.costs, work_m2), self.pins)
+            if split is not None:
+                self.crews = split
 
     def loads(self, labels: np.ndarray) -> np.ndarray:
+        """Return the total weight of each robot's cells."""
         return np.bincount(labels, self.weights, len(self.fleet))
 
     def cut_m(self, labels: np.ndarray) -> float:
-        """The weight of the edges between regions."""
+        """Return the total price of the graph's edges that run between two regions."""
         graph = self._graph
-        return float(graph.data[np.repeat(labels, np.diff(graph.indptr)) != labels[graph.indices]].sum() / 2)
+        tail_label = np.repeat(labels, np.diff(graph.indptr))
+        head_label = labels[graph.indices]
+        # The matrix lists each edge in both directions.
+        return float(graph.data[tail_label != head_label].sum() / 2)
 
     def corners(self, labels: np.ndarray) -> int:
-        """How often the borders between regions bend."""
+        """Count the bends in the borders between regions. A point where three regions meet is no bend."""
         mesh = self.cells.mesh
+        # The outside is cell -1, which picks the appended label.
         left, right = np.append(labels, -1)[mesh.sides].T
         borders = mesh.segments[(left != right) & (left >= 0) & (right >= 0)]
+        _, vertex_of_end = np.unique(borders.view(complex).ravel(), return_inverse=True)
+
+        # At each vertex, add up the unit vectors along its segments. Where a border is straight they cancel.
         along = (borders[:, 2:] - borders[:, :2]) / lengths(borders)[:, None]
-        _, point = np.unique(borders.view(complex).ravel(), return_inverse=True)
-        pulls = np.stack([along, -along], axis=1).reshape(-1, 2)
-        bent = np.hypot(np.bincount(point, pulls[:, 0]), np.bincount(point, pulls[:, 1])) > 0.1
-        return int((bent & (np.bincount(point) == 2)).sum())
+        from_end = np.stack([along, -along], axis=1).reshape(-1, 2)
+        sum_x = np.bincount(vertex_of_end, from_end[:, 0])
+        sum_y = np.bincount(vertex_of_end, from_end[:, 1])
+        is_bent = np.hypot(sum_x, sum_y) > _LEAST_BEND_RAD
+        joins_two = np.bincount(vertex_of_end) == 2
+        return int((is_bent & joins_two).sum())
 
     def partition(
         self,
@@ -127,72 +128,112 @@ class Partitioner:
         initial: np.ndarray | None = None,
         pinned: bool = True,
     ) -> np.ndarray:
-        """Labels with loads in proportion to `shares`. From `initial`, only the pins that it keeps hold."""
-        holds = (
-            np.full(len(self.fleet), pinned)
-            if initial is None
-            else initial[self.pins] == range(len(self.fleet))
-        )
-        pins = np.where(holds, self.pins, -1)
+        """Return labels whose loads are in proportion to `shares`, with `epsilon` as the allowed imbalance.
+
+        A new partition obeys the pins if `pinned` is set. A partition that is refined from the labels
+        `initial` obeys just those pins that `initial` obeys.
+        """
+        if initial is not None:
+            is_obeyed = initial[self.pins] == np.arange(len(self.fleet))
+            pins = np.where(is_obeyed, self.pins, NO_PIN)
+        elif pinned:
+            pins = self.pins
+        else:
+            pins = self._no_pins
+
         labels = np.empty(len(self.cells), np.intp)
-        for robots, cells in self.crews:
-            # Within a crew, its robots and cells are numbered from 0, and all others are -1.
-            part, vertex = np.full(len(self.fleet) + 1, -1), np.full(len(self.cells) + 1, -1)
-            part[robots], vertex[cells] = np.arange(len(robots)), np.arange(len(cells))
-            found = tamp_core.partition(
-                self._graph if len(self.crews) == 1 else self._graph[cells][:, cells],
-                self.weights[cells],
-                len(robots),
-                seed=seed,
-                shares=shares[robots],
-                pinned=vertex[pins[robots]],
-                initial=None if initial is None else part[initial[cells]],
-                epsilon=epsilon,
-                effort=self._problem.search.effort,
-            )
-            labels[cells] = robots[found.labels]
-        return labels if initial is not None else self.near_starts(labels, shares, pinned=pinned)
+        for crew in self.crews:
+            labels[crew.cells] = self._partition_crew(crew, shares, pins, initial, seed, epsilon)
+        if initial is None:
+            labels = self._near_starts(labels, shares, pins)
+        return labels
+
+    def _partition_crew(
+        self,
+        crew: Crew,
+        shares: np.ndarray,
+        pins: np.ndarray,
+        initial: np.ndarray | None,
+        seed: int,
+        epsilon: float,
+    ) -> np.ndarray:
+        """Share one crew's cells among its robots, and return the robot of each of those cells."""
+        robots, cells = crew
+        part_of_robot = _numbered_from_zero(robots, len(self.fleet))
+        vertex_of_cell = _numbered_from_zero(cells, len(self.cells))
+        graph = self._graph if len(self.crews) == 1 else self._graph[cells][:, cells]
+        found = tamp_core.partition(
+            graph,
+            self.weights[cells],
+            len(robots),
+            seed=seed,
+            shares=shares[robots],
+            pinned=vertex_of_cell[pins[robots]],
+            initial=None if initial is None else part_of_robot[initial[cells]],
+            epsilon=epsilon,
+            effort=self._problem.search.effort,
+        )
+        return robots[found.labels]
 
     def as_published(self) -> np.ndarray:
-        """Equal loads by TAMP as the article gives it, which knows neither shares nor starts."""
+        """Return labels of equal loads by TAMP as the article gives it, which knows no shares or starts."""
         seed = self._problem.search.seed
         found = tamp_core.partition(self._graph, self.weights, len(self.fleet), seed=seed, method="paper")
-        return self.near_starts(found.labels.astype(np.intp), np.ones(len(self.fleet)))
+        equal_shares = np.ones(len(self.fleet))
+        return self._near_starts(found.labels.astype(np.intp), equal_shares, self.pins)
 
     def strips(self, flip_u: bool = False, flip_v: bool = False) -> np.ndarray:
-        """Labels that cut the site into strips along its main lanes. They need not be connected."""
+        """Return labels that cut the site into strips along the lanes of its largest sweep region.
+
+        `flip_u` reverses the order of cells along the lanes, and `flip_v` the order of the lanes. A strip
+        need not be connected.
+        """
         cells = self.cells
-        main = cells.sweeps[int(np.bincount(cells.sweep, cells.area_m2).argmax())]
-        u, v = rotated(cells.centres, main.angle_rad).T
-        lane = np.round((v - main.offset_m) / main.spacing_m)
-        # Back and forth, as a robot drives, so that a border's one step falls where a route can end.
-        order = np.lexsort((np.where((lane % 2 == 0) == flip_u, u, -u), -lane if flip_v else lane))
-        return self._in_order(order)
+        largest = cells.sweeps[int(np.bincount(cells.sweep, cells.area_m2).argmax())]
+        u, v = rotated(cells.centres, largest.angle_rad).T
+        lane = np.round((v - largest.offset_m) / largest.spacing_m)
+        # Go back and forth, as a robot drives, so that a border's one step falls where a route can end.
+        along_lane = np.where(lane % 2 == 0, -u, u)
+        if flip_u:
+            along_lane = -along_lane
+        if flip_v:
+            lane = -lane
+        return self._dealt_in_order(np.lexsort((along_lane, lane)))
 
     def rings(self, *, outwards: bool) -> np.ndarray:
-        """Labels that give each robot whole laps. They need not be connected."""
+        """Return labels that give each robot whole laps, from the outside in or else `outwards`.
+
+        A robot's laps need not be connected.
+        """
         cells = self.cells
-        lap = lap_numbers(cells.space, self.fleet[self._problem.widest], cells.centres) * (
-            -1 if outwards else 1
-        )
+        lap = lap_numbers(cells.space, self.fleet[self._problem.widest], cells.centres)
+        if outwards:
+            lap = -lap
         east, north = (cells.centres - cells.centres.mean(axis=0)).T
-        return self._in_order(np.lexsort((np.arctan2(north, east), lap)))
+        round_the_middle_rad = np.arctan2(north, east)
+        return self._dealt_in_order(np.lexsort((round_the_middle_rad, lap)))
 
-    def _in_order(self, order: np.ndarray) -> np.ndarray:
-        along, shares = np.cumsum(self.weights[order]) - self.weights[order] / 2, self.shares
+    def _dealt_in_order(self, order: np.ndarray) -> np.ndarray:
+        """Return labels that give each robot in turn the next cells in `order`, until it has its share."""
+        weights = self.weights[order]
+        load_at_middle = np.cumsum(weights) - weights / 2
+        load_at_handover = np.cumsum(self.shares[:-1]) / self.shares.sum() * self.weights.sum()
         labels = np.empty(len(order), np.intp)
-        labels[order] = np.searchsorted(np.cumsum(shares[:-1]) / shares.sum() * self.weights.sum(), along)
-        return self.near_starts(labels, shares, pinned=False)
+        labels[order] = np.searchsorted(load_at_handover, load_at_middle)
+        return self._near_starts(labels, self.shares, self._no_pins)
 
-    def near_starts(self, labels: np.ndarray, shares: np.ndarray, *, pinned: bool = True) -> np.ndarray:
-        """Swap regions among robots with equal shares, so that they travel least."""
-        free = [i for i, robot in enumerate(self.fleet) if robot.start and not (pinned and self.pins[i] >= 0)]
-        if len({self.fleet[i].start for i in free}) < 2 or len(self.crews) > 1:
+    def _near_starts(self, labels: np.ndarray, shares: np.ndarray, pins: np.ndarray) -> np.ndarray:
+        """Swap regions so that robots travel least. With several crews, the labels are left as they are."""
+        if len(self.crews) > 1:
             return labels
-        sizes = np.maximum(np.bincount(labels, minlength=len(shares)), 1)
-        middles = np.column_stack([np.bincount(labels, x, len(shares)) / sizes for x in self.cells.centres.T])
-        travel = cdist(middles[free], [self.fleet[i].start for i in free], "sqeuclidean")
-        unlike = ~np.isclose(shares[free, None], shares[free], rtol=0.1)
-        robot = np.arange(len(shares))
-        robot[free] = np.array(free)[_cheapest_match(np.where(unlike, np.inf, travel))]
-        return robot[labels]
+        return regions_near_starts(self.fleet, self.cells, labels, shares, pins)
+
+
+def _numbered_from_zero(members: np.ndarray, count: int) -> np.ndarray:
+    """Return a table that gives each of `count` indices its place among `members`, or else -1.
+
+    The table has one entry more, so that the index -1 also gives -1.
+    """
+    place = np.full(count + 1, -1)
+    place[members] = np.arange(len(members))
+    return place

@@ -1,4 +1,9 @@
-"""Cut the free ground into weighted cells and join them in a graph."""
+"""Cut the free ground into weighted cells and join them in a graph, which `assign` shares among the robots.
+
+There are three steps. Each sweep region, which is ground with one set of parallel lanes, gets its cut lines
+from `lattices`, `morse` or `rings`. `faces` overlays those lines with the edges of the ground. `graph` then
+merges the slivers among the faces into cells, and joins the cells that a robot can pass between.
+"""
 
 from collections.abc import Sequence
 
@@ -7,35 +12,59 @@ import numpy as np
 from pipeline.model.cells import Cells
 from pipeline.model.problem import Problem
 from pipeline.model.sweep import Sweep
-from pipeline.planning.decompose.faces import Cutter, cut_faces, marks
+from pipeline.planning.decompose.faces import Cutter, cut_faces, ground_edges
 from pipeline.planning.decompose.graph import build_cells
 from pipeline.planning.decompose.lattices import grid_tiles, hex_tiles, lane_tiles
 from pipeline.planning.decompose.morse import morse_cuts
 from pipeline.planning.decompose.rings import ring_cuts
 
 KINDS: dict[str, Cutter] = {"lanes": lane_tiles, "grid": grid_tiles, "hex": hex_tiles, "morse": morse_cuts}
+"""The function that cuts a sweep region, for each value of the job's `cells`."""
 
 _CELLS_PER_ROBOT = {"lanes": 600, "grid": 600, "hex": 600, "morse": 250}
-"""One cell is then a small share of a robot's day, which is what balance needs."""
-
-
-def _default_size_m(problem: Problem) -> float:
-    """A lane cell's length, or the side of a square as large as any other kind of cell."""
-    fleet, kind, area_m2 = problem.fleet, problem.cells.cells, problem.space.reachable.area
-    rates = [cost.rate_m2_s for cost in problem.costs]
-    least_share = min(min(rates) / sum(rates), *(robot.share or 0.5 for robot in fleet))
-    cell_m2 = area_m2 * max(least_share, 0.2 / len(fleet)) / _CELLS_PER_ROBOT[kind]
-    swaths_m = [robot.swath_m for robot in fleet]
-    size_m = cell_m2 / max(swaths_m) if kind == "lanes" else float(np.sqrt(cell_m2))
-    return max(min(size_m, float(np.sqrt(area_m2)) / 4), min(swaths_m) / 2)
+"""With this many, one cell is a small part of a robot's work, which is what balance needs."""
+_LARGEST_SHARE = 0.5
+"""A robot with no fixed share is taken to get at most this part of the ground, even if it works alone."""
+_LEAST_OF_EQUAL_SHARE = 0.2
+"""Cells are never sized for a share under this part of an equal one, which bounds their number."""
+_LEAST_CELLS_ACROSS = 4
+"""A square as large as the ground is at least this many cells across, unless that is under half a swath."""
 
 
 def cut_cells(problem: Problem, sweeps: Sequence[Sweep]) -> Cells:
-    """Cut each sweep region into cells of the job's kind."""
-    space, size_m = problem.space, problem.cells.cell_size or _default_size_m(problem)
-    cost, pattern, kind = problem.costs[problem.widest], problem.patterns.pattern, problem.cells.cells
+    """Cut each sweep region into cells of the job's kind, and return the cells with their graph."""
+    space = problem.space
+    kind = problem.cells.cells
+    size_m = problem.cells.cell_size or _default_size_m(problem)
+    pattern = problem.patterns.pattern
+    cost = problem.costs[problem.widest]
     if pattern == "laps" and kind == "lanes":
         cuts = [ring_cuts(space, sweep, cost.robot, size_m) for sweep in sweeps]
     else:
-        cuts = [KINDS[kind](sweep, marks(space, sweep), size_m) for sweep in sweeps]
-    return build_cells(space, tuple(sweeps), cut_faces(space, sweeps, cuts), cost, pattern)
+        cutter = KINDS[kind]
+        cuts = [cutter(sweep, ground_edges(space, sweep), size_m) for sweep in sweeps]
+    faces = cut_faces(space, sweeps, cuts)
+    return build_cells(space, tuple(sweeps), faces, cost, pattern)
+
+
+def _default_size_m(problem: Problem) -> float:
+    """Choose a cell size that gives enough cells to the robot with the smallest share of the ground.
+
+    The size of a lane cell is its length. That of any other cell is the side of a square of the same area.
+    """
+    kind = problem.cells.cells
+    area_m2 = problem.space.reachable.area
+    cell_m2 = area_m2 * _smallest_share(problem) / _CELLS_PER_ROBOT[kind]
+    swaths_m = [robot.swath_m for robot in problem.fleet]
+    size_m = cell_m2 / max(swaths_m) if kind == "lanes" else float(np.sqrt(cell_m2))
+    largest_m = float(np.sqrt(area_m2)) / _LEAST_CELLS_ACROSS
+    smallest_m = min(swaths_m) / 2
+    return max(min(size_m, largest_m), smallest_m)
+
+
+def _smallest_share(problem: Problem) -> float:
+    """Estimate the smallest part of the ground that any robot will get."""
+    rates_m2_s = [cost.rate_m2_s for cost in problem.costs]
+    by_rate = min(rates_m2_s) / sum(rates_m2_s)
+    by_setting = min(robot.share or _LARGEST_SHARE for robot in problem.fleet)
+    return max(min(by_rate, by_setting), _LEAST_OF_EQUAL_SHARE / len(problem.fleet))

@@ -1,6 +1,12 @@
-"""Merge slivers into cells, weigh the cells, and join those that a robot can pass between."""
+"""Merge slivers into cells, weigh the cells, and join those that a robot can pass between.
+
+Each border between two faces gets a price: the driving that it would add if it parted two robots. A face that
+is drivable and no sliver is the core of a cell, and every other face joins a core across the dearest borders.
+The prices of the borders that remain are the weights of the graph's edges.
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -17,104 +23,216 @@ from pipeline.planning.decompose.faces import Faces
 from pipeline.vehicle.cost import CostModel
 
 _DOOR_M = 0.1
-"""A shorter border is a corner, and no way through."""
+"""Two cells with a shorter border than this only touch at a corner, and there is no way through."""
 _LEAST_CELL_SWATHS2 = 0.02
 """In a strip narrower than a lane, a face with less area than this many swaths squared is still a sliver."""
 _TIDINESS = 0.45
-"""What a border between two lanes costs, beside one as long that cuts through lanes."""
+"""Each swath of a border's length costs this part of a lane change, even where the border cuts no lane."""
+_IMPASSABLE_BOND = 1e-3
+"""The bond of each metre of a border that no robot can cross. It is weak, so merging prefers any other."""
 
 
-def _lanes_cut(segments: np.ndarray, sweep: np.ndarray, sweeps: tuple[Sweep, ...]) -> np.ndarray:
-    """How many lanes each border crosses. A border between two sweeps crosses none: lanes end there."""
-    angle, offset_m, spacing_m = np.array([(z.angle_rad, z.offset_m, z.spacing_m) for z in sweeps]).T
-    cos, sin, own = np.cos(angle), np.sin(angle), sweep[:, 0]
-    tail, head = (
-        np.floor((segments[:, k + 1] * cos[own] - segments[:, k] * sin[own] - offset_m[own]) / spacing_m[own])
-        for k in (0, 2)
-    )
-    return np.abs(head - tail) * (own == sweep[:, 1])
+class _Borders(NamedTuple):
+    """The borders that have a face on both sides."""
 
-
-def _nearest_core(pairs: np.ndarray, bond: np.ndarray, core: np.ndarray) -> np.ndarray:
-    """For each face the core face that it joins, through the borders that would cost most to keep."""
-    loose = ~core[pairs].all(axis=1)
-    graph = symmetric(pairs[loose], bond[loose], len(core))
-    graph.data = 1 / (graph.data + 1e-12)
-    sources = np.flatnonzero(core & (np.diff(graph.indptr) > 0))
-    joined = np.where(core, np.arange(len(core)), -1)
-    if len(sources):
-        nearest = dijkstra(graph, indices=sources, min_only=True, return_predecessors=True)[2]
-        joined = np.where(core, joined, np.maximum(nearest, -1))
-    return joined
-
-
-def _largest_per_piece(space: FreeSpace, points: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Of things that lie at these points, the largest in each piece of drivable ground."""
-    pieces = polygons(space.configuration_space)
-    order = np.argsort(-sizes, kind="stable")
-    if len(pieces) == 1:
-        return order[:1]
-    piece = holder(pieces, points)
-    found, first = np.unique(piece[order], return_index=True)
-    missing = np.setdiff1d(np.arange(len(pieces)), found)
-    nearest = shapely.STRtree(shapely.points(points)).nearest(pieces[missing]) if len(missing) else missing
-    return np.append(order[first[found >= 0]], nearest)
+    faces: np.ndarray
+    """(n, 2): the two faces."""
+    length_m: np.ndarray
+    price_m: np.ndarray
+    """The driving that the border would add if it parted two robots."""
+    passable: np.ndarray
+    """Whether both faces are drivable."""
 
 
 def build_cells(
     space: FreeSpace, sweeps: tuple[Sweep, ...], faces: Faces, model: CostModel, pattern: str | None = None
 ) -> Cells:
-    """Each piece of drivable ground becomes one connected component of the graph."""
+    """Make cells of the faces. Each piece of drivable ground becomes one connected component of the graph."""
     swath_m = model.robot.swath_m
-    shared = faces.sides[:, 1] >= 0
-    pairs, border_m = faces.sides[shared], lengths(faces.segments)[shared]
-    lanes_cut = _lanes_cut(faces.segments[shared], faces.sweep[pairs], sweeps)
-    if pattern == "crosshatch":
-        across = tuple(replace(each, angle_rad=each.angle_rad + np.pi / 2) for each in sweeps)
-        lanes_cut += _lanes_cut(faces.segments[shared], faces.sweep[pairs], across)
-    elif pattern in ("laps", "corridor"):
-        # Their passes follow the edge, so a border crosses as many as it climbs away from it.
-        ends = shapely.points(faces.segments[shared].reshape(-1, 2, 2))
-        lanes_cut = (
-            np.abs(np.diff(shapely.distance(without_holes(space.reachable).boundary, ends)))[:, 0] / swath_m
-        )
-    cut_m = model.as_metres(model.lane_change_s) * (lanes_cut + _TIDINESS * border_m / swath_m)
     drivable = np.ones(len(faces.area_m2), bool)
     if space.clearance_m:
         drivable = shapely.contains_xy(space.configuration_space, faces.centres)
-    passable = drivable[pairs].all(axis=1)
-    bond = np.where(passable, cut_m, 1e-3 * border_m)
+    borders = _priced_borders(space, sweeps, faces, drivable, model, pattern)
 
-    core = drivable & ~faces.sliver
-    # A strip narrower than a lane is all slivers. They stay cells, or no two robots could share it.
-    beside_core = np.bincount(pairs.ravel(), core[pairs[:, ::-1]].ravel(), len(core)) > 0
-    core |= drivable & ~beside_core & (faces.area_m2 > _LEAST_CELL_SWATHS2 * swath_m**2)
-    core[_largest_per_piece(space, faces.centres, faces.area_m2 * drivable)] = True
+    is_core = _first_cores(space, faces, borders, drivable, swath_m)
     while True:
-        joined = _nearest_core(pairs, bond, core)
-        heads = np.flatnonzero(core)
-        cell = np.where(joined >= 0, (np.cumsum(core) - 1)[joined], -1).astype(np.int32)
-        open_borders = passable & (cell[pairs] >= 0).all(axis=1)
-        doors = symmetric(cell[pairs[open_borders]], border_m[open_borders], len(heads)) > _DOOR_M
-        count, component = connected_components(doors, directed=False)
-        area_m2 = np.bincount(cell + 1, faces.area_m2, len(heads) + 1)[1:]
-        # Cells that hang on by a corner only are slivers too.
-        anchors = _largest_per_piece(space, faces.centres[heads], np.bincount(component, area_m2)[component])
-        attached = np.isin(np.arange(count), component[anchors])[component]
+        cores = np.flatnonzero(is_core)
+        cell_of_face = _merge_into_cores(borders, is_core)
+        area_m2 = _sum_by_cell(faces.area_m2, cell_of_face, len(cores))
+        doors = _sum_between_cells(borders.length_m, borders, cell_of_face, len(cores)) > _DOOR_M
+        attached = _attached(space, doors, faces.centres[cores], area_m2)
         if attached.all():
             break
-        core[heads[~attached]] = False
+        # Cells that hang on by a corner only are slivers too, so merge again without their cores.
+        is_core[cores[~attached]] = False
 
-    adjacency = csr_array(
-        symmetric(cell[pairs[open_borders]], cut_m[open_borders], len(heads)).multiply(doors)
-    )
-    cost = space.site.cost
-    weighted_m2 = faces.area_m2 * (1.0 if cost is None else cost.at(faces.centres))
-    weights = np.bincount(cell + 1, weighted_m2, len(heads) + 1)[1:]
-    sides = np.append(cell, np.int32(-1))[faces.sides]
-    border = sides[:, 0] != sides[:, 1]
-    tile_centres = faces.centres[len(faces.cut) :]
-    mesh = Mesh(space.reachable, faces.segments[border], sides[border], faces.cut, tile_centres, cell.clip(0))
+    prices_m = _sum_between_cells(borders.price_m, borders, cell_of_face, len(cores))
+    weighted_m2 = faces.area_m2
+    if space.site.cost is not None:
+        weighted_m2 = faces.area_m2 * space.site.cost.at(faces.centres)
     return Cells(
-        faces.centres[heads], area_m2, weights, adjacency, faces.sweep[heads], swath_m, space, sweeps, mesh
+        centres=faces.centres[cores],
+        area_m2=area_m2,
+        weights=_sum_by_cell(weighted_m2, cell_of_face, len(cores)),
+        adjacency=csr_array(prices_m.multiply(doors)),
+        sweep=faces.sweep[cores],
+        swath_m=swath_m,
+        space=space,
+        sweeps=sweeps,
+        mesh=_mesh(space, faces, cell_of_face),
+    )
+
+
+def _priced_borders(
+    space: FreeSpace,
+    sweeps: tuple[Sweep, ...],
+    faces: Faces,
+    drivable: np.ndarray,
+    model: CostModel,
+    pattern: str | None,
+) -> _Borders:
+    """Price each border between two faces at a lane change for each pass that it cuts, plus its length."""
+    swath_m = model.robot.swath_m
+    is_shared = faces.sides[:, 1] >= 0
+    pairs = faces.sides[is_shared]
+    segments = faces.segments[is_shared]
+    length_m = lengths(segments)
+
+    if pattern in ("laps", "corridor"):
+        passes_cut = _depth_change_m(space, segments) / swath_m
+    else:
+        passes_cut = _lanes_cut(segments, faces.sweep[pairs], sweeps)
+    if pattern == "crosshatch":
+        crosswise = tuple(replace(sweep, angle_rad=sweep.angle_rad + np.pi / 2) for sweep in sweeps)
+        passes_cut += _lanes_cut(segments, faces.sweep[pairs], crosswise)
+
+    lane_change_m = model.as_metres(model.lane_change_s)
+    price_m = lane_change_m * (passes_cut + _TIDINESS * length_m / swath_m)
+    return _Borders(pairs, length_m, price_m, passable=drivable[pairs].all(axis=1))
+
+
+def _lanes_cut(segments: np.ndarray, sweep_pairs: np.ndarray, sweeps: tuple[Sweep, ...]) -> np.ndarray:
+    """Count the lanes that each border crosses. `sweep_pairs` holds the sweep regions on its two sides.
+
+    A border between two sweep regions crosses none, because lanes end there.
+    """
+    own = sweep_pairs[:, 0]
+    angle_rad = np.array([sweep.angle_rad for sweep in sweeps])
+    offset_m = np.array([sweep.offset_m for sweep in sweeps])
+    spacing_m = np.array([sweep.spacing_m for sweep in sweeps])
+
+    def lane_below(points: np.ndarray) -> np.ndarray:
+        v = points[:, 1] * np.cos(angle_rad)[own] - points[:, 0] * np.sin(angle_rad)[own]
+        return np.floor((v - offset_m[own]) / spacing_m[own])
+
+    crossed = np.abs(lane_below(segments[:, 2:]) - lane_below(segments[:, :2]))
+    return np.where(own == sweep_pairs[:, 1], crossed, 0.0)
+
+
+def _depth_change_m(space: FreeSpace, segments: np.ndarray) -> np.ndarray:
+    """Return how much farther from the outer edge one end of each border is than the other.
+
+    Where passes follow the edge, a border crosses one for each swath that it climbs away from the edge.
+    """
+    ends = shapely.points(segments.reshape(-1, 2, 2))
+    depth_m = shapely.distance(without_holes(space.reachable).boundary, ends)
+    return np.abs(depth_m[:, 1] - depth_m[:, 0])
+
+
+def _first_cores(
+    space: FreeSpace, faces: Faces, borders: _Borders, drivable: np.ndarray, swath_m: float
+) -> np.ndarray:
+    """Mark the faces that are to be the cores of cells. Each piece of drivable ground gets at least one."""
+    is_core = drivable & ~faces.is_sliver
+
+    # A strip narrower than a lane is all slivers. They stay cells, or no two robots could share it.
+    left, right = borders.faces.T
+    beside_core = np.zeros(len(is_core), bool)
+    beside_core[left[is_core[right]]] = True
+    beside_core[right[is_core[left]]] = True
+    large_enough = faces.area_m2 > _LEAST_CELL_SWATHS2 * swath_m**2
+    is_core |= drivable & ~beside_core & large_enough
+
+    drivable_m2 = np.where(drivable, faces.area_m2, 0.0)
+    is_core[_largest_per_piece(space, faces.centres, drivable_m2)] = True
+    return is_core
+
+
+def _merge_into_cores(borders: _Borders, is_core: np.ndarray) -> np.ndarray:
+    """Return the cell of each face, or -1 for a face that no core can be reached from.
+
+    Cells are numbered in the order of their cores. A face joins the nearest core, where the distance across
+    a border is the inverse of its bond. So the borders that would cost most to keep are the ones removed.
+    """
+    bond = np.where(borders.passable, borders.price_m, _IMPASSABLE_BOND * borders.length_m)
+    removable = ~is_core[borders.faces].all(axis=1)
+    graph = symmetric(borders.faces[removable], bond[removable], len(is_core))
+    graph.data = 1 / (graph.data + 1e-12)
+
+    core_of_face = np.where(is_core, np.arange(len(is_core)), -1)
+    has_border = np.diff(graph.indptr) > 0
+    sources = np.flatnonzero(is_core & has_border)
+    if len(sources):
+        _, _, nearest = dijkstra(graph, indices=sources, min_only=True, return_predecessors=True)
+        # Scipy gives -9999 for a face that it did not reach.
+        core_of_face = np.where(is_core, core_of_face, np.maximum(nearest, -1))
+
+    cell_of_core = np.cumsum(is_core) - 1
+    return np.where(core_of_face >= 0, cell_of_core[core_of_face], -1).astype(np.int32)
+
+
+def _sum_by_cell(values: np.ndarray, cell_of_face: np.ndarray, count: int) -> np.ndarray:
+    """Add up a value of each face over each of `count` cells. Faces in no cell are left out."""
+    return np.bincount(cell_of_face + 1, values, count + 1)[1:]
+
+
+def _sum_between_cells(
+    values: np.ndarray, borders: _Borders, cell_of_face: np.ndarray, count: int
+) -> csr_array:
+    """Add up a value of each border over the passable borders between each two cells, as a matrix."""
+    cells = cell_of_face[borders.faces]
+    counted = borders.passable & (cells >= 0).all(axis=1)
+    return symmetric(cells[counted], values[counted], count)
+
+
+def _attached(space: FreeSpace, doors: csr_array, centres: np.ndarray, area_m2: np.ndarray) -> np.ndarray:
+    """Mark the cells that belong to the largest connected group of cells in a piece of drivable ground."""
+    _, component = connected_components(doors, directed=False)
+    component_m2 = np.bincount(component, area_m2)
+    anchors = _largest_per_piece(space, centres, component_m2[component])
+    return np.isin(component, component[anchors])
+
+
+def _largest_per_piece(space: FreeSpace, points: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return the index of the point with the greatest size in each piece of drivable ground.
+
+    A piece that holds none of the points gets the nearest one.
+    """
+    pieces = polygons(space.configuration_space)
+    largest_first = np.argsort(-sizes, kind="stable")
+    if len(pieces) == 1:
+        return largest_first[:1]
+
+    piece_of_point = holder(pieces, points)
+    found, first = np.unique(piece_of_point[largest_first], return_index=True)
+    largest = largest_first[first[found >= 0]]
+    empty_pieces = np.setdiff1d(np.arange(len(pieces)), found)
+    if not len(empty_pieces):
+        return largest
+    nearest = shapely.STRtree(shapely.points(points)).nearest(pieces[empty_pieces])
+    return np.append(largest, nearest)
+
+
+def _mesh(space: FreeSpace, faces: Faces, cell_of_face: np.ndarray) -> Mesh:
+    """Return the cells' geometry, without the borders between the faces of one cell."""
+    # The outside is face -1, which picks the appended cell.
+    sides = np.append(cell_of_face, np.int32(-1))[faces.sides]
+    parts_cells = sides[:, 0] != sides[:, 1]
+    return Mesh(
+        shape=space.reachable,
+        segments=faces.segments[parts_cells],
+        sides=sides[parts_cells],
+        cut_faces=faces.cut,
+        tile_centres=faces.centres[len(faces.cut) :],
+        face_cell=cell_of_face.clip(0),
     )

@@ -12,12 +12,13 @@ pytestmark = pytest.mark.parametrize("kind", KINDS)
 
 
 def cut(site, kind, **job):
+    """Return a site's cells, and the polygon of each."""
     cells = pipeline.decompose_site(site, **{"swath": 5.0, "cells": kind, "cell_size": 12.0} | job)
     return cells, cells.to_geodataframe().geometry.to_numpy()
 
 
 def joined_sides(cells, x_m):
-    """The y of each cell that is joined to one on the other side of the line x = x_m."""
+    """Return the y of each cell that is joined to one on the other side of the line x = x_m."""
     joins = triu(cells.adjacency, format="coo")
     west = cells.centres[:, 0] < x_m
     return cells.centres[joins.row[west[joins.row] != west[joins.col]], 1]
