@@ -84,7 +84,11 @@ class Frame:
             return cls(local=True)
         lon, lat = origin
         if abs(lon) > 180 or abs(lat) > 90:
-            raise InputError(f"The origin {lon},{lat} is not a longitude and a latitude. Give LON,LAT.")
+            raise InputError(
+                f"The origin {lon},{lat} is not a longitude and a latitude.",
+                "Give LON,LAT.",
+                setting="origin",
+            )
         return cls(f"+proj=aeqd +lon_0={lon:.9f} +lat_0={lat:.9f} +datum=WGS84 +units=m", local=True)
 
     @property
@@ -96,7 +100,7 @@ class Frame:
     def _to_lonlat(self) -> pyproj.Transformer:
         if self.crs is None:
             raise InputError(
-                "This site is in local metres and has no latitude. Give one with --origin LON,LAT."
+                "This site is in local metres and has no latitude.", "Give its `origin` as LON,LAT."
             )
         return pyproj.Transformer.from_crs(self.crs, 4326, always_xy=True)
 

@@ -68,8 +68,8 @@ class Partitioner:
         fleet = problem.fleet
         if len(cells) < len(fleet):
             raise TooLittleWorkError(
-                f"{len(fleet)} robots cannot share {len(cells)} cells. "
-                "Use fewer robots, or a smaller --cell-size."
+                f"{len(fleet)} robots cannot share {len(cells)} cells.",
+                "Use fewer robots, or a smaller `cell_size`.",
             )
         self._problem = problem
         self.cells = cells

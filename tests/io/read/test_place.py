@@ -102,7 +102,7 @@ def test_obstacles_that_miss_the_area_are_never_dropped_in_silence():
 def test_a_local_site_asks_for_an_origin_only_when_latitude_is_needed():
     site = read_site(FIELD_M, crs="local")
     assert site.free.equals(FIELD_M) and site.frame.from_user([(3, 4)]).tolist() == [[3, 4]]
-    with pytest.raises(InputError, match="--origin"):
+    with pytest.raises(InputError, match="`origin`"):
         site.frame.lonlat(np.zeros((1, 2)))
     with pytest.raises(InputError, match="`origin`"):
         read_site(FIELD_M, obstacles=table(POND), crs="local")
