@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo app docs test fuzz lint
 
 demo: $(VENV)/.installed
-	$(BIN)/tamp plan sample_maps/farm.shp --vehicle multirotor --robots 4 --swath 10 --out out/demo --overwrite
+	$(BIN)/tamp plan sample_maps/farm.shp --vehicle multirotor --robots 4 --swath 10 --start 10.5165,48.3133 --out out/demo --overwrite
 
 app: $(VENV)/.web-installed
 	$(BIN)/tamp app

@@ -46,13 +46,16 @@ def small_plan(frame=HELSINKI, names=("ada", "bo"), start=(1.0, 1.0), job=None, 
     """A 60 m square for each robot, side by side, with a shed in the first."""
     outline = shapely.box(0, 0, 60 * len(names), 60)
     site = Site(outline, SHED, (start,) if start else (), frame, name="yard")
-    fleet = [Robot(name, 6.0, start=start, **machine) for name in names]
+    # Vehicles stand on pads of their own. Robots with no vehicle share one spot.
+    spacing_m = 4.0 if machine.get("vehicle") else 0.0
+    pads = [start and (start[0] + spacing_m * index, start[1]) for index in range(len(names))]
+    fleet = [Robot(name, 6.0, start=pad, **machine) for name, pad in zip(names, pads, strict=True)]
     shapes = [shapely.box(60 * i, 0, 60 * i + 60, 60).difference(SHED) for i in range(len(names))]
     return Plan(
         site,
         Job(**(job or {})),
         tuple(Region(robot, shape, shape.area, 0.0) for robot, shape in zip(fleet, shapes, strict=True)),
-        tuple(Route(robot, (_sweep(60 * i, start),)) for i, robot in enumerate(fleet)),
+        tuple(Route(robot, (_sweep(60 * i, robot.start),)) for i, robot in enumerate(fleet)),
     )
 
 

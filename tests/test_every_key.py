@@ -36,11 +36,12 @@ VALUES = {
     "tool_channel": 1, "tool_on": 1.0, "tool_off": 0.0, "dji_model": "m30", "export_crs": "EPSG:3857",
     "basemap": "osm", "margin": 10.0, "corridor_width": 10.0, "photo_interval": 5.0, "gimbal_pitch": -45.0,
     "tank": 9.0, "rate": 50.0, "pattern": "laps", "headland_order": "first",
-    "headland_direction": "clockwise",
+    "headland_direction": "clockwise", "pad_spacing": 30.0,
 }  # fmt: skip
 # Where a key acts only if the site or the day calls for it, both plans get that.
 SCENES = {
     "transit_speed": {"starts": [START]},
+    "pad_spacing": {"starts": [START]},
     "may_leave": {"turn_radius": 15.0},
     "swap_time": {"endurance": "4min", "speed": 8.0},
     "coverage": {"heading": 45.0},

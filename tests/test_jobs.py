@@ -133,10 +133,12 @@ def test_the_speed_is_one_that_the_camera_can_keep_up_with():
 
 
 def test_a_survey_gives_its_photos_its_resolution_and_its_gimbals_pitch(tmp_path):
-    figures = summary(pipeline.plan(LAWN, 1, **SURVEY, gimbal_pitch=-65, heading=90), tmp_path / "plan")
+    assert summary(pipeline.plan(LAWN, 1, **SURVEY, heading=90), tmp_path / "plan")["photos"] == 5 * (
+        83 // 6 + 1
+    )
+    figures = summary(pipeline.plan(LAWN, 1, **SURVEY, gimbal_pitch=-65, heading=90), tmp_path / "tilted")
     assert figures["gsd_cm"] == pytest.approx(0.822, abs=0.001)
-    assert figures["photos"] == 5 * (83 // 6 + 1)
-    items = json.loads(next(tmp_path.rglob("*.plan")).read_text())["mission"]["items"]
+    items = json.loads(next((tmp_path / "tilted").rglob("*.plan")).read_text())["mission"]["items"]
     assert [item["params"][0] for item in items if item["command"] == 1000] == [-65]
 
 

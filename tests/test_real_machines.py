@@ -74,7 +74,10 @@ def test_the_robot_with_no_vehicle_says_in_one_line_that_it_has_no_margin(tmp_pa
 
 def test_a_site_too_narrow_for_the_preset_is_planned_with_less_and_a_warning():
     plan = pipeline.plan(site_of(box(0, 0, 200, 5)), 1, 4.0, vehicle="multirotor")
-    assert plan.job.clearance == 1.5 and "under the 3 m" in plan.warnings[0]
+    assert plan.job.clearance == 3 and "keep only 1.50 m" in plan.warnings[0]
+    assert nearest_m(plan, plan.site.outline.exterior) >= 1.5 and pipeline.check_plan(plan).ok
+    with pytest.raises(pipeline.ImpossibleJobError, match="leaves no ground"):
+        pipeline.plan(site_of(box(0, 0, 200, 1.4)), 1, 4.0, vehicle="multirotor")
 
 
 @pytest.mark.parametrize("vehicle", ["multirotor", "tractor"])
@@ -102,10 +105,7 @@ def test_from_a_start_near_the_edge_the_way_stays_in_the_area(vehicle):
     assert pipeline.check_plan(plan).ok
 
 
-def test_a_boat_is_put_in_where_it_can_drift_within_its_fence(tmp_path):
-    plan = pipeline.plan(FIELD, 1, vehicle="boat")
-    home = Point(plan.routes[0].sorties[0][0].points[0])
-    assert FIELD.free.boundary.distance(home) >= 10
+def test_a_boat_can_drift_within_its_fence_before_it_is_armed(tmp_path):
     folder = pipeline.plan(at(FIELD, (4.0, 4.0)), 1, vehicle="boat").write(tmp_path)
     ring = json.loads((folder / "robots/robot-1/robot-1.plan").read_text())["geoFence"]["polygons"][0]
     assert shapely.Polygon(HELSINKI.metres(np.array(ring["polygon"])[:, ::-1])).contains(
@@ -122,7 +122,8 @@ def test_lanes_run_across_a_strong_wind():
 
 def test_a_key_that_no_robot_uses_is_warned_of():
     plan = pipeline.plan(FIELD, 1, 20.0, wind_speed=3, wind_from=0, launch_heading=90)
-    assert [warning.split()[0] for warning in plan.warnings] == ["wind_speed", "wind_from", "launch_heading"]
+    idle = [warning.split()[0] for warning in plan.warnings if "no effect" in warning]
+    assert idle == ["wind_speed", "wind_from", "launch_heading"]
 
 
 def assert_each_file_is_a_whole_flight(files, limit, plan):
@@ -132,7 +133,7 @@ def assert_each_file_is_a_whole_flight(files, limit, plan):
     for items in flights:
         assert (items[0].command, items[-1].command) == (TAKEOFF, LAND)
         assert home.distance(Point(HELSINKI.metres(np.array([(items[-1].lon, items[-1].lat)]))[0])) < 0.05
-        assert flown_line(items).distance(plan.site.obstacles) > plan.job.clearance * 0.7
+        assert flown_line(items).distance(plan.site.obstacles) > plan.job.clearance
     worked = [LineString([step.start, step.end]) for items in flights for step in follow(items) if step.tool]
     planned_m = sum(leg.length_m for leg in plan.routes[0].legs() if leg.kind == "work")
     assert shapely.length(worked).sum() == pytest.approx(planned_m, rel=0.01)
@@ -208,7 +209,7 @@ def test_a_fixed_wing_takes_off_and_lands_along_its_heading(tmp_path, keys):
 
 def test_a_runway_through_an_obstacle_is_refused_and_into_a_wind_it_swings_aside():
     site = at(MOOR, (340.0, 100.0))
-    with pytest.raises(pipeline.ImpossibleJobError, match=r"no room to take off.*--launch-heading"):
+    with pytest.raises(pipeline.ImpossibleJobError, match=r"no room to take off.*`launch_heading`"):
         pipeline.plan(site, 1, vehicle="fixed-wing", launch_heading=0)
     climb = pipeline.plan(site, 1, vehicle="fixed-wing", wind_from=0).routes[0].sorties[0][0].points
     assert 10 < abs(math.remainder(bearing_deg(*climb[:2]), 360)) <= 45.1
@@ -236,6 +237,7 @@ def test_a_fixed_wing_is_on_its_line_well_before_each_pass():
 def test_the_command_prints_launch_times_and_the_clearance_and_writes_parameters_and_checklists(tmp_path):
     words = ["plan", str(ROOT / "sample_maps/farm.shp"), "--out", str(tmp_path), "--vehicle", "multirotor"]
     words += ["--robots", "2", "--start", "10.5165,48.3133", "--separation", "10", "--effort", "0.1"]
+    words += ["--pad-spacing", "5"]  # So near that they must take off in turn.
     done = CliRunner().invoke(app, [*words, "--format", "qgc", "--format", "px4"])
     launch_s, folder = max((each["launch_s"], each["folder"]) for each in summary_of(tmp_path)["robots"])
     assert 4 < launch_s < 60 and f" {launch_s:.0f} s" in done.output and "keep 3 m" in done.output

@@ -94,7 +94,7 @@ def test_an_item_number_is_that_of_the_file_as_it_was_last_exported(tmp_path, se
 def test_a_drone_is_never_sent_home_on_less_charge_than_that_takes():
     day = pipeline.plan(box(0, 0, 900, 600), **DRONE)
     with pytest.raises(pipeline.ImpossibleJobError, match="30 s of charge"):
-        pipeline.replan(day, done="30%", charges={"robot-1": "2%"})
+        pipeline.replan(day, done="30%", positions={"robot-1": (800, 500)}, charges={"robot-1": "2%"})
     assert broken(replace(day, job=day.job.model_copy(update={"charge": 0.2}))) == {7}
 
 
@@ -147,7 +147,8 @@ def test_a_low_battery_at_home_costs_a_swap_and_says_so(tmp_path):
     assert pipeline.load_plan(low.write(tmp_path / "plan")).makespan_s == pytest.approx(
         full.makespan_s + 180, abs=0.1
     )
-    assert pipeline.replan(low, after="5min").job.fleet[0].charge == pytest.approx(1 - 120 / 1500, abs=0.01)
+    # It has flown for two minutes on the new battery, and takes another to come home and land.
+    assert pipeline.replan(low, after="5min").job.fleet[0].charge == pytest.approx(1 - 180 / 1500, abs=0.01)
 
 
 def test_a_replan_before_the_first_lane_goes_on_from_where_the_robots_are(tmp_path):

@@ -62,7 +62,11 @@ def recutter(plan: Plan) -> Recut:
         fleet = [route.robot for route in plan.routes]
         # A plan of format 1 did not keep its terrain.
         problem = Problem.of(
-            plan.site, plan.job, fleet, plan.elevation or load_elevation(plan.site, plan.job, fleet)
+            plan.site,
+            plan.job,
+            fleet,
+            plan.elevation or load_elevation(plan.site, plan.job, fleet),
+            plan.narrowings,
         )
         workspace = Workspace(problem.space, problem.costs[index], VisibilityGraphs(problem.space))
         return problem, motion_planner(workspace, np.empty((0, 3)))
@@ -71,11 +75,11 @@ def recutter(plan: Plan) -> Recut:
         (problem, motion), route = tools(index), plan.routes[index]
         sortie = route.sorties[number]
         home = route.robot.start or tuple(sortie[0].points[0].tolist())
-        robot = replace(route.robot, charge=charges(route)[number], start=home)
+        robot = replace(route.robot, charge=charges(route)[number], start=home, used_l=0.0)
         problem = replace(problem, file_limits={robot.name: (limit,)})
         try:
             return fit_to_day(Route(robot, (sortie,)), problem, motion).sorties
         except ImpossibleJobError as error:
-            raise InexpressibleError(str(error).removesuffix(".")) from None
+            raise InexpressibleError(error.notice) from None
 
     return recut

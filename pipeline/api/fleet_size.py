@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from pipeline.api.plan import Plan, open_job, plan_site
+from pipeline.api.plan import Plan, open_job, plan_site, with_findings
 from pipeline.base.durations import format_duration, parse_duration
 from pipeline.base.errors import ImpossibleJobError, InputError, TooLittleWorkError
 from pipeline.model.fleet import build_fleet
@@ -135,4 +135,4 @@ def fleet_size(
         makespan_s(robots)
     fewest = min(size for size, plan in plans.items() if plan.makespan_s <= deadline_s)
     makespans_s = {size: plans[size].makespan_s for size in sorted(plans)}
-    return FleetSize(fewest, deadline_s, makespans_s, plans[fewest])
+    return FleetSize(fewest, deadline_s, makespans_s, with_findings(plans[fewest]))

@@ -4,23 +4,27 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from pipeline.api.export import recutter
-from pipeline.api.terrain import load_elevation, vet_heights
-from pipeline.base.errors import ImpossibleJobError, InputError
+from pipeline.api.terrain import over_terrain, vet_heights
+from pipeline.base.errors import InputError, TampError
+from pipeline.check import Verdict, check_plan
 from pipeline.geometry.grid import Surface
-from pipeline.io.export.formats import file_limits
+from pipeline.io.export.formats import file_limits, refuse_unserved
 from pipeline.io.jobs.files import load_job
 from pipeline.io.read.build import amended, read_site
 from pipeline.io.store.load import load_rounded
-from pipeline.io.store.save import write_plan
+from pipeline.io.store.save import Prepared, prepare, write_plan
 from pipeline.model import plan as model
+from pipeline.model.clearance import Narrowing
 from pipeline.model.fleet import apply_preset, build_fleet, camera_warnings
 from pipeline.model.idle_keys import idle_key_warnings
-from pipeline.model.piloting import cleared_jobs, piloting_warnings
+from pipeline.model.piloting import narrowing_warnings, piloting_warnings, refuse_tight_starts
 from pipeline.model.problem import Problem
+from pipeline.model.request import Request, with_fleet_clearance
 from pipeline.model.site import Site
 from pipeline.planning.solve import solve
 from pipeline.planning.stop import Progress
@@ -28,11 +32,28 @@ from pipeline.settings.job import Job
 from pipeline.settings.keys import MissionParams, SourceKeys
 from pipeline.vehicle.robot import Robot
 
-Result = TypeVar("Result")
-
 
 class Plan(model.Plan):
     """A region and a route for each robot, in the same order."""
+
+    @property
+    def coverage(self) -> float:
+        """The share of the ground that the tools can reach which the plan covers."""
+        return self._verdict.coverage
+
+    @property
+    def swept_share(self) -> float:
+        """The share of all the free ground that the plan covers."""
+        return self._verdict.swept_share
+
+    @cached_property
+    def _prepared(self) -> Prepared | None:
+        """Its files in the job's formats, if `with_findings` has made them already."""
+        return None
+
+    @cached_property
+    def _verdict(self) -> Verdict:
+        return self._prepared.verdict if self._prepared else check_plan(self)
 
     def write(
         self, folder: str | os.PathLike[str], *, formats: Iterable[str] | None = None, overwrite: bool = False
@@ -44,7 +65,7 @@ class Plan(model.Plan):
         folder
             It is made if it does not exist, and returned. Its `summary.json` has all figures and warnings.
         formats
-            By default the job's, or else those of each robot's autopilot where they can express the plan.
+            By default the job's, or else those of each robot's autopilot.
         overwrite
             Replace the plan in `folder`. Other files there are kept.
 
@@ -55,20 +76,25 @@ class Plan(model.Plan):
         InputError
             If the folder cannot be written, or a format cannot express the plan.
         """
-        return write_plan(self, folder, formats=formats, overwrite=overwrite, recutter=recutter)
+        prepared = self._prepared if formats is None else None
+        return write_plan(
+            self, folder, formats=formats, overwrite=overwrite, recutter=recutter, prepared=prepared
+        )
 
 
-def public(plan: model.Plan, job: Job | None = None) -> Plan:
-    """The plan as users get it. One fresh from the planner gets its job, and has its heights vetted."""
-    if job is not None:
-        fleet = [route.robot for route in plan.routes]
-        warnings = [
-            *piloting_warnings(job, fleet),
-            *camera_warnings(job, fleet),
-            *(() if plan.resumed else idle_key_warnings(job, fleet)),
-        ]
-        plan = vet_heights(replace(plan, job=job, warnings=(*warnings, *plan.warnings)))
+def public(plan: model.Plan) -> Plan:
+    """Return the plan as users get it, which can write itself."""
     return Plan(**{field.name: getattr(plan, field.name) for field in fields(plan)})
+
+
+def with_findings(plan: Plan) -> Plan:
+    """Add the warnings of the check and of the export to a plan, and keep its files for when it is written."""
+    # What would keep it from being written is said when that is tried, perhaps with other formats.
+    with suppress(TampError):
+        prepared = prepare(plan, recutter=recutter)
+        plan = replace(plan, warnings=(*plan.own_warnings, *prepared.findings), findings=prepared.findings)
+        vars(plan)["_prepared"] = prepared
+    return plan
 
 
 def plan(
@@ -118,7 +144,7 @@ def plan(
     [4800, 4800]
     """
     site, job = open_job(area, obstacles, config, robots=robots, swath=swath, **settings)
-    return plan_site(site, job, progress=progress)
+    return with_findings(plan_site(site, job, progress=progress))
 
 
 def open_job(
@@ -139,18 +165,11 @@ def reading_keywords(job: Job, obstacles: Any = None) -> dict[str, Any]:
     return keywords if obstacles is None else keywords | {"obstacles": obstacles}
 
 
-def open_problem(site: Site, job: Job, fleet: Sequence[Robot], elevation: Surface | None = None) -> Problem:
-    problem = Problem.of(site, job, fleet, elevation or load_elevation(site, job, fleet))
-    return replace(problem, file_limits=file_limits(job.part(MissionParams), fleet, site.frame))
-
-
-def with_clearance(site: Site, job: Job, fleet: Sequence[Robot], attempt: Callable[[Job], Result]) -> Result:
-    """Make an attempt with the job's own clearance, or with the most of its presets' that the site allows."""
-    *first, last = cleared_jobs(job, site, fleet)
-    for each in first:
-        with suppress(ImpossibleJobError, InputError):
-            return attempt(each)
-    return attempt(last)
+def open_request(site: Site, job: Job, fleet: Sequence[Robot]) -> Job:
+    """Resolve the clearance of a new job, and refuse a start that lies within one that cannot give way."""
+    job = with_fleet_clearance(job, fleet)
+    refuse_tight_starts(Request.of(job, fleet), site, fleet)
+    return job
 
 
 def plan_site(
@@ -161,13 +180,36 @@ def plan_site(
     elevation: Surface | None = None,
     progress: Progress | None = None,
 ) -> Plan:
-    robots = fleet or build_fleet(job, site)
-    return with_clearance(
-        site,
-        job,
-        robots,
-        lambda job: public(solve(open_problem(site, job, robots, elevation), progress), job),
-    )
+    """Plan a site that has been read. The plan has not been checked yet."""
+    fleet = fleet or build_fleet(job, site)
+    return solved(site, open_request(site, job, fleet), fleet, partial(solve, progress=progress), elevation)
+
+
+def solved(
+    site: Site,
+    job: Job,
+    fleet: Sequence[Robot],
+    solver: Callable[[Problem], model.Plan],
+    elevation: Surface | None = None,
+    narrowings: Sequence[Narrowing] = (),
+) -> Plan:
+    """Run a solver on a resolved job, over all the terrain that it turns out to need, and add the warnings."""
+    missions = job.part(MissionParams)
+    refuse_unserved(missions, fleet, site.frame)
+
+    def solve_over(terrain: Surface | None) -> model.Plan:
+        problem = Problem.of(site, job, fleet, terrain, narrowings)
+        return solver(replace(problem, file_limits=file_limits(missions, fleet, site.frame)))
+
+    plan = replace(over_terrain(site, job, fleet, elevation, solve_over), job=job)
+    warnings = [
+        *piloting_warnings(job, plan.fleet),
+        *narrowing_warnings(plan),
+        *camera_warnings(job, plan.fleet),
+    ]
+    if not plan.resumed:
+        warnings += idle_key_warnings(job, plan.fleet)
+    return public(vet_heights(replace(plan, warnings=(*warnings, *plan.warnings))))
 
 
 def load_plan(folder: str | os.PathLike[str]) -> Plan:

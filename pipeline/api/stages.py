@@ -1,12 +1,13 @@
 """The stages one at a time, for a notebook: each takes the last one's value and job keys of its own."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from pipeline.api.plan import Plan, open_job, open_problem, public, reading_keywords, with_clearance
+from pipeline.api.plan import Plan, open_job, open_request, reading_keywords, solved, with_findings
 from pipeline.base.errors import InputError
 from pipeline.geometry.tolerances import CRUMB_M2
 from pipeline.io.jobs.files import load_job
@@ -19,7 +20,7 @@ from pipeline.model.site import Site
 from pipeline.planning.assign.partitioner import Partitioner
 from pipeline.planning.decompose import cut_cells
 from pipeline.planning.search import Search
-from pipeline.planning.solve import finish_plan
+from pipeline.planning.solve import solve_regions
 from pipeline.settings.keys import FILE_KEYS, CellParams, keys_of
 
 _CELL_KEYS = ("clearance", "may_leave", "pattern", *keys_of(CellParams))
@@ -43,7 +44,8 @@ def decompose_site(site: Any, swath: float | None = None, **settings: Any) -> Ce
     starts = len(job.starts or site.starts)
     robots = job.robots or len(job.fleet) or (starts if starts > 1 else _TYPICAL_FLEET)
     fleet = build_fleet(job.model_copy(update={"robots": robots}), site)
-    job, problem = with_clearance(site, job, fleet, lambda job: (job, Problem.of(site, job, fleet)))
+    job = open_request(site, job, fleet)
+    problem = Problem.of(site, job, fleet)
     return replace(cut_cells(problem, Search(problem).sweeps()), job=job)
 
 
@@ -73,8 +75,8 @@ def assign_regions(cells: Cells, robots: int | None = None, **settings: Any) -> 
         )
     if late:
         raise InputError(f"{late[0]!r} shapes the cells. Pass it to decompose_site instead.")
-    job = apply_preset(job.model_copy(update={key: getattr(before, key) for key in _CELL_KEYS}))
-    problem = Problem.of(cells.site, job, build_fleet(job, cells.site))
+    job = apply_preset(job).with_defaults(**{key: getattr(before, key) for key in _CELL_KEYS})
+    problem = Problem.of(cells.site, job, build_fleet(job, cells.site), narrowings=cells.space.narrowings)
     cells = replace(cells, space=problem.space)
     cutter = Partitioner(problem, cells, cells.balanced(job.balance))
     labels = (
@@ -105,6 +107,7 @@ def route_regions(regions: Regions) -> Plan:
     within.eliminate_zeros()
     if connected_components(within, directed=False)[0] > len(np.unique(piece * len(regions) + labels)):
         raise InputError("These labels leave a region in pieces. Give each robot connected cells.")
-    problem = open_problem(cells.site, regions.job, regions.fleet)
-    balancer = Search(problem).balancer(cells)
-    return public(finish_plan(problem, balancer, balancer.measure(labels.astype(np.intp))), regions.job)
+    solver = partial(solve_regions, regions=regions)
+    return with_findings(
+        solved(cells.site, regions.job, regions.fleet, solver, narrowings=cells.space.narrowings)
+    )

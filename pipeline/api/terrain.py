@@ -1,79 +1,184 @@
-"""The terrain under a job's aircraft, and whether their heights over it can be flown."""
+"""Read the terrain under a job's aircraft, and test whether their heights over it can be flown."""
 
 import os
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import ImpossibleJobError, InputError
-from pipeline.check.heights import above_ground, height_play_m
+from pipeline.base.notice import Notice
+from pipeline.check.heights import Track, above_ground, follows_terrain
 from pipeline.geometry.grid import Surface
 from pipeline.geometry.shapes import polygons
 from pipeline.geometry.tolerances import SLACK_M
 from pipeline.io.read.elevation import dem_unit, read_elevation
+from pipeline.model.missions import as_flown, build_missions
 from pipeline.model.plan import Plan
 from pipeline.model.site import Site
 from pipeline.planning.schedule.airfield import REACH_M
 from pipeline.settings.job import Job
 from pipeline.vehicle.robot import Robot
 
+_TURN_RADII = 4.0
+"""An aeroplane's turns, with their straights before and after a lane, go about this far beyond the area."""
+_MOST_READS = 3
+"""Each wider read is followed by a new plan, which may go a little farther still."""
+_SPARE_SHARE = 0.1
+"""Of the width of the flights, added on each side in a wider read."""
 
-def load_elevation(site: Site, job: Job, fleet: Sequence[Robot]) -> Surface | None:
-    """The terrain under all that the aircraft may fly over, or None where the job has none."""
+
+def over_terrain(
+    site: Site,
+    job: Job,
+    fleet: Sequence[Robot],
+    known: Surface | None,
+    solve: Callable[[Surface | None], Plan],
+) -> Plan:
+    """Solve with the terrain that the flights will probably need, and again with more if they go beyond it.
+
+    `known` is terrain that has been read already, as a batch's worker and a plan folder have it.
+    """
+    _check_terrain_keys(job, fleet)
+    elevation = known or load_elevation(site, job, fleet)
+    plan = solve(elevation)
+    for _ in range(_MOST_READS):
+        flights = [route for route in plan.routes if route.robot.flies and route.sorties]
+        if elevation is None or not flights or not os.path.exists(job.dem or ""):
+            break
+        points = np.vstack([above_ground(route, elevation).points for route in flights])
+        if replace(elevation, gaps=None).knows(points).all():
+            break
+        low, high = points.min(axis=0), points.max(axis=0)
+        spare_m = _SPARE_SHARE * (high - low).max()
+        elevation = load_elevation(site, job, fleet, shapely.box(*(low - spare_m), *(high + spare_m)))
+        plan = solve(elevation)
+    return plan
+
+
+def _check_terrain_keys(job: Job, fleet: Sequence[Robot]) -> None:
     aircraft = [robot for robot in fleet if robot.flies]
     if job.follow_terrain and job.dem is None:
-        raise InputError("follow_terrain is set, but there is no terrain to follow. Give --dem FILE.")
+        raise InputError("follow_terrain is set, but there is no terrain to follow.", "Give a `dem`.")
     if job.follow_terrain and not aircraft:
-        raise InputError("follow_terrain is set, but no robot flies. Add --vehicle multirotor or fixed-wing.")
+        raise InputError(
+            "follow_terrain is set, but no robot flies.", "Set `vehicle` to multirotor or fixed-wing."
+        )
+    if job.dem is None or job.follow_terrain is False:
+        return
+    for robot in aircraft:
+        if robot.terrain_tolerance_m >= robot.height_m:
+            raise InputError(
+                f"terrain_tolerance = {robot.terrain_tolerance_m:g} would let {robot.name!r} touch the ground "
+                f"from its height of {robot.height_m:g} m.",
+                "Lower the `terrain_tolerance`.",
+                robot=robot.name,
+            )
+
+
+def load_elevation(
+    site: Site, job: Job, fleet: Sequence[Robot], flown: BaseGeometry | None = None
+) -> Surface | None:
+    """Read the terrain that the aircraft may fly over, and that they have `flown`. None means there is none."""
+    _check_terrain_keys(job, fleet)
+    aircraft = [robot for robot in fleet if robot.flies]
     if job.dem is None or not aircraft:
         return None
-    lowest = min(aircraft, key=lambda robot: robot.height_m)
-    if job.follow_terrain is not False and job.terrain_tolerance >= lowest.height_m:
-        raise InputError(
-            f"terrain_tolerance = {job.terrain_tolerance:g} would let {lowest.name!r} touch the ground from "
-            f"its height of {lowest.height_m:g} m. Lower the tolerance."
-        )
-    flown = site.free
-    starts = [shapely.Point(robot.start) for robot in aircraft if robot.start is not None]
-    if job.may_leave or len(polygons(flown)) > 1 or not all(flown.covers(start) for start in starts):
-        turning_m = 2 * max(robot.turn_radius_m for robot in aircraft) * job.may_leave
-        flown = shapely.GeometryCollection([flown, *starts]).convex_hull.buffer(turning_m)
-    if any(not robot.can_stop for robot in aircraft):
-        # Its take-off and landing are laid where the terrain is known, so more of that is welcome.
-        with suppress(InputError):
-            return read_elevation(job.dem, site.frame, flown.convex_hull.buffer(REACH_M), job.dem_unit)
+    around = shapely.GeometryCollection([_likely_flown(site, job, aircraft), flown or shapely.Polygon()])
     try:
-        return read_elevation(job.dem, site.frame, flown, job.dem_unit)
+        return read_elevation(job.dem, site.frame, site.free, job.dem_unit, around)
     except InputError:
         if job.follow_terrain is False:
             return None  # Level flight needs no terrain. `vet_heights` says that it went unchecked.
         raise
 
 
+def _likely_flown(site: Site, job: Job, aircraft: Sequence[Robot]) -> BaseGeometry:
+    starts = [shapely.Point(robot.start) for robot in aircraft if robot.start is not None]
+    has_runway = not all(robot.can_stop for robot in aircraft)
+    stays_inside = len(polygons(site.free)) == 1 and all(site.free.covers(start) for start in starts)
+    if stays_inside and not (job.may_leave or has_runway):
+        return site.free
+    hull = shapely.GeometryCollection([site.free, *starts]).convex_hull
+    # A way outside the area goes round whatever obstacle it meets.
+    obstacles = polygons(site.obstacles)
+    hull = shapely.GeometryCollection([hull, *obstacles[shapely.intersects(hull, obstacles)]]).convex_hull
+    clearance_m = max(job.clearance, *(robot.safe_clearance_m for robot in aircraft))
+    reach_m = _TURN_RADII * max(robot.turn_radius_m for robot in aircraft) + 2 * clearance_m
+    return hull.buffer(max(reach_m, REACH_M) if has_runway else reach_m)
+
+
 def vet_heights(plan: Plan) -> Plan:
-    """Refuse level flight into the ground, and flight above a ceiling that the user set. Warn of the rest."""
-    job, play_m = plan.job, height_play_m(plan)
-    flights, warnings, top_m = [r for r in plan.routes if r.robot.flies and r.sorties], [], 0.0
-    if flights and job.dem and plan.elevation is None:
-        warnings.append(
-            "The dem does not cover all the flights, so their heights were not checked against it."
-        )
-    elif flights and job.dem and os.path.exists(job.dem):  # A batch's worker has the heights, not the file.
+    """Refuse flight over unknown terrain, into the ground or above a ceiling that is set. Warn of the rest."""
+    job = plan.job
+    if not any(route.robot.flies and route.sorties for route in plan.routes):
+        return plan
+    warnings: list[str] = []
+    if (
+        job.dem and plan.elevation and os.path.exists(job.dem)
+    ):  # A batch's worker has the heights, not the file.
         warnings += filter(None, dem_unit(job.dem, job.dem_unit)[1:])
-    for route in flights:
-        name, (points, heights_m, _, on_runway) = route.robot.name, above_ground(route, plan.elevation)
-        points, heights_m = points[~on_runway], heights_m[~on_runway]
-        if not play_m and heights_m.min() < min(job.terrain_tolerance, route.robot.height_m / 2):
-            raise ImpossibleJobError(
-                f"Flying level, {name!r} would be {heights_m.min():.0f} m above the ground at "
-                f"{plan.site.frame.describe(points[heights_m.argmin()])}. Raise it, or follow the terrain."
-            )
-        if heights_m.max() > job.ceiling + play_m + SLACK_M / 2:
-            above = f"{name!r} flies {heights_m.max():.0f} m high, over the ceiling of {job.ceiling:g} m."
-            if "ceiling" in job.model_fields_set:
-                raise ImpossibleJobError(f"{above} Lower its height or gsd, or raise the ceiling.")
-            warnings.append(f"{above} Set --ceiling to the height that you are allowed.")
-            top_m = max(top_m, float(heights_m.max()) + SLACK_M)
+    is_unchecked = job.dem is not None and plan.elevation is None
+    top_m = 0.0
+    for route in as_flown(plan, build_missions(plan)).routes:
+        if not (route.robot.flies and route.sorties):
+            continue
+        track = above_ground(route, plan.elevation)
+        known = plan.elevation.knows(track.points) if plan.elevation else np.ones(len(track.points), bool)
+        if not known.all() and follows_terrain(plan):
+            raise _unknown_terrain(plan, route.robot, track.points[~known][0])
+        is_unchecked |= not known.all()
+        track = Track(*(column[known & ~track.on_runway] for column in track))
+        if not follows_terrain(plan):
+            _refuse_low_flight(plan, route.robot, track)
+        if track.heights_m.max() > plan.request.ceiling_m + SLACK_M / 2:
+            warnings.append(_above_ceiling(plan, route.robot, track))
+            top_m = max(top_m, float(track.heights_m.max()) + SLACK_M)
+    if is_unchecked:
+        text = "The dem does not cover all the flights, so their heights were not checked against it."
+        warnings.append(Notice("terrain-unchecked", text, setting="dem"))
     return replace(plan, warnings=(*plan.warnings, *warnings), reported_top_m=top_m)
+
+
+def _unknown_terrain(plan: Plan, robot: Robot, point: np.ndarray) -> InputError:
+    frame = plan.site.frame
+    return InputError(
+        f"There are no heights for the ground at {frame.describe(point)}, which {robot.name!r} flies over.",
+        "Give a `dem` that covers the site and the way to it, with no gaps.",
+        code="terrain-unknown",
+        place=frame.to_user(point),
+        robot=robot.name,
+    )
+
+
+def _refuse_low_flight(plan: Plan, robot: Robot, track: Track) -> None:
+    lowest = track.heights_m.argmin()
+    if track.heights_m[lowest] < min(robot.terrain_tolerance_m, robot.height_m / 2):
+        frame = plan.site.frame
+        raise ImpossibleJobError(
+            f"Flying level, {robot.name!r} would be {track.heights_m[lowest]:.0f} m above the ground at "
+            f"{frame.describe(track.points[lowest])}.",
+            "Raise its `height`, or set `follow_terrain`.",
+            code="too-low",
+            place=frame.to_user(track.points[lowest]),
+            robot=robot.name,
+        )
+
+
+def _above_ceiling(plan: Plan, robot: Robot, track: Track) -> Notice:
+    """Return the warning for a flight above the default ceiling, or refuse one above the user's own."""
+    request = plan.request
+    text = f"{robot.name!r} flies {track.heights_m.max():.0f} m high, over the ceiling of {request.ceiling_m:g} m."
+    place = plan.site.frame.to_user(track.points[track.heights_m.argmax()])
+    if request.ceiling_is_set:
+        remedy = "Lower its `height` or `gsd`, or raise the `ceiling`."
+        raise ImpossibleJobError(text, remedy, code="above-ceiling", place=place, robot=robot.name)
+    return Notice(
+        "above-ceiling",
+        text,
+        "Set `ceiling` to the height that you are allowed.",
+        place=place,
+        robot=robot.name,
+    )

@@ -1,20 +1,36 @@
-"""The promises of a plan, tested on its geometry and with none of the router's code."""
+"""The check: a plan's missions, held against what the user asked for, with none of the router's code.
 
-from collections.abc import Iterator
+Where a vehicle goes is tested on its missions, as straight steps from waypoint to waypoint. How it steers,
+how long it takes and what it sweeps are tested on the curves that an autopilot makes of those steps, which
+are the route's. `files.py` holds mission files, as they are written, against the same promises.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from pipeline.check.coverage import measure_coverage
 from pipeline.check.heights import height_faults
 from pipeline.check.legs import LegTable
 from pipeline.check.paths import area_faults, continuity_faults, obstacle_faults, off_map_m, stray_faults
-from pipeline.check.separation import separation_faults
+from pipeline.check.separation import pad_faults, separation_faults
+from pipeline.check.spray import spray_faults
 from pipeline.check.tiling import region_faults
 from pipeline.check.vehicle import endurance_faults, steering_faults, tank_faults
 from pipeline.check.verdict import PROMISES, Fault, Verdict
-from pipeline.model.free_space import fleet_space
+from pipeline.model.free_space import FreeSpace, fleet_space
+from pipeline.model.missions import Mission, as_flown, build_missions
 from pipeline.model.plan import Plan
 
-__all__ = ["PROMISES", "Fault", "Verdict", "check_plan", "route_faults"]
+__all__ = [
+    "PROMISES",
+    "Fault",
+    "Verdict",
+    "check_missions",
+    "check_plan",
+    "place_faults",
+    "route_faults",
+    "space_of",
+]
 
 
 def check_plan(plan: Plan) -> Verdict:
@@ -30,29 +46,54 @@ def check_plan(plan: Plan) -> Verdict:
     Verdict
         The faults, the coverage and the missed ground, in the site's metres.
     """
+    broken = LegTable.of(plan.routes).broken
+    if broken:
+        return Verdict((Fault(5, broken),), 0.0, plan.site.free)
+    return check_missions(plan, build_missions(plan))
+
+
+def check_missions(plan: Plan, missions: Sequence[Mission]) -> Verdict:
+    """Test every promise on a plan whose missions have been built."""
     legs = LegTable.of(plan.routes)
-    if legs.broken:
-        return Verdict((Fault(5, legs.broken),), 0.0, plan.site.free)
-    space = fleet_space(
-        plan.site, plan.job.clearance, [route.robot for route in plan.routes], plan.job.may_leave
-    )
-    covered = measure_coverage(plan, legs, space)
-    faults = [
+    space = space_of(plan)
+    covered = measure_coverage(plan, legs, space.for_work(plan.fleet) if plan.checks_missions else space)
+    faults = list(place_faults(as_flown(plan, missions), space)) if plan.checks_missions else []
+    if not plan.checks_missions or any(robot.chord_m for robot in plan.fleet):
+        # Guidance lines and GIS files hold the curves themselves. A fault in both is told once.
+        found = {(fault.promise, fault.robot) for fault in faults}
+        faults += [fault for fault in place_faults(plan, space) if (fault.promise, fault.robot) not in found]
+    faults += [
         *covered.faults,
         *region_faults(plan, space.configuration_space),
         *route_faults(plan),
-        *area_faults(plan, legs, space),
         *stray_faults(plan, legs),
-        *(separation_faults(plan) if plan.promises > 6 else ()),
     ]
+    if plan.promises > 6:
+        faults += separation_faults(plan)
+    if plan.checks_missions:
+        faults += pad_faults(plan)
     faults.sort(key=lambda fault: fault.promise)
     return replace(covered, faults=tuple(faults), off_map_m=off_map_m(plan, legs, space))
 
 
-def route_faults(plan: Plan) -> Iterator[Fault]:
-    """The promises that hold for a sortie whatever the other robots do."""
+def space_of(plan: Plan) -> FreeSpace:
+    return fleet_space(plan.site, plan.request.clearance_m, plan.fleet, plan.job.may_leave, plan.narrowings)
+
+
+def place_faults(plan: Plan, space: FreeSpace) -> Iterator[Fault]:
+    """Test where the legs go: clear of obstacles, within the area, at their heights, spraying nothing else."""
     legs = LegTable.of(plan.routes)
-    yield from (*obstacle_faults(plan, legs), *continuity_faults(plan), *steering_faults(plan))
-    yield from (*endurance_faults(plan), *tank_faults(plan))
+    yield from obstacle_faults(plan, legs)
+    yield from area_faults(plan, legs, space)
     if plan.promises > 6:
         yield from height_faults(plan)
+    if plan.checks_missions:
+        yield from spray_faults(plan, legs)
+
+
+def route_faults(plan: Plan) -> Iterator[Fault]:
+    """Test that each route is continuous, can be steered, and fits its robot's battery and tank."""
+    yield from continuity_faults(plan)
+    yield from steering_faults(plan)
+    yield from endurance_faults(plan)
+    yield from tank_faults(plan)

@@ -1,85 +1,159 @@
-"""Promise 6: how much of the reachable ground the work legs cover."""
+"""Promise 6: how much of the reachable ground the work legs cover, and what they leave or sweep outside."""
 
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.messages import format_area
+from pipeline.base.notice import Notice
 from pipeline.check.legs import LegTable
 from pipeline.check.verdict import Fault, Verdict
 from pipeline.geometry.shapes import polygonal, polygons
 from pipeline.geometry.tolerances import CRUMB_M2, SEAM_M
 from pipeline.model.free_space import FreeSpace
 from pipeline.model.plan import Plan
+from pipeline.vehicle.photos import photographed, photos_hold_swath
+from pipeline.vehicle.polyline import Chain
+from pipeline.vehicle.route import Route
 
 FLOOR_SLACK = 0.001
 """How much of the coverage that the planner reported may be lost to rounding."""
-
-
-def _swept(plan: Plan, legs: LegTable, layer: int) -> tuple[BaseGeometry, float]:
-    """The ground under the tools, and how much more the work legs would cover if none met another.
-
-    The second leaves out a disc's round ends, whose ground would hide as much that is worked twice.
-    """
-    strips, between_ends, apart_m2 = [], [], 0.0
-    for index, robot in enumerate(route.robot for route in plan.routes):
-        middles = legs.lines[(legs.kind == "work") & (legs.robot == index) & np.isin(legs.layer, (0, layer))]
-        if robot.tool_offset_m:
-            middles = shapely.offset_curve(middles, -robot.tool_offset_m)
-        between_ends += [*(bars := shapely.buffer(middles, robot.swath_m / 2, quad_segs=8, cap_style="flat"))]
-        if robot.tool_shape == "boom":
-            strips += [*shapely.buffer(bars, 2 * SEAM_M, join_style="mitre")]
-        else:
-            strips += [*shapely.buffer(middles, robot.swath_m / 2 + SEAM_M, quad_segs=8)]
-        apart_m2 += shapely.length(middles).sum() * robot.swath_m
-    return shapely.union_all(strips), max(apart_m2 - shapely.union_all(between_ends).area, 0.0)
+_ROUNDING_SHARE = 1e-6
 
 
 def measure_coverage(plan: Plan, legs: LegTable, space: FreeSpace) -> Verdict:
-    """The verdict on this promise alone, which is about the ground that the narrowest tool can reach.
+    """Return the verdict on this promise alone, which is about the ground that the narrowest tool can reach.
 
     Each direction of a crosshatch has to keep it, and the figures are those of the worse.
     """
     verdicts = [_of_layer(plan, legs, space, layer) for layer in plan.layers]
     worst = min(verdicts, key=lambda verdict: (verdict.ok, verdict.coverage))
-    return replace(worst, worked_twice_m2=sum(verdict.worked_twice_m2 for verdict in verdicts))
+    return replace(
+        worst,
+        worked_twice_m2=sum(verdict.worked_twice_m2 for verdict in verdicts),
+        swept_outside_m2=max(verdict.swept_outside_m2 for verdict in verdicts),
+    )
 
 
 def _of_layer(plan: Plan, legs: LegTable, space: FreeSpace, layer: int) -> Verdict:
-    half_m = min(route.robot.swath_m / 2 for route in plan.routes)
-    swept, twice_m2 = _swept(plan, legs, layer)
-    if not (done := plan.done_in(layer)).is_empty:
+    strips, twice_m2 = _strips(plan, legs, layer)
+    swept = shapely.union_all(np.concatenate(strips))
+    verdict, bare = _figures(plan, space, swept, layer)
+    if verdict.coverage < plan.request.coverage - _ROUNDING_SHARE:
+        verdict = _judged_shortfall(plan, verdict, bare, layer)
+
+    # A camera covers only what is in its photos, however wide its lanes are laid.
+    cameras = [index for index, robot in enumerate(plan.fleet) if not photos_hold_swath(robot)]
+    if cameras:
+        for index in cameras:
+            seen = shapely.union_all(strips[index]).intersection(_photos(plan.routes[index], layer))
+            strips[index] = polygons(seen)
+        in_photos = _figures(plan, space, shapely.union_all(np.concatenate(strips)), layer)[0]
+        warnings = verdict.warnings
+        if in_photos.coverage < min(verdict.coverage, plan.request.coverage) - FLOOR_SLACK:
+            warnings += (_photo_warning(plan, in_photos),)
+        verdict = replace(in_photos, faults=verdict.faults, warnings=warnings)
+    outside = polygonal(swept.difference(plan.site.free))
+    return replace(verdict, worked_twice_m2=twice_m2, swept_outside_m2=outside.area)
+
+
+def _strips(plan: Plan, legs: LegTable, layer: int) -> tuple[list[np.ndarray], float]:
+    """Return the ground under each robot's tool, and how much more the legs would cover if none met another.
+
+    The second leaves out a disc's round ends, whose ground would hide as much that is worked twice.
+    """
+    strips = []
+    between_ends = []
+    apart_m2 = 0.0
+    for index, robot in enumerate(plan.fleet):
+        middles = legs.lines[(legs.kind == "work") & (legs.robot == index) & np.isin(legs.layer, (0, layer))]
+        if robot.tool_offset_m:
+            middles = shapely.offset_curve(middles, -robot.tool_offset_m)
+        bars = shapely.buffer(middles, robot.swath_m / 2, quad_segs=8, cap_style="flat")
+        between_ends.extend(bars)
+        if robot.tool_shape == "boom":
+            strips.append(shapely.buffer(bars, 2 * SEAM_M, join_style="mitre"))
+        else:
+            strips.append(shapely.buffer(middles, robot.swath_m / 2 + SEAM_M, quad_segs=8))
+        apart_m2 += shapely.length(middles).sum() * robot.swath_m
+    return strips, max(apart_m2 - shapely.union_all(between_ends).area, 0.0)
+
+
+def _photos(route: Route, layer: int) -> BaseGeometry:
+    """Return the ground in a robot's photos. The camera runs on from one work leg into the next."""
+    runs = []
+    for sortie in route.sorties:
+        for is_on, run in groupby(sortie, lambda leg: leg.kind == "work" and leg.layer in (0, layer)):
+            if is_on:
+                runs.append(Chain(list(run)).points)
+    return photographed(route.robot, runs).buffer(SEAM_M, join_style="mitre")
+
+
+def _figures(plan: Plan, space: FreeSpace, swept: BaseGeometry, layer: int) -> tuple[Verdict, BaseGeometry]:
+    """Return a verdict with the figures of some swept ground, and all the reachable ground that it leaves."""
+    done = plan.done_in(layer)
+    if not done.is_empty:
         swept = swept.union(done.buffer(SEAM_M, quad_segs=1))
     left = polygonal(plan.site.free.difference(swept))
+    half_m = min(robot.swath_m / 2 for robot in plan.fleet)
     beyond = polygonal(space.reachable.difference(space.configuration_space.buffer(half_m)))
-    target_m2, parts = space.reachable.area - beyond.area, polygons(left)
+
     # Most gaps lie clear of the ground that no tool reaches, and need no overlay.
+    parts = polygons(left)
     excused = shapely.STRtree(polygons([beyond, space.unreachable]))
     near = np.isin(np.arange(len(parts)), excused.query(parts, "intersects")[0])
     doubtful = polygonal(parts[near])
     bare = polygonal([*parts[~near], polygonal(doubtful.intersection(space.reachable)).difference(beyond)])
-    in_clearance = polygonal(doubtful.intersection(beyond), CRUMB_M2)
-    coverage, missed, asked = 1.0 - bare.area / target_m2, polygonal(bare, CRUMB_M2), plan.job.coverage
-    verdict = Verdict((), coverage, missed, (), 1 - left.area / plan.site.free.area, in_clearance, twice_m2)
-    if coverage >= asked - 1e-6:
-        return verdict
-    short = (
-        f"Work legs cover {coverage:.2%} of the ground the tool can reach, under the {asked:.2%} asked for"
+    verdict = Verdict(
+        faults=(),
+        coverage=1.0 - bare.area / (space.reachable.area - beyond.area),
+        missed=polygonal(bare, CRUMB_M2),
+        swept_share=1 - left.area / plan.site.free.area,
+        in_clearance=polygonal(doubtful.intersection(beyond), CRUMB_M2),
     )
-    short += f" in direction {layer}" * bool(layer) + f"; {format_area(bare.area)} are missed"
+    return verdict, bare
+
+
+def _judged_shortfall(plan: Plan, verdict: Verdict, bare: BaseGeometry, layer: int) -> Verdict:
+    """Make too little coverage a fault, or a warning where a turning radius is the cause."""
+    asked = plan.request.coverage
+    text = f"Work legs cover {verdict.coverage:.2%} of the ground the tool can reach, under the {asked:.2%} asked for"
+    if layer:
+        text += f" in direction {layer}"
+    text += f"; {format_area(bare.area)} are missed"
+
     # A turning radius excuses the ground of the robots that have one, down to what the plan reported.
-    bound = [shapely.make_valid(each.shape) for each in plan.regions if not each.robot.steers]
-    unexcused = (
-        plan.promises > 6 and shapely.area(shapely.intersection(bare, bound)).sum() > (1 - asked) * target_m2
-    )
-    if len(bound) < len(plan.regions) and not unexcused:
-        if coverage >= plan.reported_coverage - FLOOR_SLACK:
-            hint = " Scraps that take very long are worked only if --coverage is set."
-            hint *= "coverage" not in plan.job.model_fields_set
-            return replace(
-                verdict, warnings=(f"{short} with this turning radius. See missed.geojson.{hint}",)
+    unsteered = [shapely.make_valid(each.shape) for each in plan.regions if not each.robot.steers]
+    allowed_m2 = (1 - asked) * bare.area / (1 - verdict.coverage)
+    others_miss = plan.promises > 6 and shapely.area(shapely.intersection(bare, unsteered)).sum() > allowed_m2
+    if len(unsteered) < len(plan.regions) and not others_miss:
+        if verdict.coverage >= plan.reported_coverage - FLOOR_SLACK:
+            remedy = "Lower the `turn_radius`, or allow `reverse` or `may_leave`."
+            if not plan.request.coverage_is_set:
+                remedy = "Small corners that take long to reach are worked only if `coverage` is set."
+            text += " with this turning radius. See missed.geojson."
+            warning = Notice(
+                "low-coverage", text, remedy, place=_largest_gap(plan, verdict), setting="coverage"
             )
-        short += f". It was planned at {plan.reported_coverage:.2%}"
-    return replace(verdict, faults=(Fault(6, f"{short}. A lower --coverage accepts that.", missed),))
+            return replace(verdict, warnings=(warning,))
+        text += f". It was planned at {plan.reported_coverage:.2%}"
+    return replace(verdict, faults=(Fault(6, f"{text}.", verdict.missed),))
+
+
+def _photo_warning(plan: Plan, verdict: Verdict) -> Notice:
+    return Notice(
+        "low-coverage",
+        f"The photos show only {verdict.coverage:.2%} of the ground that the lanes cover. See missed.geojson.",
+        "Give a narrower `swath`, more `front_overlap` or a steeper `gimbal_pitch`.",
+        place=_largest_gap(plan, verdict),
+    )
+
+
+def _largest_gap(plan: Plan, verdict: Verdict) -> list[float] | None:
+    gaps = polygons(verdict.missed)
+    if not len(gaps):
+        return None
+    return plan.site.frame.to_user(gaps[shapely.area(gaps).argmax()].point_on_surface().coords[0])

@@ -22,6 +22,14 @@ class LegTable:
     broken: str = ""
     """Why the legs are no lines at all; the arrays are then empty."""
 
+    def is_commute(self) -> np.ndarray:
+        """Tell which legs come before the first work of their sortie, or after its last."""
+        commutes = np.ones(len(self.kind), bool)
+        work = np.flatnonzero(self.kind == "work")
+        for own in np.split(work, np.flatnonzero(np.diff(self.sortie[work])) + 1) if len(work) else ():
+            commutes[own[0] : own[-1] + 1] = False
+        return commutes
+
     @classmethod
     def of(cls, routes: Routes) -> LegTable:
         sorties = [(index, sortie) for index, route in enumerate(routes) for sortie in route.sorties]

@@ -1,7 +1,7 @@
 """Promises 3 to 5: where the legs may run."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -12,11 +12,17 @@ from pipeline.check.legs import LegTable
 from pipeline.check.verdict import Fault
 from pipeline.geometry.shapes import lines, polygons
 from pipeline.geometry.tolerances import ROUNDING_M, SLACK_M
-from pipeline.model.free_space import FreeSpace, start_aprons
+from pipeline.model.clearance import Narrowing, start_narrowings
+from pipeline.model.free_space import FreeSpace
+from pipeline.model.missions import circle_points
 from pipeline.model.plan import Plan
 from pipeline.model.site import Site
+from pipeline.vehicle.robot import Robot
+from pipeline.vehicle.route import Sortie, circle_radius_m
 
 STRAY_SHARE = 0.01
+_CIRCLE_RADII = 4.0
+"""A final circle whose centre is within this many radii of home is in its pilot's sight."""
 
 
 class Bounds:
@@ -58,25 +64,58 @@ def _by_robot(plan: Plan, legs: LegTable, bad: np.ndarray) -> Iterator[tuple[str
         yield plan.routes[robot].robot.name, legs.lines[bad & (legs.robot == robot)]
 
 
+def _too_near(
+    plan: Plan,
+    paths: np.ndarray,
+    narrowings: Sequence[Narrowing],
+    test: Callable[[Bounds, np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """Tell which paths fail a test of `Bounds`: at what is kept within a narrowing, or the clearance elsewhere."""
+    bounds = Bounds(plan.site, plan.request.clearance_m)
+    fails = test(bounds, paths)
+    if not narrowings or not fails.any():
+        return fails
+    rest = paths[fails]
+    fails_within = np.zeros(len(rest), bool)
+    for narrowing in sorted(narrowings, key=lambda each: each.kept_m):
+        zone = narrowing.zone.buffer(SLACK_M)
+        within = shapely.intersection(rest, zone)
+        fails_within |= test(Bounds(plan.site, narrowing.kept_m), within) & ~shapely.is_empty(within)
+        rest = shapely.difference(rest, zone)
+    fails[fails] = fails_within | (test(bounds, rest) & ~shapely.is_empty(rest))
+    return fails
+
+
 def obstacle_faults(plan: Plan, legs: LegTable) -> Iterator[Fault]:
-    bounds = Bounds(plan.site, plan.job.clearance)
-    hit = bounds.hit(legs.lines)
-    starts = [route.robot.start for route in plan.routes if route.robot.start]
-    if hit.any() and (aprons := start_aprons(plan.site.barred, plan.job.clearance, starts)):
+    """Promise 3: no leg, and no final circle, enters an obstacle or its clearance or crosses a fence."""
+    clearance_m = plan.request.clearance_m
+    hit = _too_near(plan, legs.lines, plan.narrowings, Bounds.hit)
+    transit = hit & (legs.kind == "transit")
+    if transit.any():
         # A start may lie within the clearance, and the ways from it and to it then keep less.
-        discs, kept_m = zip(*aprons, strict=True)
-        beyond = shapely.difference(legs.lines[hit], shapely.union_all(discs).buffer(SLACK_M))
-        close = Bounds(plan.site, min(kept_m)).hit(legs.lines[hit])
-        hit[hit] = bounds.hit(beyond) | close | (legs.kind[hit] != "transit")
+        starts = [robot.start for robot in plan.fleet if robot.start]
+        ways_out = start_narrowings(plan.site.barred, clearance_m, starts)
+        hit[transit] = _too_near(plan, legs.lines[transit], [*plan.narrowings, *ways_out], Bounds.hit)
+    bounds = Bounds(plan.site, clearance_m)
     fence = "" if plan.site.fence.is_empty else ", or do not keep within the fence"
     for name, paths in _by_robot(plan, legs, hit):
         message = f"{len(paths)} leg(s) of {name!r} enter an obstacle or its clearance{fence}."
-        yield Fault(3, message, bounds.where_hit(paths))
+        yield Fault(3, message, bounds.where_hit(paths), name)
+    for route in plan.routes if plan.checks_missions else ():
+        for sortie in route.sorties:
+            radius_m = circle_radius_m(route.robot, sortie)
+            if not radius_m:
+                continue
+            circle = shapely.linestrings([circle_points(sortie[-1].points[-1], radius_m)])
+            if bounds.hit(circle)[0]:
+                message = f"The final circle of {route.robot.name!r} enters an obstacle or its clearance."
+                yield Fault(3, message, bounds.where_hit(circle), route.robot.name)
 
 
 def area_faults(plan: Plan, legs: LegTable, space: FreeSpace) -> Iterator[Fault]:
-    bounds = Bounds(plan.site, plan.job.clearance)
-    bad = bounds.leave(legs.lines)
+    """Promise 4: no leg leaves the area, but for transit that has cause to."""
+    bounds = Bounds(plan.site, plan.request.clearance_m)
+    bad = _too_near(plan, legs.lines, plan.narrowings, Bounds.leave)
     if plan.job.may_leave:
         bad &= legs.kind == "work"
     elif (transit := bad & (legs.kind == "transit")).any():
@@ -85,12 +124,15 @@ def area_faults(plan: Plan, legs: LegTable, space: FreeSpace) -> Iterator[Fault]
         tail, head = _journeys(legs, polygons(space.configuration_space))
         excused = straight & ((tail != head) | (tail < 0))
         excused |= np.minimum(*_journeys(legs, space.networks)) < 0
+        # An aeroplane may need more room than the area has, to take off and to come home.
+        is_aeroplane = np.array([not robot.can_stop for robot in plan.fleet])[legs.robot]
+        excused |= is_aeroplane & legs.is_commute()
         if not plan.site.paths.is_empty:
             excused[transit] |= shapely.covers(space.roads.buffer(SLACK_M, quad_segs=1), legs.lines[transit])
         bad &= ~(transit & excused)
     for name, paths in _by_robot(plan, legs, bad):
         message = f"{len(paths)} leg(s) of {name!r} leave the area or the clearance inside its edge."
-        yield Fault(4, message, bounds.where_left(paths))
+        yield Fault(4, message, bounds.where_left(paths), name)
 
 
 def _journeys(legs: LegTable, pieces: np.ndarray) -> np.ndarray:
@@ -134,12 +176,19 @@ def continuity_faults(plan: Plan) -> Iterator[Fault]:
             if robot.start is not None:
                 # In a replan the first sortie begins where the robot stands.
                 ends = [sorties[0][0].points[0]] * (not (plan.resumed or route.move_before(stay.start)))
-                ends += [sorties[-1][-1].points[-1]] * (not route.move_before(stay.stop))
-                ends += [
-                    p for a, b in pairwise(sorties) for p in (a[-1].points[-1], b[0].points[0]) if not away
-                ]
+                returning = [] if route.move_before(stay.stop) else [sorties[-1]]
+                if not away:
+                    ends += [sortie[0].points[0] for sortie in sorties[1:]]
+                    returning += sorties[:-1]
+                # An aeroplane's final circle may lie beside home, and its pilot lands it from there.
+                ends += [each[-1].points[-1] for each in returning if not _circles_near_home(robot, each)]
                 pairs += [(end, np.array(robot.start)) for end in ends]
             yield from _gap_faults(pairs, f"A sortie of {robot.name!r} misses its start")
+
+
+def _circles_near_home(robot: Robot, sortie: Sortie) -> bool:
+    radius_m = circle_radius_m(robot, sortie)
+    return bool(radius_m) and math.dist(sortie[-1].points[-1], robot.start or ()) < _CIRCLE_RADII * radius_m
 
 
 def _gap_faults(pairs: list[tuple[np.ndarray, np.ndarray]], what: str) -> Iterator[Fault]:

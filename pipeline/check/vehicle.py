@@ -61,10 +61,12 @@ def tank_faults(plan: Plan) -> Iterator[Fault]:
         for number, sortie in enumerate(route.sorties if route.robot.tank_l else (), 1):
             robot, work = route.robot, [leg for leg in sortie if leg.kind == "work"]
             used_l = robot.litres(sum(leg.length_m for leg in work))
-            if used_l > (robot.tank_l or 0) * (1 + TANK_SLACK):
+            held_l = robot.tank_l or 0.0
+            if number == 1 and not route.swaps_first:
+                held_l -= robot.used_l
+            if work and used_l > held_l + TANK_SLACK * (robot.tank_l or 0.0):
                 message = (
-                    f"Sortie {number} of {robot.name!r} uses {used_l:,.1f} l; its tank holds "
-                    f"{robot.tank_l:g}."
+                    f"Sortie {number} of {robot.name!r} uses {used_l:,.1f} l; its tank holds {held_l:.4g}."
                 )
                 yield Fault(7, message, shapely.MultiLineString([leg.points for leg in work]))
 

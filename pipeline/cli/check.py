@@ -14,18 +14,19 @@ def check(
         Path | None, typer.Option(metavar="FILE", help="Write where it fails to this new GeoJSON file.")
     ] = None,
 ) -> None:
-    """Test the promises on a plan folder as it is now. Exit 1 if one is broken.
+    """Test the promises on a plan folder and its mission files, as they are now. Exit 1 if one is broken.
 
     Example: tamp check out/farm --faults faults.geojson
     """
-    from pipeline.check import PROMISES, check_plan
+    from pipeline.api.check import check_folder
+    from pipeline.check import PROMISES
     from pipeline.io.export.layers import faults_geojson
-    from pipeline.io.store.load import changed_files, load_rounded
 
-    rounded, summary = load_rounded(folder)
-    verdict = check_plan(rounded.plan)
-    for promise, wording in list(PROMISES.items())[: rounded.plan.promises]:
+    rounded, verdict = check_folder(folder)
+    for promise, wording in PROMISES.items():
         broken = [fault for fault in verdict.faults if fault.promise == promise]
+        if promise > rounded.plan.promises and not broken:
+            continue
         typer.echo(f"{'FAIL' if broken else 'ok  '}  {promise}. {wording}")
         for fault in broken:
             typer.echo(f"         {fault.describe(rounded.plan.site.frame)}")
@@ -34,8 +35,6 @@ def check(
     )
     typer.echo(f"Swept: {verdict.swept_share:.2%} of all the free ground.")
     warn(verdict.warnings)
-    if changed := changed_files(folder, summary):
-        warn([f"Changed or removed since the plan was written: {', '.join(changed)}."])
     if not verdict.ok:
         if faults:
             with faults.open("xb") as file:

@@ -11,7 +11,7 @@ from typing import Any
 import typer
 
 from pipeline.base.errors import TampError, bug_message, notice_of
-from pipeline.base.notice import as_notice
+from pipeline.base.notice import Notice, as_notice
 from pipeline.cli.options import flag_of, with_flags
 
 BUG_EXIT = 70
@@ -25,6 +25,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         if debug:
             logging.basicConfig(format="%(relativeCreated)7.0f ms  %(message)s")
             logging.getLogger("pipeline").setLevel(logging.DEBUG)
+        # Readers log the notices that no site carries, as those of a batch's register.
+        logging.getLogger("pipeline.read").addFilter(_with_flags_in_notices)
         try:
             command(**given)
         except (BrokenPipeError, typer.Exit):
@@ -41,6 +43,14 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     return with_flags(
         run, command, [Parameter("debug", Parameter.KEYWORD_ONLY, default=flag, annotation=bool)]
     )
+
+
+def _with_flags_in_notices(record: logging.LogRecord) -> bool:
+    if isinstance(record.args, tuple):
+        record.args = tuple(
+            each.worded(flag_of) if isinstance(each, Notice) else each for each in record.args
+        )
+    return True
 
 
 def warn(warnings: Iterable[str | Mapping[str, Any]]) -> None:

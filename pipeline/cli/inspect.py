@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pipeline.base.notice import as_notice
 from pipeline.cli.console import print_table
-from pipeline.cli.options import Settings, job_flags
+from pipeline.cli.options import Settings, flag_of, job_flags
 
 if TYPE_CHECKING:
     from pipeline.io.read.overview import LayerView
@@ -78,8 +79,8 @@ def inspect(
     for view in found.layers:
         _print_layer(view)
     for note in found.notes:
-        _say(f"Note: {note}")
+        _say(f"Note: {as_notice(note).worded(flag_of)}")
     if found.site is None:
-        _say(f"Not ready to plan: {found.problem}")
+        _say(f"Not ready to plan: {as_notice(found.problem or '').worded(flag_of)}")
     else:
         _print_site(found.site)

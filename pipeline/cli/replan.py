@@ -35,7 +35,7 @@ def _newcomers(text: str) -> list[dict[str, Any]]:
     return [{"name": name, "start": start} if equals else {"name": text}]
 
 
-@job_flags(only=("obstacles", "obstacle_radius", "dem", "formats"))
+@job_flags(only=("obstacles", "obstacle_radius", "dem", "clearance", "formats"))
 def replan(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The plan so far. It is not changed.")],
     *,
@@ -77,7 +77,7 @@ def replan(
     from pipeline.api.replan.remainder import replan as plan_the_rest
     from pipeline.io.files.publish import check_target
 
-    if not (done or log or after or drop or join or settings.get("obstacles")):
+    if not (done or log or after or drop or join or settings.get("obstacles") or "clearance" in settings):
         raise InputError("Say what has changed: --done, --log, --after, --drop, --join or --obstacles.")
     old = folder.resolve()
     out = out or old.with_name(f"{old.name}-replan")

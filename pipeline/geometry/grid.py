@@ -1,6 +1,6 @@
 """Values on a raster grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,13 @@ class Surface:
     west_m: float
     south_m: float
     step_m: float
+    gaps: np.ndarray | None = None
+    """True for the cells that the source had no value for. They hold their nearest neighbour's."""
+
+    def knows(self, points: np.ndarray) -> np.ndarray:
+        """Tell which of (n, 2) points have a real value: they lie on the grid, and in none of its gaps."""
+        gaps = np.broadcast_to(False, self.values.shape) if self.gaps is None else self.gaps
+        return replace(self, values=gaps).at(points, beyond=1.0) == 0
 
     def at(self, points: np.ndarray, beyond: float | None = None) -> np.ndarray:
         """The value of the cell under each of (n, 2) points. Off the grid it is `beyond`, or the edge's."""

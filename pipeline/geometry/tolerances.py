@@ -18,3 +18,5 @@ STANDING_M = 0.05
 """A shorter step has no heading of its own: rounding could turn it anywhere, and no machine steers for it."""
 CRUMB_M2 = 0.01
 """A smaller piece of ground is dropped, since rounding could fold it."""
+DECIMALS = 8
+"""Of a degree, in files. That is about a millimetre."""

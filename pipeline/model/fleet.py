@@ -11,10 +11,12 @@ from typing import Any
 from pipeline.base.errors import InputError
 from pipeline.model.piloting import with_autopilot
 from pipeline.model.site import Site
+from pipeline.model.tools import with_tools
 from pipeline.settings.job import Job, RobotSettings
 from pipeline.settings.keys import MACHINE_GROUPS, CellParams, MachineKeys, PatternParams, Point, keys_of
 from pipeline.settings.presets import preset
 from pipeline.settings.values import UNLIMITED_S
+from pipeline.vehicle.photos import photos_hold_swath
 from pipeline.vehicle.robot import AIRCRAFT, ATTRIBUTES, Robot
 
 _MACHINE_KEYS = keys_of(*MACHINE_GROUPS)
@@ -26,6 +28,8 @@ _JOINERS = "\u200b\u200c\u200d\ufeff"
 _UNSEEN = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 """Controls, line breaks and marks that reorder text. Odd spaces, and the joiners within emoji, are fine."""
 _LEVEL_M = 10.0
+_MOST_LEVELS_BELOW = 2
+"""Lower levels are left for the aeroplanes that have finished and circle."""
 _NOT_WITH_PATTERN = {
     "laps": {"heading", "headland_order", "headland_passes"},
     "corridor": {"heading", "headland_order", "headland_direction", "headland_passes"},
@@ -44,7 +48,7 @@ def apply_preset(job: Job) -> Job:
         and key not in job.model_fields_set
         and all(each.get(key) == value for each in presets)
     }
-    return job.model_copy(update=agreed)
+    return job.with_defaults(**agreed)
 
 
 def build_fleet(job: Job, site: Site) -> tuple[Robot, ...]:
@@ -58,8 +62,9 @@ def build_fleet(job: Job, site: Site) -> tuple[Robot, ...]:
     if job.height and not any(robot.flies or robot.trigger_distance_m for robot in fleet):
         raise InputError(f"height = {job.height:g} is set, but no robot flies. Set an aircraft's --vehicle.")
     check_names(fleet)
+    fleet = with_tools(fleet, job, tables)
     _check_pattern(job, fleet)
-    fleet = fleet if job.height or job.gsd else _stacked(fleet, tables, job.ceiling)
+    fleet = fleet if job.height or job.gsd else _stacked(fleet, tables, job)
     shared_out = zip(fleet, _starts(job, site, fleet), _shares(tables), strict=True)
     return tuple(replace(robot, start=start, share=share) for robot, start, share in shared_out)
 
@@ -79,12 +84,19 @@ def _check_pattern(job: Job, fleet: list[Robot]) -> None:
         )
 
 
-def _stacked(fleet: list[Robot], tables: list[RobotSettings], ceiling_m: float) -> list[Robot]:
-    """Fixed-wings turn over each other's ground and cannot wait. With no height set, each gets its own."""
+def _stacked(fleet: list[Robot], tables: list[RobotSettings], job: Job) -> list[Robot]:
+    """Give each aeroplane that has no height set a level of its own, since none can wait for another.
+
+    The levels go up from the preset's height to the ceiling, then down from it, and then repeat.
+    """
+    # An aeroplane cannot follow every dip of the terrain, so it needs room below the ceiling.
+    top_m = job.ceiling - _LEVEL_M if job.dem else job.ceiling
     planes = [i for i, robot in enumerate(fleet) if not (robot.can_stop or tables[i].height or tables[i].gsd)]
     for place, index in enumerate(planes):
-        levels = max(int((ceiling_m - fleet[index].height_m) // _LEVEL_M), 0) + 1
-        fleet[index] = replace(fleet[index], height_m=fleet[index].height_m + place % levels * _LEVEL_M)
+        usual_m = fleet[index].height_m
+        above = range(max(int((top_m - usual_m) // _LEVEL_M), 0) + 1)
+        levels = [*above, *range(-1, -_MOST_LEVELS_BELOW - 1, -1)]
+        fleet[index] = replace(fleet[index], height_m=usual_m + levels[place % len(levels)] * _LEVEL_M)
     return fleet
 
 
@@ -123,7 +135,8 @@ def robot_from(job: Job, table: RobotSettings, name: str) -> Robot:
     vehicle = usual.get("vehicle", chosen.get("vehicle"))
     # A preset's height goes with its own camera only, and gives way to a gsd.
     optics = {key: usual[key] for key in ("camera", "height")[: 2 - ("gsd" in chosen)] if "camera" in usual}
-    keys: dict[str, Any] = _USUAL | usual | _from_camera(_USUAL | optics | chosen, name) | chosen
+    from_camera = _from_camera(_USUAL | optics | chosen, name)
+    keys: dict[str, Any] = _USUAL | usual | from_camera | chosen
     keys["vehicle"] = vehicle
     if "swath" not in keys:
         raise InputError(
@@ -131,7 +144,7 @@ def robot_from(job: Job, table: RobotSettings, name: str) -> Robot:
         )
     if vehicle == "fixed-wing" and keys["turn_radius"] == 0:
         raise InputError(f"turn_radius = 0 for {name!r}, but a fixed-wing cannot turn on the spot. Raise it.")
-    if job.tool == "sprayer" and "tool_shape" not in chosen:
+    if (table.tool or job.tool) == "sprayer" and "tool_shape" not in chosen:
         keys["tool_shape"] = "boom"
     if "side_overlap" in chosen and "camera" not in keys and "overlap" not in chosen:
         keys["overlap"] = chosen["side_overlap"]
@@ -149,7 +162,22 @@ def robot_from(job: Job, table: RobotSettings, name: str) -> Robot:
     if keys.get("endurance", UNLIMITED_S) >= UNLIMITED_S:
         unused += ["endurance", "reserve", "charge", *["swap_time"] * ("tank" not in keys)]
     robot = Robot(name, **{to: keys[k] for k, to in ATTRIBUTES.items() if k in keys and k not in unused})
+    robot = replace(robot, terrain_tolerance_m=_terrain_tolerance_m(job, table), photo_m=keys.get("photo"))
+    # A disc would be credited with ground past the ends of lanes that no photo shows.
+    if "tool_shape" not in chosen and not photos_hold_swath(robot):
+        robot = replace(robot, tool_shape="boom")
     return with_autopilot(robot, chosen.keys(), job)
+
+
+def _terrain_tolerance_m(job: Job, table: RobotSettings) -> float:
+    """Return the robot's own tolerance, or else the one that the user set for all, or else its preset's."""
+    if table.terrain_tolerance is not None:
+        return table.terrain_tolerance
+    if "terrain_tolerance" in job.model_fields_set:
+        return job.terrain_tolerance
+    vehicle = table.vehicle or job.vehicle
+    of_preset = preset("vehicle", vehicle) if vehicle else {}
+    return float(of_preset.get("terrain_tolerance", Robot.terrain_tolerance_m))
 
 
 def _check_tool(keys: dict[str, Any], chosen: dict[str, Any], name: str) -> None:
@@ -188,8 +216,8 @@ def camera_warnings(job: Job, fleet: Sequence[Robot]) -> Iterator[str]:
             )
 
 
-def _from_camera(keys: dict[str, Any], name: str) -> dict[str, float]:
-    """The height, swath and trigger distance that a camera implies."""
+def _from_camera(keys: dict[str, Any], name: str) -> dict[str, Any]:
+    """The height, swath, trigger distance and size of a photo that a camera implies."""
     camera, height_m, gsd_cm = keys.get("camera"), keys.get("height"), keys.get("gsd")
     if camera is None:
         if gsd_cm:
@@ -210,6 +238,7 @@ def _from_camera(keys: dict[str, Any], name: str) -> dict[str, float]:
     swath_m = camera.sensor_width * scale * (1 - keys["side_overlap"])
     trigger_m = camera.sensor_height * scale * (1 - keys["front_overlap"])
     found = {"height": height_m, "swath": swath_m, "trigger_distance": trigger_m}
+    found["photo"] = camera.sensor_width * scale, camera.sensor_height * scale
     return found | (
         {"gsd": 100 * scale * camera.sensor_width / camera.image_width} if camera.image_width else {}
     )

@@ -51,6 +51,7 @@ _NEEDS = (
         "an aircraft, a slope_cost or a max_slope",
         lambda r, keys: r.flies or keys.keys() & {"slope_cost", "max_slope"},
     ),
+    Need(("pad_spacing",), "several robots with a vehicle", lambda r, keys: r.vehicle and keys["robots"] > 1),
     Need(("dem_unit",), "a dem", lambda _, keys: "dem" in keys),
     Need(
         ("cost_raster", "zones", "slope_cost"),

@@ -5,7 +5,11 @@ from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
 
 from pipeline.base.errors import ImpossibleJobError, InputError
-from pipeline.model.free_space import start_aprons, start_refused
+from pipeline.base.notice import Notice
+from pipeline.model.clearance import start_narrowings
+from pipeline.model.free_space import start_refused
+from pipeline.model.plan import Plan
+from pipeline.model.request import Request, safe_clearance_m
 from pipeline.model.site import Site
 from pipeline.settings.job import Job
 from pipeline.vehicle.autopilots import BANKED_M_S2
@@ -16,10 +20,6 @@ from pipeline.vehicle.wind import airspeed_m_s
 _AUTOPILOT_OF = {"qgc": "ardupilot", "waypoints": "ardupilot", "px4": "px4", "dji": "dji", "litchi": "dji"}
 _MOST_WIND = 0.9
 """Of the airspeed. In more it makes next to no headway, and any gust blows it away."""
-_CHORD_CLEARANCES = 0.5
-"""The most of a clearance that a mission's chords may take."""
-_CLEARANCE_SHARES = (1.0, 0.5, 0.0)
-"""A site with no room for the preset's clearance is still planned, with a warning."""
 
 
 def with_autopilot(robot: Robot, chosen: Set[str], job: Job) -> Robot:
@@ -43,7 +43,6 @@ def with_autopilot(robot: Robot, chosen: Set[str], job: Job) -> Robot:
         robot = replace(robot, turn_radius_m=max(robot.turn_radius_m, float(downwind_m)))
     if robot.vehicle:
         robot = replace(robot, chord_m=pace.chord_radii * robot.turn_radius_m)
-        robot = within_clearance(robot, job.clearance) if "clearance" in job.model_fields_set else robot
     if {"turn_time", "acceleration"} <= chosen:
         raise InputError(f"turn_time and acceleration each price the turns of {robot.name!r}. Give only one.")
     if pace.profile and "turn_time" not in chosen and (robot.vehicle or robot.acceleration_m_s2):
@@ -52,10 +51,6 @@ def with_autopilot(robot: Robot, chosen: Set[str], job: Job) -> Robot:
             robot, turn_time_s=round(CostModel(replace(robot, wind_speed_m_s=0.0)).half_turn_s(), 2)
         )
     return robot
-
-
-def within_clearance(robot: Robot, clearance_m: float) -> Robot:
-    return replace(robot, chord_m=min(robot.chord_m, _CHORD_CLEARANCES * clearance_m))
 
 
 def _implied_autopilot(job: Job, robot: Robot) -> str:
@@ -80,24 +75,19 @@ def _check_wind(robot: Robot) -> None:
         )
 
 
-def safe_clearance_m(fleet: Sequence[Robot]) -> float:
-    """A fleet shares one free space, so it has the clearance of the robot that needs most."""
-    return round(max(robot.safe_clearance_m for robot in fleet), 2)
-
-
 def has_no_margin(robot: Robot, clearance_m: float) -> bool:
     """Whether it is the abstract robot, with less clearance than any autopilot needs."""
     return robot.vehicle is None and clearance_m <= robot.pace.tracking_m
 
 
-def cleared_jobs(job: Job, site: Site, fleet: Sequence[Robot]) -> list[Job]:
-    """The job with the clearances to try: the user's own, or else the fleet's and then less."""
-    if "clearance" in job.model_fields_set or not (needed_m := safe_clearance_m(fleet)):
-        for start in (robot.start for robot in fleet if robot.start):
-            if start_aprons(site.barred, job.clearance, [start]):
-                raise start_refused(site, job.clearance, start)
-        return [job]
-    return [job.model_copy(update={"clearance": round(share * needed_m, 2)}) for share in _CLEARANCE_SHARES]
+def refuse_tight_starts(request: Request, site: Site, fleet: Sequence[Robot]) -> None:
+    """Refuse a start within a clearance that cannot be narrowed: the user's own, or an aeroplane's."""
+    may_narrow = request.least_clearance_m < request.clearance_m
+    for robot in fleet:
+        if robot.start is None or (may_narrow and robot.can_stop):
+            continue
+        if start_narrowings(site.barred, request.clearance_m, [robot.start]):
+            raise start_refused(site, request.clearance_m, robot.start)
 
 
 def piloting_warnings(job: Job, fleet: Sequence[Robot]) -> Iterator[str]:
@@ -115,4 +105,24 @@ def piloting_warnings(job: Job, fleet: Sequence[Robot]) -> Iterator[str]:
         yield (
             f"margin takes a {driven[0].vehicle} {job.margin:g} m past the boundary. Check that it may go "
             "there."
+        )
+
+
+def narrowing_warnings(plan: Plan) -> Iterator[Notice]:
+    """Name each place at which the paths keep less than the clearance, and the metres that are left."""
+    frame = plan.site.frame
+    clearance_m = plan.request.clearance_m
+    starts = [robot.start for robot in plan.fleet if robot.start]
+    places = [("The ground is too narrow at", each) for each in plan.narrowings]
+    places += [
+        ("An obstacle is near the start", each)
+        for each in start_narrowings(plan.site.barred, clearance_m, starts)
+    ]
+    for cause, narrowing in places:
+        yield Notice(
+            "clearance-narrowed",
+            f"{cause} {frame.describe(narrowing.place)}, so paths keep only {narrowing.kept_m:.2f} m there, and "
+            f"not the clearance of {clearance_m:g} m. A machine that strays may touch something.",
+            "Watch it there, or set `clearance` to have such a job refused.",
+            place=frame.to_user(narrowing.place),
         )

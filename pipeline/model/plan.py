@@ -17,11 +17,14 @@ from pipeline.base.messages import format_area
 from pipeline.drawing.notebook import Shown
 from pipeline.drawing.style import colour
 from pipeline.geometry.grid import Surface
+from pipeline.model.clearance import Narrowing
 from pipeline.model.regions import Region
+from pipeline.model.request import Request
 from pipeline.model.site import Site
 from pipeline.model.sweep import Sweep
 from pipeline.settings.job import Job
 from pipeline.vehicle.cost import CostModel
+from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import LAYERS, Routes
 
 if TYPE_CHECKING:
@@ -65,7 +68,7 @@ class Plan(Shown):
 
     The check holds the plan to these two, as it does to its `encounters`.
     """
-    promises: int = 8
+    promises: int = 10
     """How many promises it was written under."""
     missions: Mapping[str, bytes] = field(default_factory=dict)
     """The `.plan` and `.waypoints` files of the folder that it came from, whose items a replan counts."""
@@ -73,6 +76,29 @@ class Plan(Shown):
     """The planner kept its robots clear of each other, and the check holds it to that."""
     half_done: tuple[BaseGeometry, ...] = ()
     """In the replan of a crosshatch, the ground covered before in each direction."""
+    narrowings: tuple[Narrowing, ...] = ()
+    """The gates and necks at which a preset's clearance does not fit, and what is kept there."""
+    findings: tuple[str, ...] = ()
+    """Those of its `warnings` that come from the check and the export. Each write finds them anew."""
+
+    @property
+    def own_warnings(self) -> tuple[str, ...]:
+        """The warnings from planning, without the `findings`."""
+        return tuple(warning for warning in self.warnings if warning not in self.findings)
+
+    @property
+    def fleet(self) -> tuple[Robot, ...]:
+        return tuple(route.robot for route in self.routes)
+
+    @cached_property
+    def request(self) -> Request:
+        """What the user asked for, which the check holds the plan to."""
+        return Request.of(self.job, self.fleet)
+
+    @property
+    def checks_missions(self) -> bool:
+        """Whether it was written under the promises about missions. Older plans promise only their routes."""
+        return self.promises >= 10
 
     @property
     def layers(self) -> tuple[int, ...]:

@@ -9,15 +9,13 @@ from pipeline.model.sweep import Sweep
 
 @dataclass(frozen=True, eq=False)
 class RobotState:
-    """One robot as the day begins. The defaults are a robot at its start. Its charge is in its `Robot`."""
+    """One robot as the day begins. By default it is at its start. Charge and tank are in its `Robot`."""
 
     position: tuple[float, float] | None = None
     heading_rad: float | None = None
     """The way it faces, anticlockwise from east."""
     region: BaseGeometry | None = None
     """Its ground in the earlier plan."""
-    used_l: float = 0.0
-    """Of its tank."""
 
 
 @dataclass(frozen=True, eq=False)

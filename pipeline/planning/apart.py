@@ -17,11 +17,15 @@ import shapely
 from pipeline.base.cores import in_parallel
 from pipeline.base.errors import ImpossibleJobError
 from pipeline.check.separation import apart_m
+from pipeline.model.plan import Encounter
 from pipeline.planning.balance import Balancer
 from pipeline.planning.objective import OBJECTIVE, Candidate, TimedRoute
 from pipeline.planning.patterns.passes import Pass
 from pipeline.planning.routing.router import backwards, is_lap
+from pipeline.planning.schedule import deconflict
 from pipeline.planning.schedule.pieces import Pieces, cut_pieces, near, piece_sizes
+from pipeline.planning.stop import Budget
+from pipeline.vehicle.route import Route, Routes
 from pipeline.vehicle.trajectory import Trajectory, trajectories
 
 DRIFT = 0.1
@@ -34,6 +38,8 @@ _TOURS_A_ROUND = (1, 2, 4, 6, 10)
 _WORK_BUDGET = 3000
 """Passes that are routed again in all, for each unit of effort. The first round is free."""
 _BEAM = 12
+_MOST_RETRIES = 16
+"""Other tours that are tried with their waits, where vehicles still meet. Each costs a search for waits."""
 _TIE = 0.01
 """The weight of the mean finish, and of how long a near miss lasts, which only part equal choices."""
 
@@ -97,6 +103,11 @@ class _Choice:
             yield -by.any(axis=0).astype(int)
         yield from (-own.astype(int) for own in by)
 
+    def other_routes(self, index: int) -> Iterator[Route]:
+        """Yield a robot's routes by its other tours, however long they take."""
+        for tours in self._other_tours(index):
+            yield from (timed.route for timed in self._drivable(index, tours))
+
     def add(self, robots: Sequence[int], count: int) -> None:
         jobs = [(index, tours) for index in robots for tours in islice(self.others[index], count)]
         calls = [partial(self._options, *job) for job in jobs]
@@ -105,15 +116,22 @@ class _Choice:
         ):
             self.options[index] += found
 
-    def _options(self, index: int, tours: Callable[[], list[list[Pass] | None]]) -> list[_Option]:
-        first, limit_s = self._first.routes[index], self._first.times_s.max() * (1 + 4 * OBJECTIVE.near_miss)
+    def _drivable(self, index: int, tours: Callable[[], list[list[Pass] | None]]) -> list[TimedRoute]:
         found = []
         for tour in filter(None, tours()):
             with suppress(ImpossibleJobError):
                 timed = self._balancer.timed(tour, index)
-                if not timed.refusal and timed.left_out_m <= first.left_out_m and timed.time_s < limit_s:
-                    found.append(self._option(timed, self._path(timed)))
+                if not timed.refusal and timed.left_out_m <= self._first.routes[index].left_out_m:
+                    found.append(timed)
         return found
+
+    def _options(self, index: int, tours: Callable[[], list[list[Pass] | None]]) -> list[_Option]:
+        limit_s = self._first.times_s.max() * (1 + 4 * OBJECTIVE.near_miss)
+        return [
+            self._option(timed, self._path(timed))
+            for timed in self._drivable(index, tours)
+            if timed.time_s < limit_s
+        ]
 
     def _meetings(self, one: _Option, other: _Option) -> tuple[np.ndarray, np.ndarray]:
         robots = [each.timed.route.robot for each in (one, other)]
@@ -155,7 +173,7 @@ class _Choice:
         return score(beam[0]), beam[0][1]
 
 
-def kept_apart(balancer: Balancer, candidate: Candidate) -> Candidate:
+def kept_apart(balancer: Balancer, candidate: Candidate, clock: Budget) -> Candidate:
     """The candidate with the tours that keep its robots apart best."""
     if sum(bool(each.route.sorties) for each in candidate.routes) < 2 or candidate.flaws.unusable:
         return candidate
@@ -167,10 +185,39 @@ def kept_apart(balancer: Balancer, candidate: Candidate) -> Candidate:
         # To make way, a robot's other neighbours may have to change too.
         meeting = set(choice.robots) if count == 1 else now
         budget -= (count > 1) * count * sum(len(candidate.routes[index].tour) for index in meeting)
-        if not (now and count) or (count > 1 and budget < 0):
+        if not (now and count) or (count > 1 and budget < 0) or clock.out_of_time:
             break
         choice.add(sorted(meeting), count)
         best = min(best, choice.best(), key=lambda each: each[0])
     chosen = dict(zip(choice.robots, best[1], strict=True))
     routes = tuple(chosen[i].timed if i in chosen else each for i, each in enumerate(candidate.routes))
     return replace(candidate, routes=routes)
+
+
+def with_waits(balancer: Balancer, candidate: Candidate) -> tuple[Routes, tuple[Encounter, ...]]:
+    """Add the waits that keep the robots apart. Returns the routes, and the encounters that remain.
+
+    Where vehicles still meet, as when each begins by driving over the other's pad, they try other tours.
+    """
+    problem = balancer.problem
+    routes = [each.route for each in candidate.routes]
+    waited, encounters = deconflict(routes, problem)
+    if not (encounters and any(robot.vehicle for robot in problem.fleet)):
+        return waited, encounters
+    choice = _Choice(balancer, candidate)
+    untried = {index: choice.other_routes(index) for index in choice.robots}
+    numbers = {robot.name: index for index, robot in enumerate(problem.fleet)}
+    for attempt in range(_MOST_RETRIES):
+        if not encounters:
+            break
+        index = numbers[encounters[0].robots[attempt % 2]]
+        other = next(untried[index], None)
+        if other is None:
+            continue
+        changed = [*routes[:index], other, *routes[index + 1 :]]
+        found = deconflict(changed, problem)
+        # An equal count is taken too, since the way out may need both robots to change.
+        if len(found[1]) <= len(encounters):
+            routes = changed
+            waited, encounters = found
+    return waited, encounters

@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +21,7 @@ from pipeline.planning.routing.cell_work import CellWork
 from pipeline.planning.routing.router import Router, backwards
 from pipeline.planning.schedule import fit_to_day
 from pipeline.planning.stop import Budget
+from pipeline.vehicle.robot import Robot
 
 _LEAST_KEPT = 0.3
 """Of its load, by any robot in one round."""
@@ -44,6 +47,14 @@ class Balancer:
         ]
         self._routes: dict[tuple[int, bytes, tuple[Pass, ...]], TimedRoute] = {}
 
+    def for_fleet(self, fleet: Sequence[Robot]) -> "Balancer":
+        """Return a balancer over the same cells and work, for the same robots at other starts."""
+        moved = copy(self)
+        moved.problem = replace(self.problem, fleet=tuple(fleet))
+        moved.router = self.router.for_starts_of(moved.problem)
+        moved._routes = {}
+        return moved
+
     def _route(self, own: np.ndarray, index: int, extra: Sequence[Pass]) -> TimedRoute:
         found = self.timed(self.router.tour(self.work.passes(own, index, extra), index), index)
         in_wind = self.problem.fleet[index].wind_speed_m_s and not self.problem.resume
@@ -68,7 +79,7 @@ class Balancer:
             route = fit_to_day(route, self.problem, self.router.motions[index])
         except ImpossibleJobError as error:
             # Ground beyond this robot's range may be within another's.
-            refusal = str(error)
+            refusal = error.notice
         if not (timed := cost.schedules(route)):
             return TimedRoute(route, 0.0, Day(0.0, 0.0), left_out_m, refusal, tour)
         time_s = cost.route_s(route, timed) * (OBJECTIVE.refused_time if refusal else 1)

@@ -50,7 +50,7 @@ class Search:
 
     def __init__(self, problem: Problem, progress: Progress | None = None) -> None:
         self._problem, self._cost = problem, problem.costs[problem.widest]
-        self._budget = Budget(problem.search.time_limit, progress)
+        self.budget = Budget(problem.search.time_limit, progress)
         self._graphs = VisibilityGraphs(problem.space)
         is_lanes = problem.patterns.pattern in (None, "lanes")
         self._has_free_headings = (
@@ -61,7 +61,7 @@ class Search:
 
     def sweeps(self, *, arms: bool = True) -> tuple[Sweep, ...]:
         arms &= self._has_free_headings
-        return find_sweeps(self._problem.space, self._cost, self._problem.cells.heading, arms=arms)
+        return find_sweeps(self._problem.work_space, self._cost, self._problem.cells.heading, arms=arms)
 
     def _router(self, sweeps: tuple[Sweep, ...]) -> Router:
         if sweeps not in self._routers:
@@ -98,13 +98,13 @@ class Search:
         """The quickest when routed for one robot, and any that is close."""
         problem, cost, router = self._problem, self._cost, self._router(first)
         most = int(problem.search.effort * min(_LAYOUT_BUDGET / max(router.size, 1), _MOST_LAYOUTS))
-        if problem.resume or not (most and self._has_free_headings) or self._budget.out_of_time:
+        if problem.resume or not (most and self._has_free_headings) or self.budget.out_of_time:
             return [first]
         plain = self.sweeps(arms=False) if len(first) > len(polygons(problem.space.reachable)) else first
         # Another heading has more turns, and can win only by what this one loses at its edges.
         fill = router.works[problem.widest].fill
         edges_s = cost.lanes_s(sum(work.length_m for work in fill), len(fill) + _ODD_LANES)
-        rivals = rival_sweeps(problem.space, plain, cost, lane_changes_s(plain, cost) + edges_s, most)
+        rivals = rival_sweeps(problem.work_space, plain, cost, lane_changes_s(plain, cost) + edges_s, most)
         if len(layouts := list(dict.fromkeys([first, plain, *rivals]))[: most + 1]) == 1:
             return layouts
         times_s = np.array(in_parallel([partial(self._alone_s, each) for each in layouts]))
@@ -113,7 +113,7 @@ class Search:
         return [layouts[index] for index in order if times_s[index] <= _CLOSE * times_s.min()]
 
     def best(self) -> Candidate:
-        problem, budget = self._problem, self._budget
+        problem, budget = self._problem, self.budget
         budget.report("Laying lanes", 0.05)
         cells = self._cells((problem.resume and problem.resume.sweeps) or self.sweeps())
         layouts = self._layouts(cells.sweeps)
@@ -153,16 +153,16 @@ class Search:
         )
 
     def _rebalance(self, candidate: Candidate, rounds: int) -> Candidate:
-        return self.balancer(candidate.cells).rebalance(candidate, rounds, self._budget)
+        return self.balancer(candidate.cells).rebalance(candidate, rounds, self.budget)
 
     def _initial(self, cells: Cells, most: int) -> list[Candidate]:
         """Initial solutions that differ in their times."""
         found: dict[bytes, Candidate] = {}
         for labels in islice(self._partitions(cells), most):
-            self._budget.spend()
+            self.budget.spend()
             candidate = self.balancer(cells).measure(labels)
             found.setdefault(np.sort(candidate.times_s).round(3).tobytes(), candidate)
-            if self._budget.out_of_time:
+            if self.budget.out_of_time:
                 break
         return list(found.values())
 
@@ -191,7 +191,7 @@ class Search:
         per_robot = len(cells.sweeps)
         parts = cells.mesh.dissolve(candidate.labels * per_robot + cells.sweep, robots * per_robot)
         regions = [parts[index * per_robot : (index + 1) * per_robot] for index in range(robots)]
-        if (sweeps := regional_sweeps(self._problem.space, cells.sweeps, regions, self._cost)) is None:
+        if (sweeps := regional_sweeps(self._problem.work_space, cells.sweeps, regions, self._cost)) is None:
             return []
         balancer = self.balancer(self._cells(sweeps))
         labels = candidate.labels[cells.mesh.locate(balancer.cells.centres)]

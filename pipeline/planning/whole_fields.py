@@ -4,6 +4,7 @@ import numpy as np
 
 from pipeline.planning.balance import Balancer
 from pipeline.planning.objective import OBJECTIVE, Candidate
+from pipeline.planning.stop import Budget
 
 _TRIALS, _STEPS = 6, 20
 """Assignments that are routed, and steps on estimates between two of them."""
@@ -11,7 +12,7 @@ _DETOUR = 1.5
 """A field adds this many times its distance from the robot's nearest other stop to a round."""
 
 
-def with_whole_fields(balancer: Balancer, best: Candidate) -> Candidate:
+def with_whole_fields(balancer: Balancer, best: Candidate, budget: Budget) -> Candidate:
     """The candidate with the fewest shared fields that was found to finish nearly as early."""
     problem, fields = balancer.problem, balancer.router.fields
     if len(fields) < 2 or problem.search.balance != "time" or any(robot.share for robot in problem.fleet):
@@ -36,7 +37,7 @@ def with_whole_fields(balancer: Balancer, best: Candidate) -> Candidate:
         _TRIALS * bool(len(shared) and len(fields) >= robots and work_s.min(axis=1).max() < limit_s)
     ):
         owner = _evened(balancer, owner, times_s, work_s)
-        if owner.tobytes() in tried:
+        if owner.tobytes() in tried or budget.out_of_time:
             break
         tried.add(owner.tobytes())
         found.append(balancer.measure(owner[field]))
@@ -44,6 +45,8 @@ def with_whole_fields(balancer: Balancer, best: Candidate) -> Candidate:
     if good := [each for each in found if is_good(each)]:
         return min(good, key=lambda each: each.times_s.max())
     for each in shared:
+        if budget.out_of_time:
+            break
         given_s = work_s[each] * (1 - loads[each] / loads[each].sum())
         if (best.times_s + given_s)[robot := loads[each].argmax()] < limit_s * (1 + OBJECTIVE.whole):
             candidate = balancer.measure(np.where(field == each, robot, best.labels))

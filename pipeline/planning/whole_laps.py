@@ -17,13 +17,17 @@ from pipeline.planning.stop import Budget
 _ROUNDS = 8
 
 
-def with_whole_laps(balancer: Balancer, best: Candidate) -> Candidate:
+def with_whole_laps(balancer: Balancer, best: Candidate, budget: Budget) -> Candidate:
     """Only for headlands whose order or direction is set. A lap's machine gets the ground under it."""
     problem, shared = balancer.problem, balancer.work
     work, robots, ground = shared.works[0], len(problem.fleet), problem.space.reachable
     laps = [each.points for each in work.passes if each.rank is not None]
     is_plain = problem.search.balance == "time" and not problem.resume and problem.patterns.pattern != "laps"
-    if robots < 2 or not (laps and is_plain and all(each is work for each in shared.works)):
+    if (
+        robots < 2
+        or budget.out_of_time
+        or not (laps and is_plain and all(each is work for each in shared.works))
+    ):
         return best
     rest = polygons(ground.difference(work.tool.swept(laps)))
     inner = polygonal(rest[shapely.area(rest) > shapely.length(rest) * work.tool.swath_m / 2])
@@ -37,7 +41,7 @@ def with_whole_laps(balancer: Balancer, best: Candidate) -> Candidate:
         return best
     drivers = shares[:-1].argmax(axis=1)
     shared.lap_drivers = np.append(drivers, -1)[band]
-    found = balancer.rebalance(balancer.measure(best.labels), _ROUNDS, Budget())
+    found = balancer.rebalance(balancer.measure(best.labels), _ROUNDS, budget)
     shapes = tuple(
         polygonal(shapely.union_all([region.shape.intersection(inner), *bands[drivers == index]]), CRUMB_M2)
         for index, region in enumerate(Regions(found.cells, problem.fleet, found.labels))

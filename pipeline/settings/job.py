@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import fields
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar, get_type_hints
 
 from pydantic import BaseModel, BeforeValidator, Field, create_model
 
@@ -16,6 +16,10 @@ class _Keyed(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     def part(self, group: type[Group]) -> Group:
         """One group of the keys, as a small frozen value."""
         return group(**{name: getattr(self, name) for name in group.__annotations__})
+
+    def with_defaults(self, **values: Any) -> Self:
+        """Return a copy that holds these values. Those that the user did not set still count as not set."""
+        return self.model_construct(set(self.model_fields_set), **(dict(self) | values))
 
     def given(self, *groups: type) -> dict[str, Any]:
         """The keys of these groups that hold something other than their default."""
@@ -50,6 +54,7 @@ if TYPE_CHECKING:
 
     class Job(SourceSettings, RobotSettings, keys.FleetKeys, _Planning, keys.MissionParams, frozen=True):
         fleet: tuple[RobotSettings, ...]
+        terrain_tolerance: float
 
 else:
     Camera = _model("Camera", keys.CameraKeys)

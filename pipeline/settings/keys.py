@@ -165,6 +165,13 @@ class OwnKeys:
     name: str | None = key("NAME", "In place of robot-1, robot-2 and so on.", example="north")
     start: Point | None = key("LON,LAT", "Where it sets out and comes back.", example=[8.541, 47.376])
     share: float | None = key("SHARE", "A fixed part of the ground; the others finish together.", gt=0, lt=1)
+    terrain_tolerance: float | None = key("METRES", "How far this aircraft's height may be off.", ge=0.1)
+    tool: Literal["none", "camera", "sprayer", "relay", "servo", "actuator"] | None = key(
+        "NAME", "What this robot switches on for work legs."
+    )
+    tool_channel: int | None = key("N", "The number of this robot's relay, servo or actuator.", ge=0, le=32)
+    tool_on: float | None = key("VALUE", "The value that switches this robot's tool on.")
+    tool_off: float | None = key("VALUE", "The value that switches this robot's tool off.")
 
 
 @dataclass(frozen=True)
@@ -174,6 +181,12 @@ class FleetKeys:
     robots: int | None = key("N", "How many robots.", ge=1, example=2)
     fleet: tuple[OwnKeys, ...] = key("FILE", "Robots that differ, as TOML or CSV.", (), parse=None)
     starts: tuple[Point, ...] = key("LON,LAT", "One for all, or one each.", (), example=[[8.541, 47.376]])
+    pad_spacing: float | None = key(
+        "METRES",
+        "The distance between the places of vehicles that share a start. By default it suits their size.",
+        gt=0,
+        le=10_000,
+    )
 
 
 @dataclass(frozen=True)
@@ -248,7 +261,8 @@ class MissionParams:
     fence_margin: float = key("METRES", "How far outside the area the geofence may lie.", 0.0, ge=0)
     max_fence_points: int | None = key("N", "Fence points that the controller holds.", ge=3)
     tool: Literal["none", "camera", "sprayer", "relay", "servo", "actuator"] | None = key(
-        "NAME", "What is on for work legs, if not the camera of a robot that has one."
+        "NAME",
+        "What is switched on for work legs. By default it is the camera, or the sprayer of a robot with a rate.",
     )
     tool_channel: int | None = key("N", "The number of the relay, servo or actuator.", ge=0, le=32)
     tool_on: float | None = key("VALUE", "Its value when on.")

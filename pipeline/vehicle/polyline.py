@@ -65,5 +65,5 @@ class Chain:
                 begin_m, end_m = max(begin_m, from_m), min(end_m, to_m)
                 inner = (self.along_m > begin_m + SAME_PLACE_M) & (self.along_m < end_m - SAME_PLACE_M)
                 points = np.vstack([self.at([begin_m]), self.points[inner], self.at([end_m])])
-                legs[index] = replace(legs[index], points=points, heights_m=None)
+                legs[index] = replace(legs[index], points=points, heights_m=None, waypoints=None)
         return tuple(legs)

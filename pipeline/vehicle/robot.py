@@ -1,13 +1,29 @@
 """One machine of the fleet, with every setting resolved to metres and seconds."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pipeline.settings.keys import KEYS, MACHINE_GROUPS, keys_of
 from pipeline.vehicle.autopilots import Pace, body_m, pace_of
 from pipeline.vehicle.footprint import Footprint
+from pipeline.vehicle.tool import Tool
 
-AIRCRAFT = ("multirotor", "fixed-wing")
+
+class Airframe(NamedTuple):
+    """What a kind of vehicle can do. Code asks for the ability that it depends on, and never for the kind."""
+
+    flies: bool
+    can_stop: bool = True
+    needs_runway: bool = False
+    holds_airspeed: bool = False
+
+
+ON_THE_GROUND = Airframe(flies=False)
+AIRFRAMES: dict[str | None, Airframe] = {
+    "multirotor": Airframe(flies=True),
+    "fixed-wing": Airframe(flies=True, can_stop=False, needs_runway=True, holds_airspeed=True),
+}
+AIRCRAFT = tuple(AIRFRAMES)
 
 
 @dataclass(frozen=True)
@@ -21,7 +37,10 @@ class Robot:
     turn_time_s: float = KEYS["turn_time"].usual
     """Seconds for each 180 degrees turned, on top of the distance. With an acceleration, only an estimate."""
     start: tuple[float, float] | None = None
-    """In the site's frame. With none, the route begins and ends where that is best."""
+    """Where it sets out and comes back, in the site's frame. In a finished plan this is a vehicle's own pad.
+
+    With none, the route begins and ends where that is best.
+    """
     share: float | None = None
     """A fixed fraction of the ground, kept out of the time balance."""
     vehicle: str | None = None
@@ -61,6 +80,13 @@ class Robot:
     gimbal_pitch_deg: float = KEYS["gimbal_pitch"].usual
     tank_l: float | None = None
     rate_l_ha: float | None = None
+    used_l: float = 0.0
+    """How much of its tank is gone when the plan begins, as in a replan."""
+    terrain_tolerance_m: float = KEYS["terrain_tolerance"].usual
+    tool: Tool | None = None
+    """What its missions switch. None leaves that to the job: see `model/tools.py`."""
+    photo_m: tuple[float, float] | None = None
+    """The width and length of the ground in a photo that is taken straight down, if the camera is known."""
 
     def litres(self, work_m: Any) -> Any:
         """What its tool applies over this much work."""
@@ -73,12 +99,26 @@ class Robot:
 
     @property
     def flies(self) -> bool:
-        return self.vehicle in AIRCRAFT
+        return self._airframe.flies
 
     @property
     def can_stop(self) -> bool:
         """Whether it can wait on its way, and if it flies, climb on the spot."""
-        return self.vehicle != "fixed-wing"
+        return self._airframe.can_stop
+
+    @property
+    def needs_runway(self) -> bool:
+        """Whether it takes off along a line, and ends with a landing pattern or a circle."""
+        return self._airframe.needs_runway
+
+    @property
+    def holds_airspeed(self) -> bool:
+        """Whether its speeds are through the air, so that the wind changes them over the ground."""
+        return self._airframe.holds_airspeed
+
+    @property
+    def _airframe(self) -> Airframe:
+        return AIRFRAMES.get(self.vehicle, ON_THE_GROUND)
 
     @property
     def steers(self) -> bool:
@@ -103,9 +143,17 @@ class Robot:
         """Its body or rigid tool, and how far its autopilot strays. The abstract robot is a point."""
         return self.body_m + self.pace.tracking_m if self.vehicle else 0.0
 
+    @property
+    def spray_reach_m(self) -> float:
+        """How far from its path it sprays or spreads. It is 0 for a robot that applies nothing."""
+        has_sprayer = self.tool is not None and self.tool.kind == "sprayer"
+        if self.rate_l_ha or has_sprayer:
+            return self.swath_m / 2 + abs(self.tool_offset_m)
+        return 0.0
+
     def kind(self) -> Self:
         """Equal for robots that are the same machine."""
-        return replace(self, name="", start=None, share=None, charge=1.0)
+        return replace(self, name="", start=None, share=None, charge=1.0, used_l=0.0)
 
 
 _SUFFIXES = {"METRES": "_m", "M/S": "_m_s", "M/S2": "_m_s2", "TIME": "_s", "DEGREES": "_deg"}

@@ -33,6 +33,8 @@ class Leg:
     """Driven in reverse gear."""
     layer: int = 0
     """Of a crosshatch: 1 or 2 for a lane in that direction. Other work counts for both."""
+    waypoints: np.ndarray | None = None
+    """Which of its points the mission keeps, where the planner has thinned a curve to chords."""
 
     @property
     def length_m(self) -> float:
@@ -43,6 +45,12 @@ class Leg:
 
 
 Sortie = tuple[Leg, ...]
+
+
+def circle_radius_m(robot: Robot, sortie: Sortie) -> float:
+    """Return the radius at which an aeroplane circles round the last point, or 0 if the robot stops there."""
+    ends_in_the_air = not robot.can_stop and sortie[-1].heights(robot)[-1] != 0
+    return robot.turn_radius_m if ends_in_the_air else 0.0
 
 
 class Move(NamedTuple):

@@ -1,14 +1,14 @@
 """Where a robot is through its whole day, in three dimensions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from pipeline.geometry.grid import Surface
 from pipeline.geometry.tolerances import STANDING_M
-from pipeline.vehicle.cost import CostModel
-from pipeline.vehicle.route import Route
+from pipeline.vehicle.cost import CostModel, Schedule
+from pipeline.vehicle.route import Route, circle_radius_m
 
 FOREVER_S = 1e9
 
@@ -30,56 +30,102 @@ class Trajectory:
     """
     flown_s: np.ndarray
     """At each key place, the time since the launch of its sortie."""
+    circle_m: np.ndarray
+    """For each move, the radius at which an aeroplane circles round its place, or 0. It may be anywhere there."""
 
     def at(self, times_s: np.ndarray) -> np.ndarray:
         return np.column_stack([np.interp(times_s, self.times_s, axis) for axis in self.places.T])
 
 
 def trajectories(
-    routes: Sequence[Route], cost: Surface | None, elevation: Surface | None, depot_m: float
+    routes: Sequence[Route],
+    cost: Surface | None,
+    elevation: Surface | None,
+    depot_m: float,
+    *,
+    circles: bool = True,
 ) -> list[Trajectory]:
-    """One for each route. Robots that begin or are based within `depot_m` of each other share a depot."""
+    """Return one for each route. Robots that begin or are based within `depot_m` of each other share a depot.
+
+    Without `circles`, an aeroplane is taken to stop where its route ends, as in plans of formats 1 and 2.
+    """
     bases = np.array([route.robot.start or route.sorties[0][0].points[0] for route in routes], float)
     shared = (np.linalg.norm(bases[:, None] - bases, axis=2) < depot_m).sum(axis=1) > 1
     return [
-        _trajectory(route, cost, elevation, base if in_depot else None)
+        _trajectory(route, cost, elevation, base if in_depot else None, circles)
         for route, base, in_depot in zip(routes, bases, shared, strict=True)
     ]
 
 
 def _trajectory(
-    route: Route, cost: Surface | None, elevation: Surface | None, depot: np.ndarray | None
+    route: Route, cost: Surface | None, elevation: Surface | None, depot: np.ndarray | None, circles: bool
 ) -> Trajectory:
-    times, places, legs, waiting, parked, flown = [], [], [], [], [], []
+    schedules = CostModel(route.robot, cost).schedules(route)
+    parts = []
     legs_before = 0
-    for number, timed in enumerate(CostModel(route.robot, cost).schedules(route)):
-        reached_s = np.append(timed.begin_s, timed.arrive_s[:-1])
-        reached_m = np.append(0.0, timed.heights_m[:-1, 1])
-        # A step is a wait, a turn or climb on the spot, and a move. A landing and a stay end the sortie.
-        used = np.ones((len(timed.leg), 3), bool)
-        used[1:, 0] = np.diff(timed.leg) > 0
-        step, part = np.nonzero(used)
-        time_s = np.column_stack([reached_s, reached_s + timed.wait_s, timed.depart_s])[used]
-        up_m = np.column_stack([reached_m, reached_m, timed.heights_m[:, 0]])[used]
-        last_s, last_m = np.array([(timed.arrive_s[-1], timed.heights_m[-1, 1]), *timed.landing]).T
-        up_m, step = np.append(up_m, last_m), np.append(step, [-1] * len(last_s))
-        point = timed.points[step]
-        if elevation is not None:
-            up_m += elevation.interpolate(point[:1] if route.robot.flies else point)
-        times.append(np.append(time_s, last_s))
-        flown.append(times[-1] - timed.begin_s)
-        places.append(np.column_stack([point, up_m]))
-        legs.append(legs_before + timed.leg[step])
-        waiting.append(np.append(part == 0, [False] * len(last_s)))
-        parked.append(np.zeros(len(point), bool))
+    for number, timed in enumerate(schedules):
+        part = _of_sortie(timed, elevation, route.robot.flies)
+        part = replace(part, leg=part.leg + legs_before)
+        legs_before = part.leg[-1] + 1
         if depot is not None:
-            parked[-1][[0, -2, -1]] = np.hypot(*(point[[0, -2, -1]] - depot).T) < STANDING_M
-        parked[-1][0] |= number == 0 and route.move_before(0) is not None
-        parked[-1][-1] |= route.move_before(number + 1) is not None
-        legs_before = legs[-1][-1] + 1
-    times[0][0] = 0.0  # A swap before the first sortie is spent where that begins.
-    times_s = np.maximum.accumulate(np.concatenate([*times, [FOREVER_S]]))
-    leg, waits, standing = map(np.concatenate, (legs, waiting, parked))
-    return Trajectory(
-        times_s, np.vstack([*places, places[-1][-1:]]), leg, waits, ~standing, np.concatenate(flown)
+            # It stands at its first key place, and at its last two.
+            ends = [0, -2, -1]
+            part.counted[ends] = np.hypot(*(part.places[ends, :2] - depot).T) >= STANDING_M
+        if number == 0 and route.move_before(0) is not None:
+            part.counted[0] = False
+        if route.move_before(number + 1) is not None:
+            part.counted[-1] = False
+        radius_m = circle_radius_m(route.robot, route.sorties[number]) if circles else 0.0
+        if radius_m:
+            is_last = number == len(schedules) - 1
+            part = _circling(part, radius_m, None if is_last else schedules[number + 1].begin_s)
+        parts.append(part)
+    parts[0].times_s[0] = 0.0  # A swap before the first sortie is spent where that begins.
+    whole = Trajectory(
+        *(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Trajectory))
     )
+    times_s = np.maximum.accumulate(np.append(whole.times_s, FOREVER_S))
+    return replace(whole, times_s=times_s, places=np.vstack([whole.places, whole.places[-1:]]))
+
+
+def _of_sortie(timed: Schedule, elevation: Surface | None, flies: bool) -> Trajectory:
+    """Return the key places of one sortie, each with the move that leaves it."""
+    reached_s = np.append(timed.begin_s, timed.arrive_s[:-1])
+    reached_m = np.append(0.0, timed.heights_m[:-1, 1])
+    # A step is a wait, a turn or climb on the spot, and a move. Only the first step of a leg has the wait.
+    used = np.ones((len(timed.leg), 3), bool)
+    used[1:, 0] = np.diff(timed.leg) > 0
+    step, part = np.nonzero(used)
+    times_s = np.column_stack([reached_s, reached_s + timed.wait_s, timed.depart_s])[used]
+    up_m = np.column_stack([reached_m, reached_m, timed.heights_m[:, 0]])[used]
+
+    # The landing follows the last step.
+    last_s, last_m = np.array([(timed.arrive_s[-1], timed.heights_m[-1, 1]), *timed.landing]).T
+    times_s = np.append(times_s, last_s)
+    up_m = np.append(up_m, last_m)
+    step = np.append(step, [-1] * len(last_s))
+    points = timed.points[step]
+    if elevation is not None:
+        up_m += elevation.interpolate(points[:1] if flies else points)
+    return Trajectory(
+        times_s,
+        np.column_stack([points, up_m]),
+        timed.leg[step],
+        waiting=np.append(part == 0, [False] * len(last_s)),
+        counted=np.ones(len(points), bool),
+        flown_s=times_s - timed.begin_s,
+        circle_m=np.zeros(len(points)),
+    )
+
+
+def _circling(sortie: Trajectory, radius_m: float, until_s: float | None) -> Trajectory:
+    """Let an aeroplane circle at the end of a sortie: until its next begins, or else for ever."""
+    if until_s is None:
+        sortie.counted[-2:] = True
+        sortie.circle_m[-2:] = radius_m
+        return sortie
+    # Its pilot lands it at some time, so the move from the circle to the ground is not in the plan.
+    sortie.times_s[-1] = until_s
+    sortie.counted[-2:] = True, False
+    sortie.circle_m[-2] = radius_m
+    return sortie

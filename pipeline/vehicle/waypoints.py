@@ -34,6 +34,8 @@ class FileLimit(NamedTuple):
 
 def is_waypoint(leg: Leg, robot: Robot) -> np.ndarray:
     """For each point of a leg, whether its mission has it. Curves become fewer, longer and even chords."""
+    if leg.waypoints is not None and len(leg.waypoints) == len(leg.points):
+        return leg.waypoints
     if not robot.chord_m or len(leg.points) < 3:
         return np.ones(len(leg.points), bool)
     return _thinned(np.column_stack([leg.points, leg.heights(robot)]), robot.chord_m)

@@ -15,8 +15,9 @@ from pipeline.base.notice import Notice, as_notice
 from pipeline.drawing.style import colour
 from pipeline.geometry.frame import Frame, places_in
 from pipeline.geometry.shapes import lines, polygons
+from pipeline.geometry.tolerances import DECIMALS
 from pipeline.io.export.geojson import polygon_coordinates
-from pipeline.io.missions.coordinates import DECIMALS, FileCoordinates
+from pipeline.io.missions.coordinates import FileCoordinates
 from pipeline.io.read.layer import LOCAL
 from pipeline.io.report.headline import figures, robot_facts
 from pipeline.model.plan import Plan

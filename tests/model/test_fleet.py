@@ -7,6 +7,7 @@ from pipeline.io.jobs.files import load_job
 from pipeline.model.fleet import apply_preset, build_fleet
 from pipeline.model.site import Site
 from pipeline.vehicle.robot import Robot
+from pipeline.vehicle.tool import Tool
 from tests.sites import VEHICLES
 
 SITE = Site(shapely.box(0, 0, 100, 100))
@@ -18,7 +19,7 @@ def fleet(site=SITE, **keys):
 
 
 def test_with_no_vehicle_the_robot_is_the_default_one():
-    assert fleet(robots=2, swath=6) == (Robot("robot-1", 6), Robot("robot-2", 6))
+    assert fleet(robots=2, swath=6) == (Robot("robot-1", 6, tool=Tool()), Robot("robot-2", 6, tool=Tool()))
 
 
 def test_transit_speed_follows_the_speed():

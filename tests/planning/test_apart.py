@@ -41,7 +41,7 @@ def test_tractors_never_come_within_their_booms():
 
 
 def test_robots_that_share_a_depot_get_a_launch_order():
-    plan = pipeline.plan(FIELD, 3, vehicle="multirotor", starts=[FIELD.frame.to_user((20, 20))])
+    plan = pipeline.plan(FIELD, 3, 10.0, starts=[FIELD.frame.to_user((20, 20))])
     ((_, order),) = plan.homes().items()
     waits_s = [plan.routes[index].sorties[0][0].wait_s for index in order]
     assert waits_s[0] < waits_s[1] < waits_s[2] and plan.encounters == ()

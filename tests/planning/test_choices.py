@@ -61,7 +61,7 @@ def test_a_steered_machine_leaves_dear_scraps_and_says_so_unless_the_coverage_is
     verdicts = pipeline.check_plan(usual), pipeline.check_plan(asked)
     lost = verdicts[1].coverage - verdicts[0].coverage
     assert 0 < 4 * lost < 1 - usual.makespan_s / asked.makespan_s
-    assert "only if --coverage is set" in verdicts[0].warnings[0]
+    assert "only if `coverage` is set" in verdicts[0].warnings[0]
 
 
 def test_work_goes_to_robots_with_room_in_their_last_sortie_before_one_needs_another():

@@ -116,7 +116,6 @@ def test_a_curve_becomes_a_few_even_chords_which_are_quicker():
     chords_m = np.hypot(*np.diff(arc.points[is_waypoint(arc, tractor)], axis=0).T)
     assert chords_m == pytest.approx([4.6] * 4, abs=0.1)
     assert time_s(tractor, arc) < 0.6 * time_s(replace(tractor, chord_m=0.0), arc)
-    assert is_waypoint(arc, robot("tractor", clearance=0)).all()
 
 
 def test_a_hold_is_shortened_by_what_the_stop_costs():

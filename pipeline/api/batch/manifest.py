@@ -6,13 +6,15 @@ import os
 from pathlib import Path
 from typing import Any
 
-from pipeline.api.batch.task import FAILED, PLANNED, Outcome
+from pipeline.api.batch.task import FAILED, PLANNED, Outcome, Task, settings_of
 from pipeline.base.errors import InputError
+from pipeline.base.version import VERSION
 from pipeline.io.files.atomic import write_whole
 from pipeline.io.files.publish import SUMMARY, check_target, own_files, publish, withdraw
+from pipeline.settings.job import Job
 
 MARKER = "batch.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Record = dict[str, Any]
 
@@ -28,10 +30,12 @@ def _read(path: Path) -> Record:
 class Manifest:
     """The folder of one batch. A parcel is known by its file stem."""
 
-    def __init__(self, folder: str | os.PathLike[str], settings: Record, *, overwrite: bool) -> None:
+    def __init__(self, folder: str | os.PathLike[str], job: Job, by: str | None, *, overwrite: bool) -> None:
         self.folder = Path(folder)
-        self._settings = settings
+        self._settings = settings_of(job) | {"by": by}
+        self._overwrite = overwrite
         before = _read(self.folder / MARKER)
+        settings = settings_of(job, as_first_format=before.get("format_version") == 1) | {"by": by}
         if "settings" not in before:
             check_target(self.folder, overwrite)
         elif not overwrite and before["settings"] != settings:
@@ -54,11 +58,21 @@ class Manifest:
     def _record_file(self, stem: str) -> Path:
         return self.folder / "records" / f"{stem}.json"
 
-    def settled(self, stem: str, fingerprint: str) -> Record | None:
-        """The record of an earlier run, if it is of this same input and its plan is still whole."""
-        record, folder = _read(self._record_file(stem)), self.plan_folder(stem)
+    def settled(self, stem: str, task: Task) -> Record | None:
+        """Return the record of an earlier run, if it is of this same input and its plan is still whole."""
+        record = _read(self._record_file(stem))
+        folder = self.plan_folder(stem)
+        fingerprint = task.fingerprint(as_first_format="version" not in record)
         if record.get("fingerprint") != fingerprint or record.get("status", FAILED) == FAILED:
             return None
+        if record.get("version") != VERSION:
+            # A later version may have mended a fault in that plan, but a finished plan is not replaced unasked.
+            if self._overwrite:
+                return None
+            if record["status"] == PLANNED:
+                record["message"] = (
+                    "Planned by another version of tamp. Overwrite the batch to plan it again."
+                )
         whole = all((folder / name).is_file() for name in {SUMMARY, *own_files(folder)})
         return record if whole or record["status"] != PLANNED else None
 
@@ -71,7 +85,12 @@ class Manifest:
         else:
             # An earlier plan that no longer holds goes, so that nobody drives it.
             withdraw(folder, sorted(own_files(folder), key=SUMMARY.__eq__))
-        record = {"fingerprint": fingerprint, "status": outcome.status, "message": outcome.message}
+        record = {
+            "fingerprint": fingerprint,
+            "version": VERSION,
+            "status": outcome.status,
+            "message": outcome.message,
+        }
         record |= outcome.figures
         if outcome.traceback:
             record["traceback"] = outcome.traceback

@@ -12,10 +12,10 @@ import shapely
 from pipeline.api.batch.cluster import work_through
 from pipeline.api.batch.manifest import Manifest, Record
 from pipeline.api.batch.summary import sum_up
-from pipeline.api.batch.task import Outcome, Task, settings_of
+from pipeline.api.batch.task import Outcome, Task
 from pipeline.api.plan import reading_keywords
 from pipeline.base.errors import InputError, TampError
-from pipeline.io.export.formats import check_formats
+from pipeline.io.export.formats import check_formats, refuse_unserved
 from pipeline.io.files.markup import file_stems
 from pipeline.io.files.text import existing
 from pipeline.io.jobs.files import load_job
@@ -23,7 +23,7 @@ from pipeline.io.read.build import read_parcels, read_site
 from pipeline.io.read.sources import split_choice
 from pipeline.model.fleet import apply_preset, build_fleet
 from pipeline.model.site import Site
-from pipeline.settings.keys import FILE_KEYS
+from pipeline.settings.keys import FILE_KEYS, MissionParams
 
 if TYPE_CHECKING:
     import geopandas
@@ -84,7 +84,7 @@ def plan_batch(
         for file in named if isinstance(named, list | tuple) else [named]:
             if isinstance(file, str | os.PathLike):
                 existing(split_choice(file)[0])
-    manifest = Manifest(out, settings_of(job) | {"by": by}, overwrite=overwrite)
+    manifest = Manifest(out, job, by, overwrite=overwrite)
     choice = {key: source.pop(key, None) for key in ("where", "layer")}
     parcels = read_parcels(job.area if register is None else register, by, crs=job.crs, **choice)
     stems = file_stems(name for name, _ in parcels)
@@ -109,11 +109,14 @@ def plan_batch(
                 note(index, manifest.enter(stems[index], "", Outcome.of_error(error)))
                 continue
             if len(outlines) == 1:
-                check_formats(job.formats, build_fleet(job, site), site.frame)
-            if record := manifest.settled(stems[index], fingerprint := task.fingerprint()):
+                fleet = build_fleet(job, site)
+                check_formats(job.formats, fleet, site.frame)
+                refuse_unserved(job.part(MissionParams), fleet, site.frame)
+            record = manifest.settled(stems[index], task)
+            if record:
                 note(index, record)
             else:
-                yield (index, fingerprint), task
+                yield (index, task.fingerprint()), task
 
     count = min(_cores() if workers is None else workers, len(parcels))
     for (index, fingerprint), outcome in work_through(tasks(), scheduler, count):

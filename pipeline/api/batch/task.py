@@ -17,6 +17,7 @@ from pipeline.api.terrain import load_elevation
 from pipeline.base.errors import TampError, TooLittleWorkError, bug_message
 from pipeline.geometry.grid import Surface
 from pipeline.model.fleet import build_fleet
+from pipeline.model.request import KEYS_THAT_BIND_WHEN_SET
 from pipeline.model.site import Site
 from pipeline.settings.job import Job
 from pipeline.settings.keys import FILE_KEYS
@@ -59,23 +60,31 @@ class Task:
     def of(cls, site: Site, job: Job) -> Task:
         return cls(site, job, load_elevation(site, job, build_fleet(job, site)))
 
-    def fingerprint(self) -> str:
-        """Changes whenever the plan might."""
+    def fingerprint(self, *, as_first_format: bool = False) -> str:
+        """Return a hash that changes whenever the input does. See `settings_of` for the first format."""
         site = self.site
         digest = hashlib.sha256(repr((site.name, site.frame, site.starts)).encode())
         for part in (
             *shapely.to_wkb([site.outline, site.obstacles]),
             *(shape.wkb for shape in (site.paths, site.fence, site.ab_lines) if not shape.is_empty),
             *(grid.values.tobytes() for grid in (site.cost, self.elevation) if grid),
-            json.dumps(settings_of(self.job)).encode(),
+            json.dumps(settings_of(self.job, as_first_format=as_first_format)).encode(),
         ):
             digest.update(part)
         return digest.hexdigest()
 
 
-def settings_of(job: Job) -> dict[str, Any]:
-    """The settings that a rerun must repeat. Files count by what is read from them, not by their names."""
-    return job.model_dump(mode="json", exclude={*FILE_KEYS, "where"}, exclude_defaults=True)
+def settings_of(job: Job, *, as_first_format: bool = False) -> dict[str, Any]:
+    """Return the settings that a rerun must repeat. Files count by what is read from them, not by their names.
+
+    The first format of a batch did not tell a key that was set to its default from one that was not set.
+    """
+    settings = job.model_dump(mode="json", exclude={*FILE_KEYS, "where"}, exclude_defaults=True)
+    if as_first_format:
+        return settings
+    return settings | {
+        key: getattr(job, key) for key in KEYS_THAT_BIND_WHEN_SET if key in job.model_fields_set
+    }
 
 
 def run_task(task: Task) -> Outcome:

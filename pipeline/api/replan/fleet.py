@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from pipeline.api.replan.progress import Status
 from pipeline.base.errors import InputError
 from pipeline.base.messages import listing, suggest
 from pipeline.io.jobs.files import typed
 from pipeline.model.fleet import check_names, robot_from, robot_tables
 from pipeline.model.piloting import with_autopilot
 from pipeline.model.plan import Plan
+from pipeline.model.tools import with_tools
 from pipeline.settings.job import Job, RobotSettings
 from pipeline.settings.keys import MACHINE_GROUPS
 from pipeline.vehicle.robot import Robot
@@ -33,7 +35,7 @@ def new_fleet(
     old: Plan,
     dropped: Sequence[str],
     newcomers: Sequence[Newcomer],
-    planned: Mapping[str, float],
+    planned: Mapping[str, Status],
     told: Mapping[str, float | str],
 ) -> tuple[Job, list[Robot]]:
     """The robots with their charges, as `told` or else as `planned`; and a job whose tables record them."""
@@ -49,15 +51,22 @@ def new_fleet(
             if (robot.endurance_s or robot.tank_l) and route.sorties
             else None
         )
-        share, charge = None if dropped or newcomers else robot.share, round(planned[robot.name], 4)
+        share, charge = None if dropped or newcomers else robot.share, round(planned[robot.name].charge, 4)
         table = tables.get(robot.name, RobotSettings())
         if robot.time_model != Robot.time_model:
             chosen = job.given(*MACHINE_GROUPS).keys() | table.given(*MACHINE_GROUPS) | {"turn_radius"}
             robot = with_autopilot(replace(robot, time_model=Robot.time_model), chosen, job)
-        fleet.append((replace(robot, start=robot.start or home, share=share, charge=charge), table))
+        used_l = planned[robot.name].used_l if robot.tank_l else 0.0
+        fleet.append(
+            (replace(robot, start=robot.start or home, share=share, charge=charge, used_l=used_l), table)
+        )
 
     model = next((r.robot for r in old.routes if r.robot.name in dropped[:1]), old.routes[0].robot)
-    depot = model.start if dropped or len({route.robot.start for route in old.routes}) == 1 else None
+    # Vehicles that were given one start stand on pads of their own round it.
+    has_one_start = (
+        len(old.job.starts or old.site.starts) == 1 or len({robot.start for robot in old.fleet}) == 1
+    )
+    depot = model.start if dropped or has_one_start else None
     taken = {route.robot.name for route in old.routes}
     for each in newcomers:
         table = given = typed(RobotSettings, {"name": each} if isinstance(each, str) else each)
@@ -78,9 +87,11 @@ def new_fleet(
         replace(r, charge=charges.get(r.name, r.charge) or 0.0) if r.endurance_s else r for r, _ in fleet
     ]
     check_names(robots)
+    robots = with_tools(robots, job, [table for _, table in fleet])
     records = []
     for robot, (_, table) in zip(robots, fleet, strict=True):
         own = {"name": robot.name, "share": robot.share, "charge": robot.charge}
         records.append(table.model_dump() | own | {"start": robot.start and frame.to_user(robot.start)})
-    update = {"robots": len(robots), "fleet": tuple(map(RobotSettings.model_validate, records)), "starts": ()}
+    update = {"robots": len(robots), "fleet": tuple(map(RobotSettings.model_validate, records))}
+    update["starts"] = job.starts if len(job.starts) == 1 else ()
     return job.model_copy(update=update), robots

@@ -63,7 +63,7 @@ class NumberedMissions:
                 replace(plan, site=replace(plan.site, frame=Frame.own_metres((0.0, 0.0))))
             )
         own = rounded.only([route is self._route for route in plan.routes])
-        return self._files(write_formats(own, (_FORMATS[ending],), recutter(plan))[0], ending)
+        return self._files(write_formats(own, (_FORMATS[ending],), recutter(plan), adding=True)[0], ending)
 
     def _reached(
         self, files: dict[str, tuple[str, bytes]], label: str, number: int

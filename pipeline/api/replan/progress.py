@@ -150,7 +150,7 @@ class ProgressTracker:
 
     def _status(self, at_m: float) -> Status:
         if at_m <= SAME_PLACE_M:
-            return Status(charge=self._charge(0.0))
+            return Status(charge=self._charge(0.0), used_l=self.robot.used_l)
         east, north = self.chain.at([at_m])[0].tolist()
         finished = not (self.chain.bounds_m[1:][self.chain.works] > at_m + SAME_PLACE_M).any()
         done, heading_rad = self._swept(np.array([[0.0, at_m]])), self.chain.heading(at_m, arriving=True)
@@ -163,9 +163,10 @@ class ProgressTracker:
 
     def _used_l(self, at_m: float) -> float:
         began_m = self.sortie_ends_m[self.sortie_ends_m < at_m + SAME_PLACE_M].max(initial=0)
-        return self.robot.litres(
-            sum(leg.length_m for leg in self.chain.cut(began_m, at_m) if leg.kind == "work")
-        )
+        worked_m = sum(leg.length_m for leg in self.chain.cut(began_m, at_m) if leg.kind == "work")
+        # The first sortie of a replan sets out with what the plan before it left in the tank.
+        on_first_tank = not began_m and not self.route.swaps_first
+        return self.robot.litres(worked_m) + (self.robot.used_l if on_first_tank else 0.0)
 
     def _charge(self, at_m: float) -> float:
         if self.robot.endurance_s is None or not at_m:

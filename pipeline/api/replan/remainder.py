@@ -4,29 +4,38 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 
-from pipeline.api.plan import Plan, load_plan, open_problem, public
+from pipeline.api.plan import Plan, public, solved, with_findings
 from pipeline.api.replan.fleet import Newcomer, known, new_fleet
 from pipeline.api.replan.progress import ProgressTracker, Report, Status
 from pipeline.base.durations import parse_duration
 from pipeline.base.errors import ImpossibleJobError, InputError
+from pipeline.base.notice import Notice
 from pipeline.geometry.shapes import polygonal, polygons
 from pipeline.geometry.tolerances import CRUMB_M2, ROUNDING_M, STANDING_M
 from pipeline.io.jobs.files import typed
 from pipeline.io.read.build import read_obstacles
+from pipeline.io.store.load import load_rounded
+from pipeline.model import plan as model
 from pipeline.model.free_space import FreeSpace
 from pipeline.model.problem import Problem
+from pipeline.model.request import with_fleet_clearance
 from pipeline.model.resume import Resume, RobotState
 from pipeline.model.site import Site
 from pipeline.model.sweep import Sweep
+from pipeline.model.tools import with_export_tools
 from pipeline.planning.patterns.headings import fit_lanes
 from pipeline.planning.solve import solve
 from pipeline.settings.job import Job, RobotSettings
 from pipeline.settings.keys import Point
+from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
+from pipeline.vehicle.route import Route
 
 GPS_ERROR_M = 3.0
 """A position this near the drivable ground is taken to be on it."""
@@ -47,6 +56,7 @@ def replan(
     charges: Mapping[str, float | str] | None = None,
     dem: str | os.PathLike[str] | None = None,
     progress: Callable[[str, float], None] | None = None,
+    clearance: float | None = None,
 ) -> Plan:
     """Plan what is left of a job. The earlier plan is not changed.
 
@@ -69,12 +79,15 @@ def replan(
         New obstacles, as `pipeline.plan` takes them.
     positions
         Where robots are, as longitude and latitude, if not where their progress puts them.
+        An aircraft takes off from its home, unless this says that it has landed elsewhere.
     charges
         How full batteries are, as ``"60%"`` or ``0.6``, if not what the plan's clock says.
     dem
-        The terrain file, if it has moved.
+        A terrain file, to use in place of the terrain that the plan has kept.
     progress
         Called as ``progress(stage, fraction)``.
+    clearance
+        A new clearance in metres. By default a preset's rises to what a machine that joins needs.
 
     Returns
     -------
@@ -86,12 +99,12 @@ def replan(
     TampError
         On bad input, or if no ground or no robot is left.
     """
-    old = plan if isinstance(plan, Plan) else load_plan(plan)
+    notes: list[str] = []
+    old = plan if isinstance(plan, Plan) else _loaded(Path(plan), notes)
     names = [route.robot.name for route in old.routes]
     dropped = [known(name, names) for name in ([drop] if isinstance(drop, str) else drop)]
     newcomers = [join] if isinstance(join, str | Mapping) else list(join)
-    notes: list[str] = []
-    statuses = _statuses(old, done, after, notes)
+    statuses = _statuses(old, done, after, notes, placed=list(positions or ()))
     site = _with_obstacles(old.site, old.job, obstacles, obstacle_radius)
     layers = [
         polygonal(shapely.union_all([old.done_in(layer), *(s.done[at] for s in statuses.values() if s.done)]))
@@ -100,36 +113,65 @@ def replan(
     if site.obstacles is not old.site.obstacles:
         layers = [polygonal(each.difference(site.obstacles)) for each in layers]
     covered = polygonal(shapely.intersection_all(layers)) if len(layers) > 1 else layers[0]
-    job, fleet = new_fleet(old, dropped, newcomers, {n: s.charge for n, s in statuses.items()}, charges or {})
+    job, fleet = new_fleet(old, dropped, newcomers, statuses, charges or {})
     if (dropped or newcomers) and any(route.robot.share for route in old.routes):
         notes.append("The fleet has changed, so its fixed shares no longer apply.")
     if dem is not None:
         job = job.model_copy(update={"dem": os.fspath(dem)})
-    problem = open_problem(site, job, fleet)
-    to_do_m2 = problem.coverable.difference(covered).area
-    if all(status.finished for status in statuses.values()) or to_do_m2 <= 1e-6:
-        raise ImpossibleJobError("All the work is done, so there is nothing to replan.")
+    if clearance is not None:
+        job = job.model_copy(update={"clearance": typed(Job, {"clearance": clearance}).clearance})
+    job = with_fleet_clearance(job, fleet)
 
     regions = {region.robot.name: region.shape for region in old.regions}
     states = {
-        n: RobotState(s.position, s.heading_rad, regions[n], s.used_l)
-        for n, s in statuses.items()
-        if n not in dropped
+        name: RobotState(status.position, status.heading_rad, regions[name])
+        for name, status in statuses.items()
+        if name not in dropped
     }
     for name, point in (positions or {}).items():
+        name = known(name, [robot.name for robot in fleet])
         position = tuple(site.frame.from_user([typed(RobotSettings, {"start": point}).start])[0].tolist())
-        states[known(name, [robot.name for robot in fleet])] = replace(
-            states.get(name, RobotState()), position=position, heading_rad=None
+        states[name] = replace(states.get(name, RobotState()), position=position, heading_rad=None)
+        # An aeroplane needs a runway wherever it takes off, so the place where it has landed becomes its home.
+        fleet = [replace(r, start=position) if r.name == name and not r.can_stop else r for r in fleet]
+
+    def solve_the_rest(problem: Problem) -> model.Plan:
+        to_do_m2 = problem.coverable.difference(covered).area
+        if all(status.finished for status in statuses.values()) or to_do_m2 <= 1e-6:
+            raise ImpossibleJobError("All the work is done, so there is nothing to replan.")
+        reach_m = GPS_ERROR_M + max(job.clearance - old.job.clearance, 0.0)
+        standing = tuple(
+            _standing(problem.space, r, states.get(r.name, RobotState()), reach_m) for r in fleet
         )
-    standing = tuple(_standing(problem.space, robot, states.get(robot.name, RobotState())) for robot in fleet)
-    resume = Resume(covered, standing, _sweeps(old, problem), tuple(layers) if len(layers) > 1 else ())
-    new = _without_crumbs(public(solve(replace(problem, resume=resume), progress), job))
+        resume = Resume(covered, standing, _sweeps(old, problem), tuple(layers) if len(layers) > 1 else ())
+        return solve(replace(problem, resume=resume), progress)
+
+    elevation = old.elevation if dem is None and any(robot.flies for robot in fleet) else None
+    narrowings = old.narrowings if job.clearance == old.job.clearance and clearance is None else ()
+    new = _without_crumbs(solved(site, job, fleet, solve_the_rest, elevation, narrowings))
     notes += _left_standing(old, {name: statuses[name] for name in dropped}, site)
-    return replace(new, warnings=(*notes, *_in_the_air(new, standing), *new.warnings))
+    notes += _taking_off(new, statuses)
+    return with_findings(replace(new, warnings=(*notes, *new.warnings)))
+
+
+def _loaded(folder: Path, notes: list[str]) -> Plan:
+    """Load a plan, and say so if its files were exported with a tool that its job does not have."""
+    rounded, summary = load_rounded(folder)
+    plan = rounded.plan
+    own = with_export_tools(plan.fleet, plan.job, {})
+    for name, export in summary["exports"].items():
+        if with_export_tools(plan.fleet, plan.job, export["settings"]) != own:
+            text = f"The {name} files were exported with another tool than the job's, and the new files have the job's."
+            notes.append(Notice("export-tool", text, "Export the new plan with that `tool` too."))
+    return public(plan)
 
 
 def _statuses(
-    plan: Plan, done: Report | Mapping[str | None, Report] | None, after: str | float | None, notes: list[str]
+    plan: Plan,
+    done: Report | Mapping[str | None, Report] | None,
+    after: str | float | None,
+    notes: list[str],
+    placed: list[str],
 ) -> dict[str, Status]:
     reports: dict[str | None, Report | None] = dict(done) if isinstance(done, Mapping) else {None: done}
     names = [route.robot.name for route in plan.routes]
@@ -146,19 +188,33 @@ def _statuses(
     for name, route in zip(names, plan.routes, strict=True):
         report = reports.get(name, others)
         if not route.sorties:
-            status = Status(charge=route.robot.charge, finished=True)
+            status = Status(charge=route.robot.charge, finished=True, used_l=route.robot.used_l)
         elif report is not None:
             status = (tracker := ProgressTracker(plan, route)).read(report)
             notes += tracker.notes
         else:
             status = ProgressTracker(plan, route).at_time(0.0 if after is None else parse_duration(after))
             silent += [repr(name)] * (after is None)
-        if status.position is None and route.sorties and plan.resumed:
+        if status.position is not None and route.robot.flies and name not in placed:
+            status = _flown_home(status, route)
+        elif status.position is None and route.sorties and plan.resumed:
             status = replace(status, position=tuple(route.sorties[0][0].points[0].tolist()))
         statuses[name] = status
     if silent and len(silent) < len(names):
         notes.append(f"No progress was given for {', '.join(silent)}, so none of that work counts as done.")
     return statuses
+
+
+def _flown_home(status: Status, route: Route) -> Status:
+    """Take an aircraft home from where it broke off. A mission can be loaded only on the ground."""
+    robot = route.robot
+    home = robot.start or tuple(route.sorties[0][0].points[0].tolist())
+    assert status.position is not None
+    charge = status.charge
+    if robot.endurance_s and math.dist(status.position, home) > STANDING_M:
+        way_s = CostModel(robot).commute_s(np.array([[*home, *status.position]]), homewards=True)[0]
+        charge = max(charge - float(way_s) / robot.endurance_s, 0.0)
+    return replace(status, position=None, heading_rad=None, charge=charge)
 
 
 def _with_obstacles(site: Site, job: Job, obstacles: Any, radius_m: float | None) -> Site:
@@ -172,8 +228,8 @@ def _with_obstacles(site: Site, job: Job, obstacles: Any, radius_m: float | None
     return replace(site, obstacles=polygonal(site.obstacles.union(added)))
 
 
-def _standing(space: FreeSpace, robot: Robot, state: RobotState) -> RobotState:
-    """A robot's state, moved onto drivable ground where it misses that by a GPS error."""
+def _standing(space: FreeSpace, robot: Robot, state: RobotState, reach_m: float) -> RobotState:
+    """Return a robot's state, moved onto drivable ground where it misses that by less than `reach_m`."""
     if (position := state.position) is None or (
         robot.start and math.dist(position, robot.start) < STANDING_M
     ):
@@ -181,7 +237,7 @@ def _standing(space: FreeSpace, robot: Robot, state: RobotState) -> RobotState:
     point, room = shapely.Point(position), space.configuration_space
     if room.covers(point) or (not space.site.paths.is_empty and space.roads.covers(point)):
         return state
-    if room.dwithin(point, GPS_ERROR_M):
+    if room.dwithin(point, reach_m):
         return replace(state, position=shapely.shortest_line(room.buffer(-1e-3), point).coords[0])
     if not space.surroundings.covers(point) or space.unreachable.covers(point):
         raise InputError(
@@ -193,8 +249,8 @@ def _standing(space: FreeSpace, robot: Robot, state: RobotState) -> RobotState:
 
 def _sweeps(old: Plan, problem: Problem) -> tuple[Sweep, ...]:
     """The old lanes; or, if the widest tool has changed, new ones for it at the old headings."""
-    space, widest, sweeps = problem.space, problem.costs[problem.widest], list(old.sweeps)
-    if space.site is not old.site:
+    space, widest, sweeps = problem.work_space, problem.costs[problem.widest], list(old.sweeps)
+    if space.site is not old.site or problem.request.clearance_m != old.request.clearance_m:
         sweeps = [
             replace(sweep, shape=polygonal(sweep.shape.intersection(space.reachable))) for sweep in sweeps
         ]
@@ -226,15 +282,21 @@ def _left_standing(old: Plan, dropped: Mapping[str, Status], site: Site) -> list
     ]
 
 
-def _in_the_air(plan: Plan, states: tuple[RobotState, ...]) -> list[str]:
-    names = [
-        repr(route.robot.name)
-        for route, state in zip(plan.routes, states, strict=True)
-        if route.robot.flies and route.sorties and state.position
-    ]
-    if not names or plan.job.dem is None or plan.job.follow_terrain is False:
-        return []
-    return [
-        f"The first missions of {', '.join(names)} measure heights from the ground under where each now is, "
-        "so each must take off from there. For one that flies home first, give its start with --position."
-    ]
+def _taking_off(plan: Plan, statuses: Mapping[str, Status]) -> list[Notice]:
+    """Say where the aircraft that had set out take off again."""
+    frame = plan.site.frame
+    notices = []
+    for route in plan.routes:
+        name = route.robot.name
+        if route.robot.flies and route.sorties and name in statuses and statuses[name].done:
+            point = route.sorties[0][0].points[0]
+            notices.append(
+                Notice(
+                    "takes-off-again",
+                    f"The new mission of {name!r} takes off from {frame.describe(point)}, so land it there first.",
+                    "If it stands elsewhere, say where with `positions`.",
+                    place=frame.to_user(point),
+                    robot=name,
+                )
+            )
+    return notices

@@ -10,8 +10,7 @@ from pipeline.geometry.frame import flat_earth
 from pipeline.geometry.shapes import polygons
 from pipeline.io.files.markup import fixed
 from pipeline.io.missions.guidance import terminal_lines
-from pipeline.io.missions.missions import numbered
-from pipeline.io.missions.rounded import Files, RoundedPlan
+from pipeline.io.missions.rounded import Files, RoundedPlan, numbered
 from pipeline.io.read.formats.agopengps import AB_MODE, CURVE_MODE
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.route import Route

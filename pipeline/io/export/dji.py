@@ -12,9 +12,11 @@ from xml.etree.ElementTree import Element
 from pipeline.base.errors import InexpressibleError
 from pipeline.io.export.kml import KML_NAMESPACE
 from pipeline.io.files.markup import element, fixed, xml_bytes
-from pipeline.io.missions.dji_limits import SHORTEST_STEP_M, dji_limit, dji_missions
-from pipeline.io.missions.missions import Mission, distance_m, divided, tool_of
+from pipeline.io.missions.dji_limits import SHORTEST_STEP_M, check_dji, dji_limit, dji_missions
+from pipeline.io.missions.missions import distance_m, divided
 from pipeline.io.missions.rounded import Files, RoundedPlan
+from pipeline.model.missions import Mission
+from pipeline.model.tools import tool_of
 from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.waypoints import FileLimit
@@ -54,7 +56,10 @@ FLY = MODELS["fly"]
 """DJI Fly runs no interval trigger, so there each photo has a waypoint."""
 MAX_WAYPOINTS, MAX_WAYPOINTS_FLY = 65535, 200
 
-_STOP_AND_TURN, _PASS = "toPointAndStopWithDiscontinuityCurvature", "toPointAndPassWithContinuityCurvature"
+_STOP_AND_TURN, PASS_THROUGH = (
+    "toPointAndStopWithDiscontinuityCurvature",
+    "toPointAndPassWithContinuityCurvature",
+)
 _HEADING = {
     "waypointHeadingMode": "followWayline",
     "waypointHeadingAngle": 0,
@@ -67,7 +72,7 @@ _HEADING = {
 
 def _photo_step_m(robot: Robot, settings: MissionParams) -> float:
     """The longest step of a work leg that leaves out no photo."""
-    at_waypoints = settings.dji_model.lower() == "fly" and settings.tool in (None, "camera")
+    at_waypoints = settings.dji_model.lower() == "fly" and tool_of(robot).kind == "camera"
     return (at_waypoints and robot.trigger_distance_m) or math.inf
 
 
@@ -76,17 +81,32 @@ def kmz_limit(settings: MissionParams, robot: Robot) -> FileLimit:
     return limit._replace(work_step_m=_photo_step_m(robot, settings))
 
 
+def _model(settings: MissionParams) -> Model:
+    if settings.dji_model.lower() not in MODELS:
+        raise InexpressibleError(
+            f"There is no DJI model {settings.dji_model!r}.",
+            f"Set `dji_model` to one of {', '.join(MODELS)}.",
+        )
+    return MODELS[settings.dji_model.lower()]
+
+
+def check_kmz(settings: MissionParams, robot: Robot) -> None:
+    """Refuse a robot that the chosen model could not fly, whatever its route."""
+    _model(settings)
+    check_dji(settings, robot)
+    step_m = _photo_step_m(robot, settings)
+    if step_m < 2 * SHORTEST_STEP_M:
+        raise InexpressibleError(f"DJI Fly cannot take a photo every {step_m:.1f} m.", "Raise the `height`.")
+
+
 def write_dji(rounded: RoundedPlan, notes: list[str]) -> Files:
     settings = rounded.settings
-    if (model := MODELS.get(settings.dji_model.lower())) is None:
-        raise InexpressibleError(
-            f"there is no --dji-model {settings.dji_model!r}. Choose from {', '.join(MODELS)}"
-        )
+    model = _model(settings)
     files = {}
     for mission in dji_missions(rounded, notes):
-        camera, step_m = tool_of(mission.robot, settings) == "camera", _photo_step_m(mission.robot, settings)
-        if step_m < 2 * SHORTEST_STEP_M:
-            raise InexpressibleError(f"DJI Fly cannot take a photo every {step_m:.1f} m. Fly higher")
+        check_kmz(settings, mission.robot)
+        camera = mission.tool.kind == "camera"
+        step_m = _photo_step_m(mission.robot, settings)
         points = divided(mission.waypoints, rounded, work_m=step_m)
         corners = set(mission.waypoints)
         passed = [point not in corners for point in points]
@@ -162,7 +182,10 @@ def _document(mission: Mission, passed: list[bool], model: Model, camera: bool, 
     for index, point in enumerate(points):
         placemark = element(folder, "Placemark")
         element(element(placemark, "Point"), "coordinates", ",".join(map(fixed, point.position)))
-        turn = {"waypointTurnMode": _PASS if passed[index] else _STOP_AND_TURN, "waypointTurnDampingDist": 0}
+        turn = {
+            "waypointTurnMode": PASS_THROUGH if passed[index] else _STOP_AND_TURN,
+            "waypointTurnDampingDist": 0,
+        }
         if template:
             _add(
                 placemark,

@@ -3,8 +3,7 @@
 from pipeline.geometry.shapes import polygons
 from pipeline.io.export.geojson import area_feature, collection
 from pipeline.io.export.layers import region_properties
-from pipeline.io.missions.missions import numbered
-from pipeline.io.missions.rounded import Files, RoundedPlan
+from pipeline.io.missions.rounded import Files, RoundedPlan, numbered
 
 
 def write_fields2cover(rounded: RoundedPlan, notes: list[str]) -> Files:

@@ -1,16 +1,20 @@
 """The one table of output formats. A new format is a file with a writer, and a row here."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
+from itertools import chain, compress
 from typing import Any
 
-from pipeline.base.errors import InexpressibleError, InputError
+from pipeline.base.errors import InexpressibleError, InputError, MalformedError, PlanCheckError
 from pipeline.base.messages import suggest
+from pipeline.base.notice import with_prefix
+from pipeline.check.files import file_faults
 from pipeline.geometry.frame import Frame
 from pipeline.io.export.agopengps import write_agopengps
-from pipeline.io.export.dji import kmz_limit, write_dji
+from pipeline.io.export.dji import check_kmz, kmz_limit, write_dji
 from pipeline.io.export.fields2cover import write_fields2cover
 from pipeline.io.export.gis import write_gis
 from pipeline.io.export.gpx import write_gpx
@@ -18,12 +22,15 @@ from pipeline.io.export.isoxml import write_isoxml
 from pipeline.io.export.kml import write_kml
 from pipeline.io.export.litchi import litchi_limit, write_litchi
 from pipeline.io.export.qgc import write_qgc
+from pipeline.io.export.read_back import UNREADABLE, read_kmz, read_litchi, read_plan, read_waypoints
 from pipeline.io.export.ros import write_nav2, write_nav2_path, write_opennav
 from pipeline.io.export.waypoints import write_waypoints
-from pipeline.io.missions.mavlink import Autopilot, mavlink_limit
+from pipeline.io.missions.dji_limits import check_dji
+from pipeline.io.missions.mavlink import Autopilot, check_mavlink, mavlink_limit
 from pipeline.io.missions.parameters import ENDINGS
 from pipeline.io.missions.recut import Recut, within_limits
 from pipeline.io.missions.rounded import Files, RoundedPlan
+from pipeline.model.missions import Mission
 from pipeline.model.piloting import has_no_margin
 from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.robot import Robot
@@ -46,35 +53,65 @@ class Format:
     """What a file holds, if aircraft fly it."""
     keys: tuple[str, ...] = ()
     """The mission settings that it reads."""
+    check: Callable[[MissionParams, Robot], None] | None = None
+    """Refuses, before any planning, a robot that it could never serve."""
+    read: Callable[[bytes, Mission, Frame], Mission] | None = None
+    """Reads one of its files back, for the check."""
 
 
 _TOOL_VALUES, _FENCE_SHAPE = ("tool_channel", "tool_on", "tool_off"), ("fence_margin", "max_fence_points")
 _FENCE = ("fence", *_FENCE_SHAPE)
 
 
-def _mavlink(description: str, write: Callable[..., Files], autopilot: Autopilot, *keys: str) -> Format:
-    limit, keys = (
-        partial(mavlink_limit, autopilot=autopilot),
-        (*keys, "max_waypoints", "accept_radius", "tool"),
-    )
-    return Format(description, write, autopilot=autopilot, limit=limit, keys=keys + _TOOL_VALUES)
-
-
-def _dji(
-    description: str, write: Callable[..., Files], limit: Callable[..., FileLimit], *keys: str
+def _mavlink(
+    description: str,
+    write: Callable[..., Files],
+    read: Callable[..., Mission],
+    autopilot: Autopilot,
+    *keys: str,
 ) -> Format:
-    return Format(description, write, ("multirotor",), True, "dji", limit, (*keys, "max_waypoints", "tool"))
+    return Format(
+        description,
+        write,
+        autopilot=autopilot,
+        limit=partial(mavlink_limit, autopilot=autopilot),
+        keys=(*keys, "max_waypoints", "accept_radius", "tool", *_TOOL_VALUES),
+        check=partial(check_mavlink, autopilot=autopilot),
+        read=read,
+    )
 
 
+def _qgc(description: str, autopilot: Autopilot) -> Format:
+    write = partial(write_qgc, autopilot=autopilot)
+    return _mavlink(description, write, partial(read_plan, autopilot=autopilot), autopilot, *_FENCE)
+
+
+_DJI: dict[str, Any] = {"vehicles": ("multirotor",), "autopilot": "dji"}
 _LOCAL: dict[str, Any] = {"needs_latitude": False}
 FORMATS = {
-    "qgc": _mavlink(
-        "QGroundControl .plan for ArduPilot", partial(write_qgc, autopilot="ardupilot"), "ardupilot", *_FENCE
+    "qgc": _qgc("QGroundControl .plan for ArduPilot", "ardupilot"),
+    "px4": _qgc("QGroundControl .plan for PX4", "px4"),
+    "waypoints": _mavlink(
+        "Mission Planner .waypoints for ArduPilot", write_waypoints, read_waypoints, "ardupilot"
     ),
-    "px4": _mavlink("QGroundControl .plan for PX4", partial(write_qgc, autopilot="px4"), "px4", *_FENCE),
-    "waypoints": _mavlink("Mission Planner .waypoints for ArduPilot", write_waypoints, "ardupilot"),
-    "dji": _dji("DJI WPML .kmz", write_dji, kmz_limit, "dji_model"),
-    "litchi": _dji("Litchi CSV", write_litchi, litchi_limit),
+    "dji": Format(
+        "DJI WPML .kmz",
+        write_dji,
+        **_DJI,
+        limit=kmz_limit,
+        keys=("dji_model", "max_waypoints", "tool"),
+        check=check_kmz,
+        read=read_kmz,
+    ),
+    "litchi": Format(
+        "Litchi CSV",
+        write_litchi,
+        **_DJI,
+        limit=litchi_limit,
+        keys=("max_waypoints", "tool"),
+        check=check_dji,
+        read=read_litchi,
+    ),
     "isoxml": Format("ISOXML guidance lines", write_isoxml, ON_THE_GROUND),
     "isoxml3": Format("The same for ISOXML version 3", partial(write_isoxml, major=3), ON_THE_GROUND),
     "agopengps": Format("An AgOpenGPS field", write_agopengps, ON_THE_GROUND),
@@ -89,6 +126,8 @@ FORMATS = {
 }
 DEFAULT_FORMATS = {"ardupilot": ("qgc", "waypoints"), "px4": ("px4",), "dji": ("dji",)}
 _SPARE_EVERY = 16
+_AFTER_THE_PATH = re.compile(r"(-part-\d+)?(-[a-z][a-z0-9]*)?\.\w+")
+"""What a format adds to the path of a mission: the number of a part, its own mark and the ending."""
 _ALIASES = {"plan": "qgc", "ardupilot": "qgc", "wpml": "dji", "geopackage": "gpkg", "shp": "shapefile"}
 
 
@@ -128,10 +167,31 @@ def _suits(name: str, robot: Robot) -> bool:
     return vehicles is None or robot.vehicle in vehicles
 
 
-def _formats_of(robot: Robot, names: tuple[str, ...] | None) -> tuple[str, ...]:
-    if names is None:
-        return DEFAULT_FORMATS[robot.autopilot or "ardupilot"]
-    return tuple(name for name in names if _suits(name, robot))
+def _formats_of(robot: Robot, names: tuple[str, ...] | None, frame: Frame) -> tuple[str, ...]:
+    """Return the named formats that suit a robot. If none does, or none is named, it gets its autopilot's."""
+    suited = tuple(name for name in names or () if _suits(name, robot))
+    if suited or names == () or frame.crs is None:
+        return suited
+    return DEFAULT_FORMATS[robot.autopilot or "ardupilot"]
+
+
+def refuse_unserved(settings: MissionParams, fleet: Sequence[Robot], frame: Frame) -> None:
+    """Refuse, before any planning, a job in which some robot could not get its files."""
+    names = check_formats(settings.formats, (), frame)
+    for robot in fleet:
+        for name in _formats_of(robot, names, frame):
+            check = FORMATS[name].check
+            if check is not None:
+                with _naming_the_format(name):
+                    check(settings, robot)
+
+
+@contextmanager
+def _naming_the_format(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InexpressibleError as error:
+        raise InputError(with_prefix(f"Format {name!r} cannot express this plan. ", error.notice)) from None
 
 
 def file_limits(
@@ -144,7 +204,7 @@ def file_limits(
     return {
         robot.name: tuple(
             _with_spare(limit(settings, robot))
-            for name in _formats_of(robot, names)
+            for name in _formats_of(robot, names, frame)
             if (limit := FORMATS[name].limit)
         )
         for robot in fleet
@@ -158,43 +218,82 @@ def _with_spare(limit: FileLimit) -> FileLimit:
 
 
 def write_formats(
-    rounded: RoundedPlan, names: tuple[str, ...] | None, recut: Recut | None = None
+    rounded: RoundedPlan, names: tuple[str, ...] | None, recut: Recut | None = None, *, adding: bool = False
 ) -> tuple[Files, dict[str, Any]]:
-    """Return the files of the named formats, and what the summary records of each format."""
-    fleet = [route.robot for route in rounded.in_files.routes]
-    defaults = (
-        () if rounded.coordinates.local else [name for robot in fleet for name in _formats_of(robot, None)]
-    )
+    """Return the files of the named formats, and what the summary records of each format.
+
+    Unless the files are `adding` to others, a robot that none of the formats suits gets its autopilot's.
+    """
+    fleet = rounded.plan.fleet
+    wanted = [_formats_of(robot, names, rounded.plan.site.frame) for robot in fleet]
+    if adding:
+        wanted = [tuple(name for name in own if name in (names or ())) for own in wanted]
     usual = MissionParams(formats=rounded.settings.formats, basemap=rounded.settings.basemap)
     settings = {key: value for key, value in vars(rounded.settings).items() if value != getattr(usual, key)}
-    files, exports = {}, {}
-    for name in dict.fromkeys(defaults if names is None else names):
-        kind, served = FORMATS[name], [name in _formats_of(robot, names) for robot in fleet]
+    files = {}
+    exports = {}
+    for name in dict.fromkeys(chain(names or (), *wanted)):
+        kind = FORMATS[name]
+        served = [name in own for own in wanted]
         notes = list(_notes(name, fleet, served, rounded.plan.job.clearance))
-        try:
+        with _naming_the_format(name):
             own = rounded.only(served)
             if kind.limit:
                 own = within_limits(own, partial(kind.limit, rounded.settings), recut, notes)
             made = kind.write(own, notes)
-        except InexpressibleError as error:
-            message = f"Format {name!r} cannot express this plan: {error}."
-            if names is not None:
-                raise InputError(message) from None
-            made, notes = {}, [message]
+        missions = {
+            file: content for file, content in made.items() if not file.endswith(tuple(ENDINGS.values()))
+        }
+        _check_files(name, missions, own)
         files.update(made)
-        missions = [file for file in made if not file.endswith(tuple(ENDINGS.values()))]
-        exports[name] = {"files": missions, "settings": settings, "warnings": list(dict.fromkeys(notes))}
+        exports[name] = {
+            "files": list(missions),
+            "settings": settings,
+            "warnings": list(dict.fromkeys(notes)),
+        }
     return files, exports
 
 
-def idle_setting_warnings(given: Iterable[str], rounded: RoundedPlan, written: Iterable[str]) -> list[str]:
+def read_back(name: str, files: Mapping[str, bytes], planned: Mission, frame: Frame) -> list[Mission]:
+    """Read those of a format's files that hold one planned mission, or its parts, in their order."""
+    read = FORMATS[name].read
+    if read is None:
+        return []
+    found = []
+    for file in sorted(file for file in files if is_file_of(file, planned)):
+        try:
+            found.append(replace(read(files[file], planned, frame), path=file))
+        except UNREADABLE as error:
+            raise MalformedError(
+                f"{file.rpartition('/')[2]} cannot be read as a mission ({error})."
+            ) from None
+    return found
+
+
+def is_file_of(file: str, mission: Mission) -> bool:
+    return file.startswith(mission.path) and bool(_AFTER_THE_PATH.fullmatch(file, len(mission.path)))
+
+
+def _check_files(name: str, files: Mapping[str, bytes], rounded: RoundedPlan) -> None:
+    """Read a format's files back, since its own limits may have moved a waypoint."""
+    frame = rounded.plan.site.frame
+    for planned in rounded.missions if FORMATS[name].read else ():
+        for fault in file_faults(rounded.plan, planned, read_back(name, files, planned, frame)):
+            raise PlanCheckError(
+                f"The {name} files fail the check, so nothing was written. {fault.describe(frame)}"
+            )
+
+
+def idle_setting_warnings(given: Iterable[str], rounded: RoundedPlan, written: Collection[str]) -> list[str]:
     """For the mission settings that the user gave, and that none of the formats written has used."""
     settings, read = rounded.settings, {key for name in written for key in FORMATS[name].keys}
     needs = {
         key: f"one of the formats {', '.join(name for name, each in FORMATS.items() if key in each.keys)}"
         for key in {key for each in FORMATS.values() for key in each.keys} - read
     }
-    if settings.tool not in ("relay", "servo", "actuator"):
+    kinds = {mission.tool.kind for mission in rounded.missions}
+    is_actuator = "sprayer" in kinds and "px4" in written
+    if not (is_actuator or kinds & {"relay", "servo", "actuator"}):
         needs |= dict.fromkeys(_TOOL_VALUES, "a relay, servo or actuator as the tool")
     needs |= dict.fromkeys(() if settings.fence else _FENCE_SHAPE, "the fence")
     needs |= {"basemap": "an origin"} if rounded.coordinates.local else {}

@@ -10,7 +10,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.geometry.shapes import polygons
-from pipeline.io.missions.coordinates import DECIMALS
+from pipeline.geometry.tolerances import DECIMALS
 from pipeline.vehicle.route import Route
 
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
@@ -56,6 +56,8 @@ def leg_features(route: Route) -> list[str]:
             properties["backwards"] = True
         if leg.layer:
             properties["layer"] = leg.layer
+        if leg.waypoints is not None:
+            properties["waypoints"] = np.flatnonzero(leg.waypoints).tolist()
         features.append(feature("LineString", leg.points.tolist(), properties))
     return features
 

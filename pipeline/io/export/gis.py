@@ -60,14 +60,14 @@ def _target_crs(rounded: RoundedPlan) -> pyproj.CRS | None:
     if frame.crs is None:
         if asked is None or as_input:
             return None
-        raise InexpressibleError(f"a site in local metres has no place in {asked}. Give --origin LON,LAT")
+        raise InexpressibleError(f"A site in local metres has no place in {asked}.", "Give an `origin`.")
     try:
         crs = pyproj.CRS((frame.source_crs or frame.crs) if as_input else asked or 4326).to_2d()
     except pyproj.exceptions.CRSError:
         crs = None
     if crs is None or not (crs.is_geographic or crs.is_projected):
         raise InexpressibleError(
-            f"{asked!r} is no map CRS. Give --export-crs input, or one such as EPSG:25832"
+            f"{asked!r} is no map CRS.", "Set `export_crs` to input, or to one such as EPSG:25832."
         )
     return crs
 
@@ -78,7 +78,7 @@ def _projected(shapes: np.ndarray, crs: pyproj.CRS | None) -> np.ndarray:
     transformer = pyproj.Transformer.from_crs(4326, crs, always_xy=True)
     moved = shapely.transform(shapes, lambda points: reproject(transformer, points))
     if not np.isfinite(shapely.get_coordinates(moved)).all():
-        raise InexpressibleError(f"the site lies outside {crs.name}. Give another --export-crs")
+        raise InexpressibleError(f"The site lies outside {crs.name}.", "Give another `export_crs`.")
     for index in np.flatnonzero(~shapely.is_valid(moved) & (shapely.get_dimensions(moved) == 2)):
         moved[index] = polygonal(shapely.make_valid(moved[index], method="structure"))
     return moved

@@ -3,7 +3,7 @@
 from xml.etree.ElementTree import Element
 
 from pipeline.io.files.markup import element, fixed, xml_bytes
-from pipeline.io.missions.missions import sortie_missions, split
+from pipeline.io.missions.missions import split
 from pipeline.io.missions.rounded import Files, RoundedPlan
 
 
@@ -11,7 +11,7 @@ def write_gpx(rounded: RoundedPlan, notes: list[str]) -> Files:
     if any(leg.wait_s for route in rounded.in_files.routes for leg in route.legs()):
         notes.append("GPX holds no waits, so following it does not keep the robots apart.")
     limit, files = rounded.settings.max_waypoints, {}
-    for sortie in sortie_missions(rounded):
+    for sortie in rounded.missions:
         for mission in split(sortie, limit, notes) if limit else [sortie]:
             root = Element(
                 "gpx", version="1.1", creator="tamp-coverage", xmlns="http://www.topografix.com/GPX/1/1"

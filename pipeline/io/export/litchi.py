@@ -5,8 +5,9 @@ import math
 from pipeline.base.errors import InexpressibleError
 from pipeline.io.files.markup import fixed
 from pipeline.io.missions.dji_limits import dji_limit, dji_missions
-from pipeline.io.missions.missions import Mission, headings_rad, tool_of
+from pipeline.io.missions.missions import headings_rad
 from pipeline.io.missions.rounded import Files, RoundedPlan
+from pipeline.model.missions import Mission
 from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.waypoints import FileLimit
@@ -30,7 +31,7 @@ def litchi_limit(settings: MissionParams, robot: Robot) -> FileLimit:
 def write_litchi(rounded: RoundedPlan, notes: list[str]) -> Files:
     files = {}
     for mission in dji_missions(rounded, notes):
-        camera = tool_of(mission.robot, rounded.settings) == "camera"
+        camera = mission.tool.kind == "camera"
         rows = [",".join(_HEADER)]
         for point, heading in zip(mission.waypoints, _arrivals_rad(mission, rounded), strict=True):
             row = [
@@ -58,6 +59,6 @@ def _arrivals_rad(mission: Mission, rounded: RoundedPlan) -> list[float]:
 def _wait_actions(wait_s: float) -> list[int]:
     wait_ms = math.ceil(wait_s * 1000)
     if wait_ms > ACTIONS * LONGEST_WAIT_MS:
-        raise InexpressibleError(f"a wait of {wait_s:.0f} s is over the 480 s that a waypoint can hold")
+        raise InexpressibleError(f"A wait of {wait_s:.0f} s is over the 480 s that a waypoint can hold.")
     left_ms = (wait_ms - number * LONGEST_WAIT_MS for number in range(ACTIONS))
     return [value for ms in left_ms for value in ((0, min(ms, LONGEST_WAIT_MS)) if ms > 0 else (-1, 0))]

@@ -7,9 +7,9 @@ from typing import Any
 from pipeline.io.files.markup import json_bytes
 from pipeline.io.missions.geofence import Fence, off_route, robot_fence
 from pipeline.io.missions.mavlink import Autopilot, mavlink_missions
-from pipeline.io.missions.missions import Mission
 from pipeline.io.missions.parameters import ENDINGS, ardupilot_file, px4_file
 from pipeline.io.missions.rounded import Files, RoundedPlan
+from pipeline.model.missions import Mission
 from pipeline.model.piloting import has_no_margin
 from pipeline.vehicle.route import Route
 
@@ -61,9 +61,7 @@ def write_qgc(rounded: RoundedPlan, notes: list[str], autopilot: Autopilot) -> F
         own = [each for (name, _), each in fences.items() if name == robot.name]
         fence = min(own, key=lambda each: each.spare_m, default=None)
         files[f"{folder}/{folder.rpartition('/')[2]}{ENDINGS[autopilot]}"] = (
-            px4_file(mission, fence, rounded.settings)
-            if autopilot == "px4"
-            else ardupilot_file(mission, fence)
+            px4_file(mission, fence) if autopilot == "px4" else ardupilot_file(mission, fence)
         )
     return files
 

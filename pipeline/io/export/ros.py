@@ -10,16 +10,9 @@ from pipeline.base.errors import InexpressibleError
 from pipeline.geometry.shapes import polygons
 from pipeline.io.export.geojson import rings
 from pipeline.io.files.markup import fixed
-from pipeline.io.missions.missions import (
-    Mission,
-    divided,
-    headings_rad,
-    note_delay,
-    numbered,
-    sortie_missions,
-    split,
-)
-from pipeline.io.missions.rounded import Files, RoundedPlan
+from pipeline.io.missions.missions import divided, headings_rad, note_delay, split
+from pipeline.io.missions.rounded import Files, RoundedPlan, numbered
+from pipeline.model.missions import Mission, Waypoint
 
 NAV2_STEP_M = 20.0
 """Nav2's GPS tutorial has a costmap of 50 m round the robot, and skips a goal beyond it without a word."""
@@ -28,14 +21,14 @@ PATH_STEP_M = 0.25
 
 
 def _missions(rounded: RoundedPlan, notes: list[str], step_m: float) -> Iterator[Mission]:
-    for sortie in sortie_missions(rounded):
+    for sortie in rounded.missions:
         if any(point.wait_s for point in sortie.waypoints):
             waits = (
                 f"{sortie.robot.name!r} waits on its way to keep clear of another robot, and the file holds "
                 "no waits"
             )
             if rounded.plan.job.separation:
-                raise InexpressibleError(f"{waits}. Plan without a separation")
+                raise InexpressibleError(f"{waits}.", "Plan without a `separation`.")
             notes.append(f"{waits}. Nav2 has to avoid the others itself.")
         note_delay(sortie, notes)
         yield replace(sortie, waypoints=divided(sortie.waypoints, rounded, step_m))
@@ -58,8 +51,8 @@ def write_nav2(rounded: RoundedPlan, notes: list[str]) -> Files:
 def write_nav2_path(rounded: RoundedPlan, notes: list[str]) -> Files:
     """A goal for `FollowPath`, in metres. Its curves are the plan's own, not a mission's chords."""
     files = {}
-    exact = tuple(replace(route, robot=replace(route.robot, chord_m=0.0)) for route in rounded.plan.routes)
-    for mission in _missions(replace(rounded, plan=replace(rounded.plan, routes=exact)), notes, PATH_STEP_M):
+    curved = tuple(replace(mission, waypoints=_along_curves(mission)) for mission in rounded.missions)
+    for mission in _missions(replace(rounded, missions=curved), notes, PATH_STEP_M):
         rows, yaw = [*_datum(rounded), "path:", "  header: {frame_id: map}", "  poses:"], 0.0
         for point, after in zip(mission.waypoints, [*mission.waypoints[1:], None], strict=True):
             (x, y), ahead = point.point, after.point if after else point.point
@@ -69,6 +62,15 @@ def write_nav2_path(rounded: RoundedPlan, notes: list[str]) -> Files:
             rows.append(f"  - {{header: {{frame_id: map}}, pose: {{{place}, {facing}}}}}")
         files[f"{mission.path}-nav2-path.yaml"] = "\n".join([*rows, ""]).encode()
     return files
+
+
+def _along_curves(mission: Mission) -> list[Waypoint]:
+    """Return a mission's waypoints with the points of the curves between them. Only their metres are set."""
+    waypoints = []
+    for waypoint in mission.waypoints:
+        waypoints.append(waypoint)
+        waypoints += [waypoint._replace(point=(east, north), wait_s=0.0) for east, north, _ in waypoint.curve]
+    return waypoints
 
 
 def _datum(rounded: RoundedPlan) -> list[str]:

@@ -11,9 +11,8 @@ from shapely.geometry.base import BaseGeometry
 
 from pipeline.geometry.frame import Frame
 from pipeline.geometry.shapes import polygonal, polygons
-from pipeline.geometry.tolerances import NECK_M, ROUNDING_M
+from pipeline.geometry.tolerances import DECIMALS, NECK_M, ROUNDING_M
 
-DECIMALS = 8
 EARTH_RADIUS_M = 6_371_000.0
 
 

@@ -9,18 +9,13 @@ import shapely
 from pipeline.base.errors import InexpressibleError
 from pipeline.check.paths import Bounds
 from pipeline.geometry.tolerances import SLACK_M
-from pipeline.io.missions.missions import (
-    Mission,
-    Waypoint,
-    distance_m,
-    divided,
-    note_delay,
-    sortie_missions,
-    tool_of,
-)
+from pipeline.io.missions.missions import camera_distance_m, distance_m, divided, note_delay
 from pipeline.io.missions.rounded import RoundedPlan
+from pipeline.model.missions import Mission, Waypoint
 from pipeline.model.site import Site
+from pipeline.model.tools import tool_of
 from pipeline.settings.keys import MissionParams
+from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.waypoints import FileLimit
 
 SHORTEST_STEP_M = 0.65
@@ -37,21 +32,34 @@ def dji_limit(settings: MissionParams, most: int) -> FileLimit:
     return FileLimit(min(settings.max_waypoints or most, most), step_m=LONGEST_STEP_M)
 
 
+def check_dji(settings: MissionParams, robot: Robot) -> None:
+    """Refuse a robot whose missions a DJI aircraft could not fly, whatever its route."""
+    tool = tool_of(robot).kind
+    if tool == "camera":
+        camera_distance_m(robot)
+    elif tool != "none":
+        raise InexpressibleError(
+            f"It cannot switch a {tool}.",
+            "Set `tool` to none to switch it by hand, or choose another `autopilot`.",
+            robot=robot.name,
+        )
+    fastest_m_s = max(robot.speed_m_s, robot.transit_speed_m_s)
+    if fastest_m_s > TOP_SPEED_M_S:
+        raise InexpressibleError(
+            f"{robot.name!r} flies at {fastest_m_s:g} m/s, over its {TOP_SPEED_M_S:g}.",
+            "Plan it slower, with `speed` and `transit_speed`.",
+            robot=robot.name,
+        )
+
+
 def dji_missions(rounded: RoundedPlan, notes: list[str]) -> Iterator[Mission]:
     """The missions of a plan, within what a DJI aircraft flies."""
-    settings = rounded.settings
     bounds = Bounds(rounded.plan.site, rounded.plan.job.clearance + SLACK_M + SPARE_CLEARANCE_M)
-    for mission in sortie_missions(rounded):
-        name = repr(mission.robot.name)
-        if (tool := tool_of(mission.robot, settings)) not in ("none", "camera"):
-            raise InexpressibleError(f"it cannot switch a {tool}. Give --tool none")
-        if (fastest := max(each.speed_m_s for each in mission.waypoints)) > TOP_SPEED_M_S:
-            raise InexpressibleError(
-                f"{name} flies at {fastest:g} m/s, over its {TOP_SPEED_M_S:g}. Plan it slower"
-            )
+    for mission in rounded.missions:
+        check_dji(rounded.settings, mission.robot)
         if not all(HEIGHTS_M[0] <= each.height_m <= HEIGHTS_M[1] for each in mission.waypoints):
             raise InexpressibleError(
-                f"{name} flies over 500 m above take-off, or 200 m below. Move the start"
+                f"{mission.robot.name!r} flies over 500 m above take-off, or 200 m below.", "Move the start."
             )
         note_delay(mission, notes)
         waypoints = divided(_merge_close(mission, bounds, rounded, notes), rounded, LONGEST_STEP_M)
@@ -75,7 +83,8 @@ def _merge_close(mission: Mission, bounds: Bounds, rounded: RoundedPlan, notes: 
                 x, y = b.position
                 raise InexpressibleError(
                     f"{mission.robot.name!r} has waypoints under 0.6 m apart at {x:.6f}, {y:.6f}, with no "
-                    "room to part them. Plan with more --clearance"
+                    "room to part them.",
+                    "Plan with more `clearance`.",
                 )
             b = _moved(
                 b._replace(height_m=max(a.height_m, b.height_m), wait_s=a.wait_s + b.wait_s), place, rounded
@@ -83,7 +92,9 @@ def _merge_close(mission: Mission, bounds: Bounds, rounded: RoundedPlan, notes: 
             notes.append("Waypoints under 0.6 m apart were merged, clear of the obstacles.")
         kept.append(b)
     if len(kept) < 2:
-        raise InexpressibleError(f"a sortie of {mission.robot.name!r} is under 0.6 m long. Use fewer robots")
+        raise InexpressibleError(
+            f"a sortie of {mission.robot.name!r} is under 0.6 m long.", "Use fewer `robots`."
+        )
     return kept
 
 

@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.geometry.shapes import polygons
 from pipeline.geometry.tolerances import HAIR_M, ROUNDING_M, SLACK_M
 from pipeline.io.missions.fence_ring import Ring, simplify
-from pipeline.io.missions.missions import Mission
+from pipeline.model.missions import Mission
 from pipeline.model.piloting import has_no_margin
 from pipeline.model.plan import Plan
 from pipeline.vehicle.route import Route
@@ -49,10 +49,8 @@ def off_route(mission: Mission) -> Iterator[np.ndarray]:
         yield np.array(
             [first.point, first.point + ahead * first.height_m / robot.climb_m_s * robot.speed_m_s]
         )
-    if not (robot.can_stop or mission.lands):
-        yield shapely.get_coordinates(
-            shapely.Point(last.point).buffer(max(robot.turn_radius_m, ROUNDING_M), 4)
-        )
+    if mission.circle_m:
+        yield shapely.get_coordinates(shapely.Point(last.point).buffer(mission.circle_m, 4))
 
 
 def robot_fence(

@@ -6,9 +6,11 @@ from enum import IntEnum
 from typing import Literal, NamedTuple
 
 from pipeline.base.errors import InexpressibleError
-from pipeline.io.missions.circling import circling
-from pipeline.io.missions.missions import Mission, Waypoint, sortie_missions, split, tool_of
+from pipeline.base.notice import Notice
+from pipeline.io.missions.missions import camera_distance_m, split
 from pipeline.io.missions.rounded import RoundedPlan
+from pipeline.model.missions import Mission, Waypoint, has_room_to_circle
+from pipeline.model.tools import tool_of
 from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.waypoints import FileLimit
@@ -19,14 +21,21 @@ NO_POSITION, ABOVE_HOME = 2, 3
 _TAKEOFF_PITCH_DEG = 15
 _SAFE_ACTUATORS = 4
 """The values of the other two travel as integers, so they can neither be left alone nor take a fraction."""
+_TOOL_VALUES = {"relay": (0, 1, 0, 1), "servo": (500, 2500, 1000, 2000), "actuator": (-1, 1, -1, 1)}
+"""The least and the greatest value that each takes, and the usual ones for off and on."""
+_SPRAYER_ACTUATOR = 1
+"""PX4 has no sprayer command. Unless the job names another, a sprayer is this actuator."""
 
 
 class Command(IntEnum):
     WAYPOINT = 16
     LOITER = 17
+    RETURN = 20
     LAND = 21
     TAKEOFF = 22
+    SPLINE = 82
     DELAY = 93
+    JUMP = 177
     SPEED = 178
     RELAY = 181
     SERVO = 183
@@ -45,7 +54,7 @@ class Item(NamedTuple):
 
 
 def mavlink_limit(settings: MissionParams, robot: Robot, autopilot: Autopilot) -> FileLimit:
-    tool = settings.tool != "none" and bool(settings.tool or robot.trigger_distance_m or robot.rate_l_ha)
+    tool = tool_of(robot).kind != "none"
     return FileLimit(settings.max_waypoints or MAX_ITEMS[autopilot], commands=True, tool=tool)
 
 
@@ -54,24 +63,62 @@ def mavlink_missions(
 ) -> Iterator[tuple[Mission, list[Item]]]:
     """Each file's mission and its items, less the home position."""
     settings = rounded.settings
-    for sortie in sortie_missions(rounded):
+    for sortie in rounded.missions:
         robot, parts = sortie.robot, [sortie]
         if not robot.flies:
             # Home takes the place of one item.
             limit = mavlink_limit(settings, robot, autopilot).items
             parts = split(sortie, limit, notes, lambda part: len(_items(part, settings, autopilot)) + 1)
-        elif not (robot.can_stop or sortie.lands):
-            parts = [circling(sortie, rounded, notes)]
+        elif sortie.circle_m:
+            notes.append(_circling_note(sortie, rounded))
         if robot.flies and sortie.delay_s:
             notes.append(
                 "Launch each aircraft at its launch time, to keep them apart: no file waits on the ground."
             )
-        if settings.tool == "actuator" and autopilot == "px4":
-            notes.append(
-                f"PX4 may move actuators above {_SAFE_ACTUATORS} on each tool command. Map nothing to them."
-            )
+        if autopilot == "px4" and sortie.tool.kind in ("actuator", "sprayer"):
+            notes.append(_actuator_note(robot))
         for mission in parts:
             yield mission, _items(mission, settings, autopilot)
+
+
+def check_mavlink(settings: MissionParams, robot: Robot, autopilot: Autopilot) -> None:
+    """Refuse a robot whose missions this autopilot could not run, whatever its route."""
+    tool_items(robot, autopilot)
+    if autopilot == "px4" and robot.reverse and robot.steers:
+        raise InexpressibleError(
+            f"{robot.name!r} may reverse, and PX4 has no command for that.",
+            "Leave out `reverse`.",
+            robot=robot.name,
+        )
+
+
+def _circling_note(mission: Mission, rounded: RoundedPlan) -> Notice:
+    frame = rounded.plan.site.frame
+    last = mission.waypoints[-1]
+    clear = (
+        "clear" if has_room_to_circle(rounded.plan, last.point, mission.circle_m) else "which is NOT clear"
+    )
+    return Notice(
+        "ends-circling",
+        f"{mission.robot.name!r} does not land: it ends circling {last.height_m:.0f} m up at "
+        f"{frame.describe(last.point)}, {clear} of the obstacles.",
+        "For a landing pattern, plan with `launch_heading` or `wind_from`.",
+        place=frame.to_user(last.point),
+        robot=mission.robot.name,
+    )
+
+
+def _actuator_note(robot: Robot) -> Notice:
+    tool = tool_of(robot)
+    text = f"PX4 may move actuators above {_SAFE_ACTUATORS} on each tool command. Map nothing to them."
+    if tool.kind == "actuator":
+        return Notice("px4-actuator", text)
+    return Notice(
+        "px4-actuator",
+        f"PX4 has no sprayer command, so the missions switch actuator {tool.channel or _SPRAYER_ACTUATOR}: give "
+        f"the pump's output that function. {text}",
+        "`tool_channel` chooses another.",
+    )
 
 
 def _do(command: Command, *params: float | None) -> Item:
@@ -96,31 +143,31 @@ def _items(mission: Mission, settings: MissionParams, autopilot: Autopilot) -> l
     if robot.flies:
         # PX4 takes a plane's course from this point, so it must lie ahead.
         items.append(go(Command.TAKEOFF, points[plane], _TAKEOFF_PITCH_DEG * plane, 0, 0))
-        items += [_do(Command.GIMBAL, robot.gimbal_pitch_deg, 0, yaw, yaw)] * (
-            tool_of(robot, settings) == "camera"
-        )
-    switch = _tool_items(robot, settings, autopilot)
+        items += [_do(Command.GIMBAL, robot.gimbal_pitch_deg, 0, yaw, yaw)] * (mission.tool.kind == "camera")
+    switch = tool_items(robot, autopilot)
     speed_m_s, working, backwards = None, False, False
     for index, point in enumerate(points):
         last = index == len(points) - 1
         if plane and point.wait_s:
-            raise InexpressibleError(f"{robot.name!r} is a fixed-wing and cannot wait in the air")
+            raise InexpressibleError(f"{robot.name!r} is a fixed-wing and cannot wait in the air.")
         # A plane that has climbed out would have to circle back to pass over its launch point.
-        if not (plane and (index == 0 or (last and mission.lands))):
+        if not (plane and (index == 0 or (last and not mission.circle_m))):
             items.append(go(Command.WAYPOINT, point, math.ceil(point.wait_s), settings.accept_radius or 0, 0))
         # Autopilots may skip the later commands of a short step, so the tool goes first.
         if switch and point.working != working:
             items.append(switch[working := point.working])
         if backwards != (point.backwards and not last):
             if autopilot == "px4":
-                raise InexpressibleError(f"{robot.name!r} reverses, and PX4 has no command for that. Use qgc")
+                raise InexpressibleError(
+                    f"{robot.name!r} reverses, and PX4 has no command for that.", "Use the format qgc."
+                )
             items.append(_do(Command.REVERSE, int(backwards := not backwards)))
         if point.speed_m_s != speed_m_s and not last:
             items.append(_do(Command.SPEED, 0 if plane else 1, speed_m_s := point.speed_m_s, -1))
 
     # Never return-to-launch: it goes straight through obstacles. ArduPlane does so unless told to circle.
-    if plane and not mission.lands:
-        items.append(go(Command.LOITER, points[-1], 0, 0, robot.turn_radius_m))
+    if mission.circle_m:
+        items.append(go(Command.LOITER, points[-1], 0, 0, mission.circle_m))
     elif robot.flies:
         items.append(go(Command.LAND, points[-1], 0, 0, 0))
     elif items[-1].frame == NO_POSITION:
@@ -129,36 +176,39 @@ def _items(mission: Mission, settings: MissionParams, autopilot: Autopilot) -> l
     return items
 
 
-def _tool_items(robot: Robot, settings: MissionParams, autopilot: Autopilot) -> list[Item]:
-    """The items that switch the tool off and on; none where there is no tool."""
-    tool = tool_of(robot, settings)
-    if tool == "none":
+def tool_items(robot: Robot, autopilot: Autopilot) -> list[Item]:
+    """Return the items that switch a robot's tool off and on, or none if it has no tool."""
+    kind, channel, on, off = tool_of(robot)
+    if kind == "none":
         return []
-    if tool == "camera":
-        distance_m = round(robot.trigger_distance_m or 0, 3)
+    if kind == "camera":
+        distance_m = round(camera_distance_m(robot), 3)
         return [_do(Command.CAMERA, 0, 0, 0), _do(Command.CAMERA, distance_m, 0, 1)]
-    if (tool == "actuator") != (autopilot == "px4"):
-        choices = "actuator" if autopilot == "px4" else "sprayer, relay or servo"
-        raise InexpressibleError(f"{autopilot} has no {tool} command. Give --tool {choices}")
-    if tool == "sprayer":
+    if kind == "sprayer" and autopilot == "ardupilot":
         return [_do(Command.SPRAYER, 0), _do(Command.SPRAYER, 1)]
-
-    channel = settings.tool_channel
+    if kind == "sprayer":
+        kind = "actuator"
+        channel = _SPRAYER_ACTUATOR if channel is None else channel
+    if (kind == "actuator") != (autopilot == "px4"):
+        choices = "actuator or sprayer" if autopilot == "px4" else "sprayer, relay or servo"
+        raise InexpressibleError(
+            f"{autopilot} has no {kind} command.", f"Set `tool` to {choices}.", robot=robot.name
+        )
     if channel is None:
-        raise InexpressibleError(f"it needs the number of the {tool}. Give --tool-channel")
-    low, high, defaults = {"relay": (0, 1, (0, 1)), "servo": (500, 2500, (1000, 2000))}.get(
-        tool, (-1, 1, (-1, 1))
-    )
-    given = (settings.tool_off, settings.tool_on)
-    values = [default if value is None else value for value, default in zip(given, defaults, strict=True)]
+        raise InexpressibleError(
+            f"It needs the number of the {kind}.", "Give `tool_channel`.", robot=robot.name
+        )
+
+    low, high, usual_off, usual_on = _TOOL_VALUES[kind]
+    values = [usual_off if off is None else off, usual_on if on is None else on]
     if not all(low <= value <= high for value in values):
         raise InexpressibleError(
-            f"a {tool} takes {low} to {high}, not {values}. Mend --tool-off and --tool-on"
+            f"A {kind} takes {low} to {high}, not {values}.", "Mend `tool_off` and `tool_on`."
         )
-    if tool != "actuator":
-        return [_do(Command.RELAY if tool == "relay" else Command.SERVO, channel, value) for value in values]
+    if kind != "actuator":
+        return [_do(Command.RELAY if kind == "relay" else Command.SERVO, channel, value) for value in values]
     if not 1 <= channel <= _SAFE_ACTUATORS:
         raise InexpressibleError(
-            f"a mission can set actuators 1 to {_SAFE_ACTUATORS}, not {channel}. Mend --tool-channel"
+            f"A mission can set actuators 1 to {_SAFE_ACTUATORS}, not {channel}.", "Mend `tool_channel`."
         )
     return [_do(Command.ACTUATOR, *(v if n == channel else None for n in range(1, 7))) for v in values]

@@ -1,112 +1,24 @@
-"""Routes as lists of waypoints, one list a file: what all mission formats are written from."""
+"""What formats share as they spell a mission out: headings, and steps and files that must not be too long."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from itertools import compress, pairwise
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pyproj
 
 from pipeline.base.errors import InexpressibleError
 from pipeline.geometry.tolerances import ROUNDING_M
-from pipeline.io.missions.rounded import RoundedPlan
-from pipeline.settings.keys import MissionParams
-from pipeline.vehicle.cost import CostModel
+from pipeline.io.missions.rounded import RoundedPlan, numbered
+from pipeline.model.missions import Mission, Waypoint
 from pipeline.vehicle.robot import Robot
-from pipeline.vehicle.route import Sortie
-from pipeline.vehicle.waypoints import is_waypoint
 
 _WGS84 = pyproj.Geod(ellps="WGS84")
 
 
-class Waypoint(NamedTuple):
-    """A point, the wait there, and how the step that leaves it is driven."""
-
-    point: tuple[float, float]
-    """In the site's metres."""
-    position: tuple[float, float]
-    """In file coordinates."""
-    height_m: float
-    wait_s: float
-    speed_m_s: float
-    working: bool
-    backwards: bool
-
-
-@dataclass(frozen=True, eq=False)
-class Mission:
-    """A sortie, or the part of one that fits in a file."""
-
-    robot: Robot
-    path: str
-    """Within the plan folder, without the ending."""
-    waypoints: list[Waypoint]
-    delay_s: float
-    """The wait before it sets off."""
-    begins: bool = True
-    """False where it goes on from the file before."""
-    sortie: int = 0
-    """Its index in the route."""
-
-    @property
-    def lands(self) -> bool:
-        """Of a fixed-wing: whether its path comes down to the ground."""
-        return self.waypoints[-1].height_m == 0
-
-    @property
-    def label(self) -> str:
-        return self.path.rpartition("/")[2]
-
-
-def sortie_missions(rounded: RoundedPlan) -> Iterator[Mission]:
-    """One mission for each sortie of each robot."""
-    for index, (route, in_file) in enumerate(zip(rounded.plan.routes, rounded.in_files.routes, strict=True)):
-        for number, (sortie, in_files) in enumerate(zip(route.sorties, in_file.sorties, strict=True), 1):
-            own = rounded.labels.get(index)
-            path = rounded.robot_file(
-                index, own[number - 1] if own else numbered("sortie", number, len(route.sorties))
-            )
-            yield Mission(
-                route.robot,
-                path,
-                _waypoints(sortie, in_files, route.robot),
-                sortie[0].wait_s,
-                sortie=number - 1,
-            )
-
-
-def numbered(word: str, number: int, count: int) -> str:
-    """The bit of a file name that tells one of several apart, padded so that they sort."""
-    return f"-{word}-{number:0{len(str(count))}d}" if count > 1 else ""
-
-
-def _waypoints(sortie: Sortie, in_files: Sortie, robot: Robot) -> list[Waypoint]:
-    waypoints: list[Waypoint] = []
-    cost = CostModel(robot)
-    for before, leg, in_file in zip([sortie[0], *sortie], sortie, in_files, strict=False):
-        speed_m_s = cost.speed_m_s(leg)
-        heights_m = leg.heights(robot).tolist()
-        wait_s, last = cost.hold_s(before, leg) if waypoints else 0.0, len(leg.points) - 1
-        rows = zip(leg.points.tolist(), in_file.points.tolist(), heights_m, strict=True)
-        for index, (point, position, height_m) in compress(enumerate(rows), is_waypoint(leg, robot)):
-            if waypoints and math.dist((*point, height_m), _in_space(waypoints[-1])) < ROUNDING_M:
-                wait_s += waypoints.pop().wait_s
-            working = leg.kind == "work" and index < last
-            waypoints.append(
-                Waypoint(tuple(point), tuple(position), height_m, wait_s, speed_m_s, working, leg.backwards)
-            )
-            wait_s = 0.0
-    return waypoints
-
-
-def _in_space(waypoint: Waypoint) -> tuple[float, float, float]:
-    return (*waypoint.point, waypoint.height_m)
-
-
 def distance_m(a: Waypoint, b: Waypoint) -> float:
-    return math.dist(_in_space(a), _in_space(b))
+    return math.dist(a.in_space, b.in_space)
 
 
 def headings_rad(mission: Mission, rounded: RoundedPlan) -> list[float]:
@@ -161,13 +73,13 @@ def split(
     return [replace(p, path=p.path + numbered("part", n, len(parts))) for n, p in enumerate(parts, 1)]
 
 
-def tool_of(robot: Robot, settings: MissionParams) -> str:
-    """What is switched on for this robot's work legs."""
-    if settings.tool == "camera" and robot.trigger_distance_m is None:
-        raise InexpressibleError(f"{robot.name!r} has no trigger distance. Plan it with a camera")
-    return settings.tool or (
-        "camera" if robot.trigger_distance_m else "sprayer" if robot.rate_l_ha else "none"
-    )
+def camera_distance_m(robot: Robot) -> float:
+    """Return the distance between the photos of a robot whose tool is its camera."""
+    if robot.trigger_distance_m is None:
+        raise InexpressibleError(
+            f"{robot.name!r} has no trigger distance.", "Plan it with a `camera`.", robot=robot.name
+        )
+    return robot.trigger_distance_m
 
 
 def divided(
@@ -177,7 +89,7 @@ def divided(
     kept = points[:1]
     for a, b in pairwise(points):
         pieces = math.ceil(distance_m(a, b) / min(longest_m, work_m if a.working else math.inf))
-        places = np.linspace(_in_space(a), _in_space(b), max(pieces, 1) + 1)[1:-1]
+        places = np.linspace(a.in_space, b.in_space, max(pieces, 1) + 1)[1:-1]
         positions = rounded.coordinates.points(places[:, :2]).tolist() if len(places) else []
         for (east, north, height_m), position in zip(places.tolist(), positions, strict=True):
             kept.append(

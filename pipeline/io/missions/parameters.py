@@ -1,8 +1,7 @@
 """The autopilot parameters that a robot's missions need. Tuning is never among them."""
 
 from pipeline.io.missions.geofence import Fence
-from pipeline.io.missions.missions import Mission, tool_of
-from pipeline.settings.keys import MissionParams
+from pipeline.model.missions import Mission
 
 ENDINGS = {"ardupilot": ".param", "px4": "-px4.params"}
 _POLYGONS_ONLY = 4
@@ -21,25 +20,26 @@ _PX4_TYPES = {int: 6, float: 9}
 def ardupilot_file(mission: Mission, fence: Fence | None) -> bytes:
     """In Mission Planner's layout."""
     values: dict[str, float] = {}
-    if fence is not None:
+    # With no polygons to put in their place, the vehicle keeps its own circle and ceiling.
+    if fence is not None and (fence.inclusion is not None or fence.exclusions):
         values["FENCE_TYPE"] = _POLYGONS_ONLY
-        if fence.inclusion is not None or fence.exclusions:
-            values["FENCE_ENABLE"] = 1
-            values["FENCE_ACTION"] = _RETRACE.get(mission.robot.vehicle or "", _RETRACE_OR_HOLD)
-            values["FENCE_MARGIN"] = round(min(_USUAL_MARGIN_M, max(fence.spare_m, 0) / 2), 2)
-            values |= {} if mission.robot.flies else {"AVOID_ENABLE": _SENSORS_ONLY}
+        values["FENCE_ENABLE"] = 1
+        values["FENCE_ACTION"] = _RETRACE.get(mission.robot.vehicle or "", _RETRACE_OR_HOLD)
+        values["FENCE_MARGIN"] = round(min(_USUAL_MARGIN_M, max(fence.spare_m, 0) / 2), 2)
+        if not mission.robot.flies:
+            values["AVOID_ENABLE"] = _SENSORS_ONLY
     rows = [f"{name},{value:g}" for name, value in sorted(values.items())]
     return "\n".join(["# What the missions beside this file need. See the checklist.", *rows, ""]).encode()
 
 
-def px4_file(mission: Mission, fence: Fence | None, settings: MissionParams) -> bytes:
+def px4_file(mission: Mission, fence: Fence | None) -> bytes:
     """In QGroundControl's layout."""
     robot, values = mission.robot, dict[str, float]()
     if fence is not None:
         values["GF_ACTION"] = _PX4_HOLD
-    if tool_of(robot, settings) == "camera":
+    if mission.tool.kind == "camera":
         values["TRIG_MODE"] = _PX4_BY_DISTANCE
-    if not robot.can_stop and not mission.lands:
+    if mission.circle_m:
         values["MIS_TKO_LAND_REQ"] = 0
     if (
         robot.vehicle == "multirotor"

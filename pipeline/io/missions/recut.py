@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from pipeline.base.errors import InexpressibleError, PlanCheckError
-from pipeline.check import route_faults
-from pipeline.io.missions.missions import numbered
-from pipeline.io.missions.rounded import RoundedPlan
+from pipeline.check import place_faults, route_faults, space_of
+from pipeline.io.missions.rounded import RoundedPlan, numbered
 from pipeline.io.missions.rounding import route_in_metres
+from pipeline.model.missions import as_flown
+from pipeline.model.tools import with_tools
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Route, Sortie
 from pipeline.vehicle.waypoints import FileLimit, items_along
@@ -21,14 +22,15 @@ def within_limits(
 ) -> RoundedPlan:
     """The plan with each aircraft's sortie that is over its limit in parts, and their names."""
     routes, labels = list(rounded.in_files.routes), {}
+    fleet = with_tools(rounded.plan.fleet, rounded.plan.job)
     for index, route in enumerate(rounded.plan.routes):
         if not (route.robot.flies and route.sorties):
             continue
-        limit = limit_of(route.robot)
+        limit = limit_of(fleet[index])
         groups = [_parts(rounded, index, number, limit, recut) for number in range(len(route.sorties))]
         if (files := sum(map(len, groups))) > len(groups):
             routes[index] = replace(route, sorties=tuple(part for parts in groups for part in parts))
-            labels[index] = [
+            labels[route.robot.name] = [
                 numbered("sortie", number, len(groups)) + numbered("part", part, len(parts))
                 for number, parts in enumerate(groups, 1)
                 for part in range(1, len(parts) + 1)
@@ -40,10 +42,11 @@ def within_limits(
             )
     if not labels:
         return rounded
-    cut = RoundedPlan.from_files(rounded.plan, rounded.in_files._replace(routes=tuple(routes)))
-    if fault := next(route_faults(cut.plan), None):
+    cut = RoundedPlan.from_files(rounded.plan, rounded.in_files._replace(routes=tuple(routes)), labels)
+    flown = as_flown(cut.plan, cut.missions) if cut.plan.checks_missions else cut.plan
+    for fault in (*place_faults(flown, space_of(flown)), *route_faults(cut.plan)):
         raise PlanCheckError(f"A sortie that was split to fit its files fails the check. {fault.message}")
-    return replace(cut, settings=rounded.settings, labels=labels)
+    return replace(cut, settings=rounded.settings)
 
 
 def _parts(
@@ -57,6 +60,6 @@ def _parts(
         if (over := max(int(items_along(each, robot, limit)[-1]) for each in sorties) - limit.items) <= 0:
             return parts.sorties
         if recut is None:
-            raise InexpressibleError(f"a sortie of {robot.name!r} has over {limit.items} items")
+            raise InexpressibleError(f"A sortie of {robot.name!r} has over {limit.items} items.")
         parts = rounded.round(Route(robot, recut(index, number, aim)))
         aim = aim._replace(items=aim.items - max(min(over, aim.items // 10), 1))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,10 @@ from pipeline.geometry.tolerances import CRUMB_M2
 from pipeline.io.files.markup import file_stems
 from pipeline.io.missions.coordinates import FileCoordinates
 from pipeline.io.missions.rounding import rounded_route, route_in_metres
+from pipeline.model.missions import Mission, build_missions
 from pipeline.model.plan import Plan
 from pipeline.settings.keys import MissionParams
+from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Route, Routes
 
 Files = dict[str, bytes]
@@ -40,8 +43,8 @@ class RoundedPlan:
     in_files: FileGeometry
     coordinates: FileCoordinates
     settings: MissionParams
-    labels: Mapping[int, list[str]] = field(default_factory=dict)
-    """By a robot's index, what tells its files apart, where that is not just the number of the sortie."""
+    missions: tuple[Mission, ...]
+    """Built once from the rounded routes, for the check and for every format."""
 
     @classmethod
     def of(cls, plan: Plan) -> RoundedPlan:
@@ -55,8 +58,13 @@ class RoundedPlan:
         return cls.from_files(plan, in_files)
 
     @classmethod
-    def from_files(cls, plan: Plan, in_files: FileGeometry) -> RoundedPlan:
-        """Give `plan` the geometry that the files hold."""
+    def from_files(
+        cls, plan: Plan, in_files: FileGeometry, labels: Mapping[str, Sequence[str]] | None = None
+    ) -> RoundedPlan:
+        """Give `plan` the geometry that the files hold, and build its missions.
+
+        `labels` has, by a robot's name, what tells its files apart where that is not the sortie's number.
+        """
         coordinates = FileCoordinates(plan.site.frame)
         shapes = zip(plan.regions, map(coordinates.shape_metres, in_files.regions), strict=True)
         plan = replace(
@@ -66,7 +74,20 @@ class RoundedPlan:
             unreachable=coordinates.shape_metres(in_files.unreachable),
             done=coordinates.shape_metres(in_files.done),
         )
-        return cls(plan, in_files, coordinates, plan.job.part(MissionParams))
+        missions = _named(build_missions(plan, in_files.routes), plan, labels or {})
+        return cls(plan, in_files, coordinates, plan.job.part(MissionParams), missions)
+
+    def with_robots(self, fleet: Sequence[Robot]) -> RoundedPlan:
+        """Return a copy for the same robots with other tools."""
+        by_name = {robot.name: robot for robot in fleet}
+        routes = tuple(replace(route, robot=by_name[route.robot.name]) for route in self.plan.routes)
+        in_files = tuple(replace(route, robot=by_name[route.robot.name]) for route in self.in_files.routes)
+        return replace(
+            self,
+            plan=replace(self.plan, routes=routes),
+            in_files=self.in_files._replace(routes=in_files),
+            missions=tuple(replace(each, robot=by_name[each.robot.name]) for each in self.missions),
+        )
 
     def round(self, route: Route) -> Route:
         """Another route on the same site, in file coordinates."""
@@ -81,7 +102,10 @@ class RoundedPlan:
             )
 
         in_files = self.in_files._replace(routes=kept(self.in_files.routes))
-        return replace(self, plan=replace(self.plan, routes=kept(self.plan.routes)), in_files=in_files)
+        names = {robot.name for robot in compress(self.plan.fleet, served)}
+        missions = tuple(each for each in self.missions if each.robot.name in names)
+        plan = replace(self.plan, routes=kept(self.plan.routes))
+        return replace(self, plan=plan, in_files=in_files, missions=missions)
 
     @cached_property
     def stems(self) -> list[str]:
@@ -104,7 +128,35 @@ class RoundedPlan:
 
     def robot_file(self, robot: int, ending: str) -> str:
         """The path of a file that carries the robot's name, so that it keeps it when copied out."""
-        return f"robots/{self.stems[robot]}/{self.stems[robot]}{ending}"
+        return _robot_file(self.stems[robot], ending)
+
+
+def _robot_file(stem: str, ending: str) -> str:
+    return f"robots/{stem}/{stem}{ending}"
+
+
+def numbered(word: str, number: int, count: int) -> str:
+    """Return the bit of a file name that tells one of several apart, padded so that they sort."""
+    return f"-{word}-{number:0{len(str(count))}d}" if count > 1 else ""
+
+
+def _named(
+    missions: Sequence[Mission], plan: Plan, labels: Mapping[str, Sequence[str]]
+) -> tuple[Mission, ...]:
+    """Give each mission the path of its files."""
+    names = [robot.name for robot in plan.fleet]
+    stems = dict(zip(names, file_stems(names), strict=True))
+    counts = {route.robot.name: len(route.sorties) for route in plan.routes}
+    named = []
+    for mission in missions:
+        name = mission.robot.name
+        label = (
+            labels[name][mission.sortie]
+            if name in labels
+            else numbered("sortie", mission.sortie + 1, counts[name])
+        )
+        named.append(replace(mission, path=_robot_file(stems[name], label)))
+    return tuple(named)
 
 
 def _rounded_routes(plan: Plan, routes: Routes, coordinates: FileCoordinates) -> Routes:

@@ -14,6 +14,9 @@ from pipeline.io.read.raster import Grid, Patch, opened
 from pipeline.io.read.units import height_unit
 
 _HEIGHT_RANGE_M = (-500, 9000)
+"""All land on Earth lies within these heights."""
+_CELLS_A_PIXEL = 8
+"""The grid is this much finer than the file, so that resampling does not shave the peaks."""
 
 
 def describe_gaps(gaps: BaseGeometry, frame: Frame) -> str:
@@ -50,17 +53,28 @@ def _filled(values: np.ndarray) -> np.ndarray:
 
 
 def read_elevation(
-    path: str | os.PathLike[str], frame: Frame, shape: BaseGeometry, unit: str | None = None
+    path: str | os.PathLike[str],
+    frame: Frame,
+    shape: BaseGeometry,
+    unit: str | None = None,
+    around: BaseGeometry | None = None,
 ) -> Surface:
-    """A DEM's heights in metres over a shape in the site's frame. A gap in it is an error that says where."""
-    patch = read_heights(path, unit, frame, shape, 0)
-    if not (gaps := patch.gaps(shape)).is_empty:
+    """Read a DEM's heights in metres over a shape in the site's frame, and over more ground `around` it.
+
+    A gap in the shape itself is an error that says where. Other gaps are marked in the result.
+    """
+    window = shape if around is None else shapely.GeometryCollection([shape, around]).envelope
+    patch = read_heights(path, unit, frame, window, 0)
+    gaps = patch.gaps(shape)
+    if not gaps.is_empty:
         raise InputError(
-            f"{patch.name} has no heights for {describe_gaps(gaps, frame)}. "
-            "Fill its gaps, or give a DEM that covers the site and the way to it."
+            f"{patch.name} has no heights for {describe_gaps(gaps, frame)}.",
+            "Fill its gaps, or give a `dem` that covers the site and the way to it.",
+            code="terrain-unknown",
+            place=frame.to_user(gaps.point_on_surface().coords[0]),
         )
-    # An eighth of a pixel, so that resampling does not shave the peaks.
-    grid = Grid.over(shape.buffer(0.01), min(patch.pixel_m) / 8)
-    return Surface(
-        patch.sample(_filled(patch.values), grid, smooth=True), grid.west_m, grid.south_m, grid.step_m
-    )
+    grid = Grid.over(window.buffer(0.01), min(patch.pixel_m) / _CELLS_A_PIXEL)
+    heights_m = patch.sample(_filled(patch.values), grid, smooth=True)
+    known = patch.shapes(~np.isnan(patch.values))
+    unknown = grid.burn(known, np.ones(len(known)), 0, touched=True) == 0
+    return Surface(heights_m, grid.west_m, grid.south_m, grid.step_m, unknown if unknown.any() else None)

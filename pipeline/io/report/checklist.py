@@ -39,10 +39,12 @@ def _steps(plan: Plan, route: Route, figures: dict[str, Any], files: list[str]) 
         f"Read the warnings in report.html, and walk the site. The path keeps {plan.job.clearance:g} m from "
         "the obstacles in the map, and knows of no others. GPS error is not in that figure."
     )
+    for narrowing in plan.narrowings:
+        yield f"Watch it at {plan.site.frame.describe(narrowing.place)}: the path keeps only {narrowing.kept_m:g} m there."
     if parameters := [name for name in files if name.endswith(tuple(ENDINGS.values()))]:
         yield (
-            f"Save the autopilot's parameters, then load {' or '.join(sorted(parameters))}. On ArduPilot it "
-            "leaves the polygons as the only fence: no circle and no ceiling. Only .plan files hold a fence."
+            f"Save the autopilot's parameters, then load {' or '.join(sorted(parameters))}. On ArduPilot, a "
+            "file that sets a fence leaves its polygons as the only one: no circle and no ceiling. Only .plan files hold a fence."
         )
     yield (
         "Check what each failsafe does. A plain return to launch goes straight, through obstacles"
@@ -61,6 +63,13 @@ def _steps(plan: Plan, route: Route, figures: dict[str, Any], files: list[str]) 
     yield f"Put the machine at {home}{facing}. From elsewhere it goes straight there."
     if robot.endurance_s:
         yield f"Use a full battery for each sortie. It must last {format_duration(robot.endurance_s)}."
+    if robot.charge < 1 and not route.swaps_first:
+        yield f"The first sortie is planned for the battery that it has, at {robot.charge:.0%} or more."
+    if robot.tank_l:
+        text = f"Fill the tank to {robot.tank_l:g} l before each sortie, also after a move."
+        if robot.used_l and not route.swaps_first:
+            text += f" The first is planned for the {robot.tank_l - robot.used_l:.1f} l that are left in it."
+        yield text
     yield "Upload one file at a time, and check that the current item is the first before you set off."
     if not robot.can_stop and last.heights(robot)[-1]:
         yield "It does not land by itself: it ends circling. Be ready to land it, on the battery's reserve."

@@ -33,6 +33,7 @@ def figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
         *((cause.capitalize(), area) for cause, area in losses(summary)),
         *[("Done before", format_area(summary["done_m2"]))] * bool(summary["done_m2"]),
         ("Worked twice", format_area(summary["worked_twice_m2"])),
+        ("Swept outside", format_area(summary["swept_outside_m2"])),
         *payload(summary),
         ("Last over mean", f"{summary['finish_spread']:.1%}"),
         ("Clearance", f"{summary['settings']['clearance']:g} m"),

@@ -16,6 +16,7 @@ import shapely.geometry
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.durations import format_duration
+from pipeline.base.notice import as_notice
 from pipeline.check import Verdict
 from pipeline.drawing.style import CLEARANCE, FENCE, MISSED, OBSTACLE, PATH, colour, label_point, shortened
 from pipeline.geometry.shapes import lines, polygons
@@ -36,7 +37,7 @@ def report_html(plan: Plan, verdict: Verdict, summary: dict[str, Any], logs: byt
     data = {
         "name": plan.site.name,
         "figures": headline.figures(summary),
-        "warnings": summary["warnings"],
+        "warnings": [as_notice(each).worded(str) for each in summary["warnings"]],
         "colours": {
             "obstacle": OBSTACLE,
             "missed": MISSED,

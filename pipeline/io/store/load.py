@@ -16,6 +16,7 @@ import shapely.geometry
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import InputError, MalformedError
+from pipeline.base.notice import Notice, as_notice
 from pipeline.geometry.shapes import polygonal
 from pipeline.io.files.publish import SUMMARY
 from pipeline.io.missions.item_numbers import ENDINGS
@@ -26,7 +27,6 @@ from pipeline.io.store import schema
 from pipeline.io.store.summary import checksum
 from pipeline.model.plan import Plan
 from pipeline.model.regions import Region
-from pipeline.settings.job import Job
 from pipeline.vehicle.route import Leg, Route
 
 _REQUIRED = ("state.json", "regions.geojson", "paths.geojson")
@@ -43,6 +43,11 @@ def load_rounded(folder: Path) -> tuple[RoundedPlan, dict[str, Any]]:
     except (MalformedError, pyproj.exceptions.ProjError, shapely.errors.ShapelyError) as error:
         cause = str(error)
     raise InputError(f"The plan in '{folder}' is damaged ({cause}). Plan it again.")
+
+
+def stored_notices(summary: dict[str, Any]) -> list[Notice]:
+    """Return a summary's notices. One from before format 3 has only the strings."""
+    return [as_notice(each) for each in summary.get("notices", summary.get("warnings", ()))]
 
 
 def changed_files(folder: Path, summary: dict[str, Any]) -> list[str]:
@@ -90,21 +95,22 @@ def _read_documents(folder: Path) -> schema.Documents:
     return documents
 
 
-def _grid_values(path: Path) -> np.ndarray:
+def _grid_arrays(path: Path) -> dict[str, np.ndarray]:
     try:
         with np.load(path, allow_pickle=False) as arrays:
-            return arrays["values"]
+            gaps = {"gaps": arrays["gaps"]} if "gaps" in arrays else {}
+            return {"values": arrays["values"], **gaps}
     except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile, zlib.error) as error:
         raise MalformedError(f"{path.name}: {error}") from error
 
 
 def _assemble(folder: Path, documents: schema.Documents) -> RoundedPlan:
     summary = schema.Summary.model_validate(documents[SUMMARY])
-    # The summary lists every key. Those at their defaults count as not set, as they did when it was planned.
-    job = Job.model_validate(summary.settings.model_dump(exclude_defaults=True))
-    plan = schema.State.model_validate(documents["state.json"]).plan(
-        job, lambda name: _grid_values(folder / name)
-    )
+    state = schema.State.model_validate(documents["state.json"])
+    plan = state.plan(summary.settings, lambda name: _grid_arrays(folder / name))
+    told = {*plan.site.warnings, *plan.warnings}
+    findings = tuple(notice for notice in stored_notices(documents[SUMMARY]) if notice not in told)
+    plan = replace(plan, warnings=(*plan.warnings, *findings), findings=findings)
     areas = _by_robot(documents["regions.geojson"], schema.RegionProperties, plan)
     if any(len(own) != 1 for own in areas):
         raise MalformedError("regions.geojson must hold one feature a robot")
@@ -154,4 +160,8 @@ def _leg(row: schema.LegProperties, geometry: Any) -> Leg:
     if len(points) < 2 or len(row.heights_m or points) != len(points):
         raise MalformedError(f"leg {row.seq} of {row.robot!r} in paths.geojson is no leg")
     heights_m = np.array(row.heights_m) if row.heights_m else None
-    return Leg(row.kind, points, heights_m, row.wait_s or 0.0, bool(row.backwards), row.layer or 0)
+    waypoints = None
+    # A leg that was edited in a GIS has other points than its list of waypoints counts.
+    if row.waypoints and row.waypoints[0] == 0 and max(row.waypoints) == len(points) - 1:
+        waypoints = np.isin(np.arange(len(points)), row.waypoints)
+    return Leg(row.kind, points, heights_m, row.wait_s or 0.0, bool(row.backwards), row.layer or 0, waypoints)

@@ -1,17 +1,18 @@
 """Check a plan and write its folder."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pipeline.base.cores import both, in_parallel
 from pipeline.base.errors import InputError, PlanCheckError
-from pipeline.base.notice import as_notice
-from pipeline.check import Verdict, check_plan
+from pipeline.base.notice import Notice, as_notice
+from pipeline.check import Verdict, check_missions
 from pipeline.check.legs import LegTable
+from pipeline.check.spray import spray_faults
 from pipeline.geometry.frame import Frame
 from pipeline.io.export.formats import check_formats, idle_setting_warnings, write_formats
 from pipeline.io.export.layers import geojson_files, verdict_files
@@ -22,14 +23,56 @@ from pipeline.io.missions.recut import Recut
 from pipeline.io.missions.rounded import Files, RoundedPlan
 from pipeline.io.report import checklist, flown
 from pipeline.io.report.page import report_html
-from pipeline.io.store.load import load_rounded
-from pipeline.io.store.summary import checksum, state_files, summarise
+from pipeline.io.store.load import load_rounded, stored_notices
+from pipeline.io.store.summary import check_warnings, checksum, state_files, summarise
 from pipeline.model.comparison import Comparison
+from pipeline.model.missions import as_flown
 from pipeline.model.plan import Plan
+from pipeline.model.tools import with_export_tools
 from pipeline.settings.job import Job
 from pipeline.settings.keys import MissionParams, keys_of
 
 SHOWN_FAULTS = 5
+
+
+class Prepared(NamedTuple):
+    """A plan that is rounded, checked and spelled out, and so ready to be written."""
+
+    rounded: RoundedPlan
+    verdict: Verdict
+    files: Files
+    exports: dict[str, Any]
+    findings: tuple[str, ...]
+    """The warnings of the check and of the export."""
+
+
+def prepare(
+    plan: Plan,
+    formats: Iterable[str] | None = None,
+    recutter: Callable[[Plan], Recut] | None = None,
+    beside: Sequence[Callable[[], Any]] = (),
+) -> Prepared:
+    """Round a plan, build its missions, check them and spell them out. The calls `beside` run meanwhile."""
+    if len({robot.name for robot in plan.fleet}) < len(plan.fleet):
+        raise InputError("Two robots have the same name. Give each its own.")
+    names = check_formats(plan.job.formats if formats is None else formats, plan.fleet, plan.site.frame)
+    broken = LegTable.of(plan.routes).broken
+    if broken:
+        raise PlanCheckError(f"The plan was not written. {broken}")
+    rounded = RoundedPlan.of(replace(plan, job=plan.job.with_defaults(formats=names)))
+
+    def exported() -> tuple[Files, dict[str, Any]]:
+        missions, exports = write_formats(rounded, names, recutter(rounded.plan) if recutter else None)
+        return geojson_files(rounded) | state_files(rounded.plan) | missions, exports
+
+    calls: list[Callable[[], Any]] = [*beside, partial(_passed_check, rounded), exported]
+    *_, verdict, (files, exports) = in_parallel(calls)
+    findings = [
+        *check_warnings(rounded.plan, verdict),
+        *idle_setting_warnings(plan.job.given(MissionParams), rounded, exports),
+        *(note for export in exports.values() for note in export["warnings"]),
+    ]
+    return Prepared(rounded, verdict, files, exports, tuple(map(as_notice, dict.fromkeys(findings))))
 
 
 def write_plan(
@@ -39,28 +82,15 @@ def write_plan(
     formats: Iterable[str] | None = None,
     overwrite: bool = False,
     recutter: Callable[[Plan], Recut] | None = None,
+    prepared: Prepared | None = None,
 ) -> Path:
-    """Round a plan, check it as rounded, and write its folder, whole or not at all. See `Plan.write`."""
+    """Write a plan's folder, whole or not at all. See `Plan.write`. It may have been `prepared` already."""
     check_target(folder, overwrite)
-    fleet = [route.robot for route in plan.routes]
-    if len({robot.name for robot in fleet}) < len(fleet):
-        raise InputError("Two robots have the same name. Give each its own.")
-    names = check_formats(plan.job.formats if formats is None else formats, fleet, plan.site.frame)
-    if broken := LegTable.of(plan.routes).broken:
-        raise PlanCheckError(f"The plan was not written. {broken}")
-    rounded = RoundedPlan.of(replace(plan, job=plan.job.model_copy(update={"formats": names})))
-
-    def exported() -> tuple[Files, dict[str, Any]]:
-        missions, exports = write_formats(rounded, names, recutter(rounded.plan) if recutter else None)
-        return geojson_files(rounded) | state_files(rounded.plan) | missions, exports
-
     # Matplotlib takes as long to load as a small plan takes to check and export.
-    calls: list[Callable[[], Any]] = [_painter, partial(_passed_check, rounded.plan), exported]
-    _, verdict, (files, exports) = in_parallel(calls)
-    files |= verdict_files(rounded, verdict)
+    rounded, verdict, files, exports, findings = prepared or prepare(plan, formats, recutter, [_painter])
     summary: dict[str, Any] = summarise(rounded, verdict) | {"exports": exports, "files": {}}
-    summary["warnings"] += idle_setting_warnings(plan.job.given(MissionParams), rounded, exports)
-    _finish(folder, rounded.plan, verdict, files, summary)
+    summary["warnings"] += findings
+    _finish(folder, rounded.plan, verdict, files | verdict_files(rounded, verdict), summary)
     return Path(folder)
 
 
@@ -75,28 +105,57 @@ def add_formats(
     rounded, summary = load_rounded(folder)
     plan = rounded.plan
     if origin is not None and not rounded.coordinates.local:
-        raise InputError(f"The plan in '{folder}' has its latitude already. Leave out --origin.")
+        raise InputError(f"The plan in '{folder}' has its latitude already.", "Leave out `origin`.")
     frame = plan.site.frame if origin is None else Frame.own_metres(typed(Job, {"origin": origin}).origin)
-    names = check_formats(formats, [route.robot for route in plan.routes], frame) or ()
-    if foreign := settings.keys() - keys_of(MissionParams).keys():
+    names = check_formats(formats, plan.fleet, frame) or ()
+    foreign = settings.keys() - keys_of(MissionParams).keys()
+    if foreign:
         raise InputError(f"{min(foreign)!r} is no setting of mission files. Plan again to change it.")
     given = typed(Job, settings)
     # A limit or a tool given for one controller does not carry over to the next export.
-    mission = replace(rounded.settings, **{key: getattr(given, key) for key in given.model_fields_set})
-    rounded = replace(
-        rounded, plan=replace(plan, job=plan.job.model_copy(update={"basemap": mission.basemap}))
-    )
-    verdict, placed = _passed_check(plan), rounded
+    changed = {key: getattr(given, key) for key in given.model_fields_set}
+    mission = replace(rounded.settings, **changed)
+    rounded = replace(rounded, plan=replace(plan, job=plan.job.with_defaults(basemap=mission.basemap)))
+    verdict = _passed_check(rounded)
+    placed = rounded
     if origin is not None:
         placed = RoundedPlan.of(replace(plan, site=replace(plan.site, frame=frame)))
-        _passed_check(placed.plan)
-    missions, exports = write_formats(placed := replace(placed, settings=mission), names, recutter(plan))
+        _passed_check(placed)
+    placed = replace(placed.with_robots(with_export_tools(plan.fleet, plan.job, changed)), settings=mission)
+    tool_warnings = _sprayer_warnings(plan, placed)
+    missions, exports = write_formats(placed, names, recutter(plan), adding=True)
     for export in exports.values():
-        export["warnings"] += idle_setting_warnings(given.given(MissionParams), placed, names)
+        export["warnings"] += [
+            *tool_warnings,
+            *idle_setting_warnings(given.given(MissionParams), placed, names),
+        ]
     earlier = summary["exports"]
     stale = [file for name in names if name in earlier for file in earlier[name]["files"]]
     _amend(folder, rounded, verdict, summary | {"exports": earlier | exports}, missions, stale)
     return [folder / name for export in exports.values() for name in export["files"]]
+
+
+def _sprayer_warnings(plan: Plan, exported: RoundedPlan) -> list[str]:
+    """Refuse a sprayer, given at export, that would spray what is kept out. Say if it covers less than a disc."""
+    added = [
+        new
+        for old, new in zip(plan.fleet, exported.plan.fleet, strict=True)
+        if new.spray_reach_m > old.spray_reach_m
+    ]
+    if not added:
+        return []
+    remedy = "Plan again with that `tool`."
+    flown = as_flown(exported.plan, exported.missions)
+    for fault in spray_faults(flown, LegTable.of(flown.routes)):
+        raise InputError(
+            f"These lanes were not laid for a sprayer: {fault.describe(plan.site.frame)}", remedy
+        )
+    if all(robot.footprint.boom for robot in added):
+        return []
+    text = (
+        "The plan's coverage is that of a disc. A sprayer's boom has square ends, and covers a little less."
+    )
+    return [Notice("planned-for-a-disc", text, remedy)]
 
 
 def add_comparison(
@@ -105,7 +164,7 @@ def add_comparison(
     _amend(
         folder,
         rounded,
-        _passed_check(rounded.plan),
+        _passed_check(rounded),
         summary,
         {flown.FILE: flown.flown_geojson(rounded, comparison)},
         [],
@@ -129,6 +188,10 @@ def _amend(
     }
     files = {name: (folder / name).read_bytes() for name in kept}
     carried = {"format_version": summary["format_version"], "exports": summary["exports"], "files": kept}
+    # The records of earlier exports hold only the text of their notices.
+    known = {str(notice): notice for notice in stored_notices(summary)}
+    for export in carried["exports"].values():
+        export["warnings"] = [known.get(note, note) for note in export["warnings"]]
     _finish(folder, rounded.plan, verdict, files | new, summarise(rounded, verdict) | carried)
 
 
@@ -138,8 +201,9 @@ def _painter() -> Callable[[Plan, Verdict], bytes]:
     return map_png
 
 
-def _passed_check(plan: Plan) -> Verdict:
-    verdict = check_plan(plan)
+def _passed_check(rounded: RoundedPlan) -> Verdict:
+    plan = rounded.plan
+    verdict = check_missions(plan, rounded.missions)
     if not verdict.ok:
         lines = [
             f"  Promise {f.promise}: {f.describe(plan.site.frame)}" for f in verdict.faults[:SHOWN_FAULTS]

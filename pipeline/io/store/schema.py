@@ -9,15 +9,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, Literal
 
-import numpy as np
 import shapely
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import MalformedError
+from pipeline.base.notice import as_notice
 from pipeline.geometry.frame import Frame
 from pipeline.geometry.grid import Surface
 from pipeline.io.read.layer import member
+from pipeline.model.clearance import Narrowing
 from pipeline.model.fleet import first_charge
 from pipeline.model.plan import Encounter, Plan
 from pipeline.model.site import Site
@@ -26,8 +27,9 @@ from pipeline.settings.job import Job, RobotSettings
 from pipeline.settings.keys import Point
 from pipeline.vehicle.robot import ATTRIBUTES, Robot
 from pipeline.vehicle.route import LegKind, Move, Route
+from pipeline.vehicle.tool import Tool
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Documents = dict[str, Any]
 """The parsed JSON files of a folder, by name."""
@@ -72,6 +74,10 @@ class _Robot(_Record):
     descent_m_s: PositiveFloat | None
     chord_m: NonNegativeFloat
     time_model: Literal[1, 2]
+    used_l: NonNegativeFloat
+    terrain_tolerance_m: PositiveFloat
+    tool: Tool | None
+    photo_m: tuple[PositiveFloat, PositiveFloat] | None
     swaps_first: bool
     moves: tuple[tuple[NonNegativeInt, Point, Point], ...]
     keys: dict[str, Any]
@@ -86,6 +92,7 @@ class _Robot(_Record):
     def route(self) -> Route:
         """With no sorties yet."""
         named = self.model_dump(exclude={"swaps_first", "moves", "keys"})
+        named["tool"] = self.tool
         if unknown := self.keys.keys() - _OTHER_KEYS.keys():
             raise MalformedError(f"a robot has the unknown key {min(unknown)!r}")
         keys = RobotSettings.model_validate(self.keys)
@@ -110,6 +117,21 @@ class _Sweep(_Record):
     spacing_m: PositiveFloat
 
 
+class _Narrowing(_Record):
+    zone: str
+    kept_m: NonNegativeFloat
+    place: Point
+
+
+class _Notice(_Record):
+    code: str
+    text: str
+    remedy: str
+    place: Point | None
+    robot: str | None
+    setting: str | None
+
+
 class State(_Record):
     """The site and the fleet unrounded, so that a check or a replan sees what the planner saw.
 
@@ -120,8 +142,8 @@ class State(_Record):
     frame: _Frame
     starts: tuple[Point, ...]
     cost: _Grid | None
-    site_warnings: tuple[str, ...]
-    plan_warnings: tuple[str, ...]
+    site_warnings: tuple[_Notice, ...]
+    plan_warnings: tuple[_Notice, ...]
     fleet: tuple[_Robot, ...] = Field(min_length=1)
     encounters: tuple[_Encounter, ...]
     outline_wkb: str
@@ -131,7 +153,7 @@ class State(_Record):
     resumed: bool
     reported_coverage: float
     reported_top_m: float
-    promises: Literal[6, 8]
+    promises: Literal[6, 8, 10]
     kept_apart: bool
     paths_wkb: str
     fence_wkb: str
@@ -140,41 +162,52 @@ class State(_Record):
     corridors_wkb: str
     corridor_widths_m: tuple[PositiveFloat, ...]
     half_done_wkb: tuple[str, ...]
+    set_keys: tuple[str, ...]
+    """The job keys that the user set. The summary has every key's value, whoever gave it."""
+    narrowings: tuple[_Narrowing, ...]
 
     @classmethod
     def of(cls, plan: Plan) -> State:
         site = plan.site
         record = {"name": site.name, "frame": site.frame, "starts": site.starts, "cost": site.cost}
-        record |= {"site_warnings": site.warnings, "plan_warnings": plan.warnings, "terrain": plan.elevation}
+        record |= {"terrain": plan.elevation, "set_keys": sorted(plan.job.model_fields_set)}
+        record["site_warnings"] = [as_notice(each).as_dict() for each in site.warnings]
+        record["plan_warnings"] = [as_notice(each).as_dict() for each in plan.own_warnings]
+        record["narrowings"] = [each._asdict() | {"zone": _wkb(each.zone)} for each in plan.narrowings]
         record |= {f"{name}_wkb": _wkb(getattr(site, name)) for name in _SHAPES} | {"rooms": site.rooms}
         record |= {"corridor_widths_m": site.corridor_widths_m, "half_done_wkb": [*map(_wkb, plan.half_done)]}
         record |= {"fleet": [*map(_Robot.of, plan.routes)], "encounters": plan.encounters}
         record["zones"] = [vars(sweep) | {"shape": _wkb(sweep.shape)} for sweep in plan.sweeps]
         return cls.model_validate(record | {name: getattr(plan, name) for name in _AS_IN_PLAN})
 
-    def plan(self, job: Job, grid_values: Callable[[str], np.ndarray]) -> Plan:
-        """With no regions or sorties yet. `grid_values` reads an `.npz` file."""
+    def plan(self, job: Job, grid_arrays: Callable[[str], dict[str, Any]]) -> Plan:
+        """With no regions or sorties yet. `grid_arrays` reads an `.npz` file."""
         cost, terrain = (
-            Surface(grid_values(name), **dict(grid)) if grid else None
+            Surface(**grid_arrays(name), **dict(grid)) if grid else None
             for name, grid in (("cost.npz", self.cost), ("terrain.npz", self.terrain))
         )
         shapes = {name: shapely.from_wkb(getattr(self, f"{name}_wkb")) for name in _SHAPES}
-        about = {"name": self.name, "warnings": self.site_warnings, "rooms": self.rooms}
+        about = {"name": self.name, "warnings": _notices(self.site_warnings), "rooms": self.rooms}
         if len(self.corridor_widths_m) != shapely.get_num_geometries(shapes["corridors"]):
             raise MalformedError("each corridor must have one width")
         about["corridor_widths_m"] = self.corridor_widths_m
         return Plan(
             Site(**shapes, **about, starts=self.starts, frame=Frame(**dict(self.frame)), cost=cost),  # type: ignore[arg-type]
-            job,
+            Job.model_construct(set(self.set_keys), **dict(job)),
             (),
             tuple(robot.route() for robot in self.fleet),
             encounters=tuple(Encounter(**dict(each)) for each in self.encounters),
-            warnings=self.plan_warnings,
+            warnings=_notices(self.plan_warnings),
+            narrowings=tuple(Narrowing(shapely.from_wkb(n.zone), n.kept_m, n.place) for n in self.narrowings),
             sweeps=tuple(Sweep(**dict(z) | {"shape": shapely.from_wkb(z.shape)}) for z in self.zones),
             elevation=terrain,
             half_done=tuple(map(shapely.from_wkb, self.half_done_wkb)),
             **{name: getattr(self, name) for name in _AS_IN_PLAN},
         )
+
+
+def _notices(records: tuple[_Notice, ...]) -> tuple[str, ...]:
+    return tuple(as_notice(dict(record)) for record in records)
 
 
 _AS_IN_PLAN = ("resumed", "reported_coverage", "reported_top_m", "promises", "kept_apart")
@@ -192,6 +225,8 @@ class Summary(BaseModel):
 
     coverage: float
     settings: Job
+    warnings: list[str] = []
+    notices: list[_Notice] = []
     exports: dict[str, _Export]
     files: dict[str, str]
 
@@ -211,6 +246,7 @@ class LegProperties(BaseModel):
     wait_s: NonNegativeFloat | None = None
     backwards: bool | None = None
     layer: Literal[0, 1, 2] | None = None
+    waypoints: list[NonNegativeInt] | None = None
 
 
 def _from_version_1(documents: Documents) -> Documents:
@@ -235,7 +271,30 @@ def _from_version_1(documents: Documents) -> Documents:
     return documents | {"state.json": {**state, **added, "fleet": fleet}}
 
 
-MIGRATIONS: dict[int, Callable[[Documents], Documents]] = {1: _from_version_1}
+def _from_version_2(documents: Documents) -> Documents:
+    """Its warnings were plain strings, and its robots shared the job's tool and terrain tolerance."""
+    settings = Summary.model_validate(documents["summary.json"]).settings
+    state = documents["state.json"]
+    robot_keys = {
+        "used_l": 0.0,
+        "terrain_tolerance_m": settings.terrain_tolerance,
+        "tool": None,
+        "photo_m": None,
+    }
+    added: dict[str, Any] = {
+        "fleet": [robot | robot_keys for robot in member(state, "fleet")],
+        "narrowings": (),
+    }
+    # It did not record which keys were set. Those that differ from their defaults must have been.
+    added["set_keys"] = list(settings.model_dump(exclude_defaults=True))
+    for name in ("site_warnings", "plan_warnings"):
+        if not isinstance(state.get(name), list):
+            raise MalformedError(f"state.json has no list of {name}")
+        added[name] = [as_notice(str(warning)).as_dict() for warning in state[name]]
+    return documents | {"state.json": state | added}
+
+
+MIGRATIONS: dict[int, Callable[[Documents], Documents]] = {1: _from_version_1, 2: _from_version_2}
 """Entry n turns the documents of format version n into those of version n + 1."""
 
 

@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.base.notice import Notice
 from pipeline.check import Verdict
 from pipeline.io.export.layers import move_properties, region_properties
 from pipeline.io.files.markup import json_bytes
 from pipeline.io.missions.rounded import Files, RoundedPlan
 from pipeline.io.store.schema import FORMAT_VERSION, State
 from pipeline.model.plan import Plan
+from pipeline.model.tools import tool_of, with_tools
 from pipeline.vehicle.cost import CostModel
+from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Route
 
 _OFF_MAP_M = 1.0
@@ -42,6 +45,7 @@ def summarise(rounded: RoundedPlan, verdict: Verdict) -> dict[str, Any]:
         "coverage": round(verdict.coverage, 6),
         "swept_share": round(verdict.swept_share, 6),
         "worked_twice_m2": round(verdict.worked_twice_m2, 2),
+        "swept_outside_m2": round(verdict.swept_outside_m2, 2),
         "clearance_m2": round(verdict.in_clearance.area, 2),
         "missed_m2": round(verdict.missed.area, 2),
         "unreachable_m2": round(plan.unreachable.area, 2),
@@ -60,25 +64,25 @@ def summarise(rounded: RoundedPlan, verdict: Verdict) -> dict[str, Any]:
             }
             for each in plan.encounters
         ],
-        "warnings": list(
-            dict.fromkeys(
-                [*plan.site.warnings, *plan.warnings, *verdict.warnings, *_off_the_map(plan, verdict)]
-            )
-        ),
+        "warnings": [*plan.site.warnings, *plan.own_warnings, *check_warnings(plan, verdict)],
         "settings": plan.job.model_dump(mode="json"),
     }
 
 
-def _off_the_map(plan: Plan, verdict: Verdict) -> list[str]:
+def check_warnings(plan: Plan, verdict: Verdict) -> list[str]:
+    """Return what the check found that the user should know, though it breaks no promise."""
     driven = [
-        f"{route.robot.name!r} {off_m:,.0f} m"
-        for route, off_m in zip(plan.routes, verdict.off_map_m, strict=True)
-        if off_m >= _OFF_MAP_M and not route.robot.flies
+        f"{robot.name!r} {off_m:,.0f} m"
+        for robot, off_m in zip(plan.fleet, verdict.off_map_m, strict=False)
+        if off_m >= _OFF_MAP_M and not robot.flies
     ]
+    if not driven:
+        return list(verdict.warnings)
+    text = f"Missions drive over land that is not mapped: {', '.join(driven)}."
     return [
-        f"Missions drive over land that is not mapped: {', '.join(driven)}. Check that it is clear, or mark "
-        "the way with the role path."
-    ] * bool(driven)
+        *verdict.warnings,
+        Notice("off-the-map", text, "Check that it is clear, or mark the way with the role path."),
+    ]
 
 
 def _spread(loads: list[float]) -> float:
@@ -95,20 +99,31 @@ def _robot_figures(rounded: RoundedPlan, index: int, off_map_m: float) -> dict[s
         **region_properties(rounded, index),
         "folder": f"robots/{rounded.stems[index]}",
         "vehicle": route.robot.vehicle,
+        "height_m": round(float(route.robot.height_m), 2),
+        "pad": _pad(rounded, route),
+        "clearance_m": rounded.plan.request.clearance_m,
         "sorties": len(route.sorties),
         "length_m": round(sum(lengths_m.values()), 2),
         **{f"{kind}_m": round(length_m, 2) for kind, length_m in lengths_m.items()},
         "wait_s": round(sum(leg.wait_s for leg in route.legs()), 2),
         "off_map_m": round(off_map_m, 2),
         **_launches(route, rounded.plan),
-        **_payload(route),
+        **_payload(route, with_tools(rounded.plan.fleet, rounded.plan.job)[index]),
         "moves": move_properties(rounded, route),
     }
 
 
-def _payload(route: Route) -> dict[str, Any]:
+def _pad(rounded: RoundedPlan, route: Route) -> list[float] | None:
+    """Return where a robot stands, in file coordinates: its start, or else its first point."""
+    if route.robot.start is None and not route.sorties:
+        return None
+    point = route.robot.start or route.sorties[0][0].points[0]
+    return rounded.coordinates.points(np.array([point], float))[0].tolist()
+
+
+def _payload(route: Route, robot: Robot) -> dict[str, Any]:
     """What its tool applies, or the photos that it takes: one as each run of work begins, and so on."""
-    robot, figures = route.robot, dict[str, Any]()
+    figures: dict[str, Any] = {}
     runs_m = [
         [
             sum(leg.length_m for leg in run)
@@ -119,7 +134,7 @@ def _payload(route: Route) -> dict[str, Any]:
     ]
     if robot.rate_l_ha:
         figures["sortie_litres"] = [round(robot.litres(sum(each)), 2) for each in runs_m]
-    if robot.trigger_distance_m:
+    if robot.trigger_distance_m and tool_of(robot).kind == "camera":
         figures["photos"] = sum(
             int(run_m // robot.trigger_distance_m) + 1 for each in runs_m for run_m in each
         )
@@ -153,6 +168,8 @@ def state_files(plan: Plan) -> Files:
     files = {"state.json": json_bytes(State.of(plan).model_dump())}
     for name, grid in (("cost.npz", plan.site.cost), ("terrain.npz", plan.elevation)):
         if grid is not None:
-            np.savez_compressed(buffer := io.BytesIO(), values=grid.values)
+            buffer = io.BytesIO()
+            gaps: dict[str, Any] = {} if grid.gaps is None else {"gaps": grid.gaps}
+            np.savez_compressed(buffer, values=grid.values, **gaps)
             files[name] = buffer.getvalue()
     return files

@@ -1,6 +1,6 @@
 """The free space as one kind of machine sees it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,12 @@ class Workspace:
     skips_scraps: bool = False
     minds_obstacles: bool = True
     """False for drawing a curve straight through them, which is then clipped."""
+
+    def within(self, space: FreeSpace) -> "Workspace":
+        """Return the same machine's view of another space."""
+        if space is self.space:
+            return self
+        return replace(self, space=space, graphs=VisibilityGraphs(space))
 
     @property
     def robot(self) -> Robot:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import ImpossibleJobError
+from pipeline.check.separation import apart_m
 from pipeline.geometry.shapes import holder, polygonal, polygons
 from pipeline.geometry.tolerances import STANDING_M
 from pipeline.model.problem import Problem
@@ -19,6 +21,7 @@ from pipeline.planning.motion import motion_planner
 from pipeline.planning.motion.dubins.collision import ARC_STEP_RAD
 from pipeline.planning.motion.field_map import FieldMap
 from pipeline.planning.motion.links import MotionPlanner, pose
+from pipeline.planning.motion.round_pads import RoundPads
 from pipeline.planning.motion.visibility.graph import VisibilityGraphs
 from pipeline.planning.motion.workspace import Workspace
 from pipeline.planning.patterns.gap_fill import fill_gaps
@@ -34,7 +37,7 @@ from pipeline.vehicle.route import Leg, Route, Sortie, moves_between
 _PACE = {"speed_m_s", "transit_speed_m_s", "turn_time_s", "endurance_s", "reserve", "swap_time_s", "vehicle"}
 _PACE |= {"autopilot", "acceleration_m_s2", "max_airspeed_m_s", "descent_m_s", "chord_m"}
 _PACE |= {"tank_l", "rate_l_ha", "gsd_cm", "gimbal_pitch_deg", "height_m", "trigger_distance_m"}
-_PACE |= {"wind_speed_m_s", "wind_from_deg", "launch_heading_deg"}
+_PACE |= {"wind_speed_m_s", "wind_from_deg", "launch_heading_deg", "terrain_tolerance_m", "tool", "photo_m"}
 """Robots that differ only in these drive the same passes, so that their regions meet without a seam."""
 _STAGE_SPAN = 10
 _STEERED_LINK = 10
@@ -53,7 +56,13 @@ class Router:
     def __init__(self, problem: Problem, sweeps: Sequence[Sweep], graphs: VisibilityGraphs) -> None:
         self._problem, self.sweeps = problem, sweeps
         self._workspaces = [
-            Workspace(problem.space, cost, graphs, problem.patterns, problem.skips_scraps)
+            Workspace(
+                problem.space,
+                cost,
+                graphs,
+                problem.patterns,
+                skips_scraps=not problem.request.coverage_is_set,
+            )
             for cost in problem.costs
         ]
         self.fields = FieldMap(graphs)
@@ -75,9 +84,19 @@ class Router:
         """What routing all of it costs, counted in straight links."""
         self.is_large = self.size > _WORTH_A_CORE
 
+    def for_starts_of(self, problem: Problem) -> "Router":
+        """Return a router over the same work, for a problem that differs only in its robots' starts."""
+        moved = copy(self)
+        moved._problem = problem
+        moved.motions = [
+            _round_pads(motion, robot, problem)
+            for motion, robot in zip(self.motions, problem.fleet, strict=True)
+        ]
+        return moved
+
     def _sweeps(self, cost: CostModel) -> Sequence[Sweep]:
         """The sweep regions, with lanes for this robot's swath."""
-        space, widest = self._problem.space, self._problem.fleet[self._problem.widest]
+        space, widest = self._problem.work_space, self._problem.fleet[self._problem.widest]
         ratio = round(exact := widest.swath_m / cost.robot.swath_m)
         too_far = max(each.spacing_m for each in self.sweeps) > ratio * cost.robot.spacing_m + 1e-9
         if too_far or not space.site.ab_lines.is_empty or abs(exact - ratio) > 1e-9:
@@ -142,8 +161,26 @@ class Router:
         for workspace, motion, shape in zip(self._workspaces, self.motions, shapes, strict=True):
             own = polygonal(shape.intersection(bare) if too_bare and not workspace.robot.steers else None)
             share_m2 = 0.95 * allowed_m2 * own.area / max(bare.area, 1e-9)
-            passes.append(fill_gaps(workspace, motion, own, share_m2, [shape]) if own.area else [])
+            working = workspace.within(self._problem.work_space)
+            passes.append(fill_gaps(working, motion, own, share_m2, [shape]) if own.area else [])
         return passes
+
+
+def _round_pads(motion: MotionPlanner, robot: Robot, problem: Problem) -> MotionPlanner:
+    """Lead a vehicle's ways round the other pads, unless it flies high enough to pass over them."""
+    distance_m = apart_m(problem.fleet, problem.airspace.separation)
+    if robot.start is None or not robot.vehicle or robot.height_m > distance_m or not robot.can_stop:
+        return motion
+    others = [
+        each.start for each in problem.fleet if each.start and math.dist(each.start, robot.start) > distance_m
+    ]
+    if not others:
+        return motion
+    space = problem.space
+    room = space.with_aprons if robot.flies else space.roads
+    if not shapely.intersects_xy(room, *robot.start):
+        room = space.surroundings
+    return RoundPads(motion, np.array(robot.start), np.array(others), distance_m, room)
 
 
 def _standing(state: RobotState, motion: MotionPlanner) -> np.ndarray:

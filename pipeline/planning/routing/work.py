@@ -59,12 +59,15 @@ class Work:
             f"With a turning radius of {robot.turn_radius_m:g} m, {robot.name!r} has no room to turn "
             "round here. Lower the turn_radius, let it reverse, or allow turns outside with --may-leave."
         )
+        # Links may use all the free space, but a sprayer's passes keep farther from the edges.
+        driving = workspace
+        workspace = driving.within(problem.work_space)
         if workspace.work_room.is_empty:
             raise no_room
         passes = PATTERNS[problem.patterns.pattern or "lanes"](tool_workspace(workspace), sweeps)
         passes = beside_the_tool(passes, workspace, sweeps)
         self.tracks = _tracks(passes, 2 * workspace.cost.kinematics.scale_m)
-        self.motion = motion_planner(workspace, self.tracks)
+        self.motion = motion_planner(driving, self.tracks)
         kept: list[Pass] = []
         for layer in problem.layers:
             own = [work for work in passes if work.layer == layer or (layer == 1 and not work.layer)]

@@ -1,7 +1,11 @@
-"""A fixed-wing's take-off and landing pattern.
+"""How an aeroplane's sortie begins and ends: its take-off, and its landing or its final circle.
 
       ( )                                 ( )      it climbs and comes down in circles at the two gates
 gate --+-------- final --> home -- climb --+--> gate
+
+A gate is a point on the line of the runway, with room for a circle beside it. An aeroplane that has no
+direction to land in ends circling near home. If its level for that differs from its working height, it changes
+height at a gate first, clear of the others' circles, and then flies in level.
 """
 
 import math
@@ -10,20 +14,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.errors import ImpossibleJobError
 from pipeline.check.heights import RUNWAY_ROUGH_M
-from pipeline.geometry.tolerances import STANDING_M
+from pipeline.check.separation import apart_m
+from pipeline.geometry.tolerances import MARGIN_M, STANDING_M
 from pipeline.model.problem import Problem
 from pipeline.planning.motion.dubins.steer import trace
 from pipeline.planning.motion.links import MotionPlanner, flipped, pose
+from pipeline.planning.schedule.circles import LOWEST_CIRCLE_M, circle_height_m, lands
 from pipeline.vehicle.polyline import Chain, distances_m
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Leg, Sortie
 from pipeline.vehicle.wind import ground_speed_m_s
 
-GATE_HEIGHT_M = 25.0
-"""It flies straight below this height."""
 GLIDE_SLOPE = 0.08
 """Of the final approach: 4.6 degrees, just under the 5 that PX4 accepts by default."""
 REACH_M = 450.0
@@ -31,34 +36,43 @@ REACH_M = 450.0
 _RUN_M = 60.0
 """On top of the climb, for gaining speed."""
 _CIRCLE_RADII = 1.5
-"""Wider than it can turn, as an autopilot follows a long turn at its limit badly."""
+"""A climbing circle is wider than the aeroplane can turn, as an autopilot follows a long turn at its limit badly."""
 _GROUND_SHARE = 0.5
-"""Rising ground may take this much of the height that it has over the pattern."""
+"""Rising ground may take this much of the height that the pattern has above home."""
 _OFF_WIND_DEG = (0, 15, -15, 30, -30, 45, -45)
 """Into the wind, or as near to that as is clear."""
+_COMPASS_RAD = np.radians(np.arange(0, 360, 15))
+"""The directions that are tried where none is given."""
 _MOST_HOMES = 200
+_ASIDE_RADII = (1.0, 2.0, 3.0)
+"""Where an obstacle stands too near home for a circle, the circle is moved this many radii away."""
+_DESCENT_RADII = (3.0, 5.0)
+"""The gate for a change of level lies this far from the final circle's centre, so that the two do not meet."""
+_UNDER_CEILING_M = 1.0
+"""A circle is level where the ground is not, so its points keep this far below the ceiling."""
 
 
 @dataclass(frozen=True, eq=False)
 class Gate:
-    """One end of the runway, as flown away from home. A landing flies it backwards."""
+    """One end of the runway, as flown away from home. The way home flies it backwards."""
 
     home: np.ndarray
     pose: np.ndarray
     circle: np.ndarray
     """Points from the gate round to the gate."""
+    heights_m: tuple[float, float]
+    """Over home, and at the gate."""
 
     def straight(self) -> np.ndarray:
         return np.array([self.home, self.pose[:2]])
 
     def climb(self, robot: Robot, height_m: float) -> Leg:
-        """From the ground to this height above the gate, with as many circles as that takes."""
-        gate_m = min(GATE_HEIGHT_M, robot.height_m)
-        lap_m = distances_m(self.circle)[-1]
-        laps = math.ceil(abs(height_m - gate_m) / robot.climb_m_s * robot.transit_speed_m_s / lap_m - 1e-6)
+        """Return the way from home to this height above the gate, with as many circles as that takes."""
+        climb_m = abs(height_m - self.heights_m[1]) / robot.climb_m_s * robot.transit_speed_m_s
+        laps = math.ceil(climb_m / distances_m(self.circle)[-1] - 1e-6)
         points = np.vstack([self.straight(), *[self.circle[1:]] * laps])
         along_m = distances_m(points)
-        return Leg("transit", points, np.interp(along_m, along_m[[0, 1, -1]], [0.0, gate_m, height_m]))
+        return Leg("transit", points, np.interp(along_m, along_m[[0, 1, -1]], [*self.heights_m, height_m]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,111 +80,208 @@ class Airfield:
     home: np.ndarray
     out: Gate
     back: Gate | None
-    """None where no direction is known to land in. The sortie then ends over home."""
+    """None where the aeroplane flies straight to its final circle."""
     arrival: np.ndarray
     """The pose that the way home leads to."""
 
     def way(self, link: Sortie, *, homewards: bool) -> Sortie:
-        """A link from or to a gate, and the straight between that and home."""
+        """Return a link from or to a gate, together with the straight between that gate and home."""
         if not homewards:
             return Leg("transit", self.out.straight()), *link
         return link if self.back is None else (*link, Leg("transit", self.back.straight()[::-1]))
 
-    def flown(self, sortie: Sortie, robot: Robot) -> Sortie:
-        """The sortie, with those straights made a climb and a descent."""
+    def flown(self, sortie: Sortie, robot: Robot, problem: Problem) -> Sortie:
+        """Return the sortie with those straights made a climb and a descent."""
         legs = list(sortie)
         if np.abs(legs[0].points[[0, -1]] - self.out.straight()).max() < STANDING_M:
-            legs[0] = replace(self.out.climb(robot, legs[0].heights(robot)[-1]), wait_s=legs[0].wait_s)
+            up = self._under_ceiling(self.out.climb(robot, legs[0].heights(robot)[-1]), robot, problem)
+            legs[0] = replace(up, wait_s=legs[0].wait_s)
         if self.back:
-            up = self.back.climb(robot, legs[-1].heights(robot)[0])
+            up = self._under_ceiling(self.back.climb(robot, legs[-1].heights(robot)[0]), robot, problem)
             legs[-1] = replace(up, points=up.points[::-1], heights_m=up.heights(robot)[::-1])
         return tuple(legs)
 
+    def _under_ceiling(self, climb: Leg, robot: Robot, problem: Problem) -> Leg:
+        """Hold the top of a climb down where the ground falls away under its circle."""
+        ceiling_m = problem.request.ceiling_m
+        if problem.elevation is None or robot.height_m > ceiling_m:
+            return climb
+        ground_m = problem.elevation.interpolate(climb.points) - problem.elevation.interpolate(
+            self.home[None]
+        )
+        heights_m = climb.heights(robot).copy()
+        heights_m[2:-1] = np.minimum(heights_m, ground_m + ceiling_m - _UNDER_CEILING_M)[2:-1]
+        return replace(climb, heights_m=heights_m)
 
-def find_airfield(robot: Robot, chain: Chain, motion: MotionPlanner, problem: Problem) -> Airfield | None:
-    """At the robot's start, or else at the first point of its route where the pattern is clear.
 
-    None if there is no room and the job did not ask for a direction.
-    """
+def find_airfield(robot: Robot, chain: Chain, motion: MotionPlanner, problem: Problem) -> Airfield:
+    """Lay the pattern at the robot's start, or else at the first point of its route where that is clear."""
     space = problem.space
-    lands = robot.launch_heading_deg is not None or robot.wind_from_deg is not None
     spaced_m = max(robot.turn_radius_m, chain.length_m / _MOST_HOMES)
     homes = np.array([robot.start]) if robot.start else chain.at(np.arange(0, chain.length_m, spaced_m))
-    # With no landing it circles over home, or if that is cramped, flies on to where it circled to climb.
-    cramped = shapely.dwithin(
-        space.site.barred, shapely.points(homes), robot.turn_radius_m + space.clearance_m
-    )
-    for index in np.argsort(cramped & (not lands), kind="stable"):
-        home = homes[index]
-        for heading_rad in _headings(home, chain, motion):
-            if out := _gate(home, heading_rad, _climb_out_m(robot, heading_rad), motion, problem):
-                final_m = min(GATE_HEIGHT_M, robot.height_m) / GLIDE_SLOPE
-                back = _gate(home, heading_rad + math.pi, final_m, motion, problem) if lands else None
-                if back:
-                    return Airfield(home, out, back, flipped(back.pose))
-                if not lands:
-                    lined_up = cramped[index] and motion.is_connected(flipped(pose(home, heading_rad)))
-                    return Airfield(home, out, None, pose(home, heading_rad if lined_up else None))
-    if not lands:
-        return None
-    place = f"at {space.site.frame.describe(robot.start)}" if robot.start else "anywhere on its route"
+    rooms = [space.surroundings] if space.may_leave else [space.with_aprons]
+    if not (space.may_leave or lands(robot)):
+        # A small field has no room for a climb, and an aeroplane cannot help leaving it.
+        rooms.append(space.surroundings)
+    for room in rooms:
+        shapely.prepare(room)
+        survey = _Survey(robot, chain, motion, problem, room)
+        for home in homes:
+            airfield = survey.airfield_at(home)
+            if airfield is not None:
+                return airfield
+    frame = space.site.frame
+    place = f"at {frame.describe(robot.start)}" if robot.start else "anywhere on its route"
+    remedy = "Give another `launch_heading` or `starts`"
+    remedy += ", or a `dem` that covers that." if problem.elevation else "."
+    if len(rooms) == 1 and not space.may_leave:
+        remedy += " Outside the area it needs `may_leave`."
     raise ImpossibleJobError(
-        f"{robot.name!r} has no room to take off and land {place}: it needs about {REACH_M:g} m each way, "
-        "clear of obstacles, fences and rising ground. Give another --launch-heading or --start"
-        + (", or a dem that covers that." if problem.elevation else ".")
-        + " Outside the area it needs --may-leave." * (not space.may_leave)
+        f"{robot.name!r} has no room to take off and {'land' if lands(robot) else 'circle'} {place}: it needs "
+        f"about {REACH_M:g} m each way, clear of obstacles, fences and rising ground.",
+        remedy,
+        code="no-runway",
+        place=frame.to_user(robot.start) if robot.start else None,
+        robot=robot.name,
     )
 
 
-def _headings(home: np.ndarray, chain: Chain, motion: MotionPlanner) -> Iterator[float]:
-    """Anticlockwise from east. With no direction given, those that lead soonest onto its route first."""
-    robot = motion.cost.robot
-    if chain.legs[0].heights(robot)[0] == 0:  # a finished sortie that is being split keeps its runway
-        return iter([chain.heading(0.0, arriving=False)])
-    if robot.launch_heading_deg is not None:
-        return iter([math.radians(90 - robot.launch_heading_deg)])
-    if robot.wind_from_deg is not None:
-        return (math.radians(90 - robot.wind_from_deg + off) for off in _OFF_WIND_DEG)
-    begin_m = chain.work_bounds_m[0][0] if chain.works.any() else 0.0
-    first = pose(chain.at([begin_m])[0], chain.heading(begin_m, arriving=False))
-    headings = first[2] + np.radians(np.arange(0, 360, 15))
-    gates = [
-        pose(home + _climb_out_m(robot, each) * np.array([np.cos(each), np.sin(each)]), each)
-        for each in headings
-    ]
-    seconds = motion.measure(np.array(gates), np.tile(first, (len(gates), 1)), quick=True)
-    return iter(headings[np.argsort(seconds, kind="stable")].tolist())
+@dataclass(frozen=True, eq=False)
+class _Survey:
+    """The search for one aeroplane's pattern within some room."""
+
+    robot: Robot
+    chain: Chain
+    motion: MotionPlanner
+    problem: Problem
+    room: BaseGeometry
+
+    def airfield_at(self, home: np.ndarray) -> Airfield | None:
+        gate_m = min(LOWEST_CIRCLE_M, self.robot.height_m)
+        for heading_rad in self._take_off_headings(home):
+            out = self._gate(home, home, heading_rad, self._climb_out_m(heading_rad), (0.0, gate_m))
+            if out is None:
+                continue
+            if not lands(self.robot):
+                return self._with_circle(home, out)
+            back = self._gate(home, home, heading_rad + math.pi, gate_m / GLIDE_SLOPE, (0.0, gate_m))
+            if back is not None:
+                return Airfield(home, out, back, flipped(back.pose))
+        return None
+
+    def _with_circle(self, home: np.ndarray, out: Gate) -> Airfield | None:
+        """Find a clear place for the final circle, and a gate at which to change to its level."""
+        robot = self.robot
+        height_m = circle_height_m(robot, self.problem)
+        is_level = height_m is None or (height_m == robot.height_m and self.problem.followed is None)
+        height_m = height_m or robot.height_m
+        for centre in self._clear_centres(home, height_m):
+            if is_level:
+                return Airfield(home, out, None, pose(centre))
+            towards_rad = math.atan2(*(self._last_work() - centre)[::-1])
+            turns_rad = sorted(_COMPASS_RAD - math.pi, key=abs)
+            for radii in _DESCENT_RADII:
+                for turn_rad in turns_rad:
+                    length_m = radii * robot.turn_radius_m
+                    back = self._gate(home, centre, towards_rad + turn_rad, length_m, (height_m, height_m))
+                    if back is not None and not self._meets_other_circles(back):
+                        return Airfield(home, out, back, flipped(back.pose))
+        return None
+
+    def _clear_centres(self, home: np.ndarray, height_m: float) -> Iterator[np.ndarray]:
+        """Yield centres for a circle that is clear of obstacles and the ground: home, then places round it."""
+        space = self.problem.space
+        radius_m = self.robot.turn_radius_m
+        aside = [_ahead(home, each, radii * radius_m) for radii in _ASIDE_RADII for each in _COMPASS_RAD]
+        for centre in [home, *aside]:
+            point = shapely.Point(centre)
+            if space.site.barred.dwithin(point, radius_m + space.clearance_m + MARGIN_M):
+                continue
+            circle = point.buffer(radius_m).exterior
+            if self._is_above_ground(circle, home, 1.0, (height_m, height_m)):
+                yield centre
+
+    def _meets_other_circles(self, gate: Gate) -> bool:
+        circle = shapely.LineString(gate.circle)
+        kept_m = apart_m(self.problem.fleet, self.problem.airspace.separation)
+        return any(
+            circle.dwithin(shapely.Point(other.start), other.turn_radius_m + kept_m)
+            for other in self.problem.fleet
+            if other.start and other.name != self.robot.name and not (other.can_stop or lands(other))
+        )
+
+    def _last_work(self) -> np.ndarray:
+        ends_m = self.chain.work_bounds_m[1]
+        return self.chain.at([ends_m[-1] if len(ends_m) else 0.0])[0]
+
+    def _first_work(self) -> np.ndarray:
+        """Return the pose in which the work begins."""
+        begins_m = self.chain.work_bounds_m[0]
+        begin_m = begins_m[0] if len(begins_m) else 0.0
+        return pose(self.chain.at([begin_m])[0], self.chain.heading(begin_m, arriving=False))
+
+    def _take_off_headings(self, home: np.ndarray) -> list[float]:
+        """Return directions anticlockwise from east. If none is given, the quickest onto the route is first."""
+        robot = self.robot
+        if (
+            self.chain.legs[0].heights(robot)[0] == 0
+        ):  # A finished sortie that is being split keeps its runway.
+            return [self.chain.heading(0.0, arriving=False)]
+        if robot.launch_heading_deg is not None:
+            return [math.radians(90 - robot.launch_heading_deg)]
+        if robot.wind_from_deg is not None:
+            return [math.radians(90 - robot.wind_from_deg + off) for off in _OFF_WIND_DEG]
+        first = self._first_work()
+        headings = first[2] + _COMPASS_RAD
+        gates = np.array([pose(_ahead(home, each, self._climb_out_m(each)), each) for each in headings])
+        seconds = self.motion.measure(gates, np.tile(first, (len(gates), 1)), quick=True)
+        return headings[np.argsort(seconds, kind="stable")].tolist()
+
+    def _climb_out_m(self, heading_rad: float) -> float:
+        robot = self.robot
+        climb_s = min(LOWEST_CIRCLE_M, robot.height_m) / robot.climb_m_s
+        return _RUN_M + climb_s * float(ground_speed_m_s(robot, robot.transit_speed_m_s, heading_rad))
+
+    def _gate(
+        self,
+        home: np.ndarray,
+        end: np.ndarray,
+        heading_rad: float,
+        length_m: float,
+        heights_m: tuple[float, float],
+    ) -> Gate | None:
+        """Return the gate this far from `end`, if the way to it and a circle to one side of it are clear."""
+        there = pose(_ahead(end, heading_rad, length_m), heading_rad)
+        for side in (1.0, -1.0):
+            circle = trace(there, np.array([[side, math.tau]]), _CIRCLE_RADII * self.robot.turn_radius_m)[
+                :, :2
+            ]
+            circle[-1] = circle[0]
+            line = shapely.LineString([end, *circle])
+            if self.room.covers(line) and self._is_above_ground(line, home, length_m, heights_m):
+                return Gate(end, there, circle, heights_m) if self._leads_to_the_work(there) else None
+        return None
+
+    def _leads_to_the_work(self, there: np.ndarray) -> bool:
+        if self.motion.is_connected(there):
+            return True
+        is_outside = not shapely.intersects_xy(self.problem.space.configuration_space, *there[:2])
+        return is_outside and self.motion.connect(there[None], self._first_work()[None])[0] is not None
+
+    def _is_above_ground(
+        self, line: BaseGeometry, home: np.ndarray, straight_m: float, heights_m: tuple[float, float]
+    ) -> bool:
+        """Tell whether the terrain is known and low enough, under a line that climbs over its first metres."""
+        ground = self.problem.elevation
+        if ground is None:
+            return True
+        points = shapely.get_coordinates(line.segmentize(ground.step_m / 2))
+        if not ground.knows(points).all():
+            return False
+        flown_m = np.interp(distances_m(points), [0.0, straight_m], heights_m)
+        rise_m = ground.interpolate(points) - ground.interpolate(home[None])
+        return bool((rise_m < _GROUND_SHARE * flown_m + RUNWAY_ROUGH_M / 2).all())
 
 
-def _climb_out_m(robot: Robot, heading_rad: float) -> float:
-    climb_s = min(GATE_HEIGHT_M, robot.height_m) / robot.climb_m_s
-    return _RUN_M + climb_s * float(ground_speed_m_s(robot, robot.transit_speed_m_s, heading_rad))
-
-
-def _gate(
-    home: np.ndarray, heading_rad: float, length_m: float, motion: MotionPlanner, problem: Problem
-) -> Gate | None:
-    """The gate this far from home, if the way to it and a circle to one side of it are clear."""
-    robot, space = motion.cost.robot, problem.space
-    room = space.surroundings if space.may_leave else space.with_aprons
-    shapely.prepare(room)
-    there = pose(home + length_m * np.array([math.cos(heading_rad), math.sin(heading_rad)]), heading_rad)
-    for side in (1.0, -1.0):
-        circle = trace(there, np.array([[side, math.tau]]), _CIRCLE_RADII * robot.turn_radius_m)[:, :2]
-        circle[-1] = circle[0]
-        gate = Gate(home, there, circle)
-        line = shapely.LineString([home, *circle])
-        if room.covers(line) and _is_above_ground(line, length_m, robot, problem):
-            return gate if motion.is_connected(there) else None
-    return None
-
-
-def _is_above_ground(line: shapely.LineString, straight_m: float, robot: Robot, problem: Problem) -> bool:
-    if (ground := problem.elevation) is None:
-        return True
-    points = shapely.get_coordinates(line.segmentize(ground.step_m / 2))
-    if np.isnan(ground.at(points, math.nan)).any():
-        return False
-    flown_m = np.interp(distances_m(points), [0.0, straight_m], [0.0, min(GATE_HEIGHT_M, robot.height_m)])
-    rise_m = ground.interpolate(points) - ground.interpolate(points[:1])
-    return bool((rise_m < _GROUND_SHARE * flown_m + RUNWAY_ROUGH_M / 2).all())
+def _ahead(point: np.ndarray, heading_rad: float, length_m: float) -> np.ndarray:
+    return point + length_m * np.array([math.cos(heading_rad), math.sin(heading_rad)])

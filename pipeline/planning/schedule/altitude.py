@@ -1,5 +1,6 @@
 """The heights that an aircraft flies: over the terrain, and on its own level to and from its work."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -15,6 +16,8 @@ from pipeline.vehicle.route import Sortie
 
 SPENT_TOLERANCE = 0.05, 0.9
 """The least and the most of the tolerance that is spent on saving waypoints."""
+_BELOW_CEILING = 0.25
+"""Of the tolerance. A terrain file that is read pixel by pixel differs a little from our smoothed one."""
 LEVEL_MARGIN_M = 0.5
 """Between transit levels, on top of the separation."""
 SAMPLE_M = 1.0
@@ -32,6 +35,21 @@ class Altitudes:
     tolerance_m: float = 0.0
     lift_m: float = 0.0
     """The ways out and home are flown this much higher."""
+    ceiling_m: float = math.inf
+
+    @property
+    def floor_m(self) -> float:
+        """The least height above the terrain that the job allows."""
+        return self.robot.height_m - self.tolerance_m
+
+    def _band(self) -> tuple[float, float]:
+        """Return the height to aim at, and how far from it a flight may be. None of that is over the ceiling."""
+        height_m = self.robot.height_m
+        top_m = self.ceiling_m - _BELOW_CEILING * self.tolerance_m
+        # A height above the default ceiling is the user's own choice, and gets a warning.
+        if self.elevation is None or height_m > self.ceiling_m or height_m + self.tolerance_m <= top_m:
+            return height_m, self.tolerance_m
+        return (self.floor_m + top_m) / 2, (top_m - self.floor_m) / 2
 
     def apply(self, sortie: Sortie) -> Sortie:
         """Give an aircraft's legs their heights, and the few extra waypoints that hold them to the terrain.
@@ -53,8 +71,9 @@ class Altitudes:
         points = chain.at(at_m)
         points[corner] = chain.points
         bounds = corner[chain.bounds]
-        wanted_m = np.full(len(at_m), robot.height_m, float)
-        least_m, most_m = np.multiply(SPENT_TOLERANCE, self.tolerance_m)
+        aim_m, tolerance_m = self._band()
+        wanted_m = np.full(len(at_m), aim_m, float)
+        least_m, most_m = np.multiply(SPENT_TOLERANCE, tolerance_m)
         slack_m = np.full(len(at_m), most_m)
         if elevation is not None:
             ground_m, error_m = elevation.interpolate(points), _error_bound(elevation).at(points)
@@ -72,15 +91,18 @@ class Altitudes:
         legs = []
         for leg, first, last, raised_m in zip(sortie, bounds[:-1], bounds[1:], lifts_m, strict=True):
             kept = first + np.flatnonzero(keep[first : last + 1])
-            legs.append(replace(leg, points=points[kept], heights_m=wanted_m[kept] + raised_m))
+            legs.append(
+                replace(leg, points=points[kept], heights_m=wanted_m[kept] + raised_m, waypoints=None)
+            )
         return tuple(legs)
 
 
 def transit_lifts_m(fleet: Sequence[Robot], airspace: AirspaceParams, over_terrain: bool) -> dict[str, float]:
     """How far above its work each aircraft flies out and home: a level each, as far as the ceiling allows."""
-    aircraft, play_m = [robot for robot in fleet if robot.flies], airspace.terrain_tolerance * over_terrain
+    aircraft = [robot for robot in fleet if robot.flies]
     if len(aircraft) < 2 or airspace.separation is None:
         return {}
+    play_m = max(robot.terrain_tolerance_m for robot in aircraft) if over_terrain else 0.0
     gap_m = airspace.separation + LEVEL_MARGIN_M + 2 * play_m
     top_m = max(robot.height_m for robot in aircraft)
     if (levels := int((airspace.ceiling - play_m - top_m) // gap_m)) < 1:

@@ -1,4 +1,4 @@
-"""Where a robot with no start begins and ends, if the ends of its work will not do."""
+"""Where a robot with no start ends its route, if the end of its work lies in another's way."""
 
 import itertools
 from collections.abc import Sequence
@@ -12,14 +12,12 @@ from pipeline.geometry.scanlines import headings_of
 from pipeline.geometry.tolerances import MARGIN_M
 from pipeline.model.problem import Problem
 from pipeline.planning.motion.dubins.steer import trace
-from pipeline.planning.motion.links import MotionPlanner, pose
+from pipeline.planning.motion.links import pose
 from pipeline.vehicle.polyline import Chain
 from pipeline.vehicle.route import Leg, Route
 
 ROOM = 1.05
 """Separations from the others' paths: a little more than one, for rounding."""
-_LAUNCH_DRIFTS = 10
-"""Open water is looked for this many times as far away as a boat drifts."""
 # Spots round a point, nearest first, in separations.
 _SPOTS = np.outer(np.arange(0.25, 6, 0.25), np.exp(2j * np.pi * np.arange(24) / 24)).ravel()
 _TURNS_RAD, _STRAIGHTS = np.radians(np.arange(0, 181, 30)), np.arange(0.5, 6, 0.5)
@@ -70,16 +68,3 @@ def _steered_ways(last: Leg, radius_m: float, distance_m: float) -> np.ndarray:
     pieces = (np.array([(0, radius_m / 4), (side, angle), (0, run_m)]) for side, angle, run_m in words)
     ways = np.array([shapely.LineString(trace(start, each, radius_m)[:, :2]) for each in pieces])
     return ways[np.argsort(shapely.length(ways), kind="stable")]
-
-
-def launch_in_the_open(route: Route, problem: Problem, motion: MotionPlanner) -> Route:
-    """Begin the route of a machine that drifts at the nearest spot with room for that, if there is one."""
-    chain, space = Chain(list(route.legs())), problem.space
-    first = pose(chain.points[0], chain.heading(0.0, arriving=False))
-    here, drift_m = shapely.Point(first[:2]), route.robot.pace.drift_m
-    near = space.reachable.intersection(here.buffer(_LAUNCH_DRIFTS * drift_m, 4))
-    room = near.buffer(-drift_m - space.clearance_m / 2, 4)
-    if room.is_empty or room.covers(here):
-        return route
-    (link,) = motion.connect(pose(shapely.shortest_line(room, here).coords[0])[None], first[None])
-    return replace(route, sorties=((*link.legs("transit"), *chain.legs),)) if link else route

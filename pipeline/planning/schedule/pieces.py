@@ -47,10 +47,34 @@ def cut_pieces(path: Trajectory, length_m: float, piece_s: float, reach_m: float
     ends = starts + moves[move] / counts[move, None]
     rises = (_climbs_s(path) > 0) & (moves[:, 2] > 0)
     drift_s = (DRIFT_S + DRIFT_SHARE * path.flown_s[move] + _TAKEOFF_DRIFT_S * rises[move]) * drifts
+    starts, ends, copied = _over_circles(starts, ends, path.circle_m[move], length_m)
+    move = move[copied]
+    drift_s = drift_s[copied]
     square = ((starts + ends)[:, :2] / 2 // (reach_m + length_m)).astype(np.int64) @ (_ROWS, 1)
     columns = starts[:, :3], ends[:, :3], starts[:, 3] - drift_s, ends[:, 3] + drift_s
     order = np.argsort(square, kind="stable")
     return Pieces(*(each[order] for each in (*columns, path.leg[move], path.waiting[move], square)))
+
+
+def _over_circles(
+    starts: np.ndarray, ends: np.ndarray, circle_m: np.ndarray, length_m: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Spread each piece in which an aeroplane circles over the whole disc, since it may be anywhere there.
+
+    Returns the new starts and ends, and the index of the piece that each is a copy of.
+    """
+    copied = [np.flatnonzero(circle_m == 0)]
+    shifts = [np.zeros((len(copied[0]), 2, 4))]
+    for piece in np.flatnonzero((circle_m > 0) & (ends[:, 3] > starts[:, 3])):
+        # The outermost ring lies a little outside the circle, so that its chords do too.
+        for radius_m in np.arange(circle_m[piece] + length_m / 4, 0, -length_m / 2):
+            angles_rad = np.linspace(0, math.tau, math.ceil(math.tau * radius_m / length_m) + 3)
+            ring = np.zeros((len(angles_rad), 4))
+            ring[:, :2] = radius_m * np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
+            shifts.append(np.stack([ring[:-1], ring[1:]], axis=1))
+            copied.append(np.full(len(ring) - 1, piece))
+    index, shift = np.concatenate(copied), np.concatenate(shifts)
+    return starts[index] + shift[:, 0], ends[index] + shift[:, 1], index
 
 
 @inlined

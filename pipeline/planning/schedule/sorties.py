@@ -16,6 +16,7 @@ from pipeline.model.problem import Problem
 from pipeline.planning.motion.links import MotionPlanner, pose
 from pipeline.planning.schedule.airfield import find_airfield
 from pipeline.planning.schedule.altitude import Altitudes
+from pipeline.planning.schedule.chords import with_waypoints
 from pipeline.planning.schedule.split import BREAKS_A_SORTIE, Breaks, find_breaks, split
 from pipeline.vehicle.energy import left_s, usable_s
 from pipeline.vehicle.polyline import Chain
@@ -37,6 +38,7 @@ class Sorties:
     ) -> None:
         """`kept_share` of a full battery's usable time is left over in each sortie."""
         self._robot = robot = route.robot
+        self._problem = problem
         self._cost, self._motion, self._altitudes = motion.cost, motion, altitudes
         self._frame, self._limits = problem.space.site.frame, problem.file_limits.get(robot.name, ())
         self._chain = chain = Chain(list(route.legs()))
@@ -45,11 +47,11 @@ class Sorties:
         )
         self._home = self._field.home if self._field else np.array(robot.start or chain.points[0])
         index = [each.name for each in problem.fleet].index(robot.name) if problem.resume else 0
-        standing = problem.resume and problem.resume.states[index].position
+        standing = problem.position_of(index)
         self._underway = (
             bool(standing) or math.dist(chain.points[0], robot.start or chain.points[0]) > STANDING_M
         )
-        self._used_l = problem.resume.states[index].used_l if problem.resume and standing else 0.0
+        self._used_l = robot.used_l
         kept = kept_share * (1 - robot.reserve)
         self._first_s, self._full_s = usable_s(robot, robot.charge - kept), usable_s(robot, 1 - kept)
         if robot.endurance_s is None:
@@ -120,7 +122,9 @@ class Sorties:
 
     def _flown(self, legs: Sortie) -> Sortie:
         legs = self._altitudes.apply(legs)
-        return self._field.flown(legs, self._robot) if self._field else legs
+        if self._field:
+            legs = self._field.flown(legs, self._robot, self._problem)
+        return with_waypoints(legs, self._problem, self._altitudes)
 
     def _sortie(self, way_out: Sortie, from_m: float, to_m: float) -> Sortie | None:
         way_home = self._way(to_m, homewards=True)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,8 @@ HORIZONS_S = (256, 2048, 16384)
 """The longest delays tried. A longer one costs more to search, so it is tried only if clashes remain."""
 ORDERS_TRIED, LATE_ENOUGH = 4, 1.01
 """Other priorities are tried while robots clash, or waits stretch the finish by more than this."""
+HEAD_STARTS_S = (0, 30, 120, 480)
+"""The robot with the right of way may drive over another's pad at once. If so, the others get time to leave."""
 CLASH_COST_S = 1e6
 FIELD_WAIT_COST = 0.01
 """Small, so that of two equal delays the one spent before setting out wins."""
@@ -50,27 +53,50 @@ def add_waits(routes: Sequence[Route], problem: Problem, kept: float) -> list[Ro
     days = [_Day.of(route, cost, kept) for route in routes]
     finish_s = [path.times_s[-2] for path in paths]
 
-    order = sorted(range(len(routes)), key=lambda index: -finish_s[index])
-    tried = []
-    for _ in range(ORDERS_TRIED):
+    def timed_in(order: list[int], head_start_s: int) -> _Timing:
         delays: dict[int, np.ndarray] = {}
         clashes = {}
         for robot in order:
-            barred = [
+            barred = [np.empty((0, 4), int)]
+            barred += [
                 _barred(pieces[robot], pieces[other], *close[robot, other], delays[other]) for other in delays
             ]
-            delays[robot], clashes[robot] = days[robot].best_delays(
-                np.vstack([np.empty((0, 4), int), *barred])
-            )
-        makespan_s = max(finish_s[robot] + delays[robot][-1] for robot in order)
-        tried.append((sum(clashes.values()), makespan_s, delays))
-        if not any(clashes.values()) and makespan_s <= LATE_ENOUGH * max(finish_s):
+            if head_start_s and not delays:
+                barred.append(np.array([(0, False, 0, head_start_s - 1)]))
+            delays[robot], clashes[robot] = days[robot].best_delays(np.vstack(barred))
+        return _Timing(clashes, {robot: finish_s[robot] + delays[robot][-1] for robot in order}, delays)
+
+    tried: list[_Timing] = []
+    for head_start_s in HEAD_STARTS_S:
+        order = sorted(range(len(routes)), key=lambda index: -finish_s[index])
+        for _ in range(ORDERS_TRIED):
+            timing = timed_in(order, head_start_s)
+            tried.append(timing)
+            if timing.rank() <= (0, LATE_ENOUGH * max(finish_s) + head_start_s):
+                break
+            order = timing.next_order(order)
+        best = min(tried, key=_Timing.rank)
+        if not any(best.clashes.values()):
             break
-        # A robot that could not give way, or else the one that ends last, gets the right of way.
-        last = max(order, key=lambda robot: finish_s[robot] + delays[robot][-1])
-        order.sort(key=lambda robot: not clashes[robot] if any(clashes.values()) else robot != last)
-    best = min(tried, key=lambda attempt: attempt[:2])[2]
-    return [_with_waits(route, np.diff(best[index])) for index, route in enumerate(routes)]
+    return [_with_waits(route, np.diff(best.delays[index])) for index, route in enumerate(routes)]
+
+
+class _Timing(NamedTuple):
+    """The outcome of timing the robots in one order. Each field is by a robot's index."""
+
+    clashes: dict[int, int]
+    finish_s: dict[int, float]
+    delays: dict[int, np.ndarray]
+
+    def rank(self) -> tuple[int, float]:
+        return sum(self.clashes.values()), max(self.finish_s.values())
+
+    def next_order(self, order: list[int]) -> list[int]:
+        """Give the right of way to the robots that could not give way, or else to the one that ends last."""
+        first = [robot for robot in order if self.clashes[robot]] or [
+            max(order, key=self.finish_s.__getitem__)
+        ]
+        return first + [robot for robot in order if robot not in first]
 
 
 def _barred(

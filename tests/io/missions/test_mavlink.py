@@ -121,10 +121,10 @@ def test_reversing_is_written_for_ardupilot_and_refused_for_px4(tmp_path):
         write_plan(plan, tmp_path / "b", formats=["px4"])
 
 
-def test_a_default_format_that_cannot_express_the_plan_is_left_out_with_a_warning(tmp_path):
-    write_plan(small_plan(job={"tool": "actuator"}), tmp_path)
-    assert not list(tmp_path.rglob("*.plan"))
-    assert "no actuator command" in json.loads((tmp_path / "summary.json").read_text())["warnings"][0]
+def test_a_default_format_that_cannot_express_the_plan_is_refused(tmp_path):
+    with pytest.raises(InputError, match="no actuator command"):
+        write_plan(small_plan(job={"tool": "actuator"}), tmp_path)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_fixed_wing_ends_circling_and_never_dives_to_land():

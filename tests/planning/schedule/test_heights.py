@@ -40,7 +40,7 @@ def flown(robot, elevation, **keys):
 @given(st.floats(0, 40), st.floats(0.5, 10), st.sampled_from([None, 500]))
 def test_height_above_ground_stays_within_tolerance_on_every_metre(size_m, tolerance_m, endurance_s):
     elevation = hills(size_m)
-    route = flown(replace(DRONE, endurance_s=endurance_s), elevation, terrain_tolerance=tolerance_m)
+    route = flown(replace(DRONE, endurance_s=endurance_s, terrain_tolerance_m=tolerance_m), elevation)
     for sortie in route.sorties:
         assert np.abs(heights_over_ground(sortie, elevation)[0] - 40).max() <= tolerance_m
         assert sortie_s(sortie, route.robot) <= (endurance_s or np.inf)
@@ -71,9 +71,9 @@ def test_a_fixed_wing_climbs_early_on_steep_ground_and_the_plan_says_how_high():
 @pytest.mark.parametrize(
     ("keys", "robot", "message"),
     [
-        ({"follow_terrain": True}, DRONE, "--dem"),
+        ({"follow_terrain": True}, DRONE, "`dem`"),
         ({"follow_terrain": True, "dem": "x.tif"}, Robot("r", 2), "no robot flies"),
-        ({"terrain_tolerance": 50, "dem": "x.tif"}, DRONE, "terrain_tolerance = 50"),
+        ({"dem": "x.tif"}, replace(DRONE, terrain_tolerance_m=50), "terrain_tolerance = 50"),
     ],
 )
 def test_terrain_following_that_cannot_be_done_is_never_a_flat_plan(keys, robot, message):

@@ -81,12 +81,11 @@ def test_ground_beyond_range_is_an_error_that_says_so(obstacle, endurance_s):
         fitted(route, site)
 
 
-def test_with_no_start_home_is_where_the_work_begins_and_the_plan_says_so():
+def test_with_no_start_and_no_pad_home_is_where_the_work_begins():
     site = open_site(600, 600)
     route = strip_route(replace(DRONE, start=None), site, 0, 600, 10, 590)
     split = fitted(route, site)
     assert_sound(route, split, (10, 10), 1200)
-    assert "'d' at 10.00,10.00" in separated([split], site)[2][0]
 
 
 def in_the_field(charge):
