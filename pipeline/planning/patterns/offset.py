@@ -14,7 +14,15 @@ from pipeline.geometry.scanlines import rotated
 from pipeline.geometry.shapes import lines
 from pipeline.model.sweep import Sweep
 from pipeline.planning.motion.workspace import Workspace
-from pipeline.planning.patterns.passes import INSET_M, Pass, clip_passes, shifted_left, total_length_m
+from pipeline.planning.patterns.passes import (
+    INSET_M,
+    SEAM_GAP_M,
+    Pass,
+    clip_passes,
+    shifted_left,
+    total_length_m,
+    with_seam_gap,
+)
 from pipeline.vehicle.cost import CostModel
 
 _CLEARLY_LONGER = 1.3
@@ -91,10 +99,11 @@ def _machine_passes(work: Pass, workspace: Workspace) -> list[Pass]:
 
 def _mitred_offset(work: Pass, left_m: float) -> list[Pass]:
     """Return the path to the left of a pass that has sharp corners. It may fall into several parts."""
+    line = with_seam_gap(work).line
     parts = []
-    for curve in lines(shapely.offset_curve(work.line, left_m, join_style="mitre", mitre_limit=2)):
+    for curve in lines(shapely.offset_curve(line, left_m, join_style="mitre", mitre_limit=2)):
         if curve.length > INSET_M:
             corners = shapely.get_coordinates(curve)
-            closed = work.closed and math.dist(corners[0], corners[-1]) < 1e-6
+            closed = work.closed and math.dist(corners[0], corners[-1]) < 2 * SEAM_GAP_M
             parts.append(replace(work, poses=Pass.through(corners).poses, closed=closed))
     return parts

@@ -25,6 +25,8 @@ SHORTEST_STEP_M = 0.15
 """The shortest step of a steered pass. Rounding would bend a shorter one, so a cut moves to the vertex."""
 INSET_M = 0.01
 """A pass that an edge cuts short ends this far before the edge."""
+SEAM_GAP_M = 0.01
+"""With an offset tool, a lap ends this far before its start. `with_seam_gap` says why."""
 _SAME_PLACE_M = 1e-3
 """Two ends of passes that lie closer than this are taken to meet."""
 _ROUNDING_M = 1e-6
@@ -267,6 +269,20 @@ def _cut_places(
 def same_place(first: np.ndarray, second: np.ndarray) -> bool:
     """Return whether two points or poses are at one place, whatever their headings."""
     return math.dist(first[:2], second[:2]) < _SAME_PLACE_M
+
+
+def with_seam_gap(lap: Pass) -> Pass:
+    """Return a lap that stops just short of its start, for a machine with an offset tool.
+
+    The planner, the check and the guidance lines all find the path of such a tool with GEOS's offset curve.
+    For a line that ends exactly where it begins, that curve can lack the whole side on which the ends meet.
+    """
+    if lap.length_m <= 2 * SEAM_GAP_M or not same_place(lap.poses[0], lap.poses[-1]):
+        return lap
+    end_m = lap.length_m - SEAM_GAP_M
+    poses = np.vstack([lap.poses[lap.along_m < end_m], lap.poses[-1]])
+    poses[-1, :2] = shapely.get_coordinates(lap.line.interpolate(end_m))[0]
+    return replace(lap, poses=poses)
 
 
 def shifted_left(poses: np.ndarray, left_m: float) -> np.ndarray:

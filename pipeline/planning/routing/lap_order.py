@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from pipeline.planning.motion.links import MotionPlanner, flipped
-from pipeline.planning.patterns.passes import Pass
+from pipeline.planning.patterns.passes import Pass, with_seam_gap
 
 End = np.ndarray | None
 """The pose at which a route begins or ends. None leaves it free, to be wherever suits."""
@@ -124,6 +124,8 @@ def insert_lap(tour: list[Pass], lap: Pass, begin: End, end: End, motion: Motion
     _, link, join = min(measured)
     at_m, _ = lap.locate(stations_m[join % len(stations_m)])
     driven = lap.between(at_m - lap.length_m, at_m) or lap
+    if motion.cost.robot.tool_offset_m:
+        driven = with_seam_gap(driven)
     is_backwards = join >= len(stations_m)
     tour.insert(link, driven.reversed if is_backwards else driven)
 

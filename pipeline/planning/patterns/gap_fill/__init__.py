@@ -1,7 +1,8 @@
 """Gap fill: extra passes over the ground that a pattern leaves uncovered.
 
 A machine with a turning radius gets straight passes (`chords`). One that turns on the spot gets short passes
-along the edges (`edges`). Both add only as much as the job's coverage needs.
+along the edges (`edges`), and then, if its tool is off centre, straight ones for what those could not reach
+(`offset_chords`). All add only as much as the job's coverage needs.
 """
 
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from pipeline.planning.motion.workspace import Workspace
 from pipeline.planning.patterns.gap_fill.chords import chord_passes
 from pipeline.planning.patterns.gap_fill.edges import edge_passes
 from pipeline.planning.patterns.gap_fill.gaps import gaps_after
+from pipeline.planning.patterns.gap_fill.offset_chords import offset_chord_passes
 from pipeline.planning.patterns.offset import beside_the_tool
 from pipeline.planning.patterns.passes import Pass, drivable_parts
 
@@ -23,8 +25,10 @@ _SLIVER_WIDTH_SWATHS = 0.02
 """A gap that is longer than the first, and on average wider than the second, shows as a stripe in a crop."""
 _SLIVER_TIPS_SHARE = 0.1
 """The share of the slivers' area that may stay uncovered: their tips."""
+_OFFSET_SHARE = 0.9
+"""The share of the allowance that an offset tool may use. The check draws its bends a little differently."""
 _OFFSET_ROUNDS = 3
-"""An offset tool cannot follow every pass to its end, so what it leaves is filled again."""
+"""A steered machine's offset tool cannot follow every pass to its end, so what it leaves is filled again."""
 
 
 def fill_gaps(
@@ -50,6 +54,10 @@ def fill_gaps(
             bare = gaps_after(bare, passes, tool)
     if not tool.offset_m:
         return passes + _machine_passes(workspace, motion, bare, allowed_m2, parts)
+    if not workspace.robot.steers:
+        allowed_m2 *= _OFFSET_SHARE
+        added = _machine_passes(workspace, motion, bare, allowed_m2, parts)
+        return passes + added + offset_chord_passes(workspace, gaps_after(bare, added, tool), allowed_m2)
     for _ in range(_OFFSET_ROUNDS):
         added = _machine_passes(workspace, motion, bare, allowed_m2, parts)
         passes += added

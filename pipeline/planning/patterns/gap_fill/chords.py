@@ -96,7 +96,7 @@ def _without_the_poorest(chords: list[_Chord], spare_m2: float) -> list[_Chord]:
     return kept
 
 
-class _Samples:
+class Samples:
     """Points spread evenly over the ground that is still worth trying to cover."""
 
     def __init__(self, bare: BaseGeometry, tool: Footprint, random: np.random.Generator) -> None:
@@ -131,12 +131,13 @@ def _greedy_cover(
     tool = cost.robot.footprint
     swath_m = tool.swath_m
     random = np.random.default_rng(0)
-    samples = _Samples(bare, tool, random)
+    samples = Samples(bare, tool, random)
     if not len(samples.points):
         return []
     seed_points = samples.points[random.permutation(len(samples.points))[:_MOST_SEED_POINTS]]
-    seeds = _seed_poses(seed_points, workspace.work_room, swath_m)
-    limits_m = _line_limits_m(cost.kinematics, grid, workspace.turn_grid, seeds, _MOST_REACH_SWATHS * swath_m)
+    seeds = seed_poses(seed_points, workspace.work_room, swath_m)
+    seeds = seeds[shapely.contains_xy(workspace.work_room, seeds[:, 0], seeds[:, 1])]
+    limits_m = line_limits_m(cost.kinematics, grid, workspace.turn_grid, seeds, _MOST_REACH_SWATHS * swath_m)
     # Getting to a pass and away from it takes a loop, and a swath or so each way.
     trip_m = cost.as_metres(cost.guess_s(2 * swath_m, math.tau))
     least_gain_m2 = swath_m**2 / 8
@@ -154,7 +155,7 @@ def _greedy_cover(
             break
 
         pose = tuple(seeds[seed])
-        gain_m2, from_m, to_m = _best_stretch(
+        gain_m2, from_m, to_m = best_stretch(
             grid, pose, limits_m[seed], samples.points, samples.point_m2, swath_m, tool.boom, trip_m
         )
         if gain_m2 < least_gain_m2:
@@ -201,7 +202,7 @@ def _scatter(bare: BaseGeometry, swath_m: float, random: np.random.Generator) ->
     return np.einsum("nk,nkd->nd", weights, corners), point_m2
 
 
-def _seed_poses(points: np.ndarray, room: BaseGeometry, swath_m: float) -> np.ndarray:
+def seed_poses(points: np.ndarray, room: BaseGeometry, swath_m: float) -> np.ndarray:
     """Return poses for lines to run through: along each point's nearest edge, and in three other ways."""
     sides = edges(room.simplify(swath_m / 12))
     tree = shapely.STRtree(shapely.linestrings(sides.reshape(-1, 2, 2)))
@@ -218,12 +219,11 @@ def _seed_poses(points: np.ndarray, room: BaseGeometry, swath_m: float) -> np.nd
     spread_rad = along_rad + np.arange(len(points)) * _GOLDEN_ANGLE_RAD
     for third in range(3):
         seeds.append(np.column_stack([points, spread_rad + third * math.pi / 3]))
-    poses = np.unique(np.vstack(seeds), axis=0)
-    return poses[shapely.contains_xy(room, poses[:, 0], poses[:, 1])]
+    return np.unique(np.vstack(seeds), axis=0)
 
 
 @kernel
-def _line_limits_m(
+def line_limits_m(
     kinematics: Kinematics, grid: CollisionGrid, turn_grid: CollisionGrid, seeds: np.ndarray, most_m: float
 ) -> np.ndarray:
     """Return the stretch of each seed's line that a pass may use, as two distances ahead of the seed.
@@ -271,7 +271,7 @@ def _can_drive_on(grid: CollisionGrid, pose: Pose, radius_m: float, word: np.nda
 
 
 @kernel
-def _best_stretch(
+def best_stretch(
     grid: CollisionGrid,
     pose: Pose,
     limits_m: np.ndarray,
