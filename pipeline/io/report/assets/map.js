@@ -1,82 +1,152 @@
-// The map: drawing, panning and zooming.
+// The report's map: drawing the plan of model.js on a canvas, and panning and zooming it.
+const LOGGED_COLOUR = "#111111";
+const COVERED_COLOUR = "#2e9e5b";
+const UNREACHABLE_COLOUR = "#b9aea0";
+const DONE_COLOUR = "#cfd8c4";
+const INK_COLOUR = "#1c2126";
+const FITTED_SHARE = 0.88; // Of the canvas, that the whole site fills.
+const MOST_PIXELS_PER_METRE = 400;
+const LONGEST_SCALE_BAR_PIXELS = 120;
+const LAST_TILE_LEVEL = 19;
+const WIDEST_TILE_PIXELS = 400; // A tile that would be drawn wider is replaced by the four of the next level.
+const TILE_OVERLAP = 1.003; // So that no seam shows between tiles.
+
 const canvas = document.getElementById("map");
 const pen = canvas.getContext("2d");
-const view = { x: 0, y: 0, scale: 1, fitted: 1, width: 1, height: 1, moved: false };
-const shapes = Object.fromEntries(
-  ["outline", "obstacles", "missed", "unreachable", "done", "clearance", "paths", "tracks", "fence"].map(
-    (name) => [name, ringsPath(plan[name])],
-  ),
-);
-const flown = plan.flown && { tracks: ringsPath(plan.flown.tracks), covered: ringsPath(plan.flown.covered) };
-const [LOGGED, COVERED] = ["#111111", "#2e9e5b"];
-const UNREACHABLE = "#b9aea0";
-const DONE = "#cfd8c4";
-const tiles = new Map();
-let drawPending = false;
 
-const toScreen = ([x, y]) => [view.width / 2 + (x - view.x) * view.scale, view.height / 2 - (y - view.y) * view.scale];
+// The canvas, of `width` by `height` pixels, has the point x, y in its middle, at `scale` pixels to a metre.
+// `fittedScale` shows the whole site. Until the user has `moved` the map, a resize fits it again.
+const view = { x: 0, y: 0, scale: 1, fittedScale: 1, width: 1, height: 1, moved: false };
 
-function fit() {
-  const [low, high] = [[Infinity, Infinity], [-Infinity, -Infinity]];
-  const points = [...plan.outline.flatMap(decodePoints), ...plan.robots.flatMap((r) => r.spans.map((s) => s.from))];
-  for (const point of points) {
-    for (const axis of [0, 1]) {
-      low[axis] = Math.min(low[axis], point[axis]);
-      high[axis] = Math.max(high[axis], point[axis]);
-    }
+const SHAPE_NAMES = ["outline", "obstacles", "missed", "unreachable", "done", "clearance", "paths", "tracks", "fence"];
+const shapes = Object.fromEntries(SHAPE_NAMES.map((name) => [name, ringsPath(plan[name])]));
+const flown = plan.flown ? { tracks: ringsPath(plan.flown.tracks), covered: ringsPath(plan.flown.covered) } : null;
+const tileImages = new Map(); // By address.
+let isDrawPending = false;
+
+// The view
+
+function toScreen([x, y]) {
+  return [view.width / 2 + (x - view.x) * view.scale, view.height / 2 - (y - view.y) * view.scale];
+}
+
+/** Draw the map at the next frame, once however often this is called before then. */
+function redraw() {
+  if (!isDrawPending) requestAnimationFrame(draw);
+  isDrawPending = true;
+}
+
+function boundsOf(points) {
+  const bounds = { west: Infinity, south: Infinity, east: -Infinity, north: -Infinity };
+  for (const [x, y] of points) {
+    bounds.west = Math.min(bounds.west, x);
+    bounds.south = Math.min(bounds.south, y);
+    bounds.east = Math.max(bounds.east, x);
+    bounds.north = Math.max(bounds.north, y);
   }
-  const scale = 0.88 * Math.min(view.width / (high[0] - low[0]), view.height / (high[1] - low[1]));
-  Object.assign(view, { x: (low[0] + high[0]) / 2, y: (low[1] + high[1]) / 2, scale, fitted: scale, moved: false });
+  return bounds;
+}
+
+/** Bring the whole site and all routes into view. */
+function fit() {
+  const corners = plan.outline.flatMap(decodePoints);
+  const waypoints = plan.robots.flatMap((robot) => robot.spans.map((span) => span.from));
+  const { west, south, east, north } = boundsOf([...corners, ...waypoints]);
+  view.x = (west + east) / 2;
+  view.y = (south + north) / 2;
+  view.scale = FITTED_SHARE * Math.min(view.width / (east - west), view.height / (north - south));
+  view.fittedScale = view.scale;
+  view.moved = false;
   redraw();
 }
 
+/** Move the map by some pixels. */
 function pan(right, down) {
-  Object.assign(view, { x: view.x - right / view.scale, y: view.y + down / view.scale, moved: true });
+  view.x -= right / view.scale;
+  view.y += down / view.scale;
+  view.moved = true;
   redraw();
 }
 
+/** Zoom by a factor, keeping still the ground under the pixel x, y. */
 function zoom(factor, x = view.width / 2, y = view.height / 2) {
   pan(view.width / 2 - x, view.height / 2 - y);
-  view.scale = Math.min(Math.max(view.scale * factor, view.fitted / 4), Math.max(400, view.fitted));
+  view.scale = clamp(view.scale * factor, view.fittedScale / 4, Math.max(MOST_PIXELS_PER_METRE, view.fittedScale));
   pan(x - view.width / 2, y - view.height / 2);
 }
 
-function redraw() {
-  if (!drawPending) requestAnimationFrame(draw);
-  drawPending = true;
-}
+// The ground and the routes, which are drawn in metres
 
 function fill(path, colour, alpha = 1) {
-  Object.assign(pen, { fillStyle: colour, globalAlpha: alpha });
+  pen.fillStyle = colour;
+  pen.globalAlpha = alpha;
   pen.fill(path, "evenodd");
 }
 
-function stroke(path, colour, pixels, alpha = 1, dashes = [], square = false) {
-  Object.assign(pen, { strokeStyle: colour, lineWidth: pixels / view.scale, globalAlpha: alpha, lineJoin: "round" });
-  pen.lineCap = dashes.length || square ? "butt" : "round";
+/** Draw a path's line. Its width and its dashes are in pixels. */
+function stroke(path, colour, pixels, { alpha = 1, dashes = [], flatEnds = false } = {}) {
+  pen.strokeStyle = colour;
+  pen.lineWidth = pixels / view.scale;
+  pen.globalAlpha = alpha;
+  pen.lineJoin = "round";
+  pen.lineCap = dashes.length > 0 || flatEnds ? "butt" : "round";
   pen.setLineDash(dashes.map((length) => length / view.scale));
   pen.stroke(path);
 }
 
-function drawRoute(robot) {
-  const width = Math.min(Math.max(0.3 * robot.swath * view.scale, 0.35), 2.2);
-  const lines = (paths, alpha) => {
-    stroke(paths[WORK], robot.colour, width, alpha);
-    stroke(paths[TURN], robot.colour, 0.55 * width, alpha);
-    stroke(paths[TRANSIT], robot.colour, Math.max(0.7 * width, 0.8), alpha, [6, 4]);
-    stroke(paths[MOVE], robot.colour, 2, alpha, [2, 4]);
-  };
-  const finished = state.time >= robot.end;
-  const driven = finished ? robot.paths : pathsUntil(robot, state.time);
-  if (state.layers.swath) {
-    stroke(toolUntil(robot, state.time), robot.colour, robot.swath * view.scale, 0.35, [], robot.boom);
-  }
-  if (!state.layers.routes) return;
-  if (!finished) lines(robot.paths, 0.25);
-  lines(driven, 1);
+/** Draw a robot's paths, which are by activity. */
+function drawLegs(robot, paths, alpha) {
+  const pixels = clamp(0.3 * robot.swath * view.scale, 0.35, 2.2);
+  stroke(paths[WORK], robot.colour, pixels, { alpha });
+  stroke(paths[TURN], robot.colour, 0.55 * pixels, { alpha });
+  stroke(paths[TRANSIT], robot.colour, Math.max(0.7 * pixels, 0.8), { alpha, dashes: [6, 4] });
+  stroke(paths[MOVE], robot.colour, 2, { alpha, dashes: [2, 4] });
 }
 
-function drawDisc(point, radius, face, rim, text, ink) {
+/** Draw what a robot has swept and driven by now, and faintly what it has still to drive. */
+function drawRoute(robot) {
+  if (state.layers.swath) {
+    const swept = toolPathUntil(robot, state.time);
+    stroke(swept, robot.colour, robot.swath * view.scale, { alpha: 0.35, flatEnds: robot.boom });
+  }
+  if (!state.layers.routes) return;
+  if (state.time >= robot.end) {
+    drawLegs(robot, robot.paths, 1);
+  } else {
+    drawLegs(robot, robot.paths, 0.25);
+    drawLegs(robot, pathsUntil(robot, state.time), 1);
+  }
+}
+
+/** Draw the site, and the regions and routes of some robots, from the lowest layer up. */
+function drawGround(robots) {
+  pen.save();
+  pen.transform(view.scale, 0, 0, -view.scale, ...toScreen([0, 0]));
+  fill(shapes.paths, plan.colours.paths);
+  stroke(shapes.tracks, plan.colours.paths, 4);
+  if (!state.layers.basemap) fill(shapes.outline, "#fff");
+  if (state.layers.regions) {
+    for (const robot of robots) {
+      fill(robot.regionPath, robot.colour, 0.18);
+      stroke(robot.regionPath, "#555", 0.6);
+    }
+  }
+  fill(shapes.done, DONE_COLOUR);
+  fill(shapes.clearance, plan.colours.clearance);
+  stroke(shapes.fence, plan.colours.fence, 1.5, { dashes: [8, 3, 2, 3] });
+  fill(shapes.unreachable, UNREACHABLE_COLOUR);
+  fill(shapes.obstacles, plan.colours.obstacle);
+  stroke(shapes.outline, "#222", 1.2);
+  if (state.layers.covered) fill(flown.covered, COVERED_COLOUR, 0.35);
+  robots.forEach(drawRoute);
+  if (state.layers.logged) stroke(flown.tracks, LOGGED_COLOUR, 1);
+  if (state.layers.missed) fill(shapes.missed, plan.colours.missed);
+  pen.restore();
+}
+
+// The markers, which are drawn in pixels
+
+function drawDisc(point, text, { radius, face, rim, ink }) {
   const [x, y] = toScreen(point);
   Object.assign(pen, { fillStyle: face, strokeStyle: rim, lineWidth: 3, textAlign: "center" });
   pen.beginPath();
@@ -87,138 +157,204 @@ function drawDisc(point, radius, face, rim, text, ink) {
   pen.fillText(text, x, y + 4);
 }
 
+/** Draw a start as a triangle in its robot's colour. A shared start is white, and lists its robots in order. */
 function drawHome({ at, robots }) {
-  const [x, y] = toScreen(decodePoints(at)[0]);
+  const [x, y] = toScreen(decodePoint(at));
   const triangle = new Path2D(`M${x} ${y - 10}l9 16h-18z`);
-  const face = robots.length > 1 ? "#fff" : plan.robots[robots[0]].colour;
+  const isShared = robots.length > 1;
+  const face = isShared ? "#fff" : plan.robots[robots[0]].colour;
   Object.assign(pen, { fillStyle: face, strokeStyle: "#000", lineWidth: 2, textAlign: "left" });
   pen.fill(triangle);
   pen.stroke(triangle);
+  if (!isShared) return;
+  const numbers = robots.map((index) => index + 1);
   pen.fillStyle = "#000";
-  if (robots.length > 1) pen.fillText(`order ${robots.map((index) => index + 1).join(", ")}`, x + 12, y - 8);
+  pen.fillText(`order ${numbers.join(", ")}`, x + 12, y - 8);
 }
 
+/** Draw a robot's number: where the robot is during the job, and on its region at the end. */
+function drawNumber(robot) {
+  const number = plan.robots.indexOf(robot) + 1;
+  const disc = { radius: 11, rim: robot.colour };
+  if (state.time < makespan && robot.spans.length > 0) {
+    const place = placeAt(spanAt(robot, state.time), state.time);
+    drawDisc(place, number, { ...disc, face: INK_COLOUR, ink: "#fff" });
+  } else if (robot.label) {
+    drawDisc(decodePoint(robot.label), number, { ...disc, face: "#fff", ink: "#000" });
+  }
+}
+
+/** Draw the longest bar that fits and is 1, 2 or 5 times a power of ten metres. */
 function drawScaleBar() {
-  const longest = 120 / view.scale;
-  const power = 10 ** Math.floor(Math.log10(longest));
-  const metres = [5, 2, 1].map((n) => +(n * power).toPrecision(1)).find((length) => length <= longest);
-  Object.assign(pen, { fillStyle: "#1c2126", textAlign: "left" });
+  const mostMetres = LONGEST_SCALE_BAR_PIXELS / view.scale;
+  const power = 10 ** Math.floor(Math.log10(mostMetres));
+  const roundLengths = [5, 2, 1].map((digit) => Number((digit * power).toPrecision(1)));
+  const metres = roundLengths.find((length) => length <= mostMetres);
+  Object.assign(pen, { fillStyle: INK_COLOUR, textAlign: "left" });
   pen.fillRect(12, view.height - 14, metres * view.scale, 3);
   pen.fillText(metres >= 1000 ? `${metres / 1000} km` : `${metres} m`, 12, view.height - 20);
 }
 
-// Tile coordinates to metres, bilinear on the grid that came with the plan.
-function tileCorner(u, v) {
-  const { grid, size, u: us, v: vs } = plan.basemap;
-  const split = (value, [first, last]) => {
-    const along = ((value - first) / (last - first)) * (size - 1);
-    const cell = Math.min(Math.max(Math.floor(along), 0), size - 2);
-    return [cell, along - cell];
-  };
-  const [[column, s], [row, t]] = [split(u, us), split(v, vs)];
-  const along = (r, axis) => (1 - s) * grid[r * size + column][axis] + s * grid[r * size + column + 1][axis];
-  return [0, 1].map((axis) => (1 - t) * along(row, axis) + t * along(row + 1, axis));
+function drawMarkers(robots) {
+  pen.font = "600 12px system-ui, sans-serif";
+  for (const home of plan.homes) {
+    if (home.robots.some((index) => plan.robots[index].shown)) drawHome(home);
+  }
+  for (const { at } of plan.encounters) {
+    drawDisc(decodePoint(at), "!", { radius: 8, face: "#ffe9a8", rim: "#b87a00", ink: "#000" });
+  }
+  robots.forEach(drawNumber);
+  drawScaleBar();
 }
 
+// The basemap. Its coordinates u and v run east and south, from 0 to 1 over the whole Web Mercator world.
+
+/** Return the cell of the basemap's grid that holds a u or a v, and how far across that cell it lies. */
+function gridCell(value, [first, last]) {
+  const { size } = plan.basemap;
+  const along = ((value - first) / (last - first)) * (size - 1);
+  const cell = clamp(Math.floor(along), 0, size - 2);
+  return [cell, along - cell];
+}
+
+function between(from, to, share) {
+  return [(1 - share) * from[0] + share * to[0], (1 - share) * from[1] + share * to[1]];
+}
+
+/** Turn u and v into the site's metres, by bilinear interpolation on the grid that basemap.py made. */
+function tileToMetres(u, v) {
+  const { grid, size } = plan.basemap;
+  const [column, eastShare] = gridCell(u, plan.basemap.u);
+  const [row, southShare] = gridCell(v, plan.basemap.v);
+  const corner = row * size + column;
+  const onNorthEdge = between(grid[corner], grid[corner + 1], eastShare);
+  const onSouthEdge = between(grid[corner + size], grid[corner + size + 1], eastShare);
+  return between(onNorthEdge, onSouthEdge, southShare);
+}
+
+/** Tell whether some pixels all lie beyond one edge of the canvas. */
+function isOffScreen(corners) {
+  return (
+    corners.every(([x]) => x < 0) ||
+    corners.every(([x]) => x > view.width) ||
+    corners.every(([, y]) => y < 0) ||
+    corners.every(([, y]) => y > view.height)
+  );
+}
+
+/** Return a tile's image, which may not have loaded yet. The map is drawn again when it has. */
+function tileImage(level, column, row) {
+  const count = 2 ** level;
+  const wrappedColumn = ((column % count) + count) % count;
+  const values = { z: level, x: wrappedColumn, y: row };
+  const address = plan.basemap.address.replace(/\{([xyz])\}/g, (_, key) => values[key]);
+  if (!tileImages.has(address)) {
+    const image = new Image();
+    image.onload = redraw;
+    image.src = address;
+    tileImages.set(address, image);
+  }
+  return tileImages.get(address);
+}
+
+/** Draw a tile if it is in view, or the finer tiles within it if it would be drawn too large. */
 function drawTile(level, column, row) {
   const count = 2 ** level;
-  const corners = [[0, 0], [1, 0], [0, 1], [1, 1]].map(([u, v]) =>
-    toScreen(tileCorner((column + u) / count, (row + v) / count)));
-  const off = (axis, size) => corners.every((c) => c[axis] < 0) || corners.every((c) => c[axis] > size);
-  if (off(0, view.width) || off(1, view.height)) return;
-  const [origin, east, south] = corners;
-  if (Math.hypot(east[0] - origin[0], east[1] - origin[1]) > 400 && level < 19) {
-    for (const part of [0, 1, 2, 3]) drawTile(level + 1, 2 * column + (part & 1), 2 * row + (part >> 1));
+  const quarters = [[0, 0], [1, 0], [0, 1], [1, 1]];
+  const corners = quarters.map(([right, down]) => {
+    return toScreen(tileToMetres((column + right) / count, (row + down) / count));
+  });
+  if (isOffScreen(corners)) return;
+  const [northWest, northEast, southWest] = corners;
+  const topEdge = [northEast[0] - northWest[0], northEast[1] - northWest[1]];
+  const leftEdge = [southWest[0] - northWest[0], southWest[1] - northWest[1]];
+  if (Math.hypot(...topEdge) > WIDEST_TILE_PIXELS && level < LAST_TILE_LEVEL) {
+    for (const [right, down] of quarters) drawTile(level + 1, 2 * column + right, 2 * row + down);
     return;
   }
-  const values = { z: level, x: ((column % count) + count) % count, y: row };
-  const address = plan.basemap.address.replace(/\{([xyz])\}/g, (_, key) => values[key]);
-  if (!tiles.has(address)) tiles.set(address, Object.assign(new Image(), { onload: redraw, src: address }));
-  if (!tiles.get(address).naturalWidth) return;
+  const image = tileImage(level, column, row);
+  if (!image.naturalWidth) return;
   pen.save();
-  pen.transform(east[0] - origin[0], east[1] - origin[1], south[0] - origin[0], south[1] - origin[1], ...origin);
-  pen.drawImage(tiles.get(address), 0, 0, 1.003, 1.003);
+  pen.transform(...topEdge, ...leftEdge, ...northWest);
+  pen.drawImage(image, 0, 0, TILE_OVERLAP, TILE_OVERLAP);
   pen.restore();
 }
 
+/** Draw the site's surroundings, beginning at a level where a few tiles span them. */
 function drawBasemap() {
   const { u, v } = plan.basemap;
-  const level = Math.min(Math.max(Math.ceil(-Math.log2(Math.abs(u[1] - u[0]))) + 1, 0), 19);
-  const [columns, rows] = [u, v].map((range) => range.map((value) => Math.floor(value * 2 ** level)));
-  for (let column = columns[0]; column <= columns[1]; column++) {
-    for (let row = rows[0]; row <= rows[1]; row++) drawTile(level, column, row);
+  const level = clamp(Math.ceil(-Math.log2(Math.abs(u[1] - u[0]))) + 1, 0, LAST_TILE_LEVEL);
+  const tileOf = (value) => Math.floor(value * 2 ** level);
+  for (let column = tileOf(u[0]); column <= tileOf(u[1]); column++) {
+    for (let row = tileOf(v[0]); row <= tileOf(v[1]); row++) drawTile(level, column, row);
   }
 }
 
 function draw() {
-  drawPending = false;
-  const shown = plan.robots.filter((robot) => robot.shown);
+  isDrawPending = false;
+  const shownRobots = plan.robots.filter((robot) => robot.shown);
   pen.setTransform(canvas.width / view.width, 0, 0, canvas.height / view.height, 0, 0);
   pen.clearRect(0, 0, view.width, view.height);
   if (state.layers.basemap) drawBasemap();
-  pen.save();
-  pen.transform(view.scale, 0, 0, -view.scale, ...toScreen([0, 0]));
-  fill(shapes.paths, plan.colours.paths);
-  stroke(shapes.tracks, plan.colours.paths, 4);
-  if (!state.layers.basemap) fill(shapes.outline, "#fff");
-  for (const robot of state.layers.regions ? shown : []) {
-    fill(robot.ground, robot.colour, 0.18);
-    stroke(robot.ground, "#555", 0.6);
-  }
-  fill(shapes.done, DONE);
-  fill(shapes.clearance, plan.colours.clearance);
-  stroke(shapes.fence, plan.colours.fence, 1.5, 1, [8, 3, 2, 3]);
-  fill(shapes.unreachable, UNREACHABLE);
-  fill(shapes.obstacles, plan.colours.obstacle);
-  stroke(shapes.outline, "#222", 1.2);
-  if (state.layers.covered) fill(flown.covered, COVERED, 0.35);
-  shown.forEach(drawRoute);
-  if (state.layers.logged) stroke(flown.tracks, LOGGED, 1);
-  if (state.layers.missed) fill(shapes.missed, plan.colours.missed);
-  pen.restore();
-
-  pen.font = "600 12px system-ui, sans-serif";
-  plan.homes.filter((home) => home.robots.some((index) => plan.robots[index].shown)).forEach(drawHome);
-  for (const { at } of plan.encounters) drawDisc(decodePoints(at)[0], 8, "#ffe9a8", "#b87a00", "!", "#000");
-  for (const robot of shown) {
-    // At the end the numbers name the regions; before it they are the robots.
-    const moving = state.time < makespan && robot.spans.length;
-    if (!moving && !robot.label) continue;
-    const at = moving ? placeAt(robot.spans[spanIndexAt(robot, state.time)], state.time) : decodePoints(robot.label)[0];
-    drawDisc(at, 11, moving ? "#1c2126" : "#fff", robot.colour, plan.robots.indexOf(robot) + 1, moving ? "#fff" : "#000");
-  }
-  drawScaleBar();
+  drawGround(shownRobots);
+  drawMarkers(shownRobots);
 }
 
-const pointers = new Map();
-canvas.addEventListener("pointerdown", (event) => {
+// The mouse, touch and keys
+
+const KEY_PANS = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] };
+const KEY_ZOOMS = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 };
+const pointers = new Map(); // The last pixel of each pointer that is down, by its id.
+
+function pressPointer(event) {
   canvas.setPointerCapture(event.pointerId);
   pointers.set(event.pointerId, [event.offsetX, event.offsetY]);
-});
-canvas.addEventListener("pointermove", (event) => {
-  const [before, now] = [pointers.get(event.pointerId), [event.offsetX, event.offsetY]];
+}
+
+/** Pan with a pointer that is down. With a second one, zoom about their middle as they part or close. */
+function movePointer(event) {
+  const before = pointers.get(event.pointerId);
   if (!before) return;
-  const other = [...pointers.values()].find((point) => point !== before);
-  const apart = (point) => Math.max(Math.hypot(point[0] - other[0], point[1] - other[1]), 1);
+  const now = [event.offsetX, event.offsetY];
   pan((now[0] - before[0]) / pointers.size, (now[1] - before[1]) / pointers.size);
-  if (other) zoom(apart(now) / apart(before), (now[0] + other[0]) / 2, (now[1] + other[1]) / 2);
+  const other = [...pointers.values()].find((point) => point !== before);
+  if (other) {
+    const fromOther = ([x, y]) => Math.max(Math.hypot(x - other[0], y - other[1]), 1);
+    zoom(fromOther(now) / fromOther(before), ...between(now, other, 0.5));
+  }
   pointers.set(event.pointerId, now);
-});
-for (const name of ["pointerup", "pointercancel"]) canvas.addEventListener(name, (e) => pointers.delete(e.pointerId));
-canvas.addEventListener("wheel", (event) => {
+}
+
+function releasePointer(event) {
+  pointers.delete(event.pointerId);
+}
+
+function turnWheel(event) {
   event.preventDefault();
-  zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), event.offsetX, event.offsetY);
-}, { passive: false });
-canvas.addEventListener("keydown", (event) => {
-  const step = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] }[event.key];
-  const factor = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 }[event.key];
-  if (step) pan(...step);
-  if (factor) zoom(factor);
-  if (step || factor) event.preventDefault();
-});
-new ResizeObserver(() => {
-  [view.width, view.height] = [canvas.clientWidth || 1, canvas.clientHeight || 1];
-  [canvas.width, canvas.height] = [view.width * devicePixelRatio, view.height * devicePixelRatio];
+  const rate = event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 0.002 : 0.05;
+  zoom(Math.exp(-event.deltaY * rate), event.offsetX, event.offsetY);
+}
+
+function pressKey(event) {
+  if (event.key in KEY_PANS) pan(...KEY_PANS[event.key]);
+  else if (event.key in KEY_ZOOMS) zoom(KEY_ZOOMS[event.key]);
+  else return;
+  event.preventDefault();
+}
+
+function resize() {
+  view.width = canvas.clientWidth || 1;
+  view.height = canvas.clientHeight || 1;
+  canvas.width = view.width * devicePixelRatio;
+  canvas.height = view.height * devicePixelRatio;
   if (!view.moved) fit();
   redraw();
-}).observe(canvas);
+}
+
+canvas.addEventListener("pointerdown", pressPointer);
+canvas.addEventListener("pointermove", movePointer);
+canvas.addEventListener("pointerup", releasePointer);
+canvas.addEventListener("pointercancel", releasePointer);
+canvas.addEventListener("wheel", turnWheel, { passive: false });
+canvas.addEventListener("keydown", pressKey);
+new ResizeObserver(resize).observe(canvas);

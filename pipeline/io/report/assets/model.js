@@ -1,6 +1,14 @@
 // The plan as the map and the panel use it: metres, seconds, and where each robot is when.
+// page.py joins model.js, map.js and panel.js, in that order, into the report's one script, so they share names.
 const plan = JSON.parse(document.getElementById("plan").textContent);
-const [WORK, TURN, TRANSIT, WAIT, SWAP, MOVE] = [0, 1, 2, 3, 4, 5];
+
+// What a robot may be doing. The numbers index ACTIVITIES, and the first three are those of KINDS in page.py.
+const WORK = 0;
+const TURN = 1;
+const TRANSIT = 2;
+const WAIT = 3;
+const SWAP = 4;
+const MOVE = 5;
 const ACTIVITIES = [
   { name: "work", colour: "#1e3c5a" },
   { name: "turn", colour: "#e69f00" },
@@ -9,98 +17,132 @@ const ACTIVITIES = [
   { name: "swap", colour: "#c0508e" },
   { name: "move", colour: "#4b783c" },
 ];
+const TICKS_PER_SECOND = 10;
 
+const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
+
+/** Turn whole centimetres, listed as x, y, dx, dy, ..., into points in metres. */
 function decodePoints(deltas) {
   const points = [];
-  for (let i = 0, x = 0, y = 0; i < deltas.length; i += 2) {
-    points.push([(x += deltas[i]) / 100, (y += deltas[i + 1]) / 100]);
+  let x = 0;
+  let y = 0;
+  for (let index = 0; index < deltas.length; index += 2) {
+    x += deltas[index];
+    y += deltas[index + 1];
+    points.push([x / 100, y / 100]);
   }
   return points;
 }
 
+const decodePoint = (deltas) => decodePoints(deltas)[0];
+
+/** Make one path of several encoded rings or lines. */
 function ringsPath(rings) {
   const path = new Path2D();
   for (const ring of rings) {
-    decodePoints(ring).forEach(([x, y], i) => (i ? path.lineTo(x, y) : path.moveTo(x, y)));
+    decodePoints(ring).forEach(([x, y], index) => {
+      if (index === 0) path.moveTo(x, y);
+      else path.lineTo(x, y);
+    });
   }
   return path;
 }
 
-// A robot's day as spans of time with no gaps. In each it goes from one point to another, or stands.
+/**
+ * Return a robot's day as spans of time with no gaps: { begin, end, kind, from, to }.
+ * In a span the robot goes from one point to another, or it stands, and then `from` and `to` are one object.
+ * A sortie's `clock` has two counts of ticks for each step: those spent at its first point, and those on the way.
+ */
 function spansOf(robot) {
   const spans = [];
   let now = 0;
-  const until = (end, kind, from, to = from) => {
+
+  function addUntil(end, kind, from, to = from) {
     if (end > now || to !== from) spans.push({ begin: now, end: Math.max(end, now), kind, from, to });
     now = Math.max(end, now);
-  };
-  const moveBefore = (number) => {
-    const move = robot.moves[number];
-    if (move) until(now + move.time, MOVE, ...decodePoints(move.points));
-  };
-  for (const [number, sortie] of robot.sorties.entries()) {
-    moveBefore(number);
-    const points = decodePoints(sortie.points);
-    until(sortie.begin, SWAP, points[0]);
-    for (let step = 0, ticks = 0; step < sortie.kinds.length; step++) {
-      until(now + (sortie.waits[step] || 0), WAIT, points[step]);
-      until((ticks += sortie.clock[2 * step]) / 10, step ? TURN : TRANSIT, points[step]);
-      until((ticks += sortie.clock[2 * step + 1]) / 10, +sortie.kinds[step], points[step], points[step + 1]);
-    }
-    until(sortie.end, TRANSIT, points[points.length - 1]);
   }
-  moveBefore(robot.sorties.length);
+
+  function addMoveBefore(sortieIndex) {
+    const move = robot.moves[sortieIndex];
+    if (move) addUntil(now + move.time, MOVE, ...decodePoints(move.points));
+  }
+
+  function addSortie(sortie) {
+    const points = decodePoints(sortie.points);
+    addUntil(sortie.begin, SWAP, points[0]);
+    let ticks = 0;
+    for (let step = 0; step < sortie.kinds.length; step++) {
+      addUntil(now + (sortie.waits[step] ?? 0), WAIT, points[step]);
+      ticks += sortie.clock[2 * step];
+      addUntil(ticks / TICKS_PER_SECOND, step === 0 ? TRANSIT : TURN, points[step]);
+      ticks += sortie.clock[2 * step + 1];
+      addUntil(ticks / TICKS_PER_SECOND, Number(sortie.kinds[step]), points[step], points[step + 1]);
+    }
+    addUntil(sortie.end, TRANSIT, points[points.length - 1]);
+  }
+
+  robot.sorties.forEach((sortie, index) => {
+    addMoveBefore(index);
+    addSortie(sortie);
+  });
+  addMoveBefore(robot.sorties.length);
   return spans;
 }
 
-function spanIndexAt(robot, time) {
-  let [low, high] = [0, robot.spans.length - 1];
+/** Find by bisection the span that a robot is in at a time. After the robot's end, that is its last span. */
+function spanAt(robot, time) {
+  let low = 0;
+  let high = robot.spans.length - 1;
   while (low < high) {
-    const middle = (low + high) >> 1;
+    const middle = Math.floor((low + high) / 2);
     if (robot.spans[middle].end <= time) low = middle + 1;
     else high = middle;
   }
-  return low;
+  return robot.spans[low];
 }
 
+/** Return the point that is reached within a span by a time. */
 function placeAt({ begin, end, from, to }, time) {
   const along = time >= end ? 1 : (time - begin) / (end - begin);
   return [from[0] + along * (to[0] - from[0]), from[1] + along * (to[1] - from[1])];
 }
 
-// One path for each kind of leg, as far as the robot has come by this time.
+/** Return one path for each activity, as far as the robot has come by a time. */
 function pathsUntil(robot, time) {
   const paths = ACTIVITIES.map(() => new Path2D());
-  const ends = [];
+  const lastPoints = [];
   for (const span of robot.spans) {
     if (span.begin >= time) break;
     if (span.from === span.to) continue;
-    if (ends[span.kind] !== span.from) paths[span.kind].moveTo(...span.from);
+    if (lastPoints[span.kind] !== span.from) paths[span.kind].moveTo(...span.from);
     paths[span.kind].lineTo(...placeAt(span, time));
-    ends[span.kind] = span.to;
+    lastPoints[span.kind] = span.to;
   }
   return paths;
 }
 
-// The middle of the tool along the work done by this time.
-function toolUntil(robot, time) {
+/** Return the path of the tool's middle along the work done by a time. The tool is `robot.offset` to the right. */
+function toolPathUntil(robot, time) {
   const path = new Path2D();
-  let end;
-  for (const span of robot.spans.filter((each) => each.kind === WORK && each.begin < time)) {
-    const [east, north] = [span.to[0] - span.from[0], span.to[1] - span.from[1]];
+  let lastPoint;
+  for (const span of robot.spans) {
+    if (span.kind !== WORK || span.begin >= time) continue;
+    const east = span.to[0] - span.from[0];
+    const north = span.to[1] - span.from[1];
     const scale = robot.offset / (Math.hypot(east, north) || 1);
     const beside = ([x, y]) => [x + scale * north, y - scale * east];
-    if (end !== span.from) path.moveTo(...beside(span.from));
+    if (lastPoint !== span.from) path.moveTo(...beside(span.from));
     path.lineTo(...beside(placeAt(span, time)));
-    end = span.to;
+    lastPoint = span.to;
   }
   return path;
 }
 
+/** Write seconds as h:mm:ss. */
 function formatClock(time) {
-  const whole = Math.round(time);
-  const two = (value) => String(Math.floor(value)).padStart(2, "0");
-  return `${Math.floor(whole / 3600)}:${two((whole / 60) % 60)}:${two(whole % 60)}`;
+  const seconds = Math.round(time);
+  const twoDigits = (value) => String(Math.floor(value)).padStart(2, "0");
+  return `${Math.floor(seconds / 3600)}:${twoDigits((seconds / 60) % 60)}:${twoDigits(seconds % 60)}`;
 }
 
 for (const robot of plan.robots) {
@@ -108,9 +150,13 @@ for (const robot of plan.robots) {
   robot.spans = spansOf(robot);
   robot.end = robot.spans.length ? robot.spans[robot.spans.length - 1].end : 0;
   robot.paths = pathsUntil(robot, Infinity);
-  robot.ground = ringsPath(robot.region);
+  robot.regionPath = ringsPath(robot.region);
 }
+
+// Never zero, since times are divided by it.
 const makespan = Math.max(0.1, ...plan.robots.map((robot) => robot.end));
+
+// What the user has chosen to see.
 const state = {
   time: makespan,
   layers: { regions: true, routes: true, swath: false, missed: true, basemap: Boolean(plan.basemap) },
