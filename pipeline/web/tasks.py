@@ -20,7 +20,6 @@ from pipeline.api.plan import plan
 from pipeline.base.cores import use_all_cores
 from pipeline.base.errors import InputError, TampError, bug_message, notice_of
 from pipeline.base.notice import Notice, as_notice
-from pipeline.geometry.frame import places_in
 from pipeline.web import opening, view
 from pipeline.web.background import background
 from pipeline.web.saving import JOB_FILE, MAP_FILE, save_job
@@ -114,7 +113,7 @@ def main() -> None:
         _send(result=_result(space, head["task"], head["given"], request))
     except (TampError, OSError) as error:
         notice = _without_own_files(notice_of(error), space)
-        _send(**error_reply(notice), places=places_in(notice))
+        _send(**error_reply(notice))
     except Exception as error:
         traceback.print_exc()
         _send(error=bug_message(error).replace("--debug", "The terminal"))

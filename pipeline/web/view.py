@@ -13,7 +13,7 @@ import shapely
 from pipeline.base.durations import format_duration
 from pipeline.base.notice import Notice, as_notice
 from pipeline.drawing.style import colour
-from pipeline.geometry.frame import Frame, places_in
+from pipeline.geometry.frame import Frame
 from pipeline.geometry.shapes import lines, polygons
 from pipeline.geometry.tolerances import DECIMALS
 from pipeline.io.export.geojson import polygon_coordinates
@@ -24,8 +24,12 @@ from pipeline.model.plan import Plan
 from pipeline.model.site import Site
 from pipeline.web.wording import worded
 
-_GROUND_FILES = ("unreachable.geojson", "clearance.geojson", "missed.geojson")
-"""The files of a plan folder whose ground a warning may be about."""
+_GROUND_FILES = {
+    "unreachable-ground": "unreachable.geojson",
+    "lost-to-clearance": "clearance.geojson",
+    "low-coverage": "missed.geojson",
+}
+"""For each code of a notice that is about some ground, the file of a plan folder that holds that ground."""
 _SIMPLIFY_M = 0.02
 """Finer bends of a route do not show."""
 
@@ -50,13 +54,13 @@ def of_plan(plan: Plan, folder: Path) -> dict[str, Any]:
     """Return the figures, routes and warnings of a plan that has been written into `folder`."""
     summary = json.loads((folder / "summary.json").read_bytes())
     frame = plan.site.frame
-    grounds = {name: _ground(folder / name, frame) for name in _GROUND_FILES if (folder / name).is_file()}
+    grounds = {code: _ground(folder / name, frame) for code, name in _GROUND_FILES.items()}
     return {
         "name": plan.site.name,
         "figures": figures(summary),
         "robots": [_robot(plan, index, entry) for index, entry in enumerate(summary["robots"])],
         "homes": [_on_page(shapely.Point(home), frame).coords[0] for home in plan.homes()],
-        "missed": grounds.get("missed.geojson", []),
+        "missed": grounds["low-coverage"],
         "warnings": [_warning(as_notice(record), grounds) for record in summary["notices"]],
     }
 
@@ -112,13 +116,14 @@ def _polylines(paths: list[Any], frame: Frame) -> list[Any]:
 
 
 def _ground(file: Path, frame: Frame) -> list[Any]:
-    """Return the polygons of a plan folder's GeoJSON file in the page's coordinates."""
+    """Return the polygons of a plan folder's GeoJSON file in the page's coordinates. It may be absent."""
+    if not file.is_file():
+        return []
     written = shapely.multipolygons(polygons(shapely.from_geojson(file.read_bytes())))
     in_metres = shapely.transform(written, FileCoordinates(frame).metres)
     return polygon_coordinates(_on_page(in_metres, frame))
 
 
 def _warning(notice: Notice, grounds: dict[str, Any]) -> dict[str, Any]:
-    """Return a warning with the places and the ground that it names. `grounds` is by file name."""
-    named = [part for name, parts in grounds.items() if name in notice for part in parts]
-    return {"text": worded(notice), "places": places_in(notice), "ground": named}
+    """Return a warning's words, its place and the ground that it is about. `grounds` is by code."""
+    return {"text": worded(notice), "place": notice.place, "ground": grounds.get(notice.code, [])}

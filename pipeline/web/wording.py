@@ -24,5 +24,5 @@ def worded(notice: Notice) -> str:
 
 
 def error_reply(notice: Notice) -> dict[str, Any]:
-    """Return an error as the page is sent it: its words, and the setting at fault."""
-    return {"error": worded(notice), "setting": notice.setting}
+    """Return an error as the page is sent it: its words, its place and the setting at fault."""
+    return {"error": worded(notice), "place": notice.place, "setting": notice.setting}

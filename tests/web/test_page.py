@@ -142,6 +142,22 @@ def test_a_remedy_names_a_field_as_it_is_labelled_and_unfolds_it(page):
     assert page.text_content("#error") == f"The file has points. Give the “{field.text_content()}”."
 
 
+def test_a_warning_is_pinned_at_its_place_or_on_its_ground(page):
+    square = [[[0, 0], [9, 0], [9, 9], [0, 9], [0, 0]]]
+    warnings = [
+        {"text": "Nowhere.", "place": None, "ground": []},
+        {"text": "At a place.", "place": [30, 20], "ground": []},
+        {"text": "On some ground.", "place": None, "ground": [square]},
+    ]
+    reply = json.dumps({"result": {"warnings": warnings}}) + "\n"
+    page.route("**/tasks/open", lambda route: route.fulfill(body=reply))
+    page.set_input_files("#open", {"name": "site.csv", "mimeType": "text/plain", "buffer": b"x"})
+    idle(page)
+    assert page.locator(".pin.warning").all_text_contents() == ["2", "3"]
+    page.get_by_role("button", name="Show 3").click()
+    assert page.text_content(".leaflet-popup-content") == "On some ground."
+
+
 def test_an_error_is_shown_at_its_place_and_a_shape_can_be_deleted(page, tmp_path):
     draw(page, "Area", (500, 150), (900, 150), (900, 500), (500, 500))
     draw(page, "Obstacle", (650, 250), (750, 250), (750, 350), (650, 350))

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+import shapely
 
 from pipeline import Notice, web
 from pipeline.io.store.save import write_plan
@@ -38,3 +39,28 @@ def test_a_plans_warning_is_worded_for_the_page(tmp_path):
     plan = replace(small_plan(), warnings=(NOTICE,))
     shown = view.of_plan(plan, write_plan(plan, tmp_path))
     assert WORDED in [warning["text"] for warning in shown["warnings"]]
+
+
+def test_a_place_comes_from_the_notice_and_not_from_its_text():
+    notices = (Notice("note", "Near 1.00,2.00."), Notice("note", "Here.", place=(24.94, 60.17)))
+    shown = view.of_site(replace(small_plan().site, warnings=notices))
+    assert [warning["place"] for warning in shown["warnings"]] == [None, (24.94, 60.17)]
+
+
+@pytest.mark.parametrize(
+    ("code", "file"),
+    [
+        ("unreachable-ground", "unreachable.geojson"),
+        ("lost-to-clearance", "clearance.geojson"),
+        ("low-coverage", "missed.geojson"),
+    ],
+)
+def test_ground_is_highlighted_by_the_code_and_not_by_the_text(code, file, tmp_path):
+    plan = replace(small_plan(), warnings=(Notice(code, "Some is left."), Notice("note", f"See {file}.")))
+    folder = write_plan(plan, tmp_path)
+    patch = shapely.box(24.9401, 60.1701, 24.9402, 60.1702)
+    (folder / file).write_text(shapely.to_geojson(patch))
+    grounds = {warning["text"]: warning["ground"] for warning in view.of_plan(plan, folder)["warnings"]}
+    [[outline]] = grounds["Some is left."]
+    assert shapely.Polygon(outline).bounds == pytest.approx(patch.bounds, abs=1e-7)
+    assert grounds[f"See {file}."] == []

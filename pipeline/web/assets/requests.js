@@ -3,9 +3,9 @@ import { form } from "./common.js";
 
 const GIB = 2 ** 30;
 
-/** Make an Error of one that the server has sent, with its places and the setting at fault. */
+/** Make an Error of one that the server has sent, with its place and the setting at fault. */
 function errorFrom(message) {
-  return Object.assign(new Error(message.error), { places: message.places, setting: message.setting });
+  return Object.assign(new Error(message.error), { place: message.place, setting: message.setting });
 }
 
 /** Send files that belong together, and return the name of their batch. */

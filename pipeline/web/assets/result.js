@@ -21,16 +21,13 @@ function cornerOfLargest(polygons) {
 }
 
 /**
- * Pin a message on the map if it has places or ground, and return what its entry in the panel holds:
+ * Pin a message on the map if it has a place or ground, and return what its entry in the panel holds:
  * its text, after a button that brings the pin into view. The ground is outlined while the pin's popup is open.
  */
-function pinMessage({ text, places = [], ground = [] }, sign, layers) {
-  if (!places.length && !ground.length) return [text];
-  const spots = places.length ? places : [cornerOfLargest(ground)];
-  const [pin] = spots.map((spot) => {
-    const marker = L.marker(toLatLngs(spot), { icon: pinIcon(sign, "warning") });
-    return marker.bindPopup(element("span", {}, text)).addTo(layers);
-  });
+function pinMessage({ text, place, ground = [] }, sign, layers) {
+  if (!place && !ground.length) return [text];
+  const pin = L.marker(toLatLngs(place ?? cornerOfLargest(ground)), { icon: pinIcon(sign, "warning") });
+  pin.bindPopup(element("span", {}, text)).addTo(layers);
   const highlight = L.polygon(toLatLngs(ground), { ...UNDER_SHAPES, color: WARNING_COLOUR, weight: 2 });
   pin.on("popupopen", () => highlight.addTo(layers));
   pin.on("popupclose", () => highlight.remove());
@@ -58,7 +55,7 @@ export function clearError() {
 export function showError(error) {
   errorLayers.clearLayers();
   $("#error").hidden = false;
-  $("#error").replaceChildren(...pinMessage({ text: error.message, places: error.places }, "!", errorLayers));
+  $("#error").replaceChildren(...pinMessage({ text: error.message, place: error.place }, "!", errorLayers));
 }
 
 // The plan
