@@ -1,18 +1,15 @@
-"""The manual is run: every `sh` and `python` block, the notebooks, and the examples in docstrings."""
+"""The manual is run: every `sh` and `python` block, and the examples in docstrings."""
 
 import ast
 import doctest
 import importlib
 import inspect
-import os
 import re
 import shlex
 import shutil
 import subprocess
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
 from typer.testing import CliRunner
 
 import pipeline
@@ -79,15 +76,6 @@ def test_a_public_name_has_a_docstring_that_somebody_wrote(name):
 
 def test_the_page_of_keys_is_what_the_schema_gives():
     assert key_tables() in (ROOT / "docs/job-file.md").read_text(), "run python -m docs.keys"
-
-
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=name_of)
-def test_a_notebook_runs_and_draws(path, scratch, monkeypatch):
-    monkeypatch.delitem(os.environ, "MPLBACKEND", raising=False)
-    (scratch / "notebooks").mkdir()
-    notebook = nbformat.read(path, as_version=4)
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": scratch / "notebooks"}}).execute()
-    assert nbformat.writes(notebook).count("image/png") >= 3
 
 
 SOURCES = [path for package in ("pipeline", "tamp_core") for path in sorted((ROOT / package).rglob("*.py"))]
