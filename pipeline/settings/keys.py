@@ -1,6 +1,7 @@
 """The schema: every job key, once. Checks, flags, help, the template and the page of keys come from it.
 
 Users see one flat set of keys. A stage gets only its own group of them, from `Job.part`.
+Each group is a dataclass, whose docstring is its heading in the help, the template and the page of keys.
 Nothing here imports pydantic, so that `tamp --help` starts at once.
 """
 
@@ -21,7 +22,10 @@ _PARSERS: dict[str, Parser] = {"TIME": parse_duration, "SHARE": values.fraction,
 
 
 class Key(NamedTuple):
+    """Everything about one job key but its name and type, which are those of its field in a group."""
+
     unit: str
+    """The kind of value, as the help shows it. It is empty for a key that is true or false."""
     help: str
     usual: Any
     """The value that holds if neither the user nor a preset gives one."""
@@ -30,22 +34,40 @@ class Key(NamedTuple):
     to: str
     """A machine key's attribute in `Robot`, if that is not the key and its unit, as in `swath_m`."""
     parse: Parser | None
+    """Turns a value as people write it, such as "20min", into what the key holds."""
     bounds: dict[str, Any]
+    """Pydantic's constraints on the value, such as `gt`."""
     choices: tuple[str, ...] = ()
+    common: bool = False
+    """Whether most jobs need the key, so that even a short help should list it."""
 
     def parsed(self, value: Any) -> Any:
-        return self.parse(value) if self.parse and value is not None else value
+        """Return a value that the user wrote in the form that the key holds."""
+        if self.parse is None or value is None:
+            return value
+        return self.parse(value)
 
     @property
     def usual_text(self) -> str:
-        return "" if self.usual in (None, (), ...) else f"{self.usual}".lower().removesuffix(".0")
+        """The usual value as the help shows it, or an empty string if there is none."""
+        if self.usual in (None, (), ...):
+            return ""
+        return str(self.usual).lower().removesuffix(".0")
 
 
 def key(unit: str, text: str, default: Any = None, /, **more: Any) -> Any:
-    """A row of the schema. `more` has the other fields of `Key`, and pydantic's bounds such as `gt`."""
-    usual, parse = more.pop("usual", default), more.pop("parse", _PARSERS.get(unit))
+    """Declare a job key, as a field of one of the groups below.
+
+    `more` has the other fields of `Key`, and pydantic's bounds such as `gt`. A `default` of `...` makes the
+    key required. A machine key leaves `default` at None and gives `usual`, so that a value of the user's
+    can be told from one that a preset may replace.
+    """
+    usual = more.pop("usual", default)
     example = more.pop("example", usual if default is None else None)
-    about = Key(unit, text, usual, example, more.pop("to", ""), parse, more)
+    attribute = more.pop("to", "")
+    parse = more.pop("parse", _PARSERS.get(unit))
+    common = more.pop("common", False)
+    about = Key(unit, text, usual, example, attribute, parse, bounds=more, common=common)
     return field(default=default, metadata={"key": about})
 
 
@@ -53,24 +75,76 @@ def key(unit: str, text: str, default: Any = None, /, **more: Any) -> Any:
 class SourceKeys:
     """The site"""
 
-    area: str | None = key("FILE", "The ground to cover; its holes are obstacles.", example="field.geojson")
-    obstacles: tuple[str, ...] = key("FILE", "More obstacles.", (), parse=values.files, example=["sheds.kml"])
-    where: str | None = key('"COLUMN = VALUE"', "Choose features of the area's file.")
-    layer: str | None = key("NAME", "Choose a layer of the area's file.")
-    crs: str | None = key("CRS", "Where a file has none or a wrong one; local is metres.", parse=values.crs)
-    origin: Point | None = key("LON,LAT", "Where on Earth 0,0 of a site in local metres lies.")
-    obstacle_radius: float | None = key("METRES", "Widens points and lines to obstacles.", gt=0, le=100_000)
-    margin: float = key("METRES", "Worked past the boundary, never into an obstacle.", 0.0, ge=0, le=100_000)
-    corridor_width: float | None = key("METRES", "Round centre lines that have no width.", gt=0, le=100_000)
-    dem: str | None = key("FILE", "Elevations, for slopes and for aircraft.", example="terrain.tif")
-    dem_unit: Literal["m", "ft"] | None = key("UNIT", "Of its heights, where the raster does not say.")
-    slope_cost: float = key("X", "A metre takes 1 + this x rise over run times as long.", 0.0, ge=0, le=1000)
-    max_slope: float | None = key("DEGREES", "Steeper ground is an obstacle.", gt=0, lt=90)
-    cost_raster: str | None = key("FILE", "How many times longer each spot takes.")
-    zones: str | None = key("FILE", "Polygons with a cost column.")
-    cost_column: str = key("NAME", "That column.", "cost")
-    no_go: str | None = key("FILE", "A raster mask of forbidden ground.")
-    nodata: Literal["free", "obstacle", "error"] | None = key("WHAT", "What a gap in a raster counts as.")
+    area: str | None = key(
+        "FILE",
+        "The file with the ground to cover. Holes in its polygons are obstacles.",
+        example="field.geojson",
+    )
+    obstacles: tuple[str, ...] = key(
+        "FILE",
+        "Files with more obstacles, besides the holes in the area.",
+        (),
+        parse=values.files,
+        example=["sheds.kml"],
+        common=True,
+    )
+    where: str | None = key(
+        '"COLUMN = VALUE"', "A filter that chooses which features of the area's file to cover."
+    )
+    layer: str | None = key("NAME", "The layer to read, if the area's file has several.")
+    crs: str | None = key(
+        "CRS",
+        "The coordinate system of files that state none or a wrong one, such as EPSG:25832. Use local for "
+        "plain metres.",
+        parse=values.crs,
+    )
+    origin: Point | None = key("LON,LAT", "The place on Earth of the point 0,0, for a site in local metres.")
+    obstacle_radius: float | None = key(
+        "METRES", "The radius given to obstacles that are drawn as points or lines.", gt=0, le=100_000
+    )
+    margin: float = key(
+        "METRES",
+        "How far past the boundary the ground is worked too. The margin never reaches into an obstacle.",
+        0.0,
+        ge=0,
+        le=100_000,
+    )
+    corridor_width: float | None = key(
+        "METRES",
+        "The width of the ground to cover along centre lines that state no width of their own.",
+        gt=0,
+        le=100_000,
+    )
+    dem: str | None = key(
+        "FILE",
+        "A raster of ground elevations. Aircraft follow it, and slopes are measured on it.",
+        example="terrain.tif",
+        common=True,
+    )
+    dem_unit: Literal["m", "ft"] | None = key(
+        "UNIT", "The unit of the heights in the elevation raster, if the raster does not state it."
+    )
+    slope_cost: float = key(
+        "X",
+        "How much slopes slow a machine. A metre takes (1 + this x rise over run) times as long.",
+        0.0,
+        ge=0,
+        le=1000,
+    )
+    max_slope: float | None = key(
+        "DEGREES", "The steepest slope to drive on. Steeper ground is an obstacle.", gt=0, lt=90
+    )
+    cost_raster: str | None = key(
+        "FILE", "A raster of costs. Each pixel says how many times longer its ground takes."
+    )
+    zones: str | None = key(
+        "FILE", "A file of polygons with a cost column, which says how many times longer their ground takes."
+    )
+    cost_column: str = key("NAME", "The column of the zones file that holds each zone's cost.", "cost")
+    no_go: str | None = key("FILE", "A raster mask of forbidden ground. Pixels other than 0 are obstacles.")
+    nodata: Literal["free", "obstacle", "error"] | None = key(
+        "WHAT", "How to treat ground for which a raster has no data."
+    )
 
 
 @dataclass(frozen=True)
@@ -82,65 +156,141 @@ class MachineKeys:
             "multirotor", "rover", "tractor", "boat", "fixed-wing", "mower", "spray-drone", "survey-drone"
         ]
         | None
-    ) = key("NAME", "A preset for the other machine keys.")
+    ) = key(
+        "NAME", "The kind of machine. Its preset fills in the machine keys that you leave out.", common=True
+    )
     autopilot: Literal["ardupilot", "px4", "dji"] | None = key(
-        "NAME", "Whose pace, tracking error and default formats apply.", example="ardupilot"
+        "NAME",
+        "The machine's autopilot. It decides the predicted times, the tracking error and the default "
+        "formats.",
+        example="ardupilot",
+        common=True,
     )
-    swath: float | None = key("METRES", "The tool's width.", gt=0, example=4.0)
-    tool_shape: Literal["disc", "boom"] | None = key("SHAPE", "A boom has square ends.", usual="disc")
-    tool_offset: float | None = key("METRES", "Of the tool's middle, to the right.", ge=-1000, le=1000)
+    swath: float | None = key(
+        "METRES", "The width of ground that the tool covers in one pass.", gt=0, example=4.0, common=True
+    )
+    tool_shape: Literal["disc", "boom"] | None = key(
+        "SHAPE",
+        "The shape of the tool. A disc leaves a pass with round ends, and a boom with square ones.",
+        usual="disc",
+    )
+    tool_offset: float | None = key(
+        "METRES",
+        "How far the middle of the tool is to the right of the machine's centre. Left is negative.",
+        ge=-1000,
+        le=1000,
+    )
     overlap: float | None = key(
-        "SHARE", "Of a swath, covered again by the next pass.", usual=0.0, ge=0, le=0.95
+        "SHARE", "The share of each swath that the next pass covers again.", usual=0.0, ge=0, le=0.95
     )
-    speed: float | None = key("M/S", "Working speed.", usual=2.0, gt=0)
-    transit_speed: float | None = key("M/S", "To and from the work, if not the speed.", gt=0, example=3.0)
-    acceleration: float | None = key("M/S2", "If not the autopilot's default.", ge=0.05, le=100)
+    speed: float | None = key("M/S", "The speed while working.", usual=2.0, gt=0, common=True)
+    transit_speed: float | None = key(
+        "M/S",
+        "The speed on the way to and from the work. By default it is the working speed.",
+        gt=0,
+        example=3.0,
+    )
+    acceleration: float | None = key(
+        "M/S2",
+        "The vehicle's acceleration. By default it is that of the autopilot's standard tuning.",
+        ge=0.05,
+        le=100,
+    )
     turn_time: float | None = key(
-        "TIME", "Lost in a half turn, in place of a vehicle's pace.", usual=6.0, ge=0
+        "TIME",
+        "The time lost in a half turn. If set, it replaces the autopilot's model of corners.",
+        usual=6.0,
+        ge=0,
     )
-    turn_radius: float | None = key("METRES", "The tightest curve; 0 turns on the spot.", usual=0.0, ge=0)
-    reverse: bool | None = key("", "Let a ground machine with a radius reverse.", example=True)
-    headland_passes: int | None = key("N", "If not as many as the radius needs.", ge=0, example=2)
+    turn_radius: float | None = key(
+        "METRES", "The radius of the machine's tightest turn. With 0 it turns on the spot.", usual=0.0, ge=0
+    )
+    reverse: bool | None = key(
+        "", "Whether a ground machine with a turning radius may reverse in its turns.", example=True
+    )
+    headland_passes: int | None = key(
+        "N",
+        "The number of headland passes round the field. By default there are as many as the turning "
+        "radius needs.",
+        ge=0,
+        example=2,
+    )
 
 
 @dataclass(frozen=True)
 class CameraKeys:
     """A camera of your own"""
 
-    sensor_width: float = key("MM", "Across the lane.", ..., gt=0)
-    sensor_height: float = key("MM", "Along the lane.", ..., gt=0)
-    focal_length: float = key("MM", "The real one, not its 35 mm equivalent.", ..., gt=0)
-    image_width: int | None = key("N", "Pixels. Only gsd needs it.", gt=0)
+    sensor_width: float = key("MM", "The size of the sensor across the lane.", ..., gt=0)
+    sensor_height: float = key("MM", "The size of the sensor along the lane.", ..., gt=0)
+    focal_length: float = key("MM", "The real focal length of the lens, not its 35 mm equivalent.", ..., gt=0)
+    image_width: int | None = key("N", "The width of a photo in pixels. It is needed only with gsd.", gt=0)
 
 
 @dataclass(frozen=True)
 class FlightKeys:
     """Flight and camera"""
 
-    height: float | None = key("METRES", "Working height above the ground.", gt=0, example=40.0)
-    climb_rate: float | None = key("M/S", "Up and down.", usual=2.5, gt=0, to="climb_m_s")
-    max_airspeed: float | None = key("M/S", "The most that it makes through the air.", gt=0, example=12.0)
-    wind_speed: float | None = key("M/S", "At the working height.", ge=0, example=2.5)
+    height: float | None = key(
+        "METRES", "The working height above the ground.", gt=0, example=40.0, common=True
+    )
+    climb_rate: float | None = key(
+        "M/S", "The vertical speed, both climbing and descending.", usual=2.5, gt=0, to="climb_m_s"
+    )
+    max_airspeed: float | None = key(
+        "M/S",
+        "The aircraft's top speed through the air, which limits its speed into the wind.",
+        gt=0,
+        example=12.0,
+    )
+    wind_speed: float | None = key("M/S", "The speed of the wind at the working height.", ge=0, example=2.5)
     wind_from: float | None = key(
-        "DEGREES", "Where it comes from, by the compass.", ge=0, le=360, example=270.0
+        "DEGREES", "The compass bearing that the wind comes from.", ge=0, le=360, example=270.0
     )
     launch_heading: float | None = key(
-        "DEGREES", "A fixed-wing's take-off and landing, if not into the wind.", ge=0, le=360, example=270.0
+        "DEGREES",
+        "The compass heading on which a fixed-wing takes off and lands. By default it is into the wind.",
+        ge=0,
+        le=360,
+        example=270.0,
     )
     camera: CameraKeys | None = key(
-        "NAME", "Sets the swath and the trigger distance.", parse=values.camera, example="1-inch-20mp"
+        "NAME",
+        "The camera, as a preset's name or a table of its sizes. With the height, it sets the swath and "
+        "the trigger distance.",
+        parse=values.camera,
+        example="1-inch-20mp",
     )
     gsd: float | None = key(
-        "CM", "The ground in one pixel of the camera, which sets the height.", gt=0, to="gsd_cm"
+        "CM",
+        "The ground sample distance, which is the width of ground in one pixel. With the camera, it sets "
+        "the height.",
+        gt=0,
+        to="gsd_cm",
     )
-    side_overlap: float | None = key("SHARE", "Of pictures, between lanes.", usual=0.7, ge=0, lt=1)
-    front_overlap: float | None = key("SHARE", "Of pictures, along a lane.", usual=0.8, ge=0, lt=1)
-    trigger_distance: float | None = key("METRES", "Between pictures.", gt=0)
+    side_overlap: float | None = key(
+        "SHARE", "The overlap between the photos of neighbouring lanes.", usual=0.7, ge=0, lt=1
+    )
+    front_overlap: float | None = key(
+        "SHARE", "The overlap between one photo and the next along a lane.", usual=0.8, ge=0, lt=1
+    )
+    trigger_distance: float | None = key(
+        "METRES",
+        "The distance between photos. By default it follows from the camera and the front overlap.",
+        gt=0,
+    )
     photo_interval: float | None = key(
-        "TIME", "The camera's shortest, which limits the speed.", usual=2.0, ge=0
+        "TIME",
+        "The shortest time that the camera needs between photos. It limits the working speed.",
+        usual=2.0,
+        ge=0,
     )
     gimbal_pitch: float | None = key(
-        "DEGREES", "Of the camera; -90 is straight down.", usual=-90.0, ge=-90, le=0
+        "DEGREES",
+        "The pitch of the camera, where -90 is straight down and 0 is level.",
+        usual=-90.0,
+        ge=-90,
+        le=0,
     )
 
 
@@ -149,25 +299,51 @@ class SupplyKeys:
     """Batteries and tanks"""
 
     endurance: float | None = key(
-        "TIME", "On one battery, or unlimited.", parse=values.endurance, gt=0, example="2h"
+        "TIME",
+        "How long the machine runs on one battery. Write unlimited to lift a preset's limit.",
+        parse=values.endurance,
+        gt=0,
+        example="2h",
+        common=True,
     )
-    reserve: float | None = key("SHARE", "Of the endurance, never planned for.", usual=0.15, ge=0, lt=1)
-    swap_time: float | None = key("TIME", "Between sorties.", usual=180.0, ge=0)
+    reserve: float | None = key(
+        "SHARE", "The share of the endurance that the plan leaves unused.", usual=0.15, ge=0, lt=1
+    )
+    swap_time: float | None = key(
+        "TIME", "The time between sorties, to change the battery or refill the tank.", usual=180.0, ge=0
+    )
     charge: float | None = key("SHARE", "How full the first battery is.", usual=1.0, ge=0, le=1)
-    tank: float | None = key("LITRES", "A sortie ends when this much is used.", gt=0, to="tank_l")
-    rate: float | None = key("L/HA", "What the tool applies.", gt=0, to="rate_l_ha")
+    tank: float | None = key(
+        "LITRES", "The volume of the tank. A sortie ends when this much has been applied.", gt=0, to="tank_l"
+    )
+    rate: float | None = key(
+        "L/HA", "The volume that the tool applies to each hectare.", gt=0, to="rate_l_ha"
+    )
 
 
 @dataclass(frozen=True)
 class OwnKeys:
     """One robot of a fleet"""
 
-    name: str | None = key("NAME", "In place of robot-1, robot-2 and so on.", example="north")
-    start: Point | None = key("LON,LAT", "Where it sets out and comes back.", example=[8.541, 47.376])
-    share: float | None = key("SHARE", "A fixed part of the ground; the others finish together.", gt=0, lt=1)
-    terrain_tolerance: float | None = key("METRES", "How far this aircraft's height may be off.", ge=0.1)
+    name: str | None = key(
+        "NAME", "The robot's name. By default the names are robot-1, robot-2 and so on.", example="north"
+    )
+    start: Point | None = key(
+        "LON,LAT", "The point where this robot sets out and comes back.", example=[8.541, 47.376]
+    )
+    share: float | None = key(
+        "SHARE",
+        "This robot's fixed share of the ground. Robots without one share the rest so as to finish together.",
+        gt=0,
+        lt=1,
+    )
+    terrain_tolerance: float | None = key(
+        "METRES",
+        "How far this aircraft may be above or below its working height as it follows the terrain.",
+        ge=0.1,
+    )
     tool: Literal["none", "camera", "sprayer", "relay", "servo", "actuator"] | None = key(
-        "NAME", "What this robot switches on for work legs."
+        "NAME", "The tool that this robot switches on for work legs."
     )
     tool_channel: int | None = key("N", "The number of this robot's relay, servo or actuator.", ge=0, le=32)
     tool_on: float | None = key("VALUE", "The value that switches this robot's tool on.")
@@ -178,9 +354,17 @@ class OwnKeys:
 class FleetKeys:
     """The fleet"""
 
-    robots: int | None = key("N", "How many robots.", ge=1, example=2)
-    fleet: tuple[OwnKeys, ...] = key("FILE", "Robots that differ, as TOML or CSV.", (), parse=None)
-    starts: tuple[Point, ...] = key("LON,LAT", "One for all, or one each.", (), example=[[8.541, 47.376]])
+    robots: int | None = key("N", "The number of robots.", ge=1, example=2, common=True)
+    fleet: tuple[OwnKeys, ...] = key(
+        "FILE", "A TOML or CSV file that lists the robots, for a fleet whose machines differ.", (), parse=None
+    )
+    starts: tuple[Point, ...] = key(
+        "LON,LAT",
+        "The points where the robots set out and come back. Give one for all, or one for each.",
+        (),
+        example=[[8.541, 47.376]],
+        common=True,
+    )
     pad_spacing: float | None = key(
         "METRES",
         "The distance between the places of vehicles that share a start. By default it suits their size.",
@@ -194,11 +378,23 @@ class AirspaceParams:
     """Keeping apart, and off the ground"""
 
     separation: float | None = key(
-        "METRES", "Keep robots this far apart, if not just clear of each other.", gt=0, example=10.0
+        "METRES",
+        "The least distance between any two robots. By default they only keep clear of each other.",
+        gt=0,
+        example=10.0,
     )
-    ceiling: float = key("METRES", "The greatest height above the ground.", 120.0, gt=0)
-    follow_terrain: bool | None = key("", "Aircraft follow the dem if there is one, unless this is off.")
-    terrain_tolerance: float = key("METRES", "How far a height may be off.", 3.0, ge=0.1)
+    ceiling: float = key(
+        "METRES", "The greatest height above the ground at which an aircraft may fly.", 120.0, gt=0
+    )
+    follow_terrain: bool | None = key(
+        "", "Whether aircraft follow the terrain. By default they do if there is an elevation raster."
+    )
+    terrain_tolerance: float = key(
+        "METRES",
+        "How far an aircraft that follows the terrain may be above or below its working height.",
+        3.0,
+        ge=0.1,
+    )
 
 
 @dataclass(frozen=True)
@@ -206,11 +402,24 @@ class GroundKeys:
     """The ground to work"""
 
     clearance: float = key(
-        "METRES", "From a robot's centre to every edge. A vehicle brings its own.", 0.0, ge=0, example=5.0
+        "METRES",
+        "The least distance from a robot's centre to the boundary and to obstacles. A vehicle's preset "
+        "has a default of its own.",
+        0.0,
+        ge=0,
+        example=5.0,
+        common=True,
     )
-    may_leave: bool = key("", "Let transit, and turns with a radius, leave the area.", False, example=False)
+    may_leave: bool = key(
+        "",
+        "Whether robots may leave the area in transit, and in turns if they have a turning radius.",
+        False,
+        example=False,
+    )
     # Never 1: the rounding of written coordinates alone can cost the last hundredths of a percent.
-    coverage: float = key("SHARE", "Of the reachable ground, at least.", 0.995, gt=0, le=0.9995)
+    coverage: float = key(
+        "SHARE", "The least share of the reachable ground to cover.", 0.995, gt=0, le=0.9995
+    )
 
 
 @dataclass(frozen=True)
@@ -218,11 +427,15 @@ class PatternParams:
     """The pattern"""
 
     pattern: Literal["lanes", "crosshatch", "laps", "corridor"] | None = key(
-        "NAME", "If not lanes, or a corridor where the area is one.", example="lanes"
+        "NAME",
+        "The pattern of the passes. By default it is lanes, or corridor if the area is a corridor.",
+        example="lanes",
     )
-    headland_order: Literal["first", "last"] | None = key("WHEN", "Before the lanes or after them.")
+    headland_order: Literal["first", "last"] | None = key(
+        "WHEN", "Whether the headlands are driven before the lanes or after them."
+    )
     headland_direction: Literal["clockwise", "anticlockwise"] | None = key(
-        "WAY", "Of laps round the boundary."
+        "WAY", "The direction in which headlands and laps go round the boundary."
     )
 
 
@@ -230,9 +443,17 @@ class PatternParams:
 class CellParams:
     """Lanes and cells"""
 
-    heading: float | None = key("DEGREES", "Force the lanes' compass bearing.", example=90.0)
-    cells: Literal["lanes", "grid", "hex", "morse"] = key("KIND", "The shape of cells.", "lanes")
-    cell_size: float | None = key("METRES", "A lane cell's length, or any other cell's side.", gt=0)
+    heading: float | None = key(
+        "DEGREES", "The compass bearing of the lanes. By default the planner chooses it.", example=90.0
+    )
+    cells: Literal["lanes", "grid", "hex", "morse"] = key(
+        "KIND", "The shape of the cells into which the ground is cut, to be shared among the robots.", "lanes"
+    )
+    cell_size: float | None = key(
+        "METRES",
+        "The length of a lane cell, or the side of any other cell. By default the planner chooses it.",
+        gt=0,
+    )
 
 
 @dataclass(frozen=True)
@@ -240,12 +461,27 @@ class SearchParams:
     """The search"""
 
     balance: Literal["time", "area", "weight"] = key(
-        "WHAT", "What is made equal; weight is area x cost.", "time", example="time"
+        "WHAT", "What is made equal among the robots. Weight is area times cost.", "time", example="time"
     )
-    method: Literal["tamp", "paper"] = key("NAME", "Paper partitions once, as published, to compare.", "tamp")
-    effort: float = key("X", "Scales the number of search steps.", 1.0, gt=0, le=100)
-    time_limit: float | None = key("TIME", "No trial begins after this long; results may then vary.", gt=0)
-    seed: int = key("N", "The same input and seed give the same files.", 0, ge=0, lt=2**32, example=0)
+    method: Literal["tamp", "paper"] = key(
+        "NAME",
+        "The planning method. The paper method partitions once, as published, and is there for comparison.",
+        "tamp",
+    )
+    effort: float = key("X", "A factor on the number of search steps.", 1.0, gt=0, le=100)
+    time_limit: float | None = key(
+        "TIME",
+        "The time after which the search begins no new trial. With a limit, results may vary between runs.",
+        gt=0,
+    )
+    seed: int = key(
+        "N",
+        "The seed of the random search. The same input and seed give the same files.",
+        0,
+        ge=0,
+        lt=2**32,
+        example=0,
+    )
 
 
 @dataclass(frozen=True)
@@ -253,36 +489,58 @@ class MissionParams:
     """Mission files"""
 
     formats: tuple[str, ...] | None = key(
-        "NAME", "If not the autopilot's; 'tamp export DIR' lists all.", example=["qgc", "kml"]
+        "NAME",
+        "The formats to write. By default they suit the autopilot. 'tamp export DIR' lists them all.",
+        example=["qgc", "kml"],
+        common=True,
     )
-    max_waypoints: int | None = key("N", "Items in one file, if not the format's own limit.", ge=10)
-    accept_radius: float | None = key("METRES", "How near a waypoint counts as reached.", gt=0)
-    fence: bool = key("", "Put a geofence in .plan files.", True)
+    max_waypoints: int | None = key(
+        "N", "The most items in one mission file. By default it is the format's own limit.", ge=10
+    )
+    accept_radius: float | None = key(
+        "METRES",
+        "The distance within which a waypoint counts as reached. By default it is the autopilot's.",
+        gt=0,
+    )
+    fence: bool = key("", "Whether .plan files include a geofence.", True)
     fence_margin: float = key("METRES", "How far outside the area the geofence may lie.", 0.0, ge=0)
-    max_fence_points: int | None = key("N", "Fence points that the controller holds.", ge=3)
+    max_fence_points: int | None = key("N", "The most fence points that the controller can hold.", ge=3)
     tool: Literal["none", "camera", "sprayer", "relay", "servo", "actuator"] | None = key(
         "NAME",
-        "What is switched on for work legs. By default it is the camera, or the sprayer of a robot with a rate.",
+        "The tool that is switched on for work legs. By default it is the camera, or the sprayer of a "
+        "robot with a rate.",
     )
-    tool_channel: int | None = key("N", "The number of the relay, servo or actuator.", ge=0, le=32)
-    tool_on: float | None = key("VALUE", "Its value when on.")
-    tool_off: float | None = key("VALUE", "Its value when off.")
-    dji_model: str = key("NAME", "The aircraft, such as m30, m350-h20t or fly.", "m3e")
-    export_crs: str | None = key("CRS", "For gpkg and shapefile, if not WGS 84: input, or any CRS.")
+    tool_channel: int | None = key(
+        "N", "The number of the relay, servo or actuator that switches the tool.", ge=0, le=32
+    )
+    tool_on: float | None = key("VALUE", "The value that switches the tool on.")
+    tool_off: float | None = key("VALUE", "The value that switches the tool off.")
+    dji_model: str = key(
+        "NAME", "The DJI aircraft that missions are written for, such as m30, m350-h20t or fly.", "m3e"
+    )
+    export_crs: str | None = key(
+        "CRS",
+        "The coordinate system of gpkg and shapefile output. Give any CRS, or input for that of the "
+        "area's file. By default it is WGS 84.",
+    )
     basemap: str | None = key(
         "TILES",
-        "For report.html: osm, a {z}/{x}/{y} address or none.",
+        "The map behind the plan in report.html. Give osm, a {z}/{x}/{y} tile address, or none.",
         pattern=r"^(osm|none|https?://[\w.:-]+/\S*\{[xyz]\}\S*)$",
     )
 
 
 def keys_of(*groups: type) -> dict[str, Key]:
-    """The keys of some groups. The help of one with a few choices lists them."""
+    """Return the keys of some groups by name. The help of a key with a few choices ends by listing them."""
     found = {}
-    for each in (each for group in groups for each in fields(group)):
-        about, choices = each.metadata["key"], re.findall(r"'(.+?)'", str(each.type))
-        text = about.help + f" One of {', '.join(choices)}." * bool(choices)
-        found[each.name] = about._replace(help=text, choices=tuple(choices))
+    for group in groups:
+        for each in fields(group):
+            about = each.metadata["key"]
+            # The annotation is still text here, and its only quoted words are the values of a Literal.
+            choices = tuple(re.findall(r"'(.+?)'", str(each.type)))
+            if choices:
+                about = about._replace(help=f"{about.help} One of {', '.join(choices)}.", choices=choices)
+            found[each.name] = about
     return found
 
 
