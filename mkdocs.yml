@@ -1,5 +1,18 @@
 site_name: tamp-coverage
-theme: readthedocs
+# The site loads nothing from the network. So it has no web fonts, no `repo_url` (which asks GitHub for
+# figures) and no `offline` plugin (which fetches a script).
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, navigation.footer, navigation.top, search.highlight, content.code.copy]
+  palette:
+    - { media: "(prefers-color-scheme: light)", scheme: default }
+    - { media: "(prefers-color-scheme: dark)", scheme: slate }
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true }
+hooks: [docs/hooks.py]
 use_directory_urls: false
 exclude_docs: |
   *.py
@@ -23,5 +36,5 @@ nav:
   - Your job: [survey.md, spraying.md, mowing.md, tractors.md, research.md]
   - Using it: [app.md, commands.md, inputs.md, vehicles.md, autopilots.md, farms.md, patterns.md, turns.md]
   - In the field: [plan-folder.md, formats.md, upload.md, logs.md, replan.md, batch.md]
-  - Reference: [promises.md, job-file.md, python.md, reference.md, glossary.md, limits.md, benchmarks.md]
-  - Inside: [planning.md, solver.md, method.md, architecture.md]
+  - Reference: [promises.md, job-file.md, python.md, reference.md, glossary.md, limits.md, benchmarks.md, changelog.md]
+  - Inside: [planning.md, solver.md, method.md, architecture.md, contributing.md]
