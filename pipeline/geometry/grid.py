@@ -1,4 +1,4 @@
-"""Values on a raster grid."""
+"""Values on a raster grid, such as elevations or the cost of the ground."""
 
 from dataclasses import dataclass, replace
 
@@ -23,15 +23,26 @@ class Surface:
         return replace(self, values=gaps).at(points, beyond=1.0) == 0
 
     def at(self, points: np.ndarray, beyond: float | None = None) -> np.ndarray:
-        """The value of the cell under each of (n, 2) points. Off the grid it is `beyond`, or the edge's."""
-        cell = (points[:, 1::-1] - (self.south_m, self.west_m)) // self.step_m
-        nearest = cell.clip(0, np.array(self.values.shape) - 1)
-        values = self.values[tuple(nearest.astype(np.intp).T)].astype(float)
-        return values if beyond is None else np.where((cell == nearest).all(axis=1), values, beyond)
+        """Return the value of the cell under each of (n, 2) points.
+
+        A point off the grid gets `beyond`, or if that is None the value of the nearest cell.
+        """
+        cells = self._north_and_east_m(points) // self.step_m
+        nearest = cells.clip(0, np.array(self.values.shape) - 1)
+        rows, columns = nearest.astype(np.intp).T
+        values = self.values[rows, columns].astype(float)
+        if beyond is None:
+            return values
+        on_grid = (cells == nearest).all(axis=1)
+        return np.where(on_grid, values, beyond)
 
     def interpolate(self, points: np.ndarray) -> np.ndarray:
-        """The bilinear value between cell centres at each of (n, 2) points; level beyond the grid."""
+        """Interpolate bilinearly between cell centres at (n, 2) points. Beyond the grid it is level."""
         from scipy.ndimage import map_coordinates
 
-        position = (points[:, 1::-1] - (self.south_m, self.west_m)) / self.step_m - 0.5
+        position = self._north_and_east_m(points) / self.step_m - 0.5
         return map_coordinates(self.values, position.T, float, order=1, mode="nearest")
+
+    def _north_and_east_m(self, points: np.ndarray) -> np.ndarray:
+        """Return each point's offset from the grid's south-west corner, in the order of rows and columns."""
+        return points[:, 1::-1] - (self.south_m, self.west_m)

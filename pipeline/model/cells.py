@@ -1,4 +1,7 @@
-"""Weighted cells and their graph."""
+"""The cells that the ground is cut into, and the graph of which cells touch.
+
+`planning/decompose/` makes them, and the partitioner shares them out among the robots.
+"""
 
 from __future__ import annotations
 
@@ -44,7 +47,7 @@ class Cells(Shown):
         return len(self.weights)
 
     def balanced(self, balance: str) -> np.ndarray:
-        """The figure of each cell that `balance = "area"` or `"weight"` shares out."""
+        """Return the figure of each cell that is shared out: its area for "area", and else its weight."""
         return self.area_m2 if balance == "area" else self.weights
 
     @property
@@ -58,18 +61,22 @@ class Cells(Shown):
         )
 
     def to_geodataframe(self) -> GeoDataFrame:
-        """One row a cell, in the site's metric CRS."""
-        index, headings_deg = np.arange(len(self)), np.array([sweep.heading_deg for sweep in self.sweeps])
-        columns = {"cell": index, "area_m2": self.area_m2, "weight": self.weights}
-        shapes = self.mesh.dissolve(index, len(self))
-        return self.site.frame.table(columns | {"heading_deg": headings_deg[self.sweep]}, shapes)
+        """Return a table with one row for each cell, in the site's metric CRS."""
+        index = np.arange(len(self))
+        headings_deg = np.array([sweep.heading_deg for sweep in self.sweeps])
+        columns = {
+            "cell": index,
+            "area_m2": self.area_m2,
+            "weight": self.weights,
+            "heading_deg": headings_deg[self.sweep],
+        }
+        return self.site.frame.table(columns, self.mesh.dissolve(index, len(self)))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the cells' borders over the site."""
         from matplotlib.collections import LineCollection
 
         ax = self.site.plot(ax)
-        ax.add_collection(
-            LineCollection(list(self.mesh.segments.reshape(-1, 2, 2)), colors="#0072b2", linewidths=0.3)
-        )
+        borders = list(self.mesh.segments.reshape(-1, 2, 2))
+        ax.add_collection(LineCollection(borders, colors="#0072b2", linewidths=0.3))
         return ax

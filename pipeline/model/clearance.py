@@ -51,15 +51,18 @@ def room_in(ground: BaseGeometry, clearance_m: float, narrowings: Sequence[Narro
 
 def start_narrowings(blocked: BaseGeometry, clearance_m: float, starts: Sequence[Point]) -> list[Narrowing]:
     """Return a round zone for each start that lies within the clearance of the `blocked` ground."""
+    if not clearance_m:
+        return []
     found = []
-    for start in dict.fromkeys(starts) if clearance_m else ():
+    for start in dict.fromkeys(starts):
         point = shapely.Point(start)
         distance_m = blocked.distance(point)
         # The mitred corners of the clearance reach farther than the clearance itself, but never this far.
         if np.isnan(distance_m) or not 0 < distance_m < 2 * clearance_m + 1:
             continue
-        zone = point.buffer(_START_ZONE_CLEARANCES * clearance_m + 1, 4)
-        if not shrunk(zone.difference(blocked), clearance_m).dwithin(point, MARGIN_M / 4):
+        zone = point.buffer(_START_ZONE_CLEARANCES * clearance_m + 1, quad_segs=4)
+        room = shrunk(zone.difference(blocked), clearance_m)
+        if not room.dwithin(point, MARGIN_M / 4):
             found.append(Narrowing(zone, KEPT_SHARE * distance_m, start))
     return found
 

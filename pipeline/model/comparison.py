@@ -1,4 +1,4 @@
-"""What machines really did, from their logs."""
+"""What the machines really did, as found by comparing their logs with the plan."""
 
 from typing import NamedTuple
 
@@ -14,21 +14,23 @@ class Flown(NamedTuple):
     """The log's name."""
     track: BaseGeometry
     swept: BaseGeometry
-    """By the tool, where the track follows work legs."""
+    """The ground that the tool swept, where the track follows work legs."""
     share: float
-    """Of the sortie's work, between the run's two ends."""
+    """The share of the sortie's work that lies between the run's two ends."""
     flown_s: float | None
     planned_s: float
-    """For the same stretch."""
+    """The time that the plan gives the same stretch."""
     deviation_m: float
     deviation_at: tuple[float, float]
     acceleration_m_s2: float | None
-    """That would have planned the time that it took."""
+    """The acceleration with which the planner would have predicted the time that the run took."""
     clearance_m: float
-    """That would have held its body and its deviation."""
+    """The clearance that would have left room for the machine's body and its deviation."""
 
 
 class Comparison(NamedTuple):
+    """All the runs that the logs hold, and the ground that they covered."""
+
     flown: tuple[Flown, ...]
     covered: BaseGeometry
     warnings: tuple[str, ...]

@@ -2,8 +2,8 @@
 
 A start may be shut off from the work by a gap that the machine's body fits but its clearance does not. The
 widest clearance that still joins the two is found by bisection. What that opens, beside a thin band along
-every edge, is a few bridges between the pieces of ground. A breadth-first search picks the fewest bridges that
-lead from the start to the work, and each of those is then widened again as far as it stays open.
+every edge, is a few bridges between the pieces of ground. A breadth-first search picks the fewest bridges
+that lead from the start to the work, and each of those is then widened again as far as it stays open.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,29 +17,34 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.geometry.shapes import offset, polygons
 from pipeline.geometry.tolerances import MARGIN_M
 from pipeline.model.clearance import KEPT_SHARE, Narrowing, outside_of, room_in, shrunk, start_narrowings
-from pipeline.model.free_space import FreeSpace, ShutInError, fleet_space, ground_around
+from pipeline.model.free_space import FreeSpace, fleet_space
+from pipeline.model.reach import ShutInError
 from pipeline.model.request import Request
 from pipeline.model.site import Site
+from pipeline.model.transit_room import ground_around
 from pipeline.settings.keys import Point
 from pipeline.vehicle.robot import Robot
 
 _HALVINGS = 8
 """Enough to find a gate's width to a centimetre or two."""
-_LEAST_PLAY_M, _PLAY_RADII = 0.1, 0.15
-"""A way through a gate needs some width, and more for a machine that steers, which cannot hit a line exactly."""
+_LEAST_PLAY_M = 0.1
+"""A way through a gate needs some width."""
+_PLAY_RADII = 0.15
+"""A machine that steers needs more, since it cannot hit a line exactly."""
 _TURNING_RADII = 1.05
 """A machine that can neither reverse nor leave needs a circle a little wider than its tightest."""
 _BAND_WIDTHS = 1.1
 """Along an edge, a smaller clearance adds a band as wide as the difference, and a little more at corners."""
-_BRIDGE_WIDTHS, _BRIDGE_EXTRA_M = 1.5, 0.5
-"""A bridge has to reach over that band at both its ends."""
+_BRIDGE_WIDTHS = 1.5
+_BRIDGE_EXTRA_M = 0.5
+"""A bridge has to reach over that band at both its ends: by this many of its widths, and this much more."""
 
 
 def space_with_gates(
     site: Site, request: Request, fleet: Sequence[Robot], may_leave: bool, known: Sequence[Narrowing] = ()
 ) -> FreeSpace:
     """Return the fleet's free space, narrowed where the job needs that. The `known` narrowings are kept."""
-    narrowings = list(known) or _for_narrow_site(site, request, fleet, may_leave)
+    narrowings = list(known) if known else _for_narrow_site(site, request, fleet, may_leave)
     # No gap is safe for an aeroplane that its clearance does not fit.
     may_narrow = request.least_clearance_m < request.clearance_m and all(robot.can_stop for robot in fleet)
     tried: set[tuple[Point, bool]] = set()
@@ -58,7 +63,10 @@ def space_with_gates(
 def _for_narrow_site(
     site: Site, request: Request, fleet: Sequence[Robot], may_leave: bool
 ) -> list[Narrowing]:
-    """Narrow the whole site if it is all one neck, as a verge is. Obstacles keep their due if they can."""
+    """Narrow the whole site if it is all one neck, as a verge is.
+
+    Obstacles keep the full clearance, unless that too leaves no room.
+    """
     clearance_m = request.clearance_m
     if request.least_clearance_m >= clearance_m or site.free.is_empty:
         return []
@@ -155,31 +163,35 @@ class _GateSearch:
         kept_m = self._widest_m(lambda m: self._room(clearance_m, [*others, gate._replace(kept_m=m)]))
         return gate._replace(kept_m=max(gate.kept_m, kept_m or 0.0))
 
-    def _bridges_on_the_way(self, kept_m: float) -> list[BaseGeometry]:
-        pieces = polygons(self._room(self._request.clearance_m, []))
+    def _bridges(self, pieces: np.ndarray, kept_m: float) -> np.ndarray:
+        """Return the polygons that open between the pieces of ground when only `kept_m` is kept."""
         narrow = shrunk(self._ground, kept_m)
         band_m = self._request.clearance_m - kept_m
         grown = shapely.buffer(pieces, _BAND_WIDTHS * band_m + MARGIN_M)
         # A long neck lies beyond the bands of the pieces, and a gate in a thin wall within two of them.
         one, other = shapely.STRtree(grown).query(grown, "intersects")
-        overlaps = shapely.intersection(grown[one[one < other]], grown[other[one < other]])
-        necks = polygons(
-            [narrow.difference(shapely.union_all(grown)), *shapely.intersection(overlaps, narrow)]
-        )
-        zones = shapely.buffer(necks, _BRIDGE_WIDTHS * band_m + _BRIDGE_EXTRA_M)
-        bridges = polygons(shapely.intersection(zones, narrow))
+        each_pair_once = one < other
+        overlaps = shapely.intersection(grown[one[each_pair_once]], grown[other[each_pair_once]])
+        long_necks = narrow.difference(shapely.union_all(grown))
+        thin_gates = shapely.intersection(overlaps, narrow)
+        zones = shapely.buffer(polygons([long_necks, *thin_gates]), _BRIDGE_WIDTHS * band_m + _BRIDGE_EXTRA_M)
+        return polygons(shapely.intersection(zones, narrow))
 
-        stops = np.concatenate([pieces, bridges])
-        links = shapely.STRtree(stops).query(stops, "intersects")
-        graph = coo_array((np.ones(links.shape[1]), tuple(links)), (len(stops), len(stops)))
+    def _bridges_on_the_way(self, kept_m: float) -> list[BaseGeometry]:
+        """Return the fewest bridges that lead from the start's piece of ground to the goal's."""
+        pieces = polygons(self._room(self._request.clearance_m, []))
+        nodes = np.concatenate([pieces, self._bridges(pieces, kept_m)])
+        links = shapely.STRtree(nodes).query(nodes, "intersects")
+        graph = coo_array((np.ones(links.shape[1]), tuple(links)), (len(nodes), len(nodes)))
         first, last = (int(shapely.distance(pieces, end).argmin()) for end in self._ends)
-        came_from = breadth_first_order(graph.tocsr(), first, directed=False)[1]
+        _, came_from = breadth_first_order(graph.tocsr(), first, directed=False)
         on_the_way = []
-        stop = came_from[last]
-        while stop >= 0:
-            if stop >= len(pieces):
-                on_the_way.append(stops[stop])
-            stop = came_from[stop]
+        node = came_from[last]
+        while node >= 0:
+            is_bridge = node >= len(pieces)
+            if is_bridge:
+                on_the_way.append(nodes[node])
+            node = came_from[node]
         return on_the_way
 
 

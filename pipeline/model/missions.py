@@ -72,7 +72,7 @@ class Mission:
     sortie: int = 0
     """Its index in the route."""
     circle_m: float = 0.0
-    """The radius at which an aeroplane circles round the last waypoint. It is 0 if the vehicle stops there."""
+    """The radius at which an aeroplane circles round the last waypoint, or 0 if the vehicle stops there."""
 
     @property
     def tool(self) -> Tool:
@@ -84,12 +84,15 @@ class Mission:
 
     def legs(self, *, curved: bool = False) -> Sortie:
         """Return its steps as legs: straight from waypoint to waypoint, or along the curves that they cut."""
-        waypoints = self.waypoints if len(self.waypoints) > 1 else self.waypoints * 2
+        waypoints = self.waypoints
+        if len(waypoints) == 1:
+            waypoints = waypoints * 2  # A leg needs two points.
+        # A new leg begins at each wait, and wherever the way of driving changes.
         manners = [(each.working, each.turning, each.backwards, each.layer) for each in waypoints]
         firsts = [0]
-        firsts += [
-            i for i in range(1, len(waypoints) - 1) if waypoints[i].wait_s or manners[i] != manners[i - 1]
-        ]
+        for index in range(1, len(waypoints) - 1):
+            if waypoints[index].wait_s or manners[index] != manners[index - 1]:
+                firsts.append(index)
         lasts = [*firsts[1:], len(waypoints) - 1]
         legs = [
             self._leg(waypoints[first : last + 1], curved) for first, last in zip(firsts, lasts, strict=True)
@@ -98,7 +101,7 @@ class Mission:
         return tuple(legs)
 
     def _leg(self, waypoints: Sequence[Waypoint], curved: bool) -> Leg:
-        rows = []
+        rows = []  # East, north, height, and whether the point is a waypoint.
         for waypoint in waypoints:
             rows.append((*waypoint.point, waypoint.height_m, True))
             if curved and waypoint is not waypoints[-1]:
@@ -107,7 +110,13 @@ class Mission:
         first = waypoints[0]
         heights_m = table[:, 2] if self.robot.flies else None
         return Leg(
-            first.kind, table[:, :2], heights_m, first.wait_s, first.backwards, first.layer, table[:, 3] > 0
+            first.kind,
+            table[:, :2],
+            heights_m,
+            first.wait_s,
+            first.backwards,
+            first.layer,
+            waypoints=table[:, 3] > 0,
         )
 
 
@@ -120,9 +129,9 @@ def build_missions(plan: Plan, in_files: Routes | None = None) -> list[Mission]:
     """Build a mission for each sortie of each robot. `in_files` has the same routes in file coordinates."""
     missions = []
     robots = with_tools(plan.fleet, plan.job)
-    for robot, route, spelled in zip(robots, plan.routes, in_files or plan.routes, strict=True):
+    for robot, route, route_in_files in zip(robots, plan.routes, in_files or plan.routes, strict=True):
         for number, sortie in enumerate(route.sorties):
-            waypoints = _waypoints(sortie, spelled.sorties[number], robot)
+            waypoints = _waypoints(sortie, route_in_files.sorties[number], robot)
             circle_m = circle_radius_m(robot, sortie)
             mission = Mission(robot, "", waypoints, sortie[0].wait_s, sortie=number, circle_m=circle_m)
             if circle_m and not plan.checks_missions:
@@ -146,6 +155,7 @@ def as_flown(plan: Plan, missions: Iterable[Mission]) -> Plan:
 
 
 def has_room_to_circle(plan: Plan, centre: Point, radius_m: float) -> bool:
+    """Tell whether an aeroplane that circles here keeps its clearance from obstacles and the fence."""
     return not plan.site.barred.dwithin(shapely.Point(centre), radius_m + plan.request.clearance_m)
 
 
@@ -174,10 +184,8 @@ def _waypoints(sortie: Sortie, in_files: Sortie, robot: Robot) -> list[Waypoint]
         heights_m = leg.heights(robot).tolist()
         kept = np.flatnonzero(is_waypoint(leg, robot)).tolist()
         for index, following in zip(kept, [*kept[1:], len(points)], strict=True):
-            if (
-                waypoints
-                and math.dist((*points[index], heights_m[index]), waypoints[-1].in_space) < ROUNDING_M
-            ):
+            in_space = (*points[index], heights_m[index])
+            if waypoints and math.dist(in_space, waypoints[-1].in_space) < ROUNDING_M:
                 wait_s += waypoints.pop().wait_s
             waypoint = Waypoint(
                 points[index],

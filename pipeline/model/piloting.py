@@ -7,8 +7,8 @@ from dataclasses import replace
 from pipeline.base.errors import ImpossibleJobError, InputError
 from pipeline.base.notice import Notice
 from pipeline.model.clearance import start_narrowings
-from pipeline.model.free_space import start_refused
 from pipeline.model.plan import Plan
+from pipeline.model.reach import start_refused
 from pipeline.model.request import Request, safe_clearance_m
 from pipeline.model.site import Site
 from pipeline.settings.job import Job
@@ -18,8 +18,9 @@ from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.wind import airspeed_m_s
 
 _AUTOPILOT_OF = {"qgc": "ardupilot", "waypoints": "ardupilot", "px4": "px4", "dji": "dji", "litchi": "dji"}
+"""The autopilot that each mission format is meant for."""
 _MOST_WIND = 0.9
-"""Of the airspeed. In more it makes next to no headway, and any gust blows it away."""
+"""The strongest wind, as a share of the airspeed. In more there is next to no headway, and a gust wins."""
 
 
 def with_autopilot(robot: Robot, chosen: Set[str], job: Job) -> Robot:
@@ -30,53 +31,69 @@ def with_autopilot(robot: Robot, chosen: Set[str], job: Job) -> Robot:
         )
     if robot.vehicle and not robot.autopilot:
         robot = replace(robot, autopilot=_implied_autopilot(job, robot))
-    pace, fastest_m_s = robot.pace, max(robot.speed_m_s, robot.transit_speed_m_s)
+    pace = robot.pace
     if robot.flies:
-        # It is taken to reach the speed that it is asked for, in calm air.
-        usual_m_s = max(pace.max_airspeed_m_s * robot.can_stop, fastest_m_s)
-        robot = replace(robot, max_airspeed_m_s=robot.max_airspeed_m_s or usual_m_s)
+        robot = replace(robot, max_airspeed_m_s=robot.max_airspeed_m_s or _usual_top_airspeed_m_s(robot))
         _check_wind(robot)
     if robot.vehicle == "multirotor" and "climb_rate" not in chosen:
         robot = replace(robot, climb_m_s=pace.climb_m_s, descent_m_s=pace.descent_m_s)
-    if not robot.can_stop and "turn_radius" not in chosen:
-        downwind_m = math.ceil((fastest_m_s + robot.wind_speed_m_s) ** 2 / BANKED_M_S2)
-        robot = replace(robot, turn_radius_m=max(robot.turn_radius_m, float(downwind_m)))
+    if robot.holds_airspeed and "turn_radius" not in chosen:
+        robot = replace(robot, turn_radius_m=max(robot.turn_radius_m, _downwind_radius_m(robot)))
     if robot.vehicle:
         robot = replace(robot, chord_m=pace.chord_radii * robot.turn_radius_m)
-    if {"turn_time", "acceleration"} <= chosen:
+
+    if "turn_time" in chosen and "acceleration" in chosen:
         raise InputError(f"turn_time and acceleration each price the turns of {robot.name!r}. Give only one.")
-    if pace.profile and "turn_time" not in chosen and (robot.vehicle or robot.acceleration_m_s2):
+    is_real_machine = robot.vehicle or robot.acceleration_m_s2
+    if is_real_machine and pace.profile and "turn_time" not in chosen:
         robot = replace(robot, acceleration_m_s2=robot.acceleration_m_s2 or pace.limits.acceleration_m_s2)
-        robot = replace(
-            robot, turn_time_s=round(CostModel(replace(robot, wind_speed_m_s=0.0)).half_turn_s(), 2)
-        )
+        # The search's estimates go by the turn time, so it is measured from the autopilot's profile.
+        in_calm_air = replace(robot, wind_speed_m_s=0.0)
+        robot = replace(robot, turn_time_s=round(CostModel(in_calm_air).half_turn_s(), 2))
     return robot
 
 
+def _usual_top_airspeed_m_s(robot: Robot) -> float:
+    """Return the top airspeed of an aircraft that has none set. In calm air it reaches its own speeds."""
+    fastest_m_s = max(robot.speed_m_s, robot.transit_speed_m_s)
+    if robot.holds_airspeed:
+        return fastest_m_s
+    return max(robot.pace.max_airspeed_m_s, fastest_m_s)
+
+
+def _downwind_radius_m(robot: Robot) -> float:
+    """Return the tightest turn, in whole metres, that an aeroplane follows well with the wind behind it."""
+    ground_m_s = max(robot.speed_m_s, robot.transit_speed_m_s) + robot.wind_speed_m_s
+    return float(math.ceil(ground_m_s**2 / BANKED_M_S2))
+
+
 def _implied_autopilot(job: Job, robot: Robot) -> str:
-    """ArduPilot, unless the job's formats are all for one other."""
-    names = (name.strip().lower() for each in job.formats or () for name in each.split(","))
-    named = {_AUTOPILOT_OF[name] for name in names if name in _AUTOPILOT_OF}
-    named -= {"dji"} if robot.vehicle != "multirotor" else set()
-    return named.pop() if len(named) == 1 else "ardupilot"
+    """Return the autopilot that all the job's mission formats are for, or else ArduPilot."""
+    formats = [name.strip().lower() for listed in job.formats or () for name in listed.split(",")]
+    autopilots = {_AUTOPILOT_OF[name] for name in formats if name in _AUTOPILOT_OF}
+    if robot.vehicle != "multirotor":
+        autopilots.discard("dji")
+    return autopilots.pop() if len(autopilots) == 1 else "ardupilot"
 
 
 def _check_wind(robot: Robot) -> None:
+    """Refuse a wind that has no direction, or that the aircraft cannot make headway against."""
     if robot.wind_speed_m_s and robot.wind_from_deg is None:
         raise InputError(
             f"wind_speed = {robot.wind_speed_m_s:g} needs a direction. Give --wind-from DEGREES."
         )
     air_m_s = airspeed_m_s(robot, min(robot.speed_m_s, robot.transit_speed_m_s))
     if robot.wind_speed_m_s > _MOST_WIND * air_m_s:
+        limit = "speed" if robot.holds_airspeed else "max_airspeed"
         raise ImpossibleJobError(
             f"{robot.name!r} makes {air_m_s:g} m/s through the air, and cannot beat a wind of "
             f"{robot.wind_speed_m_s:g} m/s. Wait for less wind, or raise the "
-            f"{'max_airspeed' if robot.can_stop else 'speed'} if it is faster."
+            f"{limit} if it is faster."
         )
 
 
 def has_no_margin(robot: Robot, clearance_m: float) -> bool:
-    """Whether it is the abstract robot, with less clearance than any autopilot needs."""
+    """Tell whether this is the abstract robot, with less clearance than any autopilot needs."""
     return robot.vehicle is None and clearance_m <= robot.pace.tracking_m
 
 
@@ -91,17 +108,19 @@ def refuse_tight_starts(request: Request, site: Site, fleet: Sequence[Robot]) ->
 
 
 def piloting_warnings(job: Job, fleet: Sequence[Robot]) -> Iterator[str]:
-    """Where the job's own keys make a plan less safe or less true than the presets would."""
-    if job.clearance < (needed_m := safe_clearance_m(fleet)):
+    """Yield a warning wherever the job's own keys make a plan less safe or less true than a preset would."""
+    needed_m = safe_clearance_m(fleet)
+    if job.clearance < needed_m:
         robot = max(fleet, key=lambda robot: robot.safe_clearance_m)
         yield (
             f"A clearance of {job.clearance:g} m is under the {needed_m:g} m that a {robot.vehicle} needs: "
             f"its autopilot strays by up to {robot.pace.tracking_m:g} m, and the rest is its own size. "
             "It may touch an obstacle."
         )
-    if any(r.vehicle and r.pace.profile and not r.acceleration_m_s2 for r in fleet):
+    if any(robot.vehicle and robot.pace.profile and not robot.acceleration_m_s2 for robot in fleet):
         yield "With a turn_time, times leave out the autopilot's braking, and are often too short. Remove it."
-    if job.margin and (driven := [robot for robot in fleet if robot.vehicle and not robot.flies]):
+    driven = [robot for robot in fleet if robot.vehicle and not robot.flies]
+    if job.margin and driven:
         yield (
             f"margin takes a {driven[0].vehicle} {job.margin:g} m past the boundary. Check that it may go "
             "there."
@@ -121,8 +140,8 @@ def narrowing_warnings(plan: Plan) -> Iterator[Notice]:
     for cause, narrowing in places:
         yield Notice(
             "clearance-narrowed",
-            f"{cause} {frame.describe(narrowing.place)}, so paths keep only {narrowing.kept_m:.2f} m there, and "
-            f"not the clearance of {clearance_m:g} m. A machine that strays may touch something.",
+            f"{cause} {frame.describe(narrowing.place)}, so paths keep only {narrowing.kept_m:.2f} m there, "
+            f"and not the clearance of {clearance_m:g} m. A machine that strays may touch something.",
             "Watch it there, or set `clearance` to have such a job refused.",
             place=frame.to_user(narrowing.place),
         )

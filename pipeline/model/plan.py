@@ -1,4 +1,4 @@
-"""The finished plan."""
+"""The finished plan: what planning returns, what the check tests, and what a plan folder stores."""
 
 from __future__ import annotations
 
@@ -23,9 +23,10 @@ from pipeline.model.request import Request
 from pipeline.model.site import Site
 from pipeline.model.sweep import Sweep
 from pipeline.settings.job import Job
+from pipeline.settings.keys import Point
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
-from pipeline.vehicle.route import LAYERS, Routes
+from pipeline.vehicle.route import LAYERS, Route, Routes
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Encounter:
-    """Two robots come within the set distance of each other."""
+    """A moment at which two robots come nearer to each other than they should."""
 
     robots: tuple[str, str]
     time_s: float
@@ -61,7 +62,7 @@ class Plan(Shown):
     elevation: Surface | None = None
     """The terrain under its aircraft, if the job has one."""
     resumed: bool = False
-    """It is a replan: a robot's first sortie begins where that stands."""
+    """Whether it is a replan, in which a robot's first sortie begins where the robot stands."""
     reported_coverage: float = 1.0
     reported_top_m: float = 0.0
     """What the planner told the user, where that misses the job's coverage or its default ceiling.
@@ -69,11 +70,11 @@ class Plan(Shown):
     The check holds the plan to these two, as it does to its `encounters`.
     """
     promises: int = 10
-    """How many promises it was written under."""
+    """How many of the check's promises existed when it was written. It is held only to those."""
     missions: Mapping[str, bytes] = field(default_factory=dict)
     """The `.plan` and `.waypoints` files of the folder that it came from, whose items a replan counts."""
     kept_apart: bool = False
-    """The planner kept its robots clear of each other, and the check holds it to that."""
+    """Whether the planner kept the robots clear of each other. If so, the check holds it to that."""
     half_done: tuple[BaseGeometry, ...] = ()
     """In the replan of a crosshatch, the ground covered before in each direction."""
     narrowings: tuple[Narrowing, ...] = ()
@@ -102,10 +103,14 @@ class Plan(Shown):
 
     @property
     def layers(self) -> tuple[int, ...]:
+        """The numbers of the layers in which the pattern covers the ground. See `Leg.layer`."""
         return LAYERS.get(self.job.pattern, (0,))
 
     def done_in(self, layer: int) -> BaseGeometry:
-        return self.done.union(self.half_done[layer - 1]) if self.half_done else self.done
+        """Return the ground that was covered in this layer before a replan."""
+        if not self.half_done:
+            return self.done
+        return self.done.union(self.half_done[layer - 1])
 
     @cached_property
     def times_s(self) -> tuple[float, ...]:
@@ -117,14 +122,17 @@ class Plan(Shown):
         """When the last robot finishes."""
         return max(self.times_s)
 
-    def homes(self) -> dict[tuple[float, float], list[int]]:
-        """Each start, and each first point that stands for one, with its robots as they set out."""
-        found: dict[tuple[float, float], list[int]] = {}
-        moving = [(route.sorties[0][0], index) for index, route in enumerate(self.routes) if route.sorties]
-        for first, index in sorted(moving, key=lambda each: each[0].wait_s):
-            east, north = self.routes[index].robot.start or first.points[0].tolist()
-            found.setdefault((east, north), []).append(index)
-        return found
+    def homes(self) -> dict[Point, list[int]]:
+        """Return the indices of the robots at each start, in the order in which they set out.
+
+        For a robot with no start, the first point of its route stands for one.
+        """
+        first_legs = {index: route.sorties[0][0] for index, route in enumerate(self.routes) if route.sorties}
+        robots_at: dict[Point, list[int]] = {}
+        for index in sorted(first_legs, key=lambda index: first_legs[index].wait_s):
+            east, north = self.routes[index].robot.start or first_legs[index].points[0].tolist()
+            robots_at.setdefault((east, north), []).append(index)
+        return robots_at
 
     def __repr__(self) -> str:
         robots = [
@@ -137,11 +145,12 @@ class Plan(Shown):
         return "\n".join([title, *robots, *warnings]) + ">"
 
     def to_geodataframe(self, layer: Literal["paths", "regions"] = "paths") -> GeoDataFrame:
-        """One row a leg, or one a robot, in the site's metric CRS."""
+        """Return a table with one row for each leg, or for each region, in the site's metric CRS."""
         if layer not in ("paths", "regions"):
             raise InputError(f"There is no layer {layer!r}. Choose 'paths' or 'regions'.")
         if layer == "regions":
-            rows, shapes = [each.row() for each in self.regions], [each.shape for each in self.regions]
+            rows = [region.row() for region in self.regions]
+            shapes = [region.shape for region in self.regions]
             return self.site.frame.table(rows, shapes).assign(time_s=self.times_s)
         rows = [
             {
@@ -161,19 +170,35 @@ class Plan(Shown):
         """Draw the regions and routes: work in full lines, turns in thin ones and transit in dashes."""
         from pipeline.drawing import plot
 
-        plot.numbered(ax := self.site.plot(ax), [region.shape for region in self.regions])
+        ax = self.site.plot(ax)
+        plot.numbered(ax, [region.shape for region in self.regions])
         plot.fill(ax, self.done, zorder=1.5, **plot.DONE)
         plot.fill(ax, self.unreachable, zorder=1.5, **plot.UNREACHABLE)
         west, south, east, north = self.site.outline.bounds
+        site_width_m = max(east - west, north - south)
         for index, route in enumerate(self.routes):
-            # Lines stay thinner than the gaps between them, so that dense lanes do not become a blot.
-            full = min(max(200 * route.robot.swath_m / max(east - west, north - south), 0.15), 1.3)
-            for kind, width in {"work": full, "turn": full * 0.6, "transit": max(full * 0.7, 0.5)}.items():
-                paths = [leg.points for leg in route.legs() if leg.kind == kind]
-                plot.stroke(ax, paths, color=colour(index), lw=width, ls="--" if kind == "transit" else "-")
-            plot.stroke(ax, [np.array(move[1:]) for move in route.moves], color=colour(index), lw=1.6, ls=":")
+            _draw_route(ax, route, colour(index), site_width_m)
         for point, robots in self.homes().items():
-            plot.mark_starts(ax, [point], colour(robots[0]) if len(robots) == 1 else "white")
-            if len(robots) > 1:
+            if len(robots) == 1:
+                plot.mark_starts(ax, [point], colour(robots[0]))
+            else:
+                plot.mark_starts(ax, [point], "white")
                 plot.caption(ax, point, "order " + ", ".join(str(index + 1) for index in robots))
         return ax
+
+
+def _draw_route(ax: Axes, route: Route, robot_colour: str, site_width_m: float) -> None:
+    from pipeline.drawing import plot
+
+    # Lines stay thinner than the gaps between them, so that dense lanes do not become a blot.
+    work_width = min(max(200 * route.robot.swath_m / site_width_m, 0.15), 1.3)
+    styles = [
+        ("work", work_width, "-"),
+        ("turn", work_width * 0.6, "-"),
+        ("transit", max(work_width * 0.7, 0.5), "--"),
+    ]
+    for kind, width, dashes in styles:
+        paths = [leg.points for leg in route.legs() if leg.kind == kind]
+        plot.stroke(ax, paths, color=robot_colour, lw=width, ls=dashes)
+    moves = [np.array([move.tail, move.head]) for move in route.moves]
+    plot.stroke(ax, moves, color=robot_colour, lw=1.6, ls=":")

@@ -1,4 +1,4 @@
-"""The ground each robot answers for."""
+"""Regions: the ground that each robot is to cover, once the cells have been shared out."""
 
 from __future__ import annotations
 
@@ -33,8 +33,13 @@ class Region:
     """The compass bearing, 0 to 180, of most of its lanes."""
 
     def row(self) -> dict[str, str | float]:
-        figures = {"area_m2": self.shape.area, "weight": self.weight, "heading_deg": self.heading_deg}
-        return {"robot": self.robot.name, **figures}
+        """Return the region's figures as one row of a table."""
+        return {
+            "robot": self.robot.name,
+            "area_m2": self.shape.area,
+            "weight": self.weight,
+            "heading_deg": self.heading_deg,
+        }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,14 +54,17 @@ class Regions(Shown):
 
     @cached_property
     def _regions(self) -> tuple[Region, ...]:
-        cells, count = self.cells, len(self.fleet)
-        shapes = cells.mesh.dissolve(self.labels, count)
-        weights = np.bincount(self.labels, cells.weights, count)
-        by_sweep = np.bincount(
-            self.labels * len(cells.sweeps) + cells.sweep, cells.area_m2, count * len(cells.sweeps)
-        )
-        headings = [cells.sweeps[sweep].heading_deg for sweep in by_sweep.reshape(count, -1).argmax(axis=1)]
-        return tuple(map(Region, self.fleet, shapes, weights.tolist(), headings))
+        shapes = self.cells.mesh.dissolve(self.labels, len(self))
+        weights = np.bincount(self.labels, self.cells.weights, len(self))
+        return tuple(map(Region, self.fleet, shapes, weights.tolist(), self._main_headings_deg()))
+
+    def _main_headings_deg(self) -> list[float]:
+        """Return for each robot the heading of the sweep region in which it has most ground."""
+        sweeps = self.cells.sweeps
+        robot_and_sweep = self.labels * len(sweeps) + self.cells.sweep
+        areas_m2 = np.bincount(robot_and_sweep, self.cells.area_m2, len(self) * len(sweeps))
+        main_sweeps = areas_m2.reshape(len(self), -1).argmax(axis=1)
+        return [sweeps[index].heading_deg for index in main_sweeps]
 
     def __len__(self) -> int:
         return len(self.fleet)
@@ -72,12 +80,13 @@ class Regions(Shown):
         return f"<Regions: {areas}>"
 
     def to_geodataframe(self) -> GeoDataFrame:
-        """One row a robot, in the site's metric CRS."""
+        """Return a table with one row for each robot, in the site's metric CRS."""
         return self.cells.site.frame.table([each.row() for each in self], [each.shape for each in self])
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each robot's ground over the site."""
         from pipeline.drawing import plot
 
-        plot.numbered(ax := self.cells.site.plot(ax), [region.shape for region in self])
+        ax = self.cells.site.plot(ax)
+        plot.numbered(ax, [region.shape for region in self])
         return ax

@@ -50,7 +50,7 @@ class Request:
 
 
 def safe_clearance_m(fleet: Sequence[Robot]) -> float:
-    """A fleet shares one free space, so it has the clearance of the robot that needs most."""
+    """Return the clearance of the robot that needs most, since a fleet shares one free space."""
     return round(max(robot.safe_clearance_m for robot in fleet), 2)
 
 

@@ -1,4 +1,4 @@
-"""The ground to cover."""
+"""The site: the ground to cover and all that lies on it, as `io/read/` builds it from the user's files."""
 
 from __future__ import annotations
 
@@ -42,11 +42,11 @@ class Site(Shown):
     fence: BaseGeometry = field(default_factory=shapely.Polygon)
     """What no robot may leave. It is empty where the user gave none."""
     rooms: bool = False
-    """It is a floor plan. Its outline is only the edge of an image, so a start says which room is meant."""
+    """Whether it is a floor plan. The outline is then only an image's edge, and a start chooses the room."""
     ab_lines: BaseGeometry = field(default_factory=shapely.MultiLineString)
     """Straight lines that lanes go through."""
     corridors: BaseGeometry = field(default_factory=shapely.MultiLineString)
-    """The centre lines of those parts of the area that the user drew so."""
+    """The centre lines of those parts of the area that the user drew as a line with a width."""
     corridor_widths_m: tuple[float, ...] = ()
 
     @cached_property
@@ -69,19 +69,20 @@ class Site(Shown):
         )
 
     def to_geodataframe(self) -> GeoDataFrame:
-        """All its shapes with a `role` column, in the site's metric CRS."""
+        """Return a table of all the site's shapes with a `role` column, in the site's metric CRS."""
         shapes = self.by_role() | {"start": shapely.points(np.reshape(self.starts, (-1, 2)))}
         roles = np.repeat(list(shapes), [len(each) for each in shapes.values()])
         return self.frame.table({"role": roles}, np.concatenate(list(shapes.values())))
 
     def by_role(self) -> dict[str, np.ndarray]:
-        """Its lines and polygons, by the role that a map gives them."""
-        shapes = {
+        """Return the site's lines and polygons, by the role that a map gives them."""
+        return {
             "area": polygons(self.outline),
             "obstacle": polygons(self.obstacles),
             "path": shapely.get_parts(self.paths),
+            "fence": polygons(self.fence),
+            "ab_line": lines(self.ab_lines),
         }
-        return shapes | {"fence": polygons(self.fence), "ab_line": lines(self.ab_lines)}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the area, its obstacles and its starts."""
@@ -89,7 +90,8 @@ class Site(Shown):
 
         ax = plot.metric_axes(ax)
         plot.fill(ax, self.paths, facecolor=PATH, linewidth=0, zorder=-1)
-        plot.stroke(ax, [*map(shapely.get_coordinates, lines(self.paths))], color=PATH, lw=3, zorder=-1)
+        centre_lines = [shapely.get_coordinates(line) for line in lines(self.paths)]
+        plot.stroke(ax, centre_lines, color=PATH, lw=3, zorder=-1)
         plot.fill(ax, self.fence, facecolor="none", edgecolor=FENCE, linestyle="-.", zorder=2)
         plot.fill(ax, self.outline, facecolor="#f7f7f2", edgecolor="#222222", linewidth=0.9, zorder=0)
         plot.fill(ax, self.obstacles, facecolor=OBSTACLE, linewidth=0, zorder=3, in_view=False)

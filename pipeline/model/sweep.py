@@ -19,4 +19,5 @@ class Sweep:
     @property
     def heading_deg(self) -> float:
         """The lanes' compass bearing, 0 to 180."""
-        return round(float(90 - np.degrees(self.angle_rad)), 6) % 180
+        bearing_deg = float(90 - np.degrees(self.angle_rad))
+        return round(bearing_deg, 6) % 180

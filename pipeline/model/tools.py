@@ -15,30 +15,31 @@ TOOL_KEYS = ("tool", "tool_channel", "tool_on", "tool_off")
 """The job keys for the fields of `Tool`, in its order."""
 
 
-def tool_in(settings: Any) -> tuple[Any, ...]:
-    """Return the values of the tool's keys in a job, a robot's table or the mission settings."""
-    return tuple(getattr(settings, key) for key in TOOL_KEYS)
-
-
 def with_tools(fleet: Sequence[Robot], shared: Any, tables: Sequence[Any] = ()) -> list[Robot]:
     """Give a tool to each robot that has none yet, from its own table or the `shared` settings."""
-    cameras = [robot.trigger_distance_m is not None for robot in fleet]
-    is_mixed = any(cameras) and not all(cameras)
+    has_camera = [robot.trigger_distance_m is not None for robot in fleet]
+    is_mixed = any(has_camera) and not all(has_camera)
     fitted = []
     for index, robot in enumerate(fleet):
         if robot.tool is not None:
             fitted.append(robot)
             continue
-        values = list(tool_in(shared))
+        sources = []
+        if tables:
+            sources.append(tables[index])
         # In a mixed fleet, a pump's relay is not meant for the camera drone, nor "camera" for the sprayer.
-        if is_mixed and shared.tool not in (None, "none") and cameras[index] != (shared.tool == "camera"):
-            values = [None] * len(TOOL_KEYS)
-        for place, own in enumerate(tool_in(tables[index]) if tables else ()):
-            if own is not None:
-                values[place] = own
-        values[0] = values[0] or _carried_tool(robot)
-        fitted.append(replace(robot, tool=Tool(*values)))
+        suits_robot = shared.tool in (None, "none") or has_camera[index] == (shared.tool == "camera")
+        if suits_robot or not is_mixed:
+            sources.append(shared)
+        kind, channel, on, off = (_first_set(sources, key) for key in TOOL_KEYS)
+        fitted.append(replace(robot, tool=Tool(kind or _carried_tool(robot), channel, on, off)))
     return fitted
+
+
+def _first_set(sources: Sequence[Any], key: str) -> Any:
+    """Return a key's value in the first of some settings that has one, or None."""
+    values = (getattr(source, key) for source in sources)
+    return next((value for value in values if value is not None), None)
 
 
 def with_export_tools(fleet: Sequence[Robot], job: Job, settings: Mapping[str, Any]) -> list[Robot]:

@@ -1,4 +1,8 @@
-"""The schema's keys as checked values."""
+"""`Job` and its smaller relatives: pydantic models that hold checked values of the schema's keys.
+
+The models are built at import from the groups in `keys.py`. A type checker cannot follow that, so it is shown
+classes that inherit from the same groups.
+"""
 
 from __future__ import annotations
 
@@ -13,8 +17,10 @@ Group = TypeVar("Group")
 
 
 class _Keyed(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
+    """The base of every model of settings."""
+
     def part(self, group: type[Group]) -> Group:
-        """One group of the keys, as a small frozen value."""
+        """Return one group of the keys as a small frozen value."""
         return group(**{name: getattr(self, name) for name in group.__annotations__})
 
     def with_defaults(self, **values: Any) -> Self:
@@ -22,19 +28,26 @@ class _Keyed(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         return self.model_construct(set(self.model_fields_set), **(dict(self) | values))
 
     def given(self, *groups: type) -> dict[str, Any]:
-        """The keys of these groups that hold something other than their default."""
-        own = (each for group in groups for each in fields(group))
-        return {each.name: value for each in own if (value := getattr(self, each.name)) != each.default}
+        """Return the keys of these groups that hold something other than their default."""
+        found = {}
+        for group in groups:
+            for field in fields(group):
+                value = getattr(self, field.name)
+                if value != field.default:
+                    found[field.name] = value
+        return found
 
 
-def _model(name: str, *groups: type, **types: type) -> Any:
+def _model(name: str, *groups: type, **nested: type) -> Any:
+    """Build a model with the keys of some groups. `nested` has the model for each group that a key holds."""
     definitions: dict[str, Any] = {}
     for group in groups:
-        hints = get_type_hints(group, localns=types)
-        for each in fields(group):
-            key, kind = each.metadata["key"], hints[each.name]
-            kind = Annotated[kind, Field(**key.bounds), BeforeValidator(key.parsed)]
-            definitions[each.name] = kind, each.default
+        hints = get_type_hints(group, localns=nested)
+        for field in fields(group):
+            key = field.metadata["key"]
+            hint = hints[field.name]
+            annotation: Any = Annotated[hint, Field(**key.bounds), BeforeValidator(key.parsed)]
+            definitions[field.name] = (annotation, field.default)
     return create_model(name, __base__=_Keyed, __module__=__name__, **definitions)
 
 

@@ -1,4 +1,7 @@
-"""Values as people give them, turned into what a key holds. Each leaves alone what it does not know."""
+"""Parsers that turn a value as people write it into what a job key holds.
+
+They run before pydantic checks the type, so each passes on what it does not know for pydantic to refuse.
+"""
 
 import os
 from typing import Any
@@ -11,6 +14,7 @@ UNLIMITED_S = 1e9
 
 
 def fraction(value: Any) -> Any:
+    """Turn a percentage such as "20%" into a fraction."""
     if isinstance(value, str) and value.strip().endswith("%"):
         try:
             return float(value.strip()[:-1]) / 100
@@ -20,23 +24,33 @@ def fraction(value: Any) -> Any:
 
 
 def endurance(value: Any) -> float:
-    return UNLIMITED_S if str(value).strip().lower() == "unlimited" else parse_duration(value)
+    """Turn a duration, or the word "unlimited", into seconds."""
+    if str(value).strip().lower() == "unlimited":
+        return UNLIMITED_S
+    return parse_duration(value)
 
 
 def camera(value: Any) -> Any:
+    """Turn the name of a camera into its sizes."""
     return preset("camera", value) if isinstance(value, str) else value
 
 
 def file(value: Any) -> Any:
+    """Turn a path object into a string."""
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def files(value: Any) -> Any:
-    many = (value,) if isinstance(value, str | os.PathLike) else value
-    return [file(each) for each in many] if isinstance(many, list | tuple) else many
+    """Turn one path, or several, into a list of strings."""
+    if isinstance(value, str | os.PathLike):
+        return [file(value)]
+    if isinstance(value, list | tuple):
+        return [file(each) for each in value]
+    return value
 
 
 def crs(value: Any) -> Any:
+    """Turn an EPSG number, or a CRS object such as pyproj's, into a string."""
     if isinstance(value, int) and not isinstance(value, bool):
         return f"EPSG:{value}"
     return value.to_string() if hasattr(value, "to_string") else value

@@ -10,12 +10,19 @@ from shapely.geometry.base import BaseGeometry
 from pipeline.geometry.tolerances import SEAM_M
 
 _CHORDS = 6
-"""To a quarter of the disc. They lie inside it, so the planner credits a little less than the check."""
+"""The chords to a quarter of the disc. They lie inside it, so the planner credits less than the check."""
+_TIP_SWATHS = 0.47
+"""This is just under half a swath, and so is clear of the border that runs between two lanes."""
 
 
 def is_under(swath_m: float, boom: bool, beyond_m: Any, aside_m: Any) -> Any:
-    """Whether a straight pass sweeps a point this far past its end and off its line. Kernels compile it."""
-    beyond_m = beyond_m + boom * swath_m * (beyond_m != 0)
+    """Tell whether a straight pass sweeps a point that is this far past its end and this far off its line.
+
+    The distances may be numbers or arrays. Kernels compile this function too.
+    """
+    # A boom sweeps nothing past the end, so this mask moves such points out of the disc's reach.
+    past_a_square_end = boom & (beyond_m != 0)
+    beyond_m = beyond_m + swath_m * past_a_square_end
     return beyond_m * beyond_m + aside_m * aside_m < swath_m * swath_m / 4
 
 
@@ -25,19 +32,19 @@ class Footprint(NamedTuple):
     swath_m: float
     boom: bool = False
     offset_m: float = 0.0
-    """From the robot's centre to the tool's, to the right."""
+    """How far the tool's centre is to the right of the robot's."""
 
     @property
     def tip_m(self) -> float:
-        """From the path to just within the tool's edge, clear of the border that runs between two lanes."""
-        return 0.47 * self.swath_m
+        """The distance from the path to just within the tool's edge."""
+        return _TIP_SWATHS * self.swath_m
 
     @property
     def centred(self) -> "Footprint":
         return self._replace(offset_m=0.0)
 
     def swept(self, paths: Sequence[np.ndarray]) -> BaseGeometry:
-        """The ground under the tool along polylines."""
+        """Return the ground that the tool sweeps while the robot follows some polylines."""
         if not len(paths):
             return shapely.Polygon()
         index = np.repeat(np.arange(len(paths)), [len(path) for path in paths])
@@ -46,8 +53,11 @@ class Footprint(NamedTuple):
             lines = shapely.offset_curve(lines, -self.offset_m, quad_segs=_CHORDS)
         ends: Any = "flat" if self.boom else "round"
         strips = shapely.buffer(lines, self.swath_m / 2 + SEAM_M, quad_segs=_CHORDS, cap_style=ends)
-        return shapely.union_all(shapely.buffer(strips, SEAM_M, join_style="mitre") if self.boom else strips)
+        if self.boom:
+            # Flat ends got no seam from the first buffer.
+            strips = shapely.buffer(strips, SEAM_M, join_style="mitre")
+        return shapely.union_all(strips)
 
     def reach(self, centres: BaseGeometry) -> BaseGeometry:
-        """All that the tool can cover while the robot's centre stays within a shape."""
+        """Return all that the tool can cover while the robot's centre stays within a shape."""
         return centres.buffer(self.swath_m / 2)

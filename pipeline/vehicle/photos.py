@@ -15,7 +15,7 @@ from pipeline.vehicle.polyline import distances_m
 from pipeline.vehicle.robot import Robot
 
 _FARTHEST_HEIGHTS = 5.0
-"""A tilted camera sees up to the horizon. Ground that is more heights ahead than this is too blurred to count."""
+"""A tilted camera sees up to the horizon. Ground more heights ahead than this is too blurred to count."""
 _STRAIGHT_DOWN_DEG = -90.0
 _ROUNDING_M = 1e-6
 
@@ -55,7 +55,8 @@ def _photo_outline(robot: Robot) -> np.ndarray:
     width_m, length_m = robot.photo_m
     height_m = robot.height_m
     if robot.gimbal_pitch_deg == _STRAIGHT_DOWN_DEG:
-        near, far = complex(-length_m, width_m) / 2, complex(length_m, width_m) / 2
+        near = complex(-length_m, width_m) / 2
+        far = complex(length_m, width_m) / 2
         return np.array([near, far, far.conjugate(), near.conjugate()])
     tilt_rad = math.radians(robot.gimbal_pitch_deg - _STRAIGHT_DOWN_DEG)
     half_view_rad = math.atan(length_m / 2 / height_m)

@@ -12,8 +12,9 @@ SAME_PLACE_M = 1e-6
 
 
 def distances_m(points: np.ndarray) -> np.ndarray:
-    """How far along a polyline each of its points lies."""
-    return np.concatenate([[0.0], np.hypot(*(points[1:] - points[:-1]).T).cumsum()])
+    """Return how far along a polyline each of its points lies."""
+    east_m, north_m = (points[1:] - points[:-1]).T
+    return np.concatenate([[0.0], np.hypot(east_m, north_m).cumsum()])
 
 
 def subdivide(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -44,26 +45,40 @@ class Chain:
         return float(self.along_m[-1])
 
     def at(self, at_m: Sequence[float] | np.ndarray) -> np.ndarray:
+        """Return the (n, 2) points at these positions."""
         return np.column_stack([np.interp(at_m, self.along_m, axis) for axis in self.points.T])
 
     def heading(self, at_m: float, *, arriving: bool) -> float:
-        """Where the machine's nose points, in radians, just before a position or just after it."""
-        step = np.searchsorted(self.along_m, at_m + (-SAME_PLACE_M if arriving else SAME_PLACE_M)) - 1
-        step = np.clip(step, 0, len(self.points) - 2)
+        """Return where the machine's nose points, in radians, just before a position or just after it."""
+        probe_m = at_m - SAME_PLACE_M if arriving else at_m + SAME_PLACE_M
+        step = np.clip(np.searchsorted(self.along_m, probe_m) - 1, 0, len(self.points) - 2)
         east, north = self.points[step + 1] - self.points[step]
-        backwards = self.legs[np.searchsorted(self.bounds, step, side="right") - 1].backwards
-        return float(np.arctan2(-north, -east) if backwards else np.arctan2(north, east))
+        leg = self.legs[np.searchsorted(self.bounds, step, side="right") - 1]
+        if leg.backwards:
+            return float(np.arctan2(-north, -east))
+        return float(np.arctan2(north, east))
 
     def cut(self, from_m: float, to_m: float) -> Sortie:
-        """The legs between two positions. A leg that is cut short loses its heights."""
+        """Return the legs between two positions. A leg that is cut short loses its heights and waypoints."""
+        if to_m - from_m <= SAME_PLACE_M:
+            return ()
         first = max(int(np.searchsorted(self.bounds_m, from_m + SAME_PLACE_M)) - 1, 0)
-        last = min(int(np.searchsorted(self.bounds_m, to_m - SAME_PLACE_M)), len(self.legs))
-        legs = list(self.legs[first:last]) if to_m - from_m > SAME_PLACE_M else []
-        for index in {0, len(legs) - 1} if legs else ():
-            begin_m, end_m = self.bounds_m[first + index : first + index + 2]
-            if from_m > begin_m + SAME_PLACE_M or to_m < end_m - SAME_PLACE_M:
-                begin_m, end_m = max(begin_m, from_m), min(end_m, to_m)
-                inner = (self.along_m > begin_m + SAME_PLACE_M) & (self.along_m < end_m - SAME_PLACE_M)
-                points = np.vstack([self.at([begin_m]), self.points[inner], self.at([end_m])])
-                legs[index] = replace(legs[index], points=points, heights_m=None, waypoints=None)
+        stop = min(int(np.searchsorted(self.bounds_m, to_m - SAME_PLACE_M)), len(self.legs))
+        legs = list(self.legs[first:stop])
+        if legs:
+            legs[0] = self._trimmed(first, from_m, to_m)
+        if len(legs) > 1:
+            legs[-1] = self._trimmed(stop - 1, from_m, to_m)
         return tuple(legs)
+
+    def _trimmed(self, index: int, from_m: float, to_m: float) -> Leg:
+        """Return the part of one leg that lies between two positions."""
+        leg = self.legs[index]
+        begin_m, end_m = self.bounds_m[index : index + 2]
+        if from_m <= begin_m + SAME_PLACE_M and to_m >= end_m - SAME_PLACE_M:
+            return leg
+        begin_m = max(begin_m, from_m)
+        end_m = min(end_m, to_m)
+        inner = (self.along_m > begin_m + SAME_PLACE_M) & (self.along_m < end_m - SAME_PLACE_M)
+        points = np.vstack([self.at([begin_m]), self.points[inner], self.at([end_m])])
+        return replace(leg, points=points, heights_m=None, waypoints=None)

@@ -23,7 +23,11 @@ AIRFRAMES: dict[str | None, Airframe] = {
     "multirotor": Airframe(flies=True),
     "fixed-wing": Airframe(flies=True, can_stop=False, needs_runway=True, holds_airspeed=True),
 }
-AIRCRAFT = tuple(AIRFRAMES)
+
+
+def airframe_of(vehicle: str | None) -> Airframe:
+    """Return the abilities of a kind of vehicle, for use before there is a `Robot` to ask."""
+    return AIRFRAMES.get(vehicle, ON_THE_GROUND)
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class Robot:
     """The fraction of the endurance that a sortie leaves unused."""
     swap_time_s: float = 0.0
     charge: float = 1.0
-    """How full its battery is when the day begins."""
+    """How full its battery is when its first sortie begins."""
     autopilot: str | None = None
     """None for the abstract robot, which takes off, lands and sets off at no extra cost."""
     acceleration_m_s2: float | None = None
@@ -68,7 +72,7 @@ class Robot:
     wind_from_deg: float | None = None
     launch_heading_deg: float | None = None
     descent_m_s: float | None = None
-    """None is as fast as it climbs, right down to the ground."""
+    """With None, it descends as fast as it climbs, right down to the ground."""
     chord_m: float = 0.0
     """How far inside its curves the steps of its missions may cut."""
     time_model: int = 2
@@ -89,7 +93,7 @@ class Robot:
     """The width and length of the ground in a photo that is taken straight down, if the camera is known."""
 
     def litres(self, work_m: Any) -> Any:
-        """What its tool applies over this much work."""
+        """Return the litres that its tool applies over this length of work."""
         return work_m * self.swath_m * (self.rate_l_ha or 0.0) / 1e4
 
     @property
@@ -118,7 +122,7 @@ class Robot:
 
     @property
     def _airframe(self) -> Airframe:
-        return AIRFRAMES.get(self.vehicle, ON_THE_GROUND)
+        return airframe_of(self.vehicle)
 
     @property
     def steers(self) -> bool:
@@ -131,16 +135,18 @@ class Robot:
 
     @property
     def pace(self) -> Pace:
+        """How its autopilot moves it, at its top speed over the ground."""
         top_m_s = max(self.speed_m_s, self.transit_speed_m_s) + self.wind_speed_m_s
         return pace_of(self.vehicle, self.autopilot, self.turn_radius_m, top_m_s)
 
     @property
     def body_m(self) -> float:
+        """The distance from its centre to the farthest part of its body or rigid tool."""
         return body_m(self.vehicle, self.swath_m / 2 + abs(self.tool_offset_m))
 
     @property
     def safe_clearance_m(self) -> float:
-        """Its body or rigid tool, and how far its autopilot strays. The abstract robot is a point."""
+        """The room for its body and for its tracking error. The abstract robot is a point, and needs none."""
         return self.body_m + self.pace.tracking_m if self.vehicle else 0.0
 
     @property
@@ -152,14 +158,22 @@ class Robot:
         return 0.0
 
     def kind(self) -> Self:
-        """Equal for robots that are the same machine."""
+        """Return the robot without its name, start and state, so that equal machines compare equal."""
         return replace(self, name="", start=None, share=None, charge=1.0, used_l=0.0)
 
 
 _SUFFIXES = {"METRES": "_m", "M/S": "_m_s", "M/S2": "_m_s2", "TIME": "_s", "DEGREES": "_deg"}
-ATTRIBUTES = {
-    name: attribute
-    for name, key in keys_of(*MACHINE_GROUPS).items()
-    if (attribute := key.to or name + _SUFFIXES.get(key.unit, "")) in Robot.__annotations__
-}
+
+
+def _attributes() -> dict[str, str]:
+    """Match each machine key to the field of `Robot` that is named for the key and its unit."""
+    found = {}
+    for name, key in keys_of(*MACHINE_GROUPS).items():
+        attribute = key.to or name + _SUFFIXES.get(key.unit, "")
+        if attribute in Robot.__annotations__:
+            found[name] = attribute
+    return found
+
+
+ATTRIBUTES = _attributes()
 """Each machine key's attribute. Keys that have none, such as `camera`, only go to work out others."""

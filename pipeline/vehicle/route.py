@@ -1,4 +1,8 @@
-"""What each robot drives, leg by leg."""
+"""What each robot drives or flies.
+
+A route is a robot's whole job. It is made of sorties, each on one battery or tank, and a sortie is made of
+legs of work, turn and transit. Between two sorties an operator may have to move a ground machine.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -30,9 +34,9 @@ class Leg:
     wait_s: float = 0.0
     """Time spent standing at the first point; on a sortie's first leg, before take-off."""
     backwards: bool = False
-    """Driven in reverse gear."""
+    """Whether it is driven in reverse gear."""
     layer: int = 0
-    """Of a crosshatch: 1 or 2 for a lane in that direction. Other work counts for both."""
+    """In a crosshatch, 1 or 2 for a lane in that direction. Other work has 0, and counts for both."""
     waypoints: np.ndarray | None = None
     """Which of its points the mission keeps, where the planner has thinned a curve to chords."""
 
@@ -41,7 +45,10 @@ class Leg:
         return float(np.hypot(*np.diff(self.points, axis=0).T).sum())
 
     def heights(self, robot: Robot) -> np.ndarray:
-        return np.full(len(self.points), float(robot.height_m)) if self.heights_m is None else self.heights_m
+        """Return the height of each point: the leg's own, or else the robot's working height."""
+        if self.heights_m is None:
+            return np.full(len(self.points), float(robot.height_m))
+        return self.heights_m
 
 
 Sortie = tuple[Leg, ...]
@@ -49,7 +56,7 @@ Sortie = tuple[Leg, ...]
 
 def circle_radius_m(robot: Robot, sortie: Sortie) -> float:
     """Return the radius at which an aeroplane circles round the last point, or 0 if the robot stops there."""
-    ends_in_the_air = not robot.can_stop and sortie[-1].heights(robot)[-1] != 0
+    ends_in_the_air = robot.needs_runway and sortie[-1].heights(robot)[-1] != 0
     return robot.turn_radius_m if ends_in_the_air else 0.0
 
 
@@ -67,32 +74,41 @@ class Move(NamedTuple):
 
 
 def moves_between(sorties: Sequence[Sortie], begin: Any, home: Any) -> tuple[Move, ...]:
-    """A move wherever a sortie does not begin at the last one's end. Both points may be None."""
+    """Return a move wherever a sortie does not begin at the end of the one before.
+
+    `begin` is where the machine stands at first, and `home` where it has to end. Either may be None.
+    """
     tails = [begin, *(sortie[-1].points[-1] for sortie in sorties)]
     heads = [*(sortie[0].points[0] for sortie in sorties), home]
-    return tuple(
-        Move(number, (float(tail[0]), float(tail[1])), (float(head[0]), float(head[1])))
-        for number, (tail, head) in enumerate(zip(tails, heads, strict=True))
-        if tail is not None and head is not None and math.dist(tail[:2], head[:2]) > SLACK_M
-    )
+    moves = []
+    for number, (tail, head) in enumerate(zip(tails, heads, strict=True)):
+        if tail is None or head is None:
+            continue
+        move = Move(number, (float(tail[0]), float(tail[1])), (float(head[0]), float(head[1])))
+        if move.length_m > SLACK_M:
+            moves.append(move)
+    return tuple(moves)
 
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """One robot's day. With a start, every sortie leaves from it and comes back to it, but for its moves."""
+    """All of one robot's sorties. Each leaves from its start and comes back, unless a move intervenes."""
 
     robot: Robot
     sorties: tuple[Sortie, ...]
     swaps_first: bool = False
-    """Its charge is too low for any work, so the day begins with a swap of batteries."""
+    """Whether it begins with a swap of batteries, because the first charge is too low for any work."""
     moves: tuple[Move, ...] = ()
 
     def move_before(self, number: int) -> Move | None:
+        """Return the move that leads to the sortie with this index, if there is one."""
         return next((move for move in self.moves if move.before == number), None)
 
     def stays(self) -> list[range]:
-        """The indices of its sorties, in the runs that its moves part."""
-        bounds = sorted({0, len(self.sorties), *(move.before for move in self.moves if self.sorties)})
+        """Return the indices of the sorties, in groups that no move interrupts."""
+        if not self.sorties:
+            return []
+        bounds = sorted({0, len(self.sorties), *(move.before for move in self.moves)})
         return [range(first, last) for first, last in pairwise(bounds)]
 
     @property
@@ -100,7 +116,7 @@ class Route:
         return any(leg.kind == "work" for leg in self.legs())
 
     def work(self, layer: int | None = None) -> list[Leg]:
-        """Its work legs, or those that count for one layer."""
+        """Return all the work legs, or those that count for one layer."""
         return [
             leg for leg in self.legs() if leg.kind == "work" and (layer is None or leg.layer in (0, layer))
         ]
@@ -110,9 +126,15 @@ class Route:
             yield from sortie
 
     def numbered_legs(self) -> Iterator[tuple[int, int, Leg]]:
-        """Each leg with its sortie's number and its own, both from 1. Its own runs on through the sorties."""
-        legs = ((number, leg) for number, sortie in enumerate(self.sorties, 1) for leg in sortie)
-        return ((number, seq, leg) for seq, (number, leg) in enumerate(legs, 1))
+        """Yield each leg after its sortie's number and its own, which runs on through the sorties.
+
+        Both count from 1.
+        """
+        leg_number = 0
+        for sortie_number, sortie in enumerate(self.sorties, 1):
+            for leg in sortie:
+                leg_number += 1
+                yield sortie_number, leg_number, leg
 
 
 Routes = tuple[Route, ...]

@@ -1,4 +1,10 @@
-"""Which points of a route become waypoints, and how many items they make in a file."""
+"""Which points of a route become waypoints, and how many items they make in a file.
+
+A planned curve has many more points than an autopilot needs, so it is thinned to chords. Going along the
+curve, each chord is made as long as it can be without passing farther from a point than the *sag* allows.
+That leaves a short chord at the end, so the sag is then lowered by bisection for as long as no more chords
+are needed, which evens them out.
+"""
 
 import math
 from typing import NamedTuple
@@ -14,8 +20,9 @@ _HEIGHT_M = 0.25
 _STRAIGHT_M = 25.0
 """Steps this long keep their ends. They are straights, which are to be followed exactly."""
 _HALVINGS = 6
+"""The steps of the bisection on the sag."""
 _FIXED_ITEMS = 5
-"""Home, take-off, the first speed, the gimbal and the landing."""
+"""The items of every mission: home, take-off, the first speed, the gimbal and the landing."""
 
 
 class FileLimit(NamedTuple):
@@ -33,7 +40,7 @@ class FileLimit(NamedTuple):
 
 
 def is_waypoint(leg: Leg, robot: Robot) -> np.ndarray:
-    """For each point of a leg, whether its mission has it. Curves become fewer, longer and even chords."""
+    """Return a mask of the points of a leg that its mission keeps as waypoints."""
     if leg.waypoints is not None and len(leg.waypoints) == len(leg.points):
         return leg.waypoints
     if not robot.chord_m or len(leg.points) < 3:
@@ -42,31 +49,56 @@ def is_waypoint(leg: Leg, robot: Robot) -> np.ndarray:
 
 
 def items_along(sortie: Sortie, robot: Robot, limit: FileLimit) -> np.ndarray:
-    """How many items a file has taken by each point of a sortie."""
-    added = [np.array([1 + _FIXED_ITEMS * limit.commands])]
-    for before, leg, after in zip([sortie[0], *sortie], sortie, [*sortie[1:], None], strict=False):
-        divided = np.hypot(*np.diff(leg.points, axis=0).T) // min(
-            limit.step_m, limit.work_step_m if leg.kind == "work" else math.inf
-        )
-        added.append(is_waypoint(leg, robot)[1:] + divided.astype(int))
-        added[-1][0] += before is not leg and before.heights(robot)[-1] != leg.heights(robot)[0]
-        if limit.commands:
-            transits = [each.kind == "transit" for each in (before, leg)]
-            added[-1][0] += transits[0] != transits[1] and robot.transit_speed_m_s != robot.speed_m_s
-            if limit.tool and leg.kind == "work":
-                added[-1][0] += before is leg or before.kind != "work"
-                added[-1][-1] += after is None or after.kind != "work"
+    """Return how many items a file has taken by each point of a sortie."""
+    at_first_point = 1
+    if limit.commands:
+        at_first_point += _FIXED_ITEMS
+    added = [np.array([at_first_point])]
+    for before, leg, after in zip([None, *sortie], sortie, [*sortie[1:], None], strict=False):
+        items = _waypoints_by_step(leg, robot, limit)
+        if before is not None:
+            items[0] += _items_between(before, leg, robot, limit)
+        if limit.commands and limit.tool and leg.kind == "work":
+            if before is None or before.kind != "work":
+                items[0] += 1  # The tool is switched on.
+            if after is None or after.kind != "work":
+                items[-1] += 1  # The tool is switched off.
+        added.append(items)
     return np.cumsum(np.concatenate(added))
 
 
+def _waypoints_by_step(leg: Leg, robot: Robot, limit: FileLimit) -> np.ndarray:
+    """Count the waypoints that each step of a leg adds: the one at its end, and those that divide it."""
+    longest_m = min(limit.step_m, limit.work_step_m) if leg.kind == "work" else limit.step_m
+    steps_m = np.hypot(*np.diff(leg.points, axis=0).T)
+    dividers = (steps_m // longest_m).astype(int)
+    return is_waypoint(leg, robot)[1:] + dividers
+
+
+def _items_between(before: Leg, leg: Leg, robot: Robot, limit: FileLimit) -> int:
+    """Count the items where two legs meet: a waypoint for a new height, and a command for a new speed."""
+    items = 0
+    if before.heights(robot)[-1] != leg.heights(robot)[0]:
+        items += 1
+    begins_or_ends_transit = (before.kind == "transit") != (leg.kind == "transit")
+    if limit.commands and begins_or_ends_transit and robot.transit_speed_m_s != robot.speed_m_s:
+        items += 1
+    return items
+
+
 @kernel
-def _fits(points: np.ndarray, first: int, last: int, sag_m: float) -> bool:
-    east, north = points[last, 0] - points[first, 0], points[last, 1] - points[first, 1]
-    squared_m2, rise_m = east * east + north * north + 1e-12, points[last, 2] - points[first, 2]
+def _chord_fits(points: np.ndarray, first: int, last: int, sag_m: float) -> bool:
+    """Tell whether the chord between two of (n, 3) points passes near enough to all the points between."""
+    east_m = points[last, 0] - points[first, 0]
+    north_m = points[last, 1] - points[first, 1]
+    rise_m = points[last, 2] - points[first, 2]
+    squared_m2 = east_m * east_m + north_m * north_m + 1e-12  # This is a divisor, so it is never quite 0.
     for between in range(first + 1, last):
-        x, y = points[between, 0] - points[first, 0], points[between, 1] - points[first, 1]
-        share = min(max((x * east + y * north) / squared_m2, 0.0), 1.0)
-        if math.hypot(x - share * east, y - share * north) > sag_m:
+        x_m = points[between, 0] - points[first, 0]
+        y_m = points[between, 1] - points[first, 1]
+        # The nearest point of the chord lies this share of the way along it.
+        share = min(max((x_m * east_m + y_m * north_m) / squared_m2, 0.0), 1.0)
+        if math.hypot(x_m - share * east_m, y_m - share * north_m) > sag_m:
             return False
         if abs(points[between, 2] - points[first, 2] - share * rise_m) > _HEIGHT_M:
             return False
@@ -74,28 +106,32 @@ def _fits(points: np.ndarray, first: int, last: int, sag_m: float) -> bool:
 
 
 @kernel
-def _farthest(points: np.ndarray, sag_m: float, kept: np.ndarray) -> int:
-    """From each kept point, keep the farthest that a chord may go to. Returns how many are kept."""
-    first, count = 0, 1
+def _mark_longest_chords(points: np.ndarray, sag_m: float, kept: np.ndarray) -> int:
+    """Mark in `kept` the ends of chords that are each as long as the sag allows. Return how many chords."""
+    first = 0
+    chords = 1
     for last in range(1, len(points) - 1):
         before_m = math.hypot(points[last, 0] - points[last - 1, 0], points[last, 1] - points[last - 1, 1])
         after_m = math.hypot(points[last + 1, 0] - points[last, 0], points[last + 1, 1] - points[last, 1])
-        kept[last] = max(before_m, after_m) > _STRAIGHT_M or not _fits(points, first, last + 1, sag_m)
+        ends_a_straight = max(before_m, after_m) > _STRAIGHT_M
+        kept[last] = ends_a_straight or not _chord_fits(points, first, last + 1, sag_m)
         if kept[last]:
-            first, count = last, count + 1
-    return count
+            first = last
+            chords += 1
+    return chords
 
 
 @kernel
 def _thinned(points: np.ndarray, sag_m: float) -> np.ndarray:
-    """The fewest chords, and of those the most even: the sag is lowered for as long as no more are needed."""
+    """Return a mask of the (n, 3) points to keep, for the fewest chords and of those the most even."""
     kept = np.ones(len(points), np.bool_)
-    fewest, low_m = _farthest(points, sag_m, kept), 0.0
+    fewest = _mark_longest_chords(points, sag_m, kept)
+    too_low_m = 0.0
     for _ in range(_HALVINGS):
-        middle_m = (low_m + sag_m) / 2
-        if _farthest(points, middle_m, kept) > fewest:
-            low_m = middle_m
+        middle_m = (too_low_m + sag_m) / 2
+        if _mark_longest_chords(points, middle_m, kept) > fewest:
+            too_low_m = middle_m
         else:
             sag_m = middle_m
-    _farthest(points, sag_m, kept)
+    _mark_longest_chords(points, sag_m, kept)
     return kept

@@ -17,7 +17,7 @@ from pipeline.vehicle.robot import Robot
 def airspeed_m_s(robot: Robot, asked_m_s: Any) -> Any:
     """Return the highest airspeed that the robot will use when it is asked for this speed."""
     top_m_s = robot.max_airspeed_m_s or math.inf
-    if robot.can_stop:
+    if not robot.holds_airspeed:
         return top_m_s
     return np.minimum(asked_m_s, top_m_s)
 
@@ -29,7 +29,7 @@ def ground_speed_m_s(robot: Robot, asked_m_s: Any, heading_rad: Any) -> Any:
     headwind_m_s = robot.wind_speed_m_s * np.cos(off_wind_rad)
     crosswind_m_s = robot.wind_speed_m_s * np.sin(off_wind_rad)
     fastest_m_s = np.sqrt(airspeed_m_s(robot, asked_m_s) ** 2 - crosswind_m_s**2) - headwind_m_s
-    if robot.can_stop:
+    if not robot.holds_airspeed:
         return np.minimum(fastest_m_s, asked_m_s)
     return fastest_m_s
 

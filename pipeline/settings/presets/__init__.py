@@ -14,7 +14,7 @@ def _presets(kind: str) -> dict[str, dict[str, Any]]:
 
 
 def preset(kind: str, name: str) -> dict[str, Any]:
-    """The keys of a vehicle or a camera, as a job file would give them."""
+    """Return the keys of a vehicle or a camera, as a job file would give them."""
     if name not in _presets(kind):
         raise InputError(f"There is no {kind} called {name!r}. Choose from {', '.join(_presets(kind))}.")
     return dict(_presets(kind)[name])
