@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 from pipeline.base.errors import InputError
+from pipeline.base.notice import Notice
 from pipeline.vehicle.robot import Robot
 
 _SPEED_STEP_M_S = 0.01
@@ -22,7 +23,11 @@ def keys_from_camera(keys: dict[str, Any], name: str) -> dict[str, Any]:
     camera = keys.get("camera")
     if camera is None:
         if keys.get("gsd"):
-            raise InputError(f"gsd = {keys['gsd']:g} needs a camera, and {name!r} has none. Set camera.")
+            raise InputError(
+                f"gsd = {keys['gsd']:g} needs a camera, and {name!r} has none.",
+                "Give a `camera`.",
+                robot=name,
+            )
         return {}
     height_m = _height_m(keys, name)
     scale = height_m / camera.focal_length
@@ -45,15 +50,26 @@ def _height_m(keys: dict[str, Any], name: str) -> float:
     height_m = keys.get("height")
     gsd_cm = keys.get("gsd")
     if height_m and gsd_cm:
-        raise InputError(f"height = {height_m:g} and gsd = {gsd_cm:g} each fix the other. Give only one.")
+        raise InputError(
+            f"height = {height_m:g} and gsd = {gsd_cm:g} each fix the other.",
+            "Give only one of `height` and `gsd`.",
+            robot=name,
+        )
     if gsd_cm:
         if camera.image_width is None:
             raise InputError(
-                f"gsd = {gsd_cm:g} needs the camera's image_width in pixels. Add it to [camera]."
+                f"gsd = {gsd_cm:g} needs the camera's image_width in pixels.",
+                "Add it to [camera].",
+                robot=name,
+                setting="camera",
             )
         height_m = gsd_cm / 100 * camera.image_width * camera.focal_length / camera.sensor_width
     if not height_m:
-        raise InputError(f"The camera of {name!r} has no height. Set height (metres) or gsd (cm a pixel).")
+        raise InputError(
+            f"The camera of {name!r} has no height.",
+            "Set `height` (metres) or `gsd` (cm a pixel).",
+            robot=name,
+        )
     return float(height_m)
 
 
@@ -64,7 +80,7 @@ def fastest_for_photos_m_s(trigger_distance_m: float, interval_s: float) -> floa
     return max(speed_cm_s, 1) / 100
 
 
-def photo_rate_warning(robot: Robot, interval_s: float) -> str | None:
+def photo_rate_warning(robot: Robot, interval_s: float) -> Notice | None:
     """Return a warning if the robot is too fast for its camera, or was slowed down for it."""
     if not robot.trigger_distance_m:
         return None
@@ -73,15 +89,17 @@ def photo_rate_warning(robot: Robot, interval_s: float) -> str | None:
         ground_m_s += robot.wind_speed_m_s
     every_s = robot.trigger_distance_m / ground_m_s
     if every_s < interval_s - 1e-9:
-        return (
+        return Notice(
+            "camera-too-slow",
             f"At {ground_m_s:g} m/s the camera needs a photo every {every_s:.2f} s, and may lose some "
-            f"under a photo_interval of {interval_s:g} s. Fly slower or higher, or set the camera's own "
-            "--photo-interval."
+            f"under a photo_interval of {interval_s:g} s.",
+            "Fly slower or higher, or set the camera's own `photo_interval`.",
         )
     is_at_the_limit = every_s < interval_s * (1 + _SPEED_STEP_M_S / robot.speed_m_s)
     if is_at_the_limit and robot.speed_m_s < robot.transit_speed_m_s:
-        return (
-            f"The working speed is lowered to {robot.speed_m_s:g} m/s, for a photo every {interval_s:g} s. "
-            "If the camera is quicker, set --photo-interval."
+        return Notice(
+            "slowed-for-camera",
+            f"The working speed is lowered to {robot.speed_m_s:g} m/s, for a photo every {interval_s:g} s.",
+            "If the camera is quicker, set `photo_interval`.",
         )
     return None

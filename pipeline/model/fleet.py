@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from pipeline.base.errors import InputError
+from pipeline.base.notice import Notice
 from pipeline.model.camera import photo_rate_warning
 from pipeline.model.machine_keys import (
     MACHINE_KEYS,
@@ -64,11 +65,15 @@ def build_fleet(job: Job, site: Site) -> tuple[Robot, ...]:
     tables = _tables(job)
     if not tables:
         raise InputError(
-            "The number of robots is missing. Give --robots N, or [[fleet]] tables in a job file."
+            "The number of robots is missing.", "Give `robots`, or [[fleet]] tables in a job file."
         )
     fleet = [robot_from(job, table, name) for name, table in robot_tables(job)]
     if job.height and not any(robot.flies or robot.trigger_distance_m for robot in fleet):
-        raise InputError(f"height = {job.height:g} is set, but no robot flies. Set an aircraft's --vehicle.")
+        raise InputError(
+            f"height = {job.height:g} is set, but no robot flies.",
+            "Set `vehicle` to an aircraft, or leave `height` out.",
+            setting="height",
+        )
     check_names(fleet)
     fleet = with_tools(fleet, job, tables)
     _check_pattern(job, fleet)
@@ -122,13 +127,15 @@ def check_names(fleet: list[Robot]) -> None:
         is_blank = not robot.name.strip(_JOINERS).strip()
         if is_blank or _UNSEEN.search(robot.name):
             raise InputError(
-                f"name = {robot.name!r} cannot name a robot. Use visible characters on one line."
+                f"name = {robot.name!r} cannot name a robot.", "Use visible characters on one line."
             )
         if uses[robot.name.casefold()] > 1:
-            raise InputError(f"Two robots are called {robot.name!r}. Give each its own name.")
+            raise InputError(
+                f"Two robots are called {robot.name!r}.", "Give each its own name.", robot=robot.name
+            )
 
 
-def camera_warnings(job: Job, fleet: Sequence[Robot]) -> Iterator[str]:
+def camera_warnings(job: Job, fleet: Sequence[Robot]) -> Iterator[Notice]:
     """Yield a warning for each robot that is too fast for its camera, or that was slowed down for it."""
     tables = dict(robot_tables(job))
     shared = USUAL_VALUES | job.given(*MACHINE_GROUPS)
@@ -168,15 +175,19 @@ def _check_pattern(job: Job, fleet: list[Robot]) -> None:
     conflicting = given & _NOT_WITH_PATTERN.get(job.pattern, set())
     if conflicting:
         key = min(conflicting)
-        raise InputError(f"{key} makes no sense with pattern = {job.pattern!r}. Leave one of them out.")
+        raise InputError(
+            f"{key} makes no sense with pattern = {job.pattern!r}.", f"Leave out `{key}` or `pattern`."
+        )
 
     about_headlands = given & {"headland_order", "headland_direction"}
     has_laps = job.pattern == "laps" or any(_drives_headlands(robot) for robot in fleet)
     if about_headlands and not has_laps:
         key = min(about_headlands)
+        pattern = job.pattern or "lanes"
+        machine = fleet[0].vehicle or "robot that turns on the spot"
         raise InputError(
-            f"{key} needs headlands, and with pattern = {job.pattern or 'lanes'!r} a "
-            f"{fleet[0].vehicle or 'robot that turns on the spot'} has none. Give --headland-passes N."
+            f"{key} needs headlands, and with pattern = {pattern!r} a {machine} has none.",
+            f"Give `headland_passes`, or leave `{key}` out.",
         )
 
 
@@ -221,8 +232,8 @@ def _starts(job: Job, site: Site, tables: list[RobotSettings]) -> list[Point | N
         return [own or start for own, start in zip(own_starts, common, strict=True)]
     if common and None in own_starts:
         raise InputError(
-            f"There are {len(common)} starts for {len(tables)} robots. "
-            "Give one --start for them all, or one for each robot."
+            f"There are {len(common)} starts for {len(tables)} robots.",
+            "Give `starts` one point for them all, or one for each robot.",
         )
     return own_starts
 
@@ -234,9 +245,15 @@ def _shares(tables: list[RobotSettings]) -> list[float | None]:
     if len(fixed) < len(tables):
         if total >= 1 - 1e-9:
             raise InputError(
-                f"The shares add up to {total:g}, which leaves the other robots nothing. Lower them."
+                f"The shares add up to {total:g}, which leaves the other robots nothing.",
+                "Lower them.",
+                setting="fleet",
             )
         return [table.share for table in tables]
     if abs(total - 1) > _SHARE_SLACK:
-        raise InputError(f"The shares add up to {total:g}. Make that 1, or leave one robot's share out.")
+        raise InputError(
+            f"The shares add up to {total:g}.",
+            "Make that 1, or leave one robot's share out.",
+            setting="fleet",
+        )
     return [share / total for share in fixed]

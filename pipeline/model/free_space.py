@@ -190,7 +190,9 @@ def find_free_space(
 ) -> FreeSpace:
     """Split a site's free ground into what the fleet can work and what it cannot get to."""
     if site.free.is_empty:
-        raise ImpossibleJobError("The obstacles cover the whole area. Check that they are the right file.")
+        raise ImpossibleJobError(
+            "The obstacles cover the whole area.", "Check that they are the right file.", setting="obstacles"
+        )
     pieces = polygons(room_in(site.free, clearance_m, narrowings))
     if not len(pieces):
         raise ImpossibleJobError(

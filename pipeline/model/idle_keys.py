@@ -7,6 +7,7 @@ in a robot's own table has to suit that robot.
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from pipeline.base.notice import Notice
 from pipeline.model.fleet import robot_tables
 from pipeline.model.machine_keys import MACHINE_KEYS, Keys, vehicle_preset
 from pipeline.settings.job import Job
@@ -98,7 +99,7 @@ _NEEDS = (
 )
 
 
-def idle_key_warnings(job: Job, fleet: Sequence[Robot]) -> Iterator[str]:
+def idle_key_warnings(job: Job, fleet: Sequence[Robot]) -> Iterator[Notice]:
     """Yield a warning for each key that has no effect on the fleet, or on the robot that it is set for."""
     tables = dict(robot_tables(job))
     shared = job.given(*GROUPS) | {"robots": len(fleet)}
@@ -110,9 +111,11 @@ def idle_key_warnings(job: Job, fleet: Sequence[Robot]) -> Iterator[str]:
         for key in need.keys:
             idle_on = [name for name in unsuited if key in own.get(name, {})]
             if key in set_by_user and len(unsuited) == len(fleet):
-                yield f"{key} has no effect on this fleet: it needs {need.what}."
+                text = f"{key} has no effect on this fleet: it needs {need.what}."
+                yield Notice("unused-setting", text, setting=key)
             elif idle_on:
-                yield f"{key} has no effect on {idle_on[0]!r}: it needs {need.what}."
+                text = f"{key} has no effect on {idle_on[0]!r}: it needs {need.what}."
+                yield Notice("unused-setting", text, robot=idle_on[0], setting=key)
 
 
 def _is_from_preset(key: str, value: Any, presets: Sequence[Keys]) -> bool:

@@ -116,21 +116,37 @@ def _unused_keys(keys: Keys) -> set[str]:
 def _check_machine(keys: Keys, name: str) -> None:
     if "swath" not in keys:
         raise InputError(
-            f"The swath of {name!r} is missing. Give --swath METRES, a --vehicle, or a camera and a height."
+            f"The swath of {name!r} is missing.",
+            "Give the `swath`, a `vehicle`, or a `camera` and a `height`.",
+            robot=name,
         )
     if keys["turn_radius"] == 0 and not airframe_of(keys["vehicle"]).can_stop:
-        raise InputError(f"turn_radius = 0 for {name!r}, but a fixed-wing cannot turn on the spot. Raise it.")
+        raise InputError(
+            f"turn_radius = 0 for {name!r}, but a fixed-wing cannot turn on the spot.",
+            "Raise the `turn_radius`.",
+            robot=name,
+        )
 
 
 def _check_tool(keys: Keys, chosen: Keys, name: str) -> None:
     """Refuse the settings of a tank or a camera that the machine does not have."""
     machine = f"{name!r} is a {chosen.get('vehicle', 'robot')}"
     if "tank" in keys and "rate" not in keys:
-        raise InputError(f"tank = {keys['tank']:g} needs a rate, and {machine} with none. Give --rate L/HA.")
+        raise InputError(
+            f"tank = {keys['tank']:g} needs a rate, and {machine} with none.",
+            "Give the `rate`, in litres a hectare.",
+            robot=name,
+        )
     for key in ("gimbal_pitch", "photo_interval"):
         if key in chosen and "trigger_distance" not in keys:
             raise InputError(
-                f"{key} needs a camera, and {machine} with none. Give --camera, or leave {key} out."
+                f"{key} needs a camera, and {machine} with none.",
+                f"Give a `camera`, or leave `{key}` out.",
+                robot=name,
             )
     if "gimbal_pitch" in chosen and not airframe_of(keys["vehicle"]).flies:
-        raise InputError(f"gimbal_pitch is for aircraft, and {machine} on the ground. Leave it out.")
+        raise InputError(
+            f"gimbal_pitch is for aircraft, and {machine} on the ground.",
+            "Leave `gimbal_pitch` out.",
+            robot=name,
+        )

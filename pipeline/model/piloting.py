@@ -27,7 +27,10 @@ def with_autopilot(robot: Robot, chosen: Set[str], job: Job) -> Robot:
     """Fill in what the keys that the user has `chosen` leave to the autopilot."""
     if robot.autopilot == "dji" and robot.vehicle != "multirotor":
         raise InputError(
-            f"autopilot = 'dji' is for multirotors. Give {robot.name!r} that --vehicle, or another autopilot."
+            f"autopilot = 'dji' is for multirotors, and {robot.name!r} is not one.",
+            "Set `vehicle` to multirotor, or choose another `autopilot`.",
+            robot=robot.name,
+            setting="autopilot",
         )
     if robot.vehicle and not robot.autopilot:
         robot = replace(robot, autopilot=_implied_autopilot(job, robot))
@@ -43,7 +46,11 @@ def with_autopilot(robot: Robot, chosen: Set[str], job: Job) -> Robot:
         robot = replace(robot, chord_m=pace.chord_radii * robot.turn_radius_m)
 
     if "turn_time" in chosen and "acceleration" in chosen:
-        raise InputError(f"turn_time and acceleration each price the turns of {robot.name!r}. Give only one.")
+        raise InputError(
+            f"turn_time and acceleration each price the turns of {robot.name!r}.",
+            "Give only one of `turn_time` and `acceleration`.",
+            robot=robot.name,
+        )
     is_real_machine = robot.vehicle or robot.acceleration_m_s2
     if is_real_machine and pace.profile and "turn_time" not in chosen:
         robot = replace(robot, acceleration_m_s2=robot.acceleration_m_s2 or pace.limits.acceleration_m_s2)
@@ -80,15 +87,18 @@ def _check_wind(robot: Robot) -> None:
     """Refuse a wind that has no direction, or that the aircraft cannot make headway against."""
     if robot.wind_speed_m_s and robot.wind_from_deg is None:
         raise InputError(
-            f"wind_speed = {robot.wind_speed_m_s:g} needs a direction. Give --wind-from DEGREES."
+            f"wind_speed = {robot.wind_speed_m_s:g} needs a direction.",
+            "Give `wind_from`, as a compass bearing.",
         )
     air_m_s = airspeed_m_s(robot, min(robot.speed_m_s, robot.transit_speed_m_s))
     if robot.wind_speed_m_s > _MOST_WIND * air_m_s:
         limit = "speed" if robot.holds_airspeed else "max_airspeed"
         raise ImpossibleJobError(
             f"{robot.name!r} makes {air_m_s:g} m/s through the air, and cannot beat a wind of "
-            f"{robot.wind_speed_m_s:g} m/s. Wait for less wind, or raise the "
-            f"{limit} if it is faster."
+            f"{robot.wind_speed_m_s:g} m/s.",
+            f"Wait for less wind, or raise the `{limit}` if it is faster.",
+            code="wind-too-strong",
+            robot=robot.name,
         )
 
 
@@ -107,23 +117,31 @@ def refuse_tight_starts(request: Request, site: Site, fleet: Sequence[Robot]) ->
             raise start_refused(site, request.clearance_m, robot.start)
 
 
-def piloting_warnings(job: Job, fleet: Sequence[Robot]) -> Iterator[str]:
+def piloting_warnings(job: Job, fleet: Sequence[Robot]) -> Iterator[Notice]:
     """Yield a warning wherever the job's own keys make a plan less safe or less true than a preset would."""
     needed_m = safe_clearance_m(fleet)
     if job.clearance < needed_m:
         robot = max(fleet, key=lambda robot: robot.safe_clearance_m)
-        yield (
+        yield Notice(
+            "clearance-too-small",
             f"A clearance of {job.clearance:g} m is under the {needed_m:g} m that a {robot.vehicle} needs: "
-            f"its autopilot strays by up to {robot.pace.tracking_m:g} m, and the rest is its own size. "
-            "It may touch an obstacle."
+            f"{robot.pace.tracking_m:g} m for its autopilot to stray, and the rest for its own size. "
+            "It may touch an obstacle.",
+            setting="clearance",
         )
     if any(robot.vehicle and robot.pace.profile and not robot.acceleration_m_s2 for robot in fleet):
-        yield "With a turn_time, times leave out the autopilot's braking, and are often too short. Remove it."
+        yield Notice(
+            "braking-not-timed",
+            "With a turn_time, times leave out the autopilot's braking, and are often too short.",
+            "Leave `turn_time` out.",
+        )
     driven = [robot for robot in fleet if robot.vehicle and not robot.flies]
     if job.margin and driven:
-        yield (
-            f"margin takes a {driven[0].vehicle} {job.margin:g} m past the boundary. Check that it may go "
-            "there."
+        yield Notice(
+            "margin-past-boundary",
+            f"margin takes a {driven[0].vehicle} {job.margin:g} m past the boundary.",
+            "Check that it may go there.",
+            setting="margin",
         )
 
 

@@ -22,7 +22,7 @@ def check_size(
     """
     check_count(robots, MAX_ROBOTS, "robots", "The fleet", "Split the site, and plan each part.")
     if not swath_m > 0:
-        raise InputError(f"The swath is {swath_m:g} m; it must be above 0. Set it with --swath METRES.")
+        raise InputError(f"The swath is {swath_m:g} m; it must be above 0.", "Give the `swath` in metres.")
     _check_lanes(site, swath_m)
     if cell_size_m is not None:
         _check_cells(site.free.area, cell_size_m, swath_m, lane_cells)
@@ -37,7 +37,9 @@ def _check_lanes(site: Site, swath_m: float) -> None:
         raise InputError(
             f"A swath of {swath_m:g} m on {area_m2 / 1e4:,.1f} ha needs about {across_m / swath_m:,.0f} "
             f"lanes and {area_m2 / swath_m / 1000:,.0f} km of path; the limits are {MAX_LANES:,} lanes and "
-            f"{MAX_PATH_M / 1000:,.0f} km. --swath {_round_up(least_swath_m):g} would fit, or plan a part."
+            f"{MAX_PATH_M / 1000:,.0f} km.",
+            f"A `swath` of {_round_up(least_swath_m):g} m would fit, or plan a part.",
+            code="over-limit",
         )
 
 
@@ -46,5 +48,7 @@ def _check_cells(area_m2: float, cell_size_m: float, swath_m: float, lane_cells:
     if cell_size_m < least_cell_m:
         raise InputError(
             f"Cells of {cell_size_m:g} m on {area_m2 / 1e4:,.1f} ha are more than the limit of "
-            f"{MAX_CELLS:,} cells. --cell-size {_round_up(least_cell_m):g} would fit."
+            f"{MAX_CELLS:,} cells.",
+            f"A `cell_size` of {_round_up(least_cell_m):g} m would fit.",
+            code="over-limit",
         )

@@ -78,8 +78,8 @@ def test_starts_are_none_shared_or_one_each():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"swath": 4}, "--robots"),
-        ({"robots": 2}, "--swath"),
+        ({"swath": 4}, "`robots`"),
+        ({"robots": 2}, "`swath`"),
         ({"robots": 2, "swath": 0}, "swath"),
         (CAMERA, "no height"),
         ({**CAMERA, "height": 50, "gsd": 2}, "only one"),

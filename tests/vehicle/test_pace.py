@@ -79,7 +79,7 @@ def test_a_wind_that_it_cannot_beat_is_refused():
     with pytest.raises(ImpossibleJobError, match=r"cannot beat a wind of 11 m/s.*max_airspeed"):
         robot("multirotor", wind_speed=11, wind_from=0)
     assert robot("multirotor", wind_speed=11, wind_from=0, max_airspeed=18).wind_speed_m_s == 11
-    with pytest.raises(InputError, match="--wind-from"):
+    with pytest.raises(InputError, match="`wind_from`"):
         robot("multirotor", wind_speed=3)
 
 

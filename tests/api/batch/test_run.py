@@ -82,7 +82,7 @@ def test_other_settings_replace_a_batch_only_when_asked(out):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"swath": None}, "--swath"),
+        ({"swath": None}, "`swath`"),
         ({"obstacles": "no.shp"}, "does not exist"),
         ({"formats": ["x"]}, "format"),
     ],

@@ -144,7 +144,7 @@ def test_an_image_is_refused_by_the_size_in_its_header(tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
-    [((0, 2), "swath is 0"), ((4, 10**6), "robots"), ((4, 2, 0.01), "--cell-size 0.5 would fit")],
+    [((0, 2), "swath is 0"), ((4, 10**6), "robots"), ((4, 2, 0.01), "`cell_size` of 0.5 m would fit")],
 )
 def test_a_job_beyond_a_limit_names_the_setting(arguments, words):
     site = Site(shapely.box(0, 0, 1000, 1000))

@@ -24,4 +24,4 @@ def test_a_centimetre_swath_on_lake_victoria_is_refused_with_one_that_fits(share
     site = read_site(shared / "maps/urban/lake_victoria_ne50m.geojson")
     with pytest.raises(InputError) as error:
         check_size(site, 0.01, 4)
-    check_size(site, float(re.search(r"--swath ([\d.]+) would fit", str(error.value))[1]), 4)
+    check_size(site, float(re.search(r"`swath` of ([\d.]+) m would fit", str(error.value))[1]), 4)
