@@ -22,7 +22,7 @@ _QGC_PARAMETER_COLUMNS = 5
 """QGroundControl's row is: system, component, name, value, type. Mission Planner's is: name, value."""
 
 
-class Mission(NamedTuple):
+class MissionFile(NamedTuple):
     """One .plan file, with the parameters that it needs."""
 
     file: Path
@@ -43,7 +43,7 @@ class _PlanFile(NamedTuple):
     name: str
 
 
-def robot_missions(folder: Path, robot: str, sortie: int | None, part: int | None) -> dict[str, Mission]:
+def robot_missions(folder: Path, robot: str, sortie: int | None, part: int | None) -> dict[str, MissionFile]:
     """Return the mission that the user means, once for each autopilot that the folder has it for.
 
     `sortie` and `part` count from 1. Each may be None where there is only one to choose from.
@@ -72,7 +72,7 @@ def robot_missions(folder: Path, robot: str, sortie: int | None, part: int | Non
     return missions
 
 
-def home_item(mission: Mission) -> Item:
+def home_item(mission: MissionFile) -> Item:
     """Return ArduPilot's item 0, the home position. ArduPilot replaces it by where the vehicle is armed."""
     lat, lon = mission.home
     return item_of(_MAV_FRAME_GLOBAL, Command.WAYPOINT, [0, 0, 0, 0, lat, lon, 0])
@@ -123,7 +123,7 @@ def _file_warnings(
     return notes
 
 
-def _read_mission(file: Path, parameters_file: Path, notes: list[str]) -> Mission:
+def _read_mission(file: Path, parameters_file: Path, notes: list[str]) -> MissionFile:
     try:
         plan = json.loads(file.read_bytes())
         mission = plan["mission"]
@@ -133,7 +133,7 @@ def _read_mission(file: Path, parameters_file: Path, notes: list[str]) -> Missio
         if not items or plan["geoFence"]["circles"]:
             raise ValueError("it has no items, or has circles in its fence")
         lat, lon = map(float, mission["plannedHomePosition"][:2])
-        return Mission(
+        return MissionFile(
             file=file,
             vehicle_type=int(mission["vehicleType"]),
             home=(lat, lon),

@@ -11,7 +11,7 @@ from pipeline.io.export.qgc import FIRMWARE_TYPES
 from pipeline.link import protocol
 from pipeline.link.connection import LinkError, Vehicle, connected
 from pipeline.link.items import UNITS_PER_DEGREE
-from pipeline.link.missions import FORMATS, Mission, home_item, robot_missions
+from pipeline.link.missions import FORMATS, MissionFile, home_item, robot_missions
 from pipeline.link.parameters import Parameters, is_same
 from pipeline.link.protocol import ListKind
 
@@ -38,7 +38,7 @@ class Difference(NamedTuple):
 class Uploaded(NamedTuple):
     """The mission that was uploaded, and what the user should know before starting it."""
 
-    mission: Mission
+    mission: MissionFile
     differences: list[Difference]
     warnings: list[str]
 
@@ -93,7 +93,7 @@ def _autopilot_of(vehicle: Vehicle) -> str:
     return autopilot
 
 
-def _check_kind(vehicle: Vehicle, mission: Mission, robot: str) -> None:
+def _check_kind(vehicle: Vehicle, mission: MissionFile, robot: str) -> None:
     """Refuse a vehicle of another kind than the mission was planned for."""
     kind = _kind_of(vehicle.heartbeat.type)
     planned = _kind_of(mission.vehicle_type)
@@ -110,7 +110,7 @@ def _kind_of(mav_type: int) -> str:
     return _VEHICLE_KINDS.get(mav_type, f"vehicle of type {mav_type}")
 
 
-def _check_position(vehicle: Vehicle, mission: Mission, robot: str) -> None:
+def _check_position(vehicle: Vehicle, mission: MissionFile, robot: str) -> None:
     """Refuse a vehicle that has no GPS fix, or that stands far from the mission's first point."""
     fix = vehicle.try_ask(lambda: vehicle.request_message(_GLOBAL_POSITION_INT_ID), _is_gps_fix)
     if fix is None:
@@ -134,7 +134,7 @@ def _is_gps_fix(message: Any) -> bool:
     return message.get_type() == "GLOBAL_POSITION_INT" and (message.lat, message.lon) != (0, 0)
 
 
-def _write_fence(vehicle: Vehicle, mission: Mission) -> list[str]:
+def _write_fence(vehicle: Vehicle, mission: MissionFile) -> list[str]:
     """Send the mission's fence. If it has none and the vehicle keeps an old one, return a warning."""
     if mission.fence:
         protocol.write(vehicle, mission.fence, ListKind.FENCE)
@@ -146,7 +146,7 @@ def _write_fence(vehicle: Vehicle, mission: Mission) -> list[str]:
     return [Notice("old-fence", text, "Check it.")]
 
 
-def _write_mission(vehicle: Vehicle, mission: Mission, autopilot: str) -> None:
+def _write_mission(vehicle: Vehicle, mission: MissionFile, autopilot: str) -> None:
     """Send the mission's items, and make the first of them the current one."""
     home_items = [home_item(mission)] if autopilot == "ardupilot" else []
     first = len(home_items)
@@ -154,7 +154,9 @@ def _write_mission(vehicle: Vehicle, mission: Mission, autopilot: str) -> None:
     protocol.rewind(vehicle, first)
 
 
-def _compare_parameters(parameters: Parameters, mission: Mission, set_parameters: bool) -> list[Difference]:
+def _compare_parameters(
+    parameters: Parameters, mission: MissionFile, set_parameters: bool
+) -> list[Difference]:
     """Return the parameters that are not as the mission needs them, and set them if that was asked for."""
     differences = []
     # A fence is enabled last, once its type and margin are right.
