@@ -1,1 +1,1 @@
-"""One file for each output format."""
+"""The output formats, one to a file. `formats.py` lists them, and `read_back.py` reads missions back."""

@@ -1,12 +1,13 @@
 """An AgOpenGPS field for each robot: its boundary, guidance lines, and the route as a recorded path."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from pipeline.geometry.frame import flat_earth
+from pipeline.geometry.frame import Frame, flat_earth
 from pipeline.geometry.shapes import polygons
 from pipeline.io.files.markup import fixed
 from pipeline.io.missions.guidance import terminal_lines
@@ -16,70 +17,108 @@ from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.route import Route
 
 _STEP_M = 1.0
-"""It steers from point to point of a curve, so those lie close."""
-_KM_H = 3.6
+"""AgOpenGPS steers from point to point of a curve, so the points must lie close."""
+_KM_H_PER_M_S = 3.6
+
+_Place = Callable[..., list[tuple[str, str, str]]]
+"""`_placed`, with a field's frame and origin filled in."""
 
 
 def write_agopengps(rounded: RoundedPlan, notes: list[str]) -> Files:
-    """A folder holds one outer boundary, and so one field. It is the whole field, as turns cross regions."""
-    files, fields = {}, polygons(rounded.plan.site.free)
+    """Return a folder for each field in which each robot works.
+
+    A folder holds one outer boundary. That is the whole field's, since turns cross into other regions.
+    """
+    files = {}
+    fields = polygons(rounded.plan.site.free)
     for index, route in enumerate(rounded.plan.routes):
-        work = route.work() if rounded.in_files.routes[index].sorties else []
-        field_of = shapely.STRtree(fields).nearest(
-            shapely.points(np.reshape([leg.points[0] for leg in work], (-1, 2)))
-        )
-        for number, field in enumerate(own := list(dict.fromkeys(field_of.tolist())), 1):
-            legs = list(route.legs())
-            first, last = (legs.index(work[at]) for at in np.flatnonzero(field_of == field)[[0, -1]])
-            stay = Route(route.robot, (tuple(legs[first : last + 1]),))
-            name = rounded.stems[index] + numbered("field", number, len(own))
-            for file, rows in _field(rounded, name, fields[field], stay, notes):
-                files[f"robots/{rounded.stems[index]}/AgOpenGPS/{name}/{file}"] = "\r\n".join(
-                    [*rows, ""]
-                ).encode()
+        if not rounded.in_files.routes[index].sorties:
+            continue
+        stem = rounded.stems[index]
+        visits = list(_routes_by_field(route, fields))
+        for number, (field, visit) in enumerate(visits, 1):
+            name = stem + numbered("field", number, len(visits))
+            for file, rows in _field_files(rounded, name, field, visit, notes):
+                files[f"robots/{stem}/AgOpenGPS/{name}/{file}"] = "\r\n".join([*rows, ""]).encode()
     return files
 
 
-def _field(
-    rounded: RoundedPlan, name: str, shape: BaseGeometry, route: Route, notes: list[str]
+def _routes_by_field(route: Route, fields: np.ndarray) -> Iterator[tuple[BaseGeometry, Route]]:
+    """Yield each field that a route works, and the route from its first work there to its last."""
+    legs = list(route.legs())
+    work = route.work()
+    work_starts = shapely.points(np.reshape([leg.points[0] for leg in work], (-1, 2)))
+    field_of = shapely.STRtree(fields).nearest(work_starts)
+    for field in dict.fromkeys(field_of.tolist()):
+        in_field = np.flatnonzero(field_of == field)
+        first = legs.index(work[in_field[0]])
+        last = legs.index(work[in_field[-1]])
+        yield fields[field], Route(route.robot, (tuple(legs[first : last + 1]),))
+
+
+def _field_files(
+    rounded: RoundedPlan, name: str, field: BaseGeometry, route: Route, notes: list[str]
 ) -> Iterator[tuple[str, list[str]]]:
-    lon, lat = rounded.coordinates.points(np.array(shape.centroid.coords))[0].tolist()
-
-    def placed(points: np.ndarray, step_m: float | None = None) -> list[tuple[str, str, str]]:
-        """East, north and heading."""
-        if step_m:
-            points = shapely.get_coordinates(shapely.LineString(points).segmentize(step_m))
-        flat = flat_earth(rounded.plan.site.frame.lonlat(points), (lon, lat), to_degrees=False)
-        headings = np.arctan2(*np.diff(flat, axis=0).T) % (2 * np.pi)
-        rows = zip(flat.tolist(), [*headings, headings[-1]], strict=True)
-        return [(fixed(east, 3), fixed(north, 3), fixed(heading, 5)) for (east, north), heading in rows]
-
+    """Yield the name and the rows of each file in one field's folder."""
+    lon, lat = rounded.coordinates.points(np.array(field.centroid.coords))[0].tolist()
+    place = partial(_placed, rounded.plan.site.frame, (lon, lat))
     head = ["2000-January-01 12:00:00 AM", "$FieldDir", name, "$Offsets", "0,0", "Convergence", "0"]
     yield "Field.txt", [*head, "StartFix", f"{fixed(lat)},{fixed(lon)}"]
-    rows = ["$Boundary"]
-    for ring in shapely.get_rings(shape):
-        points = placed(shapely.get_coordinates(ring))[:-1]
-        rows += ["False", str(len(points)), *map(",".join, points)]
-    yield "Boundary.txt", rows
-    rows = ["$TrackLines"]
-    for line in terminal_lines(route, notes):
-        straight = len(line.points) == 2
-        points = placed(line.points, None if straight else _STEP_M)
-        rows += [line.name, points[0][2], ",".join(points[0][:2]), ",".join(points[-1][:2]), "0"]
-        rows += (
-            [AB_MODE, "True", "0"]
-            if straight
-            else [CURVE_MODE, "True", str(len(points)), *map(",".join, points)]
-        )
-    yield "TrackLines.txt", rows
+    yield "Boundary.txt", _boundary_rows(field, place)
+    yield "TrackLines.txt", _track_rows(route, place, notes)
     if any(leg.backwards for leg in route.legs()):
         notes.append(
             f"{route.robot.name!r} reverses, which a recorded path cannot, so there is no RecPath.txt."
         )
-        return
-    speeds, rows = CostModel(route.robot), []
-    for leg in route.legs():
-        state = f"{fixed(speeds.speed_m_s(leg) * _KM_H, 1)},{leg.kind == 'work'}"
-        rows += [f"{','.join(point)},{state}" for point in placed(leg.points, _STEP_M)[:-1]]
-    rows.append(f"{','.join(placed(leg.points)[-1])},0.0,False")
-    yield "RecPath.txt", ["$RecPath", str(len(rows)), *rows]
+    else:
+        yield "RecPath.txt", _recorded_path_rows(route, place)
+
+
+def _placed(
+    frame: Frame, origin: tuple[float, float], points: np.ndarray, step_m: float | None = None
+) -> list[tuple[str, str, str]]:
+    """Return the easting, northing and heading of each point of a line, as text, from the field's origin.
+
+    With `step_m`, points are first added so that no step is longer.
+    """
+    if step_m:
+        points = shapely.get_coordinates(shapely.LineString(points).segmentize(step_m))
+    flat = flat_earth(frame.lonlat(points), origin, to_degrees=False)
+    headings = np.arctan2(*np.diff(flat, axis=0).T) % (2 * np.pi)
+    poses = zip(flat.tolist(), [*headings, headings[-1]], strict=True)
+    return [(fixed(east, 3), fixed(north, 3), fixed(heading, 5)) for (east, north), heading in poses]
+
+
+def _boundary_rows(field: BaseGeometry, place: _Place) -> list[str]:
+    rows = ["$Boundary"]
+    for ring in shapely.get_rings(field):
+        poses = place(shapely.get_coordinates(ring))[:-1]
+        rows += ["False", str(len(poses)), *map(",".join, poses)]
+    return rows
+
+
+def _track_rows(route: Route, place: _Place, notes: list[str]) -> list[str]:
+    rows = ["$TrackLines"]
+    for line in terminal_lines(route, notes):
+        is_straight = len(line.points) == 2
+        poses = place(line.points, None if is_straight else _STEP_M)
+        heading = poses[0][2]
+        rows += [line.name, heading, ",".join(poses[0][:2]), ",".join(poses[-1][:2]), "0"]
+        if is_straight:
+            rows += [AB_MODE, "True", "0"]
+        else:
+            rows += [CURVE_MODE, "True", str(len(poses)), *map(",".join, poses)]
+    return rows
+
+
+def _recorded_path_rows(route: Route, place: _Place) -> list[str]:
+    """Return a row for each pose of a route, with the speed there and whether the tool is on."""
+    cost = CostModel(route.robot)
+    legs = list(route.legs())
+    rows = []
+    for leg in legs:
+        state = f"{fixed(cost.speed_m_s(leg) * _KM_H_PER_M_S, 1)},{leg.kind == 'work'}"
+        rows += [f"{','.join(pose)},{state}" for pose in place(leg.points, _STEP_M)[:-1]]
+    last_pose = place(legs[-1].points)[-1]
+    rows.append(f"{','.join(last_pose)},0.0,False")
+    return ["$RecPath", str(len(rows)), *rows]

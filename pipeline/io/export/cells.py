@@ -1,4 +1,4 @@
-"""Cells and their graph as a GeoPackage."""
+"""Write a decomposition's cells and their graph as a GeoPackage, for `tamp decompose`."""
 
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from pipeline.model.cells import Cells
 
 
 def check_cells_target(path: Path, overwrite: bool) -> None:
+    """Refuse a path at which the GeoPackage may not be written."""
     check_file_target(path, overwrite, (".gpkg",))
 
 

@@ -1,4 +1,8 @@
-"""DJI WPML: a `.kmz` with a template to edit and the waylines that are flown."""
+"""DJI WPML: a `.kmz` with a template to edit and the waylines that are flown.
+
+Both documents list the same waypoints, under different element names. An action group hangs on the waypoint
+at which it begins.
+"""
 
 import io
 import math
@@ -15,7 +19,7 @@ from pipeline.io.files.markup import element, fixed, xml_bytes
 from pipeline.io.missions.dji_limits import SHORTEST_STEP_M, check_dji, dji_limit, dji_missions
 from pipeline.io.missions.missions import distance_m, divided
 from pipeline.io.missions.rounded import Files, RoundedPlan
-from pipeline.model.missions import Mission
+from pipeline.model.missions import Mission, Waypoint
 from pipeline.model.tools import tool_of
 from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.robot import Robot
@@ -29,7 +33,7 @@ class Model(NamedTuple):
     variant: int
     payload: int | None
     lens: str | None = None
-    """Which stores the photos, where there is a choice. `visable` is DJI's spelling."""
+    """The lens that stores the photos, where there is a choice. `visable` is DJI's spelling."""
     version: str = "1.0.2"
 
 
@@ -54,12 +58,11 @@ MODELS = {
 }
 FLY = MODELS["fly"]
 """DJI Fly runs no interval trigger, so there each photo has a waypoint."""
-MAX_WAYPOINTS, MAX_WAYPOINTS_FLY = 65535, 200
+MAX_WAYPOINTS = 65535
+MAX_WAYPOINTS_FLY = 200
 
-_STOP_AND_TURN, PASS_THROUGH = (
-    "toPointAndStopWithDiscontinuityCurvature",
-    "toPointAndPassWithContinuityCurvature",
-)
+_STOP_AND_TURN = "toPointAndStopWithDiscontinuityCurvature"
+PASS_THROUGH = "toPointAndPassWithContinuityCurvature"
 _HEADING = {
     "waypointHeadingMode": "followWayline",
     "waypointHeadingAngle": 0,
@@ -70,14 +73,29 @@ _HEADING = {
 }
 
 
+class _ActionGroup(NamedTuple):
+    """An action that begins at a waypoint."""
+
+    action: dict[str, Any]
+    last_waypoint: int
+    every_m: float | None = None
+    """The distance between its repeats, if it repeats."""
+
+
+def _is_dji_fly(settings: MissionParams) -> bool:
+    return settings.dji_model.lower() == "fly"
+
+
 def _photo_step_m(robot: Robot, settings: MissionParams) -> float:
-    """The longest step of a work leg that leaves out no photo."""
-    at_waypoints = settings.dji_model.lower() == "fly" and tool_of(robot).kind == "camera"
-    return (at_waypoints and robot.trigger_distance_m) or math.inf
+    """Return the longest step of a work leg that leaves out no photo."""
+    if _is_dji_fly(settings) and tool_of(robot).kind == "camera" and robot.trigger_distance_m:
+        return robot.trigger_distance_m
+    return math.inf
 
 
 def kmz_limit(settings: MissionParams, robot: Robot) -> FileLimit:
-    limit = dji_limit(settings, MAX_WAYPOINTS_FLY if settings.dji_model.lower() == "fly" else MAX_WAYPOINTS)
+    """Return what one `.kmz` holds for the chosen model."""
+    limit = dji_limit(settings, MAX_WAYPOINTS_FLY if _is_dji_fly(settings) else MAX_WAYPOINTS)
     return limit._replace(work_step_m=_photo_step_m(robot, settings))
 
 
@@ -100,26 +118,30 @@ def check_kmz(settings: MissionParams, robot: Robot) -> None:
 
 
 def write_dji(rounded: RoundedPlan, notes: list[str]) -> Files:
+    """Return a `.kmz` for each mission."""
     settings = rounded.settings
     model = _model(settings)
     files = {}
     for mission in dji_missions(rounded, notes):
         check_kmz(settings, mission.robot)
-        camera = mission.tool.kind == "camera"
-        step_m = _photo_step_m(mission.robot, settings)
-        points = divided(mission.waypoints, rounded, work_m=step_m)
+        waypoints = divided(mission.waypoints, rounded, work_m=_photo_step_m(mission.robot, settings))
         corners = set(mission.waypoints)
-        passed = [point not in corners for point in points]
-        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
-            for name, template in (("template.kml", True), ("waylines.wpml", False)):
-                document = _document(replace(mission, waypoints=points), passed, model, camera, template)
+        flies_through = [waypoint not in corners for waypoint in waypoints]
+        with_photos = replace(mission, waypoints=waypoints)
+        documents = {
+            "template.kml": _template(with_photos, flies_through, model),
+            "waylines.wpml": _waylines(with_photos, flies_through, model),
+        }
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w") as archive:
+            for name, document in documents.items():
                 archive.writestr(zipfile.ZipInfo(f"wpmz/{name}"), document, zipfile.ZIP_DEFLATED)
         files[f"{mission.path}-dji.kmz"] = buffer.getvalue()
     return files
 
 
 def _add(parent: Element, **children: Any) -> None:
-    """Add `wpml:` elements in order; a dictionary becomes a nested one."""
+    """Add `wpml:` elements in order. A dictionary becomes a nested element, and None is left out."""
     for name, value in children.items():
         if isinstance(value, dict):
             _add(element(parent, f"wpml:{name}"), **value)
@@ -128,8 +150,13 @@ def _add(parent: Element, **children: Any) -> None:
 
 
 def _config(mission: Mission, model: Model) -> dict[str, Any]:
-    first, newer = mission.waypoints[0], 0 if model.version > FLY.version else None
-    payload = {"payloadEnumValue": model.payload, "payloadSubEnumValue": newer, "payloadPositionIndex": 0}
+    first = mission.waypoints[0]
+    zero_if_newer = 0 if model.version > FLY.version else None
+    payload = {
+        "payloadEnumValue": model.payload,
+        "payloadSubEnumValue": zero_if_newer,
+        "payloadPositionIndex": 0,
+    }
     return {
         "flyToWaylineMode": "safely",
         # Both goHome and goBack fly straight, through whatever the route went round.
@@ -140,85 +167,117 @@ def _config(mission: Mission, model: Model) -> dict[str, Any]:
         "globalTransitionalSpeed": first.speed_m_s,
         "globalRTHHeight": max(2.0, *(each.height_m for each in mission.waypoints)),
         "droneInfo": {"droneEnumValue": model.drone, "droneSubEnumValue": model.variant},
-        "waylineAvoidLimitAreaMode": newer,
-        "payloadInfo": model.payload and payload,
+        "waylineAvoidLimitAreaMode": zero_if_newer,
+        "payloadInfo": payload if model.payload else None,
     }
 
 
-def _document(mission: Mission, passed: list[bool], model: Model, camera: bool, template: bool) -> bytes:
-    """`passed` tells the waypoints that it flies through without stopping."""
+def _new_document(mission: Mission, model: Model) -> tuple[Element, Element]:
+    """Return the root of a document with the mission's configuration, and its empty folder."""
     root = Element("kml", {"xmlns": KML_NAMESPACE, "xmlns:wpml": f"http://www.dji.com/wpmz/{model.version}"})
-    document, robot, points = element(root, "Document"), mission.robot, mission.waypoints
+    document = element(root, "Document")
     _add(document, missionConfig=_config(mission, model))
-    folder = element(document, "Folder")
-    if template:
-        _add(
-            folder,
-            templateType="waypoint",
-            templateId=0,
-            waylineCoordinateSysParam={"coordinateMode": "WGS84", "heightMode": "relativeToStartPoint"},
-            autoFlightSpeed=robot.speed_m_s,
-            globalHeight=robot.height_m,
-            caliFlightEnable=0,
-            gimbalPitchMode="manual",
-            globalWaypointHeadingParam=_HEADING | {"waypointHeadingAngleEnable": None},
-            globalWaypointTurnMode=_STOP_AND_TURN,
-            globalUseStraightLine=1,
-        )
-    else:
-        steps = [(distance_m(a, b), a.speed_m_s) for a, b in pairwise(points)]
-        _add(
-            folder,
-            templateId=0,
-            executeHeightMode="relativeToStartPoint",
-            waylineId=0,
-            distance=sum(length_m for length_m, _ in steps),
-            duration=sum(length_m / speed_m_s for length_m, speed_m_s in steps),
-            autoFlightSpeed=robot.speed_m_s,
-        )
-        if camera and model != FLY:  # These run again when an interrupted route resumes.
-            _add(folder, startActionGroup={"action": _action("gimbalRotate", _aim(robot, model))})
+    return root, element(document, "Folder")
+
+
+def _template(mission: Mission, flies_through: list[bool], model: Model) -> bytes:
+    """Return the document that is edited. `flies_through` marks the waypoints with no stop."""
+    root, folder = _new_document(mission, model)
+    _add(
+        folder,
+        templateType="waypoint",
+        templateId=0,
+        waylineCoordinateSysParam={"coordinateMode": "WGS84", "heightMode": "relativeToStartPoint"},
+        autoFlightSpeed=mission.robot.speed_m_s,
+        globalHeight=mission.robot.height_m,
+        caliFlightEnable=0,
+        gimbalPitchMode="manual",
+        globalWaypointHeadingParam=_HEADING | {"waypointHeadingAngleEnable": None},
+        globalWaypointTurnMode=_STOP_AND_TURN,
+        globalUseStraightLine=1,
+    )
     group_ids = count()
-    for index, point in enumerate(points):
-        placemark = element(folder, "Placemark")
-        element(element(placemark, "Point"), "coordinates", ",".join(map(fixed, point.position)))
-        turn = {
-            "waypointTurnMode": PASS_THROUGH if passed[index] else _STOP_AND_TURN,
-            "waypointTurnDampingDist": 0,
-        }
-        if template:
-            _add(
-                placemark,
-                index=index,
-                ellipsoidHeight=point.height_m,
-                height=point.height_m,
-                useGlobalHeight=0,
-            )
-            _add(placemark, useGlobalSpeed=0, waypointSpeed=point.speed_m_s, useGlobalHeadingParam=1)
-            _add(
-                placemark,
-                useGlobalTurnParam=int(not passed[index]),
-                waypointTurnParam=turn if passed[index] else None,
-            )
+    for index, waypoint in enumerate(mission.waypoints):
+        placemark = _placemark(folder, waypoint)
+        _add(
+            placemark,
+            index=index,
+            ellipsoidHeight=waypoint.height_m,
+            height=waypoint.height_m,
+            useGlobalHeight=0,
+            useGlobalSpeed=0,
+            waypointSpeed=waypoint.speed_m_s,
+            useGlobalHeadingParam=1,
+        )
+        if flies_through[index]:
+            _add(placemark, useGlobalTurnParam=0, waypointTurnParam=_turn(PASS_THROUGH))
         else:
-            _add(placemark, index=index, executeHeight=point.height_m, waypointSpeed=point.speed_m_s)
-            _add(placemark, waypointHeadingParam=_HEADING, waypointTurnParam=turn)
+            _add(placemark, useGlobalTurnParam=1)
         _add(placemark, useStraightLine=1)
-        for last, every_m, action in _actions(mission, index, model, camera):
-            trigger = "multipleDistance" if every_m else "reachPoint"
-            group = {
-                "actionGroupId": next(group_ids),
-                "actionGroupStartIndex": index,
-                "actionGroupEndIndex": last,
-                "actionGroupMode": "sequence",
-                "actionTrigger": {"actionTriggerType": trigger, "actionTriggerParam": every_m},
-                "action": action,
-            }
-            _add(placemark, actionGroup=group)
-        _add(placemark, isRisky=0, waypointWorkType=None if template else 0)
-    if template and model.payload:
+        _add_action_groups(placemark, mission, index, model, group_ids)
+        _add(placemark, isRisky=0)
+    if model.payload:
         _add(folder, payloadParam={"payloadPositionIndex": 0, "imageFormat": model.lens})
     return xml_bytes(root)
+
+
+def _waylines(mission: Mission, flies_through: list[bool], model: Model) -> bytes:
+    """Return the document that is flown. `flies_through` marks the waypoints with no stop."""
+    root, folder = _new_document(mission, model)
+    steps = [(distance_m(a, b), a.speed_m_s) for a, b in pairwise(mission.waypoints)]
+    _add(
+        folder,
+        templateId=0,
+        executeHeightMode="relativeToStartPoint",
+        waylineId=0,
+        distance=sum(length_m for length_m, _ in steps),
+        duration=sum(length_m / speed_m_s for length_m, speed_m_s in steps),
+        autoFlightSpeed=mission.robot.speed_m_s,
+    )
+    if mission.tool.kind == "camera" and model != FLY:
+        # Start actions run again when an interrupted route resumes.
+        _add(folder, startActionGroup={"action": _action("gimbalRotate", _aim(mission.robot, model))})
+    group_ids = count()
+    for index, waypoint in enumerate(mission.waypoints):
+        placemark = _placemark(folder, waypoint)
+        _add(
+            placemark,
+            index=index,
+            executeHeight=waypoint.height_m,
+            waypointSpeed=waypoint.speed_m_s,
+            waypointHeadingParam=_HEADING,
+            waypointTurnParam=_turn(PASS_THROUGH if flies_through[index] else _STOP_AND_TURN),
+            useStraightLine=1,
+        )
+        _add_action_groups(placemark, mission, index, model, group_ids)
+        _add(placemark, isRisky=0, waypointWorkType=0)
+    return xml_bytes(root)
+
+
+def _placemark(folder: Element, waypoint: Waypoint) -> Element:
+    placemark = element(folder, "Placemark")
+    element(element(placemark, "Point"), "coordinates", ",".join(map(fixed, waypoint.position)))
+    return placemark
+
+
+def _turn(mode: str) -> dict[str, Any]:
+    return {"waypointTurnMode": mode, "waypointTurnDampingDist": 0}
+
+
+def _add_action_groups(
+    placemark: Element, mission: Mission, index: int, model: Model, group_ids: Iterator[int]
+) -> None:
+    for group in _action_groups(mission, index, model):
+        trigger = "multipleDistance" if group.every_m else "reachPoint"
+        children = {
+            "actionGroupId": next(group_ids),
+            "actionGroupStartIndex": index,
+            "actionGroupEndIndex": group.last_waypoint,
+            "actionGroupMode": "sequence",
+            "actionTrigger": {"actionTriggerType": trigger, "actionTriggerParam": group.every_m},
+            "action": group.action,
+        }
+        _add(placemark, actionGroup=children)
 
 
 def _action(name: str, params: dict[str, Any]) -> dict[str, Any]:
@@ -226,6 +285,7 @@ def _action(name: str, params: dict[str, Any]) -> dict[str, Any]:
 
 
 def _aim(robot: Robot, model: Model) -> dict[str, Any]:
+    """Return the parameters of the action that pitches the gimbal."""
     return {
         "gimbalHeadingYawBase": "aircraft" if model == FLY else "north",
         "gimbalRotateMode": "absoluteAngle",
@@ -241,19 +301,22 @@ def _aim(robot: Robot, model: Model) -> dict[str, Any]:
     }
 
 
-def _actions(
-    mission: Mission, index: int, model: Model, camera: bool
-) -> Iterator[tuple[int, float | None, Any]]:
-    """What begins at a waypoint: its last waypoint, how often it repeats, and the action."""
-    points, was_working = mission.waypoints, index > 0 and mission.waypoints[index - 1].working
-    lens = {"useGlobalPayloadLensIndex": int(bool(model.lens)), "payloadLensIndex": model.lens}
+def _action_groups(mission: Mission, index: int, model: Model) -> Iterator[_ActionGroup]:
+    """Yield the actions that begin at one waypoint: aiming the camera, waiting and taking photos."""
+    waypoints = mission.waypoints
+    here = waypoints[index]
+    has_camera = mission.tool.kind == "camera"
+    if has_camera and index == 0:
+        yield _ActionGroup(_action("gimbalRotate", _aim(mission.robot, model)), index)
+    if here.wait_s:
+        yield _ActionGroup(_action("hover", {"hoverTime": math.ceil(here.wait_s)}), index)
+    if not has_camera:
+        return
+    lens = {"useGlobalPayloadLensIndex": 1 if model.lens else 0, "payloadLensIndex": model.lens}
     photo = _action("takePhoto", {"payloadPositionIndex": 0, "fileSuffix": "tamp", **lens})
-    if camera and index == 0:
-        yield index, None, _action("gimbalRotate", _aim(mission.robot, model))
-    if points[index].wait_s:
-        yield index, None, _action("hover", {"hoverTime": math.ceil(points[index].wait_s)})
-    if camera and model == FLY and (points[index].working or was_working):
-        yield index, None, photo
-    elif camera and points[index].working and not was_working:
-        last = next(i for i in range(index, len(points)) if not points[i].working)
-        yield last, mission.robot.trigger_distance_m, photo
+    was_working = index > 0 and waypoints[index - 1].working
+    if model == FLY and (here.working or was_working):
+        yield _ActionGroup(photo, index)
+    elif here.working and not was_working:
+        end_of_work = next(i for i in range(index, len(waypoints)) if not waypoints[i].working)
+        yield _ActionGroup(photo, end_of_work, mission.robot.trigger_distance_m)

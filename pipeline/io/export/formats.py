@@ -41,14 +41,16 @@ ON_THE_GROUND = (None, "rover", "tractor", "boat")
 
 @dataclass(frozen=True)
 class Format:
+    """An output format: how it is written, whom it suits and how it is checked."""
+
     description: str
     write: Callable[[RoundedPlan, list[str]], Files]
-    """It adds what the user should know to the list."""
+    """Returns the format's files, and adds a `Notice` to the list for whatever the user should know."""
     vehicles: tuple[str | None, ...] | None = None
-    """None is all of them."""
+    """The vehicles that it suits. None stands for all."""
     needs_latitude: bool = True
     autopilot: str | None = None
-    """The one that runs its files."""
+    """The autopilot that runs its files."""
     limit: Callable[[MissionParams, Robot], FileLimit] | None = None
     """What a file holds, if aircraft fly it."""
     keys: tuple[str, ...] = ()
@@ -59,7 +61,9 @@ class Format:
     """Reads one of its files back, for the check."""
 
 
-_TOOL_VALUES, _FENCE_SHAPE = ("tool_channel", "tool_on", "tool_off"), ("fence_margin", "max_fence_points")
+_TOOL_VALUES = ("tool_channel", "tool_on", "tool_off")
+_FENCE_SHAPE = ("fence_margin", "max_fence_points")
+
 _FENCE = ("fence", *_FENCE_SHAPE)
 
 
@@ -126,6 +130,8 @@ FORMATS = {
 }
 DEFAULT_FORMATS = {"ardupilot": ("qgc", "waypoints"), "px4": ("px4",), "dji": ("dji",)}
 _SPARE_EVERY = 16
+"""The planner leaves one item in this many free, since rounding adds points to very long steps."""
+
 _AFTER_THE_PATH = re.compile(r"(-part-\d+)?(-[a-z][a-z0-9]*)?\.\w+")
 """What a format adds to the path of a mission: the number of a part, its own mark and the ending."""
 _ALIASES = {"plan": "qgc", "ardupilot": "qgc", "wpml": "dji", "geopackage": "gpkg", "shp": "shapefile"}
@@ -134,9 +140,10 @@ _ALIASES = {"plan": "qgc", "ardupilot": "qgc", "wpml": "dji", "geopackage": "gpk
 def check_formats(
     formats: Iterable[str] | None, fleet: Sequence[Robot], frame: Frame
 ) -> tuple[str, ...] | None:
-    """The names as `FORMATS` spells them, or an error before planning. None stands for the defaults.
+    """Return the names as `FORMATS` spells them, or raise an error before planning.
 
-    In a mixed fleet a format is written for the robots it suits, and refused if it suits none.
+    None stands for the defaults. In a mixed fleet a format is written for the robots that it suits, and
+    refused if it suits none.
     """
     if formats is None:
         return None
@@ -188,6 +195,7 @@ def refuse_unserved(settings: MissionParams, fleet: Sequence[Robot], frame: Fram
 
 @contextmanager
 def _naming_the_format(name: str) -> Iterator[None]:
+    """Put the format's name before any `InexpressibleError` that is raised within."""
     try:
         yield
     except InexpressibleError as error:
@@ -197,23 +205,20 @@ def _naming_the_format(name: str) -> Iterator[None]:
 def file_limits(
     settings: MissionParams, fleet: Sequence[Robot], frame: Frame
 ) -> dict[str, tuple[FileLimit, ...]]:
-    """For each aircraft, what the files that the job asks for hold."""
-    if not (frame.crs and any(robot.flies for robot in fleet)):
+    """Return, by each aircraft's name, how much the files that the job asks for can hold."""
+    aircraft = [robot for robot in fleet if robot.flies]
+    if not frame.crs or not aircraft:
         return {}
     names = check_formats(settings.formats, (), frame)
-    return {
-        robot.name: tuple(
-            _with_spare(limit(settings, robot))
-            for name in _formats_of(robot, names, frame)
-            if (limit := FORMATS[name].limit)
-        )
-        for robot in fleet
-        if robot.flies
-    }
+    limits = {}
+    for robot in aircraft:
+        rules = [FORMATS[name].limit for name in _formats_of(robot, names, frame)]
+        limits[robot.name] = tuple(_with_spare(rule(settings, robot)) for rule in rules if rule)
+    return limits
 
 
 def _with_spare(limit: FileLimit) -> FileLimit:
-    """Rounding adds a point to a step that is some hundreds of metres long."""
+    """Return a limit that leaves room for the points that rounding adds to steps of hundreds of metres."""
     return limit._replace(items=limit.items - limit.items // _SPARE_EVERY)
 
 
@@ -224,34 +229,48 @@ def write_formats(
 
     Unless the files are `adding` to others, a robot that none of the formats suits gets its autopilot's.
     """
-    fleet = rounded.plan.fleet
-    wanted = [_formats_of(robot, names, rounded.plan.site.frame) for robot in fleet]
+    named = names or ()
+    formats_by_robot = [_formats_of(robot, names, rounded.plan.site.frame) for robot in rounded.plan.fleet]
     if adding:
-        wanted = [tuple(name for name in own if name in (names or ())) for own in wanted]
-    usual = MissionParams(formats=rounded.settings.formats, basemap=rounded.settings.basemap)
-    settings = {key: value for key, value in vars(rounded.settings).items() if value != getattr(usual, key)}
+        formats_by_robot = [tuple(name for name in own if name in named) for own in formats_by_robot]
+    settings = _unusual_settings(rounded.settings)
     files = {}
     exports = {}
-    for name in dict.fromkeys(chain(names or (), *wanted)):
-        kind = FORMATS[name]
-        served = [name in own for own in wanted]
-        notes = list(_notes(name, fleet, served, rounded.plan.job.clearance))
-        with _naming_the_format(name):
-            own = rounded.only(served)
-            if kind.limit:
-                own = within_limits(own, partial(kind.limit, rounded.settings), recut, notes)
-            made = kind.write(own, notes)
-        missions = {
-            file: content for file, content in made.items() if not file.endswith(tuple(ENDINGS.values()))
-        }
-        _check_files(name, missions, own)
+    for name in dict.fromkeys(chain(named, *formats_by_robot)):
+        served = [name in own for own in formats_by_robot]
+        made, notes = _write_format(name, rounded, served, recut)
         files.update(made)
         exports[name] = {
-            "files": list(missions),
+            "files": list(_without_parameters(made)),
             "settings": settings,
             "warnings": list(dict.fromkeys(notes)),
         }
     return files, exports
+
+
+def _write_format(
+    name: str, rounded: RoundedPlan, served: list[bool], recut: Recut | None
+) -> tuple[Files, list[str]]:
+    """Return one format's checked files for the robots that are served, and the warnings about them."""
+    kind = FORMATS[name]
+    notes = list(_fleet_notes(name, rounded.plan.fleet, served, rounded.plan.job.clearance))
+    with _naming_the_format(name):
+        own = rounded.only(served)
+        if kind.limit:
+            own = within_limits(own, partial(kind.limit, rounded.settings), recut, notes)
+        files = kind.write(own, notes)
+    _check_files(name, _without_parameters(files), own)
+    return files, notes
+
+
+def _without_parameters(files: Files) -> Files:
+    return {name: content for name, content in files.items() if not name.endswith(tuple(ENDINGS.values()))}
+
+
+def _unusual_settings(settings: MissionParams) -> dict[str, Any]:
+    """Return the settings that differ from their defaults, but for the formats and the basemap."""
+    usual = MissionParams(formats=settings.formats, basemap=settings.basemap)
+    return {key: value for key, value in vars(settings).items() if value != getattr(usual, key)}
 
 
 def read_back(name: str, files: Mapping[str, bytes], planned: Mission, frame: Frame) -> list[Mission]:
@@ -271,39 +290,62 @@ def read_back(name: str, files: Mapping[str, bytes], planned: Mission, frame: Fr
 
 
 def is_file_of(file: str, mission: Mission) -> bool:
+    """Tell whether a file, of any format, holds a mission or a part of it."""
     return file.startswith(mission.path) and bool(_AFTER_THE_PATH.fullmatch(file, len(mission.path)))
 
 
 def _check_files(name: str, files: Mapping[str, bytes], rounded: RoundedPlan) -> None:
-    """Read a format's files back, since its own limits may have moved a waypoint."""
+    """Read a format's files back and check them, since its own limits may have moved a waypoint."""
+    if FORMATS[name].read is None:
+        return
     frame = rounded.plan.site.frame
-    for planned in rounded.missions if FORMATS[name].read else ():
-        for fault in file_faults(rounded.plan, planned, read_back(name, files, planned, frame)):
+    for planned in rounded.missions:
+        faults = file_faults(rounded.plan, planned, read_back(name, files, planned, frame))
+        fault = next(iter(faults), None)
+        if fault is not None:
             raise PlanCheckError(
                 f"The {name} files fail the check, so nothing was written. {fault.describe(frame)}"
             )
 
 
 def idle_setting_warnings(given: Iterable[str], rounded: RoundedPlan, written: Collection[str]) -> list[str]:
-    """For the mission settings that the user gave, and that none of the formats written has used."""
-    settings, read = rounded.settings, {key for name in written for key in FORMATS[name].keys}
-    needs = {
-        key: f"one of the formats {', '.join(name for name, each in FORMATS.items() if key in each.keys)}"
-        for key in {key for each in FORMATS.values() for key in each.keys} - read
-    }
-    kinds = {mission.tool.kind for mission in rounded.missions}
-    is_actuator = "sprayer" in kinds and "px4" in written
-    if not (is_actuator or kinds & {"relay", "servo", "actuator"}):
-        needs |= dict.fromkeys(_TOOL_VALUES, "a relay, servo or actuator as the tool")
-    needs |= dict.fromkeys(() if settings.fence else _FENCE_SHAPE, "the fence")
-    needs |= {"basemap": "an origin"} if rounded.coordinates.local else {}
-    return [f"{key} has no effect on these files: it needs {needs[key]}." for key in given if key in needs]
+    """Return a warning for each mission setting that the user gave, and that no written format has used."""
+    warnings: list[str] = []
+    for key in given:
+        need = _unmet_need(key, rounded, written)
+        if need is not None:
+            warnings.append(f"{key} has no effect on these files: it needs {need}.")
+    return warnings
 
 
-def _notes(name: str, fleet: Sequence[Robot], served: Sequence[bool], clearance_m: float) -> Iterator[str]:
-    if unsuited := [repr(robot.name) for robot in fleet if not _suits(name, robot)]:
+def _unmet_need(key: str, rounded: RoundedPlan, written: Collection[str]) -> str | None:
+    """Return in words what a setting needs in order to have an effect, or None if it has one."""
+    if key == "basemap" and rounded.coordinates.local:
+        return "an origin"
+    if key in _FENCE_SHAPE and not rounded.settings.fence:
+        return "the fence"
+    if key in _TOOL_VALUES:
+        tools = {mission.tool.kind for mission in rounded.missions}
+        sprays_by_actuator = "sprayer" in tools and "px4" in written
+        if not sprays_by_actuator and tools.isdisjoint({"relay", "servo", "actuator"}):
+            return "a relay, servo or actuator as the tool"
+    readers = [name for name, each in FORMATS.items() if key in each.keys]
+    if readers and not any(name in written for name in readers):
+        return f"one of the formats {', '.join(readers)}"
+    return None
+
+
+def _fleet_notes(
+    name: str, fleet: Sequence[Robot], served: Sequence[bool], clearance_m: float
+) -> Iterator[str]:
+    """Yield warnings about the robots that a format does not suit, or that were not planned for it."""
+    unsuited = [repr(robot.name) for robot in fleet if not _suits(name, robot)]
+    if unsuited:
         yield f"There is no {name} file for {', '.join(unsuited)}: it is for other vehicles."
-    for robot in compress(fleet, served) if (autopilot := FORMATS[name].autopilot) else ():
+    autopilot = FORMATS[name].autopilot
+    if autopilot is None:
+        return
+    for robot in compress(fleet, served):
         if has_no_margin(robot, clearance_m):
             yield "With no --vehicle, the missions have no margin and no geofence: a real machine will stray."
         elif robot.vehicle == "multirotor" and robot.autopilot not in (None, autopilot):

@@ -17,18 +17,20 @@ _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
 def rings(polygon: BaseGeometry) -> list[np.ndarray]:
-    """A polygon's closed rings, the outer one first."""
+    """Return a polygon's closed rings, the outer one first."""
     return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygon)]
 
 
 def feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> str:
+    """Return the text of one feature, whose geometry is of the type `kind`."""
     geometry = {"type": kind, "coordinates": coordinates}
     return _encode({"type": "Feature", "properties": properties, "geometry": geometry})
 
 
 def polygon_coordinates(shape: BaseGeometry) -> list[Any]:
-    """Each polygon's rings as nested lists, taken from shapely in one call: a city has thousands."""
-    if not len(parts := polygons(shape)):
+    """Return each polygon's rings as nested lists. A city has thousands, so shapely is called only once."""
+    parts = polygons(shape)
+    if not len(parts):
         return []
     _, points, (ring_ends, part_ends) = shapely.to_ragged_array(parts)
     rows = np.round(points, DECIMALS).tolist()
@@ -37,6 +39,7 @@ def polygon_coordinates(shape: BaseGeometry) -> list[Any]:
 
 
 def area_feature(shape: BaseGeometry, properties: dict[str, Any]) -> str:
+    """Return the text of a Polygon feature, or of a MultiPolygon unless the shape is one piece."""
     parts = polygon_coordinates(shape)
     if len(parts) == 1:
         return feature("Polygon", parts[0], properties)
@@ -44,6 +47,7 @@ def area_feature(shape: BaseGeometry, properties: dict[str, Any]) -> str:
 
 
 def leg_features(route: Route) -> list[str]:
+    """Return a feature for each leg of a route. Properties with their usual values are left out."""
     features = []
     for sortie, seq, leg in route.numbered_legs():
         properties: dict[str, Any] = {"robot": route.robot.name}
@@ -63,7 +67,7 @@ def leg_features(route: Route) -> list[str]:
 
 
 def collection(features: Iterable[str], *, local: bool) -> bytes:
-    """One feature a line, so that two plans can be compared with `diff`."""
+    """Return a FeatureCollection with one feature a line, so that plans can be compared with `diff`."""
     units = '"units":"local metres",' if local else ""
     body = ",\n".join(features)
     return f'{{"type":"FeatureCollection",{units}"features":[\n{body}\n]}}\n'.encode()

@@ -2,7 +2,7 @@
 
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyproj
@@ -17,37 +17,49 @@ from pipeline.io.missions.rounded import Files, RoundedPlan
 
 _SHAPEFILE_COLUMNS = {"heading_deg": "heading"}
 
-Layer = tuple[str, list[Any], list[dict[str, Any]]]
-"""The geometry type, the geometries and their attributes."""
+_WGS84 = 4326
+
+
+class Layer(NamedTuple):
+    geometry_type: str
+    shapes: list[Any]
+    rows: list[dict[str, Any]]
+    """The attributes of each shape."""
 
 
 def write_gis(rounded: RoundedPlan, notes: list[str], *, shapefile: bool) -> Files:
+    """Return the plan's layers as shapefiles or as one GeoPackage, by way of a temporary folder."""
     import pyogrio.errors
-    import pyogrio.raw
 
     crs = _target_crs(rounded)
     try:
         with tempfile.TemporaryDirectory() as scratch, repeatably():
             folder = Path(scratch)
-            for name, (kind, shapes, rows) in _layers(rounded).items():
-                if not rows:
-                    continue
-                pyogrio.raw.write(
-                    folder / (f"{name}.shp" if shapefile else "plan.gpkg"),
-                    shapely.to_wkb(_projected(np.array(shapes, object), crs)),
-                    [_column([row[key] for row in rows]) for key in rows[0]],
-                    [_SHAPEFILE_COLUMNS.get(key, key) if shapefile else key for key in rows[0]],
-                    layer=name,
-                    geometry_type=kind,
-                    promote_to_multi=kind.startswith("Multi"),
-                    crs=crs and crs.to_wkt(),
-                    encoding="UTF-8",
-                    layer_options={"DBF_DATE_LAST_UPDATE": DATE} if shapefile else None,
-                )
+            for name, layer in _layers(rounded).items():
+                if layer.rows:
+                    _write_layer(folder, name, layer, crs, shapefile=shapefile)
             prefix = "shapefile/" if shapefile else ""
             return {prefix + path.name: path.read_bytes() for path in sorted(folder.iterdir())}
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise InputError(f"Could not build the file in the temporary folder: {error}") from error
+
+
+def _write_layer(folder: Path, name: str, layer: Layer, crs: pyproj.CRS | None, *, shapefile: bool) -> None:
+    import pyogrio.raw
+
+    keys = list(layer.rows[0])
+    pyogrio.raw.write(
+        folder / (f"{name}.shp" if shapefile else "plan.gpkg"),
+        shapely.to_wkb(_projected(np.array(layer.shapes, object), crs)),
+        [_column([row[key] for row in layer.rows]) for key in keys],
+        [_SHAPEFILE_COLUMNS.get(key, key) for key in keys] if shapefile else keys,
+        layer=name,
+        geometry_type=layer.geometry_type,
+        promote_to_multi=layer.geometry_type.startswith("Multi"),
+        crs=None if crs is None else crs.to_wkt(),
+        encoding="UTF-8",
+        layer_options={"DBF_DATE_LAST_UPDATE": DATE} if shapefile else None,
+    )
 
 
 def _column(values: list[Any]) -> np.ndarray:
@@ -55,14 +67,19 @@ def _column(values: list[Any]) -> np.ndarray:
 
 
 def _target_crs(rounded: RoundedPlan) -> pyproj.CRS | None:
-    asked, frame = rounded.settings.export_crs, rounded.plan.site.frame
+    """Return the CRS that `export_crs` asks for, or None for a site in local metres."""
+    asked = rounded.settings.export_crs
+    frame = rounded.plan.site.frame
     as_input = asked is not None and asked.lower() == "input"
     if frame.crs is None:
         if asked is None or as_input:
             return None
         raise InexpressibleError(f"A site in local metres has no place in {asked}.", "Give an `origin`.")
     try:
-        crs = pyproj.CRS((frame.source_crs or frame.crs) if as_input else asked or 4326).to_2d()
+        if as_input:
+            crs = pyproj.CRS(frame.source_crs or frame.crs).to_2d()
+        else:
+            crs = pyproj.CRS(asked or _WGS84).to_2d()
     except pyproj.exceptions.CRSError:
         crs = None
     if crs is None or not (crs.is_geographic or crs.is_projected):
@@ -73,9 +90,10 @@ def _target_crs(rounded: RoundedPlan) -> pyproj.CRS | None:
 
 
 def _projected(shapes: np.ndarray, crs: pyproj.CRS | None) -> np.ndarray:
-    if crs is None or crs.equals(4326, ignore_axis_order=True):
+    """Return shapes in file coordinates as valid shapes in `crs`."""
+    if crs is None or crs.equals(_WGS84, ignore_axis_order=True):
         return shapes
-    transformer = pyproj.Transformer.from_crs(4326, crs, always_xy=True)
+    transformer = pyproj.Transformer.from_crs(_WGS84, crs, always_xy=True)
     moved = shapely.transform(shapes, lambda points: reproject(transformer, points))
     if not np.isfinite(shapely.get_coordinates(moved)).all():
         raise InexpressibleError(f"The site lies outside {crs.name}.", "Give another `export_crs`.")
@@ -85,18 +103,13 @@ def _projected(shapes: np.ndarray, crs: pyproj.CRS | None) -> np.ndarray:
 
 
 def _layers(rounded: RoundedPlan) -> dict[str, Layer]:
-    lines, legs = [], []
-    for route in rounded.in_files.routes:
-        for sortie, seq, leg in route.numbered_legs():
-            lines.append(shapely.LineString(leg.points))
-            legs.append({"robot": route.robot.name, "sortie": sortie, "seq": seq, "kind": leg.kind})
-            legs[-1] |= {"wait_s": float(leg.wait_s), "backwards": leg.backwards}
-            legs[-1]["top_m"] = float(leg.heights(route.robot).max())
-    regions = [region_properties(rounded, index) for index in range(len(rounded.in_files.regions))]
-    layers: dict[str, Layer] = {
-        "regions": ("MultiPolygon", list(rounded.in_files.regions), regions),
-        "paths": ("LineString", lines, legs),
-        "starts": ("Point", list(shapely.points(rounded.starts)), [{"role": "start"}] * len(rounded.starts)),
+    regions = list(rounded.in_files.regions)
+    region_rows = [region_properties(rounded, index) for index in range(len(regions))]
+    starts = list(shapely.points(rounded.starts))
+    layers = {
+        "regions": Layer("MultiPolygon", regions, region_rows),
+        "paths": _paths_layer(rounded),
+        "starts": Layer("Point", starts, [{"role": "start"}] * len(starts)),
     }
     areas = {
         "area": rounded.outline,
@@ -106,5 +119,24 @@ def _layers(rounded: RoundedPlan) -> dict[str, Layer]:
     }
     for name, shape in areas.items():
         parts = list(polygons(shape))
-        layers[name] = ("MultiPolygon", parts, [{"role": name.removesuffix("s")}] * len(parts))
+        layers[name] = Layer("MultiPolygon", parts, [{"role": name.removesuffix("s")}] * len(parts))
     return layers
+
+
+def _paths_layer(rounded: RoundedPlan) -> Layer:
+    lines = []
+    rows = []
+    for route in rounded.in_files.routes:
+        for sortie, seq, leg in route.numbered_legs():
+            lines.append(shapely.LineString(leg.points))
+            row = {
+                "robot": route.robot.name,
+                "sortie": sortie,
+                "seq": seq,
+                "kind": leg.kind,
+                "wait_s": float(leg.wait_s),
+                "backwards": leg.backwards,
+                "top_m": float(leg.heights(route.robot).max()),
+            }
+            rows.append(row)
+    return Layer("LineString", lines, rows)

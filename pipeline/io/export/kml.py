@@ -10,11 +10,13 @@ from pipeline.geometry.shapes import polygons
 from pipeline.io.export.geojson import rings
 from pipeline.io.files.markup import element, fixed, xml_bytes
 from pipeline.io.missions.rounded import Files, RoundedPlan
+from pipeline.vehicle.route import Route
 
 KML_NAMESPACE = "http://www.opengis.net/kml/2.2"
 
 
 def write_kml(rounded: RoundedPlan, notes: list[str]) -> Files:
+    """Return `plan.kml`, with the obstacles, the starts and a folder for each robot."""
     root = Element("kml", xmlns=KML_NAMESPACE)
     document = element(root, "Document")
     element(document, "name", rounded.plan.site.name)
@@ -25,22 +27,25 @@ def write_kml(rounded: RoundedPlan, notes: list[str]) -> Files:
     _area(document, "Obstacles", "obstacle", rounded.obstacles)
     for start in rounded.starts:
         _coordinates(element(_placemark(document, "Start"), "Point"), start[None])
-    for index, (route, region) in enumerate(
-        zip(rounded.in_files.routes, rounded.in_files.regions, strict=True)
-    ):
-        folder = element(document, "Folder")
-        element(folder, "name", route.robot.name)
-        _area(folder, "Region", f"link-{index}", region)
-        for seq, leg in enumerate(route.legs(), 1):
-            style = f"{'work' if leg.kind == 'work' else 'link'}-{index}"
-            # KML has no height above take-off, so legs are drawn on the ground.
-            line = element(_placemark(folder, f"{seq} {leg.kind}", style), "LineString")
-            element(line, "tessellate", 1)
-            _coordinates(line, leg.points)
+    for index, route in enumerate(rounded.in_files.routes):
+        _robot_folder(document, index, route, rounded.in_files.regions[index])
     return {"plan.kml": xml_bytes(root)}
 
 
+def _robot_folder(document: Element, index: int, route: Route, region: BaseGeometry) -> None:
+    folder = element(document, "Folder")
+    element(folder, "name", route.robot.name)
+    _area(folder, "Region", f"link-{index}", region)
+    for seq, leg in enumerate(route.legs(), 1):
+        style = f"work-{index}" if leg.kind == "work" else f"link-{index}"
+        # KML has no height above take-off, so legs are drawn on the ground.
+        line = element(_placemark(folder, f"{seq} {leg.kind}", style), "LineString")
+        element(line, "tessellate", 1)
+        _coordinates(line, leg.points)
+
+
 def _style(document: Element, name: str, rgb: str, *, width: int, fill: str) -> None:
+    """Add a style in the colour `#rrggbb`. `fill` is the opacity of its areas, as two hexadecimal digits."""
     bgr = rgb[5:7] + rgb[3:5] + rgb[1:3]
     style = element(document, "Style", id=name)
     line = element(style, "LineStyle")

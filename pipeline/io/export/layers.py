@@ -17,6 +17,7 @@ from pipeline.vehicle.route import Route
 
 
 def region_properties(rounded: RoundedPlan, robot: int) -> dict[str, Any]:
+    """Return the figures of one robot's region, as the layers and the summary list them."""
     region = rounded.plan.regions[robot]
     return {
         "robot": region.robot.name,
@@ -29,18 +30,31 @@ def region_properties(rounded: RoundedPlan, robot: int) -> dict[str, Any]:
 
 
 def move_properties(rounded: RoundedPlan, route: Route) -> list[dict[str, Any]]:
+    """Return the figures of each move, in which the operator takes a robot to another place."""
+    if not route.moves:
+        return []
     cost = CostModel(route.robot, rounded.plan.site.cost)
-    ends_s = [0.0, *(timed.end_s for timed in cost.schedules(route))] if route.moves else []
-    return [
-        {
+    sortie_ends_s = [0.0, *(timed.end_s for timed in cost.schedules(route))]
+    moves = []
+    for move in route.moves:
+        origin, destination = rounded.coordinates.points(np.array(move[1:])).tolist()
+        properties = {
             "after_sortie": move.before,
-            "begin_s": round(ends_s[move.before], 2),
+            "begin_s": round(sortie_ends_s[move.before], 2),
             "time_s": round(cost.move_s(move), 2),
             "length_m": round(move.length_m, 2),
-            **dict(zip(("from", "to"), rounded.coordinates.points(np.array(move[1:])).tolist(), strict=True)),
+            "from": origin,
+            "to": destination,
         }
-        for move in route.moves
-    ]
+        moves.append(properties)
+    return moves
+
+
+def _move_features(rounded: RoundedPlan) -> Iterator[str]:
+    for route in rounded.plan.routes:
+        for move in move_properties(rounded, route):
+            ends = [move.pop("from"), move.pop("to")]
+            yield feature("LineString", ends, {"robot": route.robot.name} | move)
 
 
 def _site_features(rounded: RoundedPlan) -> Iterator[str]:
@@ -48,13 +62,14 @@ def _site_features(rounded: RoundedPlan) -> Iterator[str]:
         for part in polygon_coordinates(rounded.coordinates.shape(polygonal(shapes))):
             yield feature("Polygon", part, {"role": role})
         for line in lines(shapes):
-            yield feature(
-                "LineString", rounded.coordinates.points(np.array(line.coords)).tolist(), {"role": role}
-            )
-    yield from (feature("Point", start, {"role": "start"}) for start in rounded.starts.tolist())
+            points = rounded.coordinates.points(np.array(line.coords))
+            yield feature("LineString", points.tolist(), {"role": role})
+    for start in rounded.starts.tolist():
+        yield feature("Point", start, {"role": "start"})
 
 
 def geojson_files(rounded: RoundedPlan) -> Files:
+    """Return the GeoJSON files of the plan itself, for the whole fleet and for each robot."""
     regions = [
         area_feature(shape, region_properties(rounded, i)) for i, shape in enumerate(rounded.in_files.regions)
     ]
@@ -62,30 +77,30 @@ def geojson_files(rounded: RoundedPlan) -> Files:
     layers = {
         "regions.geojson": regions,
         "paths.geojson": [leg for path in paths for leg in path],
-        "site.geojson": [*_site_features(rounded)],
+        "site.geojson": list(_site_features(rounded)),
     }
-    for route in rounded.plan.routes:
-        for move in move_properties(rounded, route):
-            line = feature(
-                "LineString", [move.pop("from"), move.pop("to")], {"robot": route.robot.name} | move
-            )
-            layers.setdefault("moves.geojson", []).append(line)
+    moves = list(_move_features(rounded))
+    if moves:
+        layers["moves.geojson"] = moves
     for stem, region, path in zip(rounded.stems, regions, paths, strict=True):
         layers[f"robots/{stem}/region.geojson"] = [region]
         layers[f"robots/{stem}/path.geojson"] = path
     files = {name: collection(features, local=rounded.coordinates.local) for name, features in layers.items()}
-    files |= _ground("unreachable", rounded.in_files.unreachable, rounded.plan.unreachable, rounded)
-    return files | _ground("done", rounded.in_files.done, rounded.plan.done, rounded)
-
-
-def verdict_files(rounded: RoundedPlan, verdict: Verdict) -> Files:
-    files: Files = {}
-    for name, shape in (("missed", verdict.missed), ("clearance", verdict.in_clearance)):
-        files |= _ground(name, rounded.coordinates.shape(shape, CRUMB_M2), shape, rounded)
+    files |= _area_file("unreachable", rounded.in_files.unreachable, rounded.plan.unreachable, rounded)
+    files |= _area_file("done", rounded.in_files.done, rounded.plan.done, rounded)
     return files
 
 
-def _ground(name: str, shape: BaseGeometry, in_metres: BaseGeometry, rounded: RoundedPlan) -> Files:
+def verdict_files(rounded: RoundedPlan, verdict: Verdict) -> Files:
+    """Return the GeoJSON files of the ground that the check found missed, or lost to the clearance."""
+    files: Files = {}
+    for name, shape in (("missed", verdict.missed), ("clearance", verdict.in_clearance)):
+        files |= _area_file(name, rounded.coordinates.shape(shape, CRUMB_M2), shape, rounded)
+    return files
+
+
+def _area_file(name: str, shape: BaseGeometry, in_metres: BaseGeometry, rounded: RoundedPlan) -> Files:
+    """Return a file that holds one shape and its area, or no file if the shape is empty."""
     if shape.is_empty:
         return {}
     features = [area_feature(shape, {"area_m2": round(in_metres.area, 2)})]
@@ -93,7 +108,7 @@ def _ground(name: str, shape: BaseGeometry, in_metres: BaseGeometry, rounded: Ro
 
 
 def faults_geojson(rounded: RoundedPlan, verdict: Verdict) -> bytes:
-    """Where each promise fails, to lay over the plan in a GIS."""
+    """Return the places where each promise fails, to lay over the plan in a GIS."""
     features = []
     for fault in verdict.faults:
         if not fault.geometry.is_empty:

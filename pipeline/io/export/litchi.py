@@ -7,14 +7,19 @@ from pipeline.io.files.markup import fixed
 from pipeline.io.missions.dji_limits import dji_limit, dji_missions
 from pipeline.io.missions.missions import headings_rad
 from pipeline.io.missions.rounded import Files, RoundedPlan
-from pipeline.model.missions import Mission
+from pipeline.model.missions import Mission, Waypoint
 from pipeline.settings.keys import MissionParams
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.waypoints import FileLimit
 
 MAX_WAYPOINTS = 99
 ACTIONS = 15
+"""How many actions each waypoint has room for."""
 LONGEST_WAIT_MS = 32_000
+"""The longest wait of one action."""
+WAIT_ACTION = 0
+_NO_ACTION = -1
+_NO_INTERVAL = -1
 _HEADER = [
     *("latitude", "longitude", "altitude(m)", "heading(deg)", "curvesize(m)", "rotationdir"),
     *("gimbalmode", "gimbalpitchangle"),
@@ -29,36 +34,58 @@ def litchi_limit(settings: MissionParams, robot: Robot) -> FileLimit:
 
 
 def write_litchi(rounded: RoundedPlan, notes: list[str]) -> Files:
+    """Return a CSV file for each mission, with a row for each waypoint."""
     files = {}
     for mission in dji_missions(rounded, notes):
-        camera = mission.tool.kind == "camera"
         rows = [",".join(_HEADER)]
-        for point, heading in zip(mission.waypoints, _arrivals_rad(mission, rounded), strict=True):
-            row = [
-                *map(fixed, point.position[::-1]),
-                fixed(point.height_m, 2),
-                fixed(round(90 - math.degrees(heading), 1) % 360, 1),
-                *(0, 0),
-                *((2, round(mission.robot.gimbal_pitch_deg)) if camera else (0, 0)),
-                *_wait_actions(point.wait_s),
-                *(0, fixed(point.speed_m_s, 2), 0, 0, 0, 0, -1),
-                fixed(mission.robot.trigger_distance_m or 0, 1) if camera and point.working else -1,
-            ]
-            rows.append(",".join(map(str, row)))
+        for waypoint, heading_rad in zip(mission.waypoints, _arrivals_rad(mission, rounded), strict=True):
+            rows.append(_row(mission, waypoint, heading_rad))
         files[f"{mission.path}-litchi.csv"] = "\n".join([*rows, ""]).encode()
     return files
 
 
+def _row(mission: Mission, waypoint: Waypoint, heading_rad: float) -> str:
+    lon, lat = waypoint.position
+    bearing_deg = round(90 - math.degrees(heading_rad), 1) % 360
+    has_camera = mission.tool.kind == "camera"
+    gimbal = (2, round(mission.robot.gimbal_pitch_deg)) if has_camera else (0, 0)
+    photo_distance = str(_NO_INTERVAL)
+    if has_camera and waypoint.working:
+        photo_distance = fixed(mission.robot.trigger_distance_m or 0, 1)
+    # The groups are those of `_HEADER`.
+    values = [
+        *(fixed(lat), fixed(lon), fixed(waypoint.height_m, 2), fixed(bearing_deg, 1), 0, 0),
+        *gimbal,
+        *_wait_actions(waypoint.wait_s),
+        *(0, fixed(waypoint.speed_m_s, 2), 0, 0, 0, 0),
+        *(_NO_INTERVAL, photo_distance),
+    ]
+    return ",".join(map(str, values))
+
+
 def _arrivals_rad(mission: Mission, rounded: RoundedPlan) -> list[float]:
-    """Litchi turns to a waypoint's heading on the way there, so both ends of a lane get the lane's."""
-    leaving, points = headings_rad(mission, rounded), mission.waypoints
-    after_work = [False, *(point.working for point in points[:-1])]
-    return [leaving[index - worked] for index, worked in enumerate(after_work)]
+    """Return the heading to write for each waypoint.
+
+    Litchi turns to a waypoint's heading on the way there, so both ends of a lane get the lane's.
+    """
+    leaving = headings_rad(mission, rounded)
+    arriving = list(leaving)
+    for index, waypoint in enumerate(mission.waypoints[:-1]):
+        if waypoint.working:
+            arriving[index + 1] = leaving[index]
+    return arriving
 
 
 def _wait_actions(wait_s: float) -> list[int]:
-    wait_ms = math.ceil(wait_s * 1000)
-    if wait_ms > ACTIONS * LONGEST_WAIT_MS:
+    """Return the type and the parameter of all of a waypoint's actions. A long wait takes several."""
+    left_ms = math.ceil(wait_s * 1000)
+    if left_ms > ACTIONS * LONGEST_WAIT_MS:
         raise InexpressibleError(f"A wait of {wait_s:.0f} s is over the 480 s that a waypoint can hold.")
-    left_ms = (wait_ms - number * LONGEST_WAIT_MS for number in range(ACTIONS))
-    return [value for ms in left_ms for value in ((0, min(ms, LONGEST_WAIT_MS)) if ms > 0 else (-1, 0))]
+    values = []
+    for _ in range(ACTIONS):
+        if left_ms > 0:
+            values += [WAIT_ACTION, min(left_ms, LONGEST_WAIT_MS)]
+        else:
+            values += [_NO_ACTION, 0]
+        left_ms -= LONGEST_WAIT_MS
+    return values

@@ -21,6 +21,7 @@ PATH_STEP_M = 0.25
 
 
 def _missions(rounded: RoundedPlan, notes: list[str], step_m: float) -> Iterator[Mission]:
+    """Yield the missions with no step over `step_m`. Warn of their waits, which Nav2's files cannot hold."""
     for sortie in rounded.missions:
         if any(point.wait_s for point in sortie.waypoints):
             waits = (
@@ -35,33 +36,51 @@ def _missions(rounded: RoundedPlan, notes: list[str], step_m: float) -> Iterator
 
 
 def write_nav2(rounded: RoundedPlan, notes: list[str]) -> Files:
-    local, limit = rounded.coordinates.local, rounded.settings.max_waypoints
+    """Return a YAML list of waypoints for each mission, in degrees or in a local site's metres."""
     files = {}
     for sortie in _missions(rounded, notes, NAV2_STEP_M):
-        for mission in split(sortie, limit, notes) if limit else [sortie]:
-            rows = ["frame_id: map", "waypoints:"] if local else ["waypoints:"]
-            for point, yaw in zip(mission.waypoints, headings_rad(mission, rounded), strict=True):
-                x, y = map(fixed, point.position)
-                place = f"x: {x}, y: {y}" if local else f"latitude: {y}, longitude: {x}"
-                rows.append(f"- {{{place}, yaw: {fixed(yaw, 5)}, work: {str(point.working).lower()}}}")
-            files[f"{mission.path}-nav2.yaml"] = "\n".join([*rows, ""]).encode()
+        for mission in split(sortie, rounded.settings.max_waypoints, notes):
+            files[f"{mission.path}-nav2.yaml"] = _waypoints_yaml(mission, rounded)
     return files
+
+
+def _waypoints_yaml(mission: Mission, rounded: RoundedPlan) -> bytes:
+    local = rounded.coordinates.local
+    rows = ["frame_id: map", "waypoints:"] if local else ["waypoints:"]
+    for waypoint, yaw_rad in zip(mission.waypoints, headings_rad(mission, rounded), strict=True):
+        x, y = map(fixed, waypoint.position)
+        place = f"x: {x}, y: {y}" if local else f"latitude: {y}, longitude: {x}"
+        rows.append(f"- {{{place}, yaw: {fixed(yaw_rad, 5)}, work: {str(waypoint.working).lower()}}}")
+    return "\n".join([*rows, ""]).encode()
 
 
 def write_nav2_path(rounded: RoundedPlan, notes: list[str]) -> Files:
-    """A goal for `FollowPath`, in metres. Its curves are the plan's own, not a mission's chords."""
+    """Return each mission as a goal for `FollowPath`, in metres, along the plan's curves and not chords."""
     files = {}
     curved = tuple(replace(mission, waypoints=_along_curves(mission)) for mission in rounded.missions)
     for mission in _missions(replace(rounded, missions=curved), notes, PATH_STEP_M):
-        rows, yaw = [*_datum(rounded), "path:", "  header: {frame_id: map}", "  poses:"], 0.0
-        for point, after in zip(mission.waypoints, [*mission.waypoints[1:], None], strict=True):
-            (x, y), ahead = point.point, after.point if after else point.point
-            yaw = math.atan2(ahead[1] - y, ahead[0] - x) + math.pi * point.backwards if after else yaw
-            place = f"position: {{x: {fixed(x, 3)}, y: {fixed(y, 3)}}}"
-            facing = f"orientation: {{z: {fixed(math.sin(yaw / 2), 5)}, w: {fixed(math.cos(yaw / 2), 5)}}}"
-            rows.append(f"  - {{header: {{frame_id: map}}, pose: {{{place}, {facing}}}}}")
+        rows = [*_datum(rounded), "path:", "  header: {frame_id: map}", "  poses:"]
+        yaw_rad = 0.0
+        for waypoint, after in zip(mission.waypoints, [*mission.waypoints[1:], None], strict=True):
+            # The last pose keeps the yaw of the one before it.
+            if after is not None:
+                yaw_rad = _yaw_rad(waypoint, after)
+            rows.append(_pose_row(waypoint, yaw_rad))
         files[f"{mission.path}-nav2-path.yaml"] = "\n".join([*rows, ""]).encode()
     return files
+
+
+def _yaw_rad(waypoint: Waypoint, after: Waypoint) -> float:
+    """Return where the machine faces between two waypoints, anticlockwise from the frame's east."""
+    travel_rad = math.atan2(after.point[1] - waypoint.point[1], after.point[0] - waypoint.point[0])
+    return travel_rad + (math.pi if waypoint.backwards else 0.0)
+
+
+def _pose_row(waypoint: Waypoint, yaw_rad: float) -> str:
+    x, y = waypoint.point
+    place = f"position: {{x: {fixed(x, 3)}, y: {fixed(y, 3)}}}"
+    facing = f"orientation: {{z: {fixed(math.sin(yaw_rad / 2), 5)}, w: {fixed(math.cos(yaw_rad / 2), 5)}}}"
+    return f"  - {{header: {{frame_id: map}}, pose: {{{place}, {facing}}}}}"
 
 
 def _along_curves(mission: Mission) -> list[Waypoint]:
@@ -74,6 +93,7 @@ def _along_curves(mission: Mission) -> list[Waypoint]:
 
 
 def _datum(rounded: RoundedPlan) -> list[str]:
+    """Return the comment that says where the metres count from. A local site has none."""
     if rounded.coordinates.local:
         return []
     lon, lat = map(fixed, rounded.coordinates.centre)
@@ -81,7 +101,7 @@ def _datum(rounded: RoundedPlan) -> list[str]:
 
 
 def write_opennav(rounded: RoundedPlan, notes: list[str]) -> Files:
-    """One goal for each piece of a region, in metres: its axes are float32, too coarse for degrees."""
+    """Return a goal for each piece of a region. It is in metres, as float32 is too coarse for degrees."""
     head = [*_datum(rounded), "frame_id: map", "polygons:"]
     files = {}
     for index, region in enumerate(rounded.plan.regions):

@@ -6,6 +6,7 @@ from pipeline.io.missions.rounded import Files, RoundedPlan
 
 
 def write_waypoints(rounded: RoundedPlan, notes: list[str]) -> Files:
+    """Return a file for each mission, with a row for each MAVLink item."""
     files = {}
     for mission, items in mavlink_missions(rounded, notes, "ardupilot"):
         lon, lat = mission.waypoints[0].position
@@ -14,6 +15,7 @@ def write_waypoints(rounded: RoundedPlan, notes: list[str]) -> Files:
         rows = ["QGC WPL 110"]
         for index, item in enumerate([home, *items]):
             params = "\t".join([fixed(value) if value else "0" for value in item.params])
-            rows.append(f"{index}\t{int(index == 0)}\t{item.frame}\t{item.command:d}\t{params}\t1")
+            current = 1 if index == 0 else 0
+            rows.append(f"{index}\t{current}\t{item.frame}\t{item.command:d}\t{params}\t1")
         files[f"{mission.path}.waypoints"] = "\n".join([*rows, ""]).encode()
     return files

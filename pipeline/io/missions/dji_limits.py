@@ -1,4 +1,9 @@
-"""Fit waypoints to DJI aircraft, which refuse steps that are very short or very long."""
+"""Fit waypoints to DJI aircraft, which refuse steps that are very short or very long.
+
+A long step is divided evenly. The two ends of a short step are merged into one waypoint. That lies at one
+of the two if the path stays clear of the obstacles, and otherwise at the nearest of some places round their
+middle.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,14 +26,19 @@ from pipeline.vehicle.waypoints import FileLimit
 SHORTEST_STEP_M = 0.65
 LONGEST_STEP_M = 1990.0
 TOP_SPEED_M_S = 15.0
-HEIGHTS_M = (-200.0, 500.0)
+LOWEST_M = -200.0
+HIGHEST_M = 500.0
 SPARE_CLEARANCE_M = 0.015
+"""What a merged waypoint keeps from obstacles beyond the job's clearance."""
 _KEPT_SHARE = 0.9
+"""A path that is already within the clearance keeps this share of its distance when it is merged."""
 _ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 _NUDGES_M = np.vstack([r * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]) for r in (0.1, 0.3, 0.7, 1.2)])
+"""Where to try a merged waypoint, from the middle of the two that it replaces. The nearest come first."""
 
 
 def dji_limit(settings: MissionParams, most: int) -> FileLimit:
+    """Return what one file holds: `most` waypoints, or fewer if the job says so."""
     return FileLimit(min(settings.max_waypoints or most, most), step_m=LONGEST_STEP_M)
 
 
@@ -53,11 +63,11 @@ def check_dji(settings: MissionParams, robot: Robot) -> None:
 
 
 def dji_missions(rounded: RoundedPlan, notes: list[str]) -> Iterator[Mission]:
-    """The missions of a plan, within what a DJI aircraft flies."""
+    """Yield the missions of a plan, fitted to what a DJI aircraft flies."""
     bounds = Bounds(rounded.plan.site, rounded.plan.job.clearance + SLACK_M + SPARE_CLEARANCE_M)
     for mission in rounded.missions:
         check_dji(rounded.settings, mission.robot)
-        if not all(HEIGHTS_M[0] <= each.height_m <= HEIGHTS_M[1] for each in mission.waypoints):
+        if not all(LOWEST_M <= each.height_m <= HIGHEST_M for each in mission.waypoints):
             raise InexpressibleError(
                 f"{mission.robot.name!r} flies over 500 m above take-off, or 200 m below.", "Move the start."
             )
@@ -73,12 +83,14 @@ def _moved(waypoint: Waypoint, point: np.ndarray, rounded: RoundedPlan) -> Waypo
 
 def _merge_close(mission: Mission, bounds: Bounds, rounded: RoundedPlan, notes: list[str]) -> list[Waypoint]:
     """Replace two points that are too close by one, placed so that the path stays as clear as it was."""
-    points, kept = mission.waypoints, mission.waypoints[:1]
+    points = mission.waypoints
+    kept = points[:1]
     for b, after in zip(points[1:], [*points[2:], None], strict=True):
         # Merging at the very end can leave the last step too short in turn.
         while kept and distance_m(kept[-1], b) < SHORTEST_STEP_M:
             a = kept.pop()
-            place = _merged_place(kept[-1] if kept else None, a, b, after, bounds, rounded.plan.site)
+            before = kept[-1] if kept else None
+            place = _merged_place(before, a, b, after, bounds, rounded.plan.site)
             if place is None:
                 x, y = b.position
                 raise InexpressibleError(
@@ -86,9 +98,8 @@ def _merge_close(mission: Mission, bounds: Bounds, rounded: RoundedPlan, notes: 
                     "room to part them.",
                     "Plan with more `clearance`.",
                 )
-            b = _moved(
-                b._replace(height_m=max(a.height_m, b.height_m), wait_s=a.wait_s + b.wait_s), place, rounded
-            )
+            merged = b._replace(height_m=max(a.height_m, b.height_m), wait_s=a.wait_s + b.wait_s)
+            b = _moved(merged, place, rounded)
             notes.append("Waypoints under 0.6 m apart were merged, clear of the obstacles.")
         kept.append(b)
     if len(kept) < 2:
@@ -101,19 +112,29 @@ def _merge_close(mission: Mission, bounds: Bounds, rounded: RoundedPlan, notes: 
 def _merged_place(
     before: Waypoint | None, a: Waypoint, b: Waypoint, after: Waypoint | None, bounds: Bounds, site: Site
 ) -> np.ndarray | None:
-    # Take-off and landing stay where they are if they can; so does the end of a lane.
-    first, second = (a, b) if before is None or (after is not None and not b.working) else (b, a)
+    """Return the best place for one waypoint that replaces `a` and `b`, or None if no place is clear."""
+    # Take-off and landing stay where they are if they can, and so does the end of a lane.
+    prefers_a = before is None or (after is not None and not b.working)
+    own_places = [a.point, b.point] if prefers_a else [b.point, a.point]
     middle = (np.array(a.point) + b.point) / 2
-    places = np.vstack([first.point, second.point, middle + _NUDGES_M])
-    head, tail = ([end.point] if end else [] for end in (before, after))
+    places = np.vstack([*own_places, middle + _NUDGES_M])
+
+    head = [before.point] if before else []
+    tail = [after.point] if after else []
+    old_path = shapely.linestrings([[*head, a.point, b.point, *tail]])
     paths = shapely.linestrings([[*head, place, place, *tail] for place in places])
-    good, was = ~bounds.hit(paths), shapely.linestrings([[*head, a.point, b.point, *tail]])
-    if not good.any() and bounds.hit(was)[0]:  # by a start within the clearance
-        good = ~Bounds(site, _KEPT_SHARE * site.barred.distance(was[0]) + SLACK_M).hit(paths)
-    if not bounds.leave(was)[0]:
+    good = ~bounds.hit(paths)
+    if not good.any() and bounds.hit(old_path)[0]:
+        # The path passes a start that lies within the clearance.
+        kept_m = _KEPT_SHARE * site.barred.distance(old_path[0]) + SLACK_M
+        good = ~Bounds(site, kept_m).hit(paths)
+    if not bounds.leave(old_path)[0]:
         good &= ~bounds.leave(paths)
+
     if before is not None and after is not None:
         rise_m = max(a.height_m, b.height_m) - before.height_m
-        roomy = good & (np.hypot(np.hypot(*(places - before.point).T), rise_m) >= SHORTEST_STEP_M)
-        good = roomy if roomy.any() else good
+        step_m = np.hypot(np.hypot(*(places - before.point).T), rise_m)
+        far_enough = good & (step_m >= SHORTEST_STEP_M)
+        if far_enough.any():
+            good = far_enough
     return places[good.argmax()] if good.any() else None

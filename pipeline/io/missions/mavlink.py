@@ -1,4 +1,8 @@
-"""Missions as MAVLink items, for ArduPilot and PX4."""
+"""Missions as MAVLink items, for ArduPilot and PX4.
+
+A mission is its opening items, then each waypoint with the commands that take effect there, and then its
+closing items. The `.plan` and `.waypoints` formats both spell out this one list.
+"""
 
 import math
 from collections.abc import Iterator
@@ -17,8 +21,16 @@ from pipeline.vehicle.waypoints import FileLimit
 
 Autopilot = Literal["ardupilot", "px4"]
 MAX_ITEMS = {"ardupilot": 650, "px4": 500}
-NO_POSITION, ABOVE_HOME = 2, 3
+# MAVLink's frames.
+NO_POSITION = 2
+ABOVE_HOME = 3
+# MAVLink's types of speed.
+_AIRSPEED = 0
+_GROUND_SPEED = 1
 _TAKEOFF_PITCH_DEG = 15
+_LEAST_HEIGHT_M = 0.01
+"""ArduCopter takes a height of exactly 0 as "keep the present one"."""
+_ACTUATORS = 6
 _SAFE_ACTUATORS = 4
 """The values of the other two travel as integers, so they can neither be left alone nor take a fraction."""
 _TOOL_VALUES = {"relay": (0, 1, 0, 1), "servo": (500, 2500, 1000, 2000), "actuator": (-1, 1, -1, 1)}
@@ -54,6 +66,7 @@ class Item(NamedTuple):
 
 
 def mavlink_limit(settings: MissionParams, robot: Robot, autopilot: Autopilot) -> FileLimit:
+    """Return what one mission holds. Commands count as items, as waypoints do."""
     tool = tool_of(robot).kind != "none"
     return FileLimit(settings.max_waypoints or MAX_ITEMS[autopilot], commands=True, tool=tool)
 
@@ -61,10 +74,11 @@ def mavlink_limit(settings: MissionParams, robot: Robot, autopilot: Autopilot) -
 def mavlink_missions(
     rounded: RoundedPlan, notes: list[str], autopilot: Autopilot
 ) -> Iterator[tuple[Mission, list[Item]]]:
-    """Each file's mission and its items, less the home position."""
+    """Yield each file's mission and its items, less the home position."""
     settings = rounded.settings
     for sortie in rounded.missions:
-        robot, parts = sortie.robot, [sortie]
+        robot = sortie.robot
+        parts = [sortie]
         if not robot.flies:
             # Home takes the place of one item.
             limit = mavlink_limit(settings, robot, autopilot).items
@@ -122,57 +136,96 @@ def _actuator_note(robot: Robot) -> Notice:
 
 
 def _do(command: Command, *params: float | None) -> Item:
+    """Return an item that has no position. The parameters that are not given are 0."""
     return Item(command, NO_POSITION, (*params, *[0] * (7 - len(params))))
 
 
+def _delay(wait_s: float) -> Item:
+    return _do(Command.DELAY, math.ceil(wait_s), -1, -1, -1)
+
+
+def _no_yaw(autopilot: Autopilot) -> int | None:
+    """Return the yaw that asks for none. To PX4, 0 means north, and Mission Planner cannot read a null."""
+    return None if autopilot == "px4" else 0
+
+
+def _go(robot: Robot, autopilot: Autopilot, command: Command, to: Waypoint, *params: float) -> Item:
+    """Return an item that takes a robot to a waypoint. `params` are the command's first three."""
+    height_m: float = 0
+    if robot.flies and command != Command.LAND:
+        height_m = round(to.height_m, 3) or _LEAST_HEIGHT_M
+    lon, lat = to.position
+    return Item(command, ABOVE_HOME, (*params, _no_yaw(autopilot), lat, lon, height_m))
+
+
 def _items(mission: Mission, settings: MissionParams, autopilot: Autopilot) -> list[Item]:
-    robot, points = mission.robot, mission.waypoints
-    plane = not robot.can_stop
-    # To PX4 a yaw of 0 means north, and Mission Planner cannot read a null.
-    yaw = None if autopilot == "px4" else 0
+    """Return all of a mission's items."""
+    robot = mission.robot
+    end = mission.waypoints[-1]
+    items = _opening_items(mission, autopilot) + _path_items(mission, settings, autopilot)
+    # Never return-to-launch: it goes straight through obstacles. ArduPlane does so unless told to circle.
+    if mission.circle_m:
+        items.append(_go(robot, autopilot, Command.LOITER, end, 0, 0, mission.circle_m))
+    elif robot.flies:
+        items.append(_go(robot, autopilot, Command.LAND, end, 0, 0, 0))
+    elif items[-1].frame == NO_POSITION:
+        # A command runs only while a navigation item after it does.
+        items.append(_delay(1))
+    return items
 
-    def go(command: Command, to: Waypoint, *params: float) -> Item:
-        # ArduCopter takes a height of exactly 0 as "keep the present one".
-        height_m = (round(to.height_m, 3) or 0.01) if robot.flies and command != Command.LAND else 0
-        return Item(command, ABOVE_HOME, (*params, yaw, to.position[1], to.position[0], height_m))
 
-    # An aircraft that waits armed on the ground disarms, or if it is a plane, does not wait.
-    items = [_do(Command.DELAY, math.ceil(mission.delay_s), -1, -1, -1)] * bool(
-        mission.delay_s and not robot.flies
-    )
-    if robot.flies:
-        # PX4 takes a plane's course from this point, so it must lie ahead.
-        items.append(go(Command.TAKEOFF, points[plane], _TAKEOFF_PITCH_DEG * plane, 0, 0))
-        items += [_do(Command.GIMBAL, robot.gimbal_pitch_deg, 0, yaw, yaw)] * (mission.tool.kind == "camera")
+def _opening_items(mission: Mission, autopilot: Autopilot) -> list[Item]:
+    """Return a ground machine's wait before it sets off, or an aircraft's take-off and camera aim."""
+    robot = mission.robot
+    if not robot.flies:
+        return [_delay(mission.delay_s)] if mission.delay_s else []
+    # An aircraft gets no wait. Armed on the ground it disarms, or if it is an aeroplane, does not wait.
+    if robot.needs_runway:
+        # PX4 takes an aeroplane's course from this point, so it must lie ahead.
+        items = [_go(robot, autopilot, Command.TAKEOFF, mission.waypoints[1], _TAKEOFF_PITCH_DEG, 0, 0)]
+    else:
+        items = [_go(robot, autopilot, Command.TAKEOFF, mission.waypoints[0], 0, 0, 0)]
+    if mission.tool.kind == "camera":
+        yaw = _no_yaw(autopilot)
+        items.append(_do(Command.GIMBAL, robot.gimbal_pitch_deg, 0, yaw, yaw))
+    return items
+
+
+def _path_items(mission: Mission, settings: MissionParams, autopilot: Autopilot) -> list[Item]:
+    """Return each waypoint, followed by the changes of tool, direction and speed that take effect there."""
+    robot = mission.robot
     switch = tool_items(robot, autopilot)
-    speed_m_s, working, backwards = None, False, False
-    for index, point in enumerate(points):
-        last = index == len(points) - 1
-        if plane and point.wait_s:
+    speed_type = _AIRSPEED if robot.holds_airspeed else _GROUND_SPEED
+    accept_radius_m = settings.accept_radius or 0
+    items = []
+    working = False
+    backwards = False
+    speed_m_s = None
+    for index, point in enumerate(mission.waypoints):
+        is_last = index == len(mission.waypoints) - 1
+        if point.wait_s and not robot.can_stop:
             raise InexpressibleError(f"{robot.name!r} is a fixed-wing and cannot wait in the air.")
-        # A plane that has climbed out would have to circle back to pass over its launch point.
-        if not (plane and (index == 0 or (last and not mission.circle_m))):
-            items.append(go(Command.WAYPOINT, point, math.ceil(point.wait_s), settings.accept_radius or 0, 0))
+        # An aeroplane that has climbed out would have to circle back to pass over its launch point.
+        is_on_runway = robot.needs_runway and (index == 0 or (is_last and not mission.circle_m))
+        if not is_on_runway:
+            wait_s = math.ceil(point.wait_s)
+            items.append(_go(robot, autopilot, Command.WAYPOINT, point, wait_s, accept_radius_m, 0))
         # Autopilots may skip the later commands of a short step, so the tool goes first.
         if switch and point.working != working:
-            items.append(switch[working := point.working])
-        if backwards != (point.backwards and not last):
+            working = point.working
+            off, on = switch
+            items.append(on if working else off)
+        leaves_backwards = point.backwards and not is_last
+        if leaves_backwards != backwards:
             if autopilot == "px4":
                 raise InexpressibleError(
                     f"{robot.name!r} reverses, and PX4 has no command for that.", "Use the format qgc."
                 )
-            items.append(_do(Command.REVERSE, int(backwards := not backwards)))
-        if point.speed_m_s != speed_m_s and not last:
-            items.append(_do(Command.SPEED, 0 if plane else 1, speed_m_s := point.speed_m_s, -1))
-
-    # Never return-to-launch: it goes straight through obstacles. ArduPlane does so unless told to circle.
-    if mission.circle_m:
-        items.append(go(Command.LOITER, points[-1], 0, 0, mission.circle_m))
-    elif robot.flies:
-        items.append(go(Command.LAND, points[-1], 0, 0, 0))
-    elif items[-1].frame == NO_POSITION:
-        # A command runs only while a navigation item after it does.
-        items.append(_do(Command.DELAY, 1, -1, -1, -1))
+            backwards = leaves_backwards
+            items.append(_do(Command.REVERSE, 1 if backwards else 0))
+        if point.speed_m_s != speed_m_s and not is_last:
+            speed_m_s = point.speed_m_s
+            items.append(_do(Command.SPEED, speed_type, speed_m_s, -1))
     return items
 
 
@@ -189,7 +242,8 @@ def tool_items(robot: Robot, autopilot: Autopilot) -> list[Item]:
     if kind == "sprayer":
         kind = "actuator"
         channel = _SPRAYER_ACTUATOR if channel is None else channel
-    if (kind == "actuator") != (autopilot == "px4"):
+    known_kinds = ("actuator",) if autopilot == "px4" else ("relay", "servo")
+    if kind not in known_kinds:
         choices = "actuator or sprayer" if autopilot == "px4" else "sprayer, relay or servo"
         raise InexpressibleError(
             f"{autopilot} has no {kind} command.", f"Set `tool` to {choices}.", robot=robot.name
@@ -205,10 +259,18 @@ def tool_items(robot: Robot, autopilot: Autopilot) -> list[Item]:
         raise InexpressibleError(
             f"A {kind} takes {low} to {high}, not {values}.", "Mend `tool_off` and `tool_on`."
         )
-    if kind != "actuator":
-        return [_do(Command.RELAY if kind == "relay" else Command.SERVO, channel, value) for value in values]
+    if kind == "actuator":
+        return [_set_actuator(channel, value) for value in values]
+    command = Command.RELAY if kind == "relay" else Command.SERVO
+    return [_do(command, channel, value) for value in values]
+
+
+def _set_actuator(channel: int, value: float) -> Item:
+    """Return the item that sets one of PX4's actuators, and leaves the others alone."""
     if not 1 <= channel <= _SAFE_ACTUATORS:
         raise InexpressibleError(
             f"A mission can set actuators 1 to {_SAFE_ACTUATORS}, not {channel}.", "Mend `tool_channel`."
         )
-    return [_do(Command.ACTUATOR, *(v if n == channel else None for n in range(1, 7))) for v in values]
+    values: list[float | None] = [None] * _ACTUATORS
+    values[channel - 1] = value
+    return _do(Command.ACTUATOR, *values)

@@ -18,59 +18,86 @@ _WGS84 = pyproj.Geod(ellps="WGS84")
 
 
 def distance_m(a: Waypoint, b: Waypoint) -> float:
+    """Return the distance between two waypoints, with their heights."""
     return math.dist(a.in_space, b.in_space)
 
 
 def headings_rad(mission: Mission, rounded: RoundedPlan) -> list[float]:
-    """Where the machine faces on leaving each waypoint, anticlockwise from true east."""
+    """Return where the machine faces on leaving each waypoint, anticlockwise from true east.
+
+    A waypoint that the machine does not leave, or leaves straight up or down, keeps the heading before it.
+    """
     headings: list[float] = []
-    for a, b in zip(mission.waypoints, mission.waypoints[1:], strict=False):
-        heading = math.atan2(b.position[1] - a.position[1], b.position[0] - a.position[0])
-        if not rounded.coordinates.local:
-            heading = math.radians(90 - _WGS84.inv(*a.position, *b.position)[0])
-        if math.dist(a.point, b.point) < ROUNDING_M and headings:
+    for a, b in pairwise(mission.waypoints):
+        if headings and math.dist(a.point, b.point) < ROUNDING_M:
             headings.append(headings[-1])
+            continue
+        if rounded.coordinates.local:
+            travel_rad = math.atan2(b.position[1] - a.position[1], b.position[0] - a.position[0])
         else:
-            headings.append(math.remainder(heading + math.pi * a.backwards, math.tau))
+            bearing_deg = _WGS84.inv(*a.position, *b.position)[0]
+            travel_rad = math.radians(90 - bearing_deg)
+        facing_rad = travel_rad + (math.pi if a.backwards else 0.0)
+        headings.append(math.remainder(facing_rad, math.tau))
     return [*headings, headings[-1] if headings else 0.0]
 
 
 def split(
     mission: Mission,
-    limit: int,
+    limit: int | None,
     notes: list[str],
-    size: Callable[[Mission], int] = lambda m: len(m.waypoints),
+    size: Callable[[Mission], int] = lambda part: len(part.waypoints),
 ) -> list[Mission]:
     """Cut a mission into parts of at most `limit` items. Each begins at the point where the last ended.
 
-    No aircraft is to fly such parts: see `recut.py`.
+    `size` counts the items of a part. No aircraft is to fly such parts: see `recut.py`.
     """
-    points, first = mission.waypoints, 0
+    if not limit:
+        return [mission]
     parts: list[Mission] = []
-    final = len(points) - 1
-
-    def part(last: int) -> Mission:
-        stop = points[last]._replace(working=False, wait_s=points[last].wait_s if last == final else 0.0)
-        delay_s = 0.0 if first else mission.delay_s
-        own = [*points[first:last], stop]
-        return replace(mission, waypoints=own, delay_s=delay_s, begins=first == 0)
-
-    while not parts or first < final:
-        last = min(first + limit - 1, final)
-        while last > first + 1 and (items := size(part(last))) > limit:
-            last -= max((items - limit) * (last - first) // items, 1)
-        if last < final:
-            # A stop between lanes leaves no seam in the work.
-            between = (i for i in range(last, (first + last) // 2, -1) if not points[i - 1].working)
-            last = next(between, last)
-        parts.append(part(last))
+    first = 0
+    while not parts or first < len(mission.waypoints) - 1:
+        last = _end_of_part(mission, first, limit, size)
+        parts.append(_part(mission, first, last))
         first = last
     if len(parts) > 1:
         notes.append(
             f"Missions over {limit} items are split into parts. Load each where the one before it ends, "
             "never at the start. See max_waypoints in docs/formats.md."
         )
-    return [replace(p, path=p.path + numbered("part", n, len(parts))) for n, p in enumerate(parts, 1)]
+    return [
+        replace(part, path=part.path + numbered("part", number, len(parts)))
+        for number, part in enumerate(parts, 1)
+    ]
+
+
+def _end_of_part(mission: Mission, first: int, limit: int, size: Callable[[Mission], int]) -> int:
+    """Return the index of the last waypoint of the part that begins at `first`."""
+    final = len(mission.waypoints) - 1
+    last = min(first + limit - 1, final)
+    while last > first + 1:
+        items = size(_part(mission, first, last))
+        if items <= limit:
+            break
+        # Drop the same share of the waypoints as there are items too many.
+        last -= max((items - limit) * (last - first) // items, 1)
+    if last < final:
+        # A stop between lanes leaves no seam in the work, so look for one in the part's second half.
+        for index in range(last, (first + last) // 2, -1):
+            if not mission.waypoints[index - 1].working:
+                return index
+    return last
+
+
+def _part(mission: Mission, first: int, last: int) -> Mission:
+    """Return the mission from one waypoint to another. It ends with the tool off."""
+    waypoints = mission.waypoints
+    stop = waypoints[last]._replace(working=False)
+    if last < len(waypoints) - 1:
+        stop = stop._replace(wait_s=0.0)  # The next part begins with this wait.
+    begins = first == 0
+    delay_s = mission.delay_s if begins else 0.0
+    return replace(mission, waypoints=[*waypoints[first:last], stop], delay_s=delay_s, begins=begins)
 
 
 def camera_distance_m(robot: Robot) -> float:
@@ -85,10 +112,11 @@ def camera_distance_m(robot: Robot) -> float:
 def divided(
     points: list[Waypoint], rounded: RoundedPlan, longest_m: float = math.inf, *, work_m: float = math.inf
 ) -> list[Waypoint]:
-    """Each step in equal parts that are no longer than this, nor on work legs than `work_m`."""
+    """Divide each step into equal parts of at most `longest_m`, and on work legs of at most `work_m`."""
     kept = points[:1]
     for a, b in pairwise(points):
-        pieces = math.ceil(distance_m(a, b) / min(longest_m, work_m if a.working else math.inf))
+        step_m = min(longest_m, work_m) if a.working else longest_m
+        pieces = math.ceil(distance_m(a, b) / step_m)
         places = np.linspace(a.in_space, b.in_space, max(pieces, 1) + 1)[1:-1]
         positions = rounded.coordinates.points(places[:, :2]).tolist() if len(places) else []
         for (east, north, height_m), position in zip(places.tolist(), positions, strict=True):
@@ -100,7 +128,7 @@ def divided(
 
 
 def note_delay(mission: Mission, notes: list[str]) -> None:
-    """Pass on a wait before setting off, for formats that cannot hold it."""
+    """Tell the user of a wait before setting off, for formats that cannot hold one."""
     if mission.delay_s:
         notes.append(
             f"Hold {mission.label} back for {math.ceil(mission.delay_s)} s to keep the robots apart; "

@@ -14,52 +14,67 @@ from pipeline.vehicle.route import Route, Sortie
 from pipeline.vehicle.waypoints import FileLimit, items_along
 
 Recut = Callable[[int, int, FileLimit], tuple[Sortie, ...]]
-"""From a robot's index, a sortie's and a limit to the sorties that replace it. The planner supplies it."""
+"""The planner's function from a robot's index, a sortie's index and a limit to shorter sorties."""
 
 
 def within_limits(
     rounded: RoundedPlan, limit_of: Callable[[Robot], FileLimit], recut: Recut | None, notes: list[str]
 ) -> RoundedPlan:
-    """The plan with each aircraft's sortie that is over its limit in parts, and their names."""
-    routes, labels = list(rounded.in_files.routes), {}
+    """Return the plan with each aircraft's sortie that is over its limit split into flights, and checked."""
+    routes = list(rounded.in_files.routes)
+    labels = {}
     fleet = with_tools(rounded.plan.fleet, rounded.plan.job)
     for index, route in enumerate(rounded.plan.routes):
         if not (route.robot.flies and route.sorties):
             continue
         limit = limit_of(fleet[index])
-        groups = [_parts(rounded, index, number, limit, recut) for number in range(len(route.sorties))]
-        if (files := sum(map(len, groups))) > len(groups):
-            routes[index] = replace(route, sorties=tuple(part for parts in groups for part in parts))
-            labels[route.robot.name] = [
-                numbered("sortie", number, len(groups)) + numbered("part", part, len(parts))
-                for number, parts in enumerate(groups, 1)
-                for part in range(1, len(parts) + 1)
-            ]
+        by_sortie = [_flights(rounded, index, number, limit, recut) for number in range(len(route.sorties))]
+        flights = tuple(flight for own in by_sortie for flight in own)
+        if len(flights) > len(by_sortie):
+            routes[index] = replace(route, sorties=flights)
+            labels[route.robot.name] = _labels(by_sortie)
             notes.append(
-                f"At {limit.items} items a file, {route.robot.name!r} needs {files} flights for its "
-                f"{len(groups)} sortie(s). Each takes off and comes home, so the plan's times and separation "
+                f"At {limit.items} items a file, {route.robot.name!r} needs {len(flights)} flights for its "
+                f"{len(by_sortie)} sortie(s). Each takes off and comes home, so the plan's times and separation "
                 "do not hold for them. For times that do, plan again with this format and limit."
             )
     if not labels:
         return rounded
     cut = RoundedPlan.from_files(rounded.plan, rounded.in_files._replace(routes=tuple(routes)), labels)
     flown = as_flown(cut.plan, cut.missions) if cut.plan.checks_missions else cut.plan
-    for fault in (*place_faults(flown, space_of(flown)), *route_faults(cut.plan)):
-        raise PlanCheckError(f"A sortie that was split to fit its files fails the check. {fault.message}")
+    faults = [*place_faults(flown, space_of(flown)), *route_faults(cut.plan)]
+    if faults:
+        raise PlanCheckError(f"A sortie that was split to fit its files fails the check. {faults[0].message}")
     return replace(cut, settings=rounded.settings)
 
 
-def _parts(
-    rounded: RoundedPlan, index: int, number: int, limit: FileLimit, recut: Recut | None
+def _labels(by_sortie: list[tuple[Sortie, ...]]) -> list[str]:
+    """Return the bit of each flight's file name that gives its sortie and its part."""
+    return [
+        numbered("sortie", number, len(by_sortie)) + numbered("part", part, len(flights))
+        for number, flights in enumerate(by_sortie, 1)
+        for part in range(1, len(flights) + 1)
+    ]
+
+
+def _flights(
+    rounded: RoundedPlan, robot_index: int, sortie_index: int, limit: FileLimit, recut: Recut | None
 ) -> tuple[Sortie, ...]:
-    """In file coordinates. Rounding adds points to long steps, so a split may have to be made again."""
-    robot, aim = rounded.plan.routes[index].robot, limit
-    parts = Route(robot, (rounded.in_files.routes[index].sorties[number],))
+    """Return one sortie as flights that each fit a file, in file coordinates.
+
+    Rounding adds points to long steps, so a split may have to be made again, for a lower limit.
+    """
+    robot = rounded.plan.routes[robot_index].robot
+    flights = Route(robot, (rounded.in_files.routes[robot_index].sorties[sortie_index],))
+    target = limit
     while True:
-        sorties = route_in_metres(parts, rounded.coordinates).sorties
-        if (over := max(int(items_along(each, robot, limit)[-1]) for each in sorties) - limit.items) <= 0:
-            return parts.sorties
+        in_metres = route_in_metres(flights, rounded.coordinates).sorties
+        most_items = max(int(items_along(flight, robot, limit)[-1]) for flight in in_metres)
+        excess = most_items - limit.items
+        if excess <= 0:
+            return flights.sorties
         if recut is None:
             raise InexpressibleError(f"A sortie of {robot.name!r} has over {limit.items} items.")
-        parts = rounded.round(Route(robot, recut(index, number, aim)))
-        aim = aim._replace(items=aim.items - max(min(over, aim.items // 10), 1))
+        flights = rounded.round(Route(robot, recut(robot_index, sortie_index, target)))
+        lower_by = max(min(excess, target.items // 10), 1)
+        target = target._replace(items=target.items - lower_by)

@@ -38,6 +38,8 @@ class FileGeometry(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RoundedPlan:
+    """A plan both in file coordinates and in the metres that those stand for, with its missions."""
+
     plan: Plan
     """In metres, exactly as it will be read back."""
     in_files: FileGeometry
@@ -53,7 +55,8 @@ class RoundedPlan:
         in_files = FileGeometry(
             tuple(coordinates.shape(region.shape, CRUMB_M2) for region in plan.regions),
             _rounded_routes(plan, plan.routes, coordinates),
-            *(coordinates.shape(shape, CRUMB_M2) for shape in (plan.unreachable, plan.done)),
+            coordinates.shape(plan.unreachable, CRUMB_M2),
+            coordinates.shape(plan.done, CRUMB_M2),
         )
         return cls.from_files(plan, in_files)
 
@@ -90,15 +93,16 @@ class RoundedPlan:
         )
 
     def round(self, route: Route) -> Route:
-        """Another route on the same site, in file coordinates."""
+        """Return another route on the same site in file coordinates."""
         return _rounded_routes(self.plan, (route,), self.coordinates)[0]
 
     def only(self, served: list[bool]) -> RoundedPlan:
-        """A copy in which the robots that are not served have no sorties."""
+        """Return a copy in which the robots that are not served have no sorties."""
 
         def kept(routes: Routes) -> Routes:
             return tuple(
-                r if keep else replace(r, sorties=()) for r, keep in zip(routes, served, strict=True)
+                route if is_served else replace(route, sorties=())
+                for route, is_served in zip(routes, served, strict=True)
             )
 
         in_files = self.in_files._replace(routes=kept(self.in_files.routes))
@@ -114,20 +118,23 @@ class RoundedPlan:
 
     @cached_property
     def outline(self) -> BaseGeometry:
+        """The site's outline, in file coordinates."""
         return self.coordinates.shape(self.plan.site.outline)
 
     @cached_property
     def obstacles(self) -> BaseGeometry:
+        """The site's obstacles, in file coordinates."""
         return self.coordinates.shape(self.plan.site.obstacles)
 
     @cached_property
     def starts(self) -> np.ndarray:
+        """The robots' starts, each once, in file coordinates."""
         starts = (route.robot.start for route in self.plan.routes)
         points = list(dict.fromkeys(tuple(start) for start in starts if start is not None))
         return self.coordinates.points(np.reshape(points, (-1, 2)))
 
     def robot_file(self, robot: int, ending: str) -> str:
-        """The path of a file that carries the robot's name, so that it keeps it when copied out."""
+        """Return the path of a robot's file. Its name holds the robot's, for when it is copied out."""
         return _robot_file(self.stems[robot], ending)
 
 
@@ -150,16 +157,16 @@ def _named(
     named = []
     for mission in missions:
         name = mission.robot.name
-        label = (
-            labels[name][mission.sortie]
-            if name in labels
-            else numbered("sortie", mission.sortie + 1, counts[name])
-        )
+        if name in labels:
+            label = labels[name][mission.sortie]
+        else:
+            label = numbered("sortie", mission.sortie + 1, counts[name])
         named.append(replace(mission, path=_robot_file(stems[name], label)))
     return tuple(named)
 
 
 def _rounded_routes(plan: Plan, routes: Routes, coordinates: FileCoordinates) -> Routes:
+    """Return routes in file coordinates, straightened with most care beside the site's edges."""
     site = plan.site
     rings = shapely.get_rings(polygons([site.outline, site.obstacles, site.fence, *polygons(site.paths)]))
     edges = shapely.multilinestrings(np.append(rings, lines(site.paths)))

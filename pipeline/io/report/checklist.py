@@ -8,58 +8,82 @@ from pipeline.base.durations import format_duration
 from pipeline.io.missions.parameters import ENDINGS
 from pipeline.io.missions.rounded import Files
 from pipeline.model.plan import Plan
+from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Route
 
 ENDING = "-checklist.txt"
 _COLUMNS = 100
 _MOST_SORTIES = 24
-"""That are listed, so that it stays one page."""
+"""The timetable lists no more than these, so that the checklist stays one page."""
 
 
 def checklists(plan: Plan, summary: dict[str, Any], names: list[str]) -> Files:
-    """`names` are all the files of the folder."""
+    """Return a checklist for each robot that has work. `names` are all the files of the folder."""
     files = {}
     for route, figures in zip(plan.routes, summary["robots"], strict=True):
-        if route.sorties:
-            folder = figures["folder"]
-            own = [name.rpartition("/")[2] for name in names if name.startswith(f"{folder}/")]
-            steps = (
-                textwrap.fill(step, _COLUMNS, initial_indent="[ ] ", subsequent_indent="    ")
-                for step in _steps(plan, route, figures, own)
-            )
-            title = f"{route.robot.name}: {route.robot.vehicle or 'ground robot'}"
-            text = "\n".join([title, "", *steps, "", *_timetable(figures), ""])
-            files[f"{folder}/{folder.rpartition('/')[2]}{ENDING}"] = text.encode()
+        if not route.sorties:
+            continue
+        folder = figures["folder"]
+        stem = folder.rpartition("/")[2]
+        own_files = [name.rpartition("/")[2] for name in names if name.startswith(f"{folder}/")]
+        steps = [
+            *_site_steps(plan),
+            *_autopilot_steps(route.robot, own_files),
+            *_machine_steps(plan, route, figures),
+            *_launch_steps(plan, route),
+        ]
+        boxes = [
+            textwrap.fill(step, _COLUMNS, initial_indent="[ ] ", subsequent_indent="    ") for step in steps
+        ]
+        title = f"{route.robot.name}: {route.robot.vehicle or 'ground robot'}"
+        text = "\n".join([title, "", *boxes, "", *_timetable(figures), ""])
+        files[f"{folder}/{stem}{ENDING}"] = text.encode()
     return files
 
 
-def _steps(plan: Plan, route: Route, figures: dict[str, Any], files: list[str]) -> Iterator[str]:
-    robot, first, last = route.robot, route.sorties[0][0], route.sorties[-1][-1]
+def _site_steps(plan: Plan) -> Iterator[str]:
     yield (
         f"Read the warnings in report.html, and walk the site. The path keeps {plan.job.clearance:g} m from "
         "the obstacles in the map, and knows of no others. GPS error is not in that figure."
     )
     for narrowing in plan.narrowings:
-        yield f"Watch it at {plan.site.frame.describe(narrowing.place)}: the path keeps only {narrowing.kept_m:g} m there."
-    if parameters := [name for name in files if name.endswith(tuple(ENDINGS.values()))]:
+        place = plan.site.frame.describe(narrowing.place)
+        yield f"Watch it at {place}: the path keeps only {narrowing.kept_m:g} m there."
+
+
+def _autopilot_steps(robot: Robot, files: list[str]) -> Iterator[str]:
+    parameter_files = sorted(name for name in files if name.endswith(tuple(ENDINGS.values())))
+    if parameter_files:
         yield (
-            f"Save the autopilot's parameters, then load {' or '.join(sorted(parameters))}. On ArduPilot, a "
-            "file that sets a fence leaves its polygons as the only one: no circle and no ceiling. Only .plan files hold a fence."
+            f"Save the autopilot's parameters, then load {' or '.join(parameter_files)}. On ArduPilot, a "
+            "file that sets a fence leaves its polygons as the only one: no circle and no ceiling. "
+            "Only .plan files hold a fence."
         )
-    yield (
-        "Check what each failsafe does. A plain return to launch goes straight, through obstacles"
-        + (", so set its height above them all." if robot.flies else ". Choose Hold or SmartRTL.")
-    )
-    assumed = [f"{robot.speed_m_s:g} m/s"]
-    assumed += [f"an acceleration of {robot.acceleration_m_s2:g} m/s²"] if robot.acceleration_m_s2 else []
-    assumed += [f"a turning radius of {robot.turn_radius_m:g} m"] * robot.steers
-    assumed += [f"a climb of {robot.climb_m_s:g} m/s"] * robot.flies
-    yield f"The times take {', '.join(assumed)}. Check that the autopilot is set to allow that."
+    failsafe = "Check what each failsafe does. A plain return to launch goes straight, through obstacles"
     if robot.flies:
-        wind = f"a wind of {robot.wind_speed_m_s:g} m/s from {robot.wind_from_deg or 0:g}°"
-        yield f"The plan is for {wind if robot.wind_speed_m_s else 'calm air'}. In other wind, plan again."
+        yield f"{failsafe}, so set its height above them all."
+    else:
+        yield f"{failsafe}. Choose Hold or SmartRTL."
+    assumed = [f"{robot.speed_m_s:g} m/s"]
+    if robot.acceleration_m_s2:
+        assumed.append(f"an acceleration of {robot.acceleration_m_s2:g} m/s²")
+    if robot.steers:
+        assumed.append(f"a turning radius of {robot.turn_radius_m:g} m")
+    if robot.flies:
+        assumed.append(f"a climb of {robot.climb_m_s:g} m/s")
+    yield f"The times take {', '.join(assumed)}. Check that the autopilot is set to allow that."
+
+
+def _machine_steps(plan: Plan, route: Route, figures: dict[str, Any]) -> Iterator[str]:
+    """Yield the steps on the wind, the place of the machine, its battery and its tank."""
+    robot = route.robot
+    if robot.flies:
+        wind = "calm air"
+        if robot.wind_speed_m_s:
+            wind = f"a wind of {robot.wind_speed_m_s:g} m/s from {robot.wind_from_deg or 0:g}°"
+        yield f"The plan is for {wind}. In other wind, plan again."
     facing = f", facing {figures['launch_heading_deg']:g}°" if "launch_heading_deg" in figures else ""
-    home = plan.site.frame.describe(first.points[0])
+    home = plan.site.frame.describe(route.sorties[0][0].points[0])
     yield f"Put the machine at {home}{facing}. From elsewhere it goes straight there."
     if robot.endurance_s:
         yield f"Use a full battery for each sortie. It must last {format_duration(robot.endurance_s)}."
@@ -70,8 +94,12 @@ def _steps(plan: Plan, route: Route, figures: dict[str, Any], files: list[str]) 
         if robot.used_l and not route.swaps_first:
             text += f" The first is planned for the {robot.tank_l - robot.used_l:.1f} l that are left in it."
         yield text
+
+
+def _launch_steps(plan: Plan, route: Route) -> Iterator[str]:
     yield "Upload one file at a time, and check that the current item is the first before you set off."
-    if not robot.can_stop and last.heights(robot)[-1]:
+    last_leg = route.sorties[-1][-1]
+    if route.robot.needs_runway and last_leg.heights(route.robot)[-1]:
         yield "It does not land by itself: it ends circling. Be ready to land it, on the battery's reserve."
     for move in route.moves:
         when = f"After sortie {move.before}" if move.before else "First"
@@ -81,11 +109,16 @@ def _steps(plan: Plan, route: Route, figures: dict[str, Any], files: list[str]) 
 
 
 def _timetable(figures: dict[str, Any]) -> Iterator[str]:
-    rows = list(enumerate(zip(figures["sortie_launches_s"], figures["sortie_times_s"], strict=True), 1))
-    litres = [f"{each:,.1f}" for each in figures.get("sortie_litres", ())]
-    yield f"{'Sortie':<8}{'Launch':<16}{'Takes':<16}{'Litres' * bool(litres)}".rstrip()
-    for number, (launch_s, time_s) in rows[:_MOST_SORTIES]:
-        times = f"{format_duration(launch_s):<16}{format_duration(time_s):<16}"
-        yield f"{number:<8}{times}{''.join(litres[number - 1 : number])}".rstrip()
-    if len(rows) > _MOST_SORTIES:
+    """Yield the lines of a table of each sortie's launch and duration, and a sprayer's litres."""
+    sorties = list(zip(figures["sortie_launches_s"], figures["sortie_times_s"], strict=True))
+    litres = figures.get("sortie_litres")
+    yield _table_row("Sortie", "Launch", "Takes", "Litres" if litres else "")
+    for index, (launch_s, time_s) in enumerate(sorties[:_MOST_SORTIES]):
+        applied = f"{litres[index]:,.1f}" if litres else ""
+        yield _table_row(str(index + 1), format_duration(launch_s), format_duration(time_s), applied)
+    if len(sorties) > _MOST_SORTIES:
         yield "The rest are in summary.json."
+
+
+def _table_row(sortie: str, launch: str, takes: str, litres: str) -> str:
+    return f"{sortie:<8}{launch:<16}{takes:<16}{litres}".rstrip()

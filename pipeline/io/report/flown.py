@@ -18,8 +18,9 @@ _FIGURES = ("share", "flown_s", "planned_s", "deviation_m", "acceleration_m_s2",
 
 
 def flown_geojson(rounded: RoundedPlan, comparison: Comparison) -> bytes:
-    """The covered ground, and then each track."""
-    points, covered = rounded.coordinates.points, comparison.covered
+    """Return the file's content: one feature for the covered ground, and then one for each track."""
+    points = rounded.coordinates.points
+    covered = comparison.covered
     whole = {
         "swept_share": round(covered.area / rounded.plan.site.free.area, 6),
         "warnings": comparison.warnings,
@@ -27,7 +28,7 @@ def flown_geojson(rounded: RoundedPlan, comparison: Comparison) -> bytes:
     features = [area_feature(rounded.coordinates.shape(covered, CRUMB_M2), whole)]
     for each in comparison.flown:
         about = {"robot": each.robot, "sortie": each.sortie, "log": each.source}
-        figures = {name: (value := getattr(each, name)) and round(value, 3) for name in _FIGURES}
+        figures = {name: _rounded(getattr(each, name)) for name in _FIGURES}
         place = {"deviation_at": points(np.array([each.deviation_at]))[0].tolist()}
         line = points(shapely.get_coordinates(each.track)).tolist()
         features.append(feature("LineString", line, about | figures | place))
@@ -35,22 +36,28 @@ def flown_geojson(rounded: RoundedPlan, comparison: Comparison) -> bytes:
 
 
 def parsed(content: bytes) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """Return the feature of the covered ground, and those of the tracks."""
     covered, *tracks = json.loads(content)["features"]
     return covered, tracks
 
 
 def row(track: dict[str, Any]) -> tuple[str, ...]:
-    """Under `HEADER`."""
-    own, took = track["properties"], "no times"
+    """Return a track's figures in words, one for each column of `HEADER`."""
+    own = track["properties"]
+    took = "no times"
     if own["flown_s"] and own["planned_s"]:
         took = f"{format_duration(own['flown_s'])} ({own['flown_s'] / own['planned_s'] - 1:+.1%})"
-    fitted = f"{own['acceleration_m_s2']:.2f} m/s²" if own["acceleration_m_s2"] else "none"
-    times = took, format_duration(own["planned_s"])
+    acceleration = f"{own['acceleration_m_s2']:.2f} m/s²" if own["acceleration_m_s2"] else "none"
     return (
         own["robot"],
         str(own["sortie"]),
-        *times,
+        took,
+        format_duration(own["planned_s"]),
         f"{own['deviation_m']:.2f} m",
-        fitted,
+        acceleration,
         f"{own['clearance_m']:.1f} m",
     )
+
+
+def _rounded(figure: float | None) -> float | None:
+    return None if figure is None else round(figure, 3)

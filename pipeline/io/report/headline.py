@@ -1,4 +1,4 @@
-"""A summary's figures, in words."""
+"""A summary's figures in words, as the command, the report and the page all show them."""
 
 from typing import Any
 
@@ -6,6 +6,8 @@ from pipeline.base.durations import format_duration
 from pipeline.base.messages import format_area
 
 _CAUSES = {"clearance_m2": "in the clearance", "unreachable_m2": "unreachable", "missed_m2": "missed"}
+_LEAST_LOSS_M2 = 0.05
+"""A smaller loss is not worth a line."""
 
 
 def swept_text(area_m2: float, swept_share: float) -> str:
@@ -13,25 +15,37 @@ def swept_text(area_m2: float, swept_share: float) -> str:
 
 
 def losses(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    """Each cause of ground that is not swept, and how much."""
-    return [(cause, format_area(summary[key])) for key, cause in _CAUSES.items() if summary[key] >= 0.05]
+    """Return each cause of ground that is not swept, with the area that it costs."""
+    return [
+        (cause, format_area(summary[key])) for key, cause in _CAUSES.items() if summary[key] >= _LEAST_LOSS_M2
+    ]
 
 
 def payload(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    """What a survey yields, and what a spray job takes."""
+    """Return labelled figures of what a spray job takes, and of what a survey yields."""
+    rows = []
     litres = [each for robot in summary["robots"] for each in robot.get("sortie_litres", ())]
-    figures = [("Applied", f"{sum(litres):,.1f} l")] if litres else []
-    figures += [("Photos", f"{summary['photos']:,}")] if "photos" in summary else []
-    return figures + ([("Resolution", f"{summary['gsd_cm']:.2f} cm a pixel")] if "gsd_cm" in summary else [])
+    if litres:
+        rows.append(("Applied", f"{sum(litres):,.1f} l"))
+    if "photos" in summary:
+        rows.append(("Photos", f"{summary['photos']:,}"))
+    if "gsd_cm" in summary:
+        rows.append(("Resolution", f"{summary['gsd_cm']:.2f} cm a pixel"))
+    return rows
 
 
 def figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    return [
+    """Return the labelled figures of a whole plan, in the order in which they are shown."""
+    rows = [
         ("Finished in", format_duration(summary["makespan_s"])),
         ("Free ground", format_area(summary["area_m2"])),
         ("Swept", f"{summary['swept_share']:.2%}"),
         *((cause.capitalize(), area) for cause, area in losses(summary)),
-        *[("Done before", format_area(summary["done_m2"]))] * bool(summary["done_m2"]),
+    ]
+    if summary["done_m2"]:
+        rows.append(("Done before", format_area(summary["done_m2"])))
+    return [
+        *rows,
         ("Worked twice", format_area(summary["worked_twice_m2"])),
         ("Swept outside", format_area(summary["swept_outside_m2"])),
         *payload(summary),
@@ -41,10 +55,12 @@ def figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def robot_facts(own: dict[str, Any]) -> str:
-    """From one robot's entry in the summary."""
+    """Return one line about a robot, from its entry in the summary."""
     facts = [format_area(own["area_m2"]), f"{own['length_m'] / 1000:,.2f} km"]
-    facts += [f"{own['sorties']} sorties"] * (own["sorties"] != 1)
-    facts += [f"{len(own['moves'])} moves by the operator"] * bool(own["moves"])
+    if own["sorties"] != 1:
+        facts.append(f"{own['sorties']} sorties")
+    if own["moves"]:
+        facts.append(f"{len(own['moves'])} moves by the operator")
     if any(own["sortie_launches_s"]):
         facts.append("launch at " + ", ".join(map(format_duration, own["sortie_launches_s"])))
     return " · ".join(facts)

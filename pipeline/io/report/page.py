@@ -32,9 +32,36 @@ SCRIPTS = ("model.js", "map.js", "panel.js")
 
 
 def report_html(plan: Plan, verdict: Verdict, summary: dict[str, Any], logs: bytes | None) -> bytes:
-    """The page. Users' text reaches it only as JSON, and the script sets it only as text."""
-    tiles = basemap_tiles(plan.site, plan.job.basemap)
-    data = {
+    """Return the page. `logs` is the content of `flown.geojson`, if the plan has been compared with logs.
+
+    Users' text reaches the page only as JSON, and the script sets it only as text.
+    """
+    data = _data(plan, verdict, summary, logs)
+    assets = files("pipeline.io.report") / "assets"
+    script = "\n".join(['"use strict";', *((assets / name).read_text("utf-8") for name in SCRIPTS)])
+    page = Template((assets / "page.html").read_text("utf-8")).substitute(
+        title=html.escape(shortened(plan.site.name, 80)),
+        policy=_security_policy(script, data["basemap"]),
+        style=(assets / "page.css").read_text("utf-8"),
+        data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
+        script=script,
+    )
+    return page.encode()
+
+
+def _security_policy(script: str, tiles: dict[str, Any] | None) -> str:
+    """Return a policy that lets the page run only its own script, and fetch only the basemap's tiles."""
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    images = "data:"
+    if tiles:
+        address = urlsplit(tiles["address"])
+        images += f" {address.scheme}://{address.netloc}"
+    return f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'; img-src {images}"
+
+
+def _data(plan: Plan, verdict: Verdict, summary: dict[str, Any], logs: bytes | None) -> dict[str, Any]:
+    """Return all that the page's script shows."""
+    return {
         "name": plan.site.name,
         "figures": headline.figures(summary),
         "warnings": [as_notice(each).worded(str) for each in summary["warnings"]],
@@ -65,36 +92,25 @@ def report_html(plan: Plan, verdict: Verdict, summary: dict[str, Any], logs: byt
             for e in plan.encounters
         ],
         "robots": [_robot(plan, index, figures) for index, figures in enumerate(summary["robots"])],
-        "basemap": tiles,
-        "flown": logs and _flown(plan, logs),
+        "basemap": basemap_tiles(plan.site, plan.job.basemap),
+        "flown": _flown(plan, logs) if logs else None,
     }
-    assets = files("pipeline.io.report") / "assets"
-    script = "\n".join(['"use strict";', *((assets / name).read_text("utf-8") for name in SCRIPTS)])
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    images = "data:" + (" {}://{}".format(*urlsplit(tiles["address"])[:2]) if tiles else "")
-    page = Template((assets / "page.html").read_text("utf-8")).substitute(
-        title=html.escape(shortened(plan.site.name, 80)),
-        policy="default-src 'none'; style-src 'unsafe-inline'; "
-        f"script-src 'sha256-{digest}'; img-src {images}",
-        style=(assets / "page.css").read_text("utf-8"),
-        data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
-        script=script,
-    )
-    return page.encode()
 
 
 def _flown(plan: Plan, content: bytes) -> dict[str, Any]:
-    (covered, tracks), metres = flown.parsed(content), FileCoordinates(plan.site.frame)
+    """Return the covered ground and the tracks of `flown.geojson`, for the page."""
+    covered, tracks = flown.parsed(content)
+    to_metres = FileCoordinates(plan.site.frame).metres
     ground = shapely.geometry.shape(covered["geometry"]) if covered["geometry"] else shapely.Polygon()
     return {
-        "covered": _rings(shapely.transform(ground, metres.metres)),
+        "covered": _rings(shapely.transform(ground, to_metres)),
         "share": f"{covered['properties']['swept_share']:.2%}",
         "warnings": covered["properties"]["warnings"],
-        "tracks": [_centimetres(metres.metres(each["geometry"]["coordinates"])) for each in tracks],
+        "tracks": [_centimetres(to_metres(each["geometry"]["coordinates"])) for each in tracks],
         "runs": [
             {
                 "facts": list(zip(flown.HEADER, flown.row(each), strict=True)),
-                "worst": _centimetres(metres.metres(each["properties"]["deviation_at"])),
+                "worst": _centimetres(to_metres(each["properties"]["deviation_at"])),
             }
             for each in tracks
         ],
@@ -102,12 +118,13 @@ def _flown(plan: Plan, content: bytes) -> dict[str, Any]:
 
 
 def _centimetres(points: Any) -> list[int]:
-    """Whole centimetres as x, y, dx, dy, ...: short numbers keep a city's page small."""
+    """Return points as whole centimetres x, y, dx, dy, ...: short numbers keep a city's page small."""
     whole = np.rint(np.reshape(points, (-1, 2)) * 100).astype(np.int64)
     return np.diff(whole, axis=0, prepend=0).ravel().tolist()
 
 
 def _rings(shape: BaseGeometry) -> list[list[int]]:
+    """Return each ring of a shape as `_centimetres` would. All are done at once, as a city has thousands."""
     rings = shapely.get_rings(polygons(shape, 0.01))
     points, ring = shapely.get_coordinates(rings, return_index=True)
     whole = np.rint(points * 100).astype(np.int64)
@@ -119,7 +136,8 @@ def _rings(shape: BaseGeometry) -> list[list[int]]:
 
 
 def _robot(plan: Plan, index: int, figures: dict[str, Any]) -> dict[str, Any]:
-    route, shape = plan.routes[index], plan.regions[index].shape
+    route = plan.routes[index]
+    shape = plan.regions[index].shape
     return {
         "name": route.robot.name,
         "colour": colour(index),
@@ -139,10 +157,10 @@ def _robot(plan: Plan, index: int, figures: dict[str, Any]) -> dict[str, Any]:
 
 
 def _sorties(route: Route, plan: Plan) -> list[dict[str, Any]]:
+    """Return each sortie for playback: its points, its clock in tenths of a second, and each step's kind."""
+    schedules = CostModel(route.robot, plan.site.cost).schedules(route)
     sorties = []
-    for sortie, timed in zip(
-        route.sorties, CostModel(route.robot, plan.site.cost).schedules(route), strict=True
-    ):
+    for sortie, timed in zip(route.sorties, schedules, strict=True):
         clock_ds = np.rint(timed.clock()[1] * 10).astype(np.int64)
         sorties.append(
             {

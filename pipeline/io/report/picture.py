@@ -1,4 +1,4 @@
-"""`map.png`."""
+"""`map.png`: the picture of a plan that its folder holds."""
 
 import io
 import warnings
@@ -17,33 +17,55 @@ from pipeline.io.report.headline import swept_text
 from pipeline.model.plan import Plan
 
 LEGEND_ROBOTS = 24
+"""The legend names no more robots than these."""
+
+_Key = tuple[Any, str]
+"""A symbol in the legend, and its label."""
 
 
 def map_png(plan: Plan, verdict: Verdict) -> bytes:
-    """The picture in a plan folder: `Plan.plot` with the missed ground, a title and a legend."""
+    """Return `Plan.plot` as a PNG, with the missed ground, a title and a legend."""
     west, south, east, north = plan.site.outline.bounds
     height_in = float(np.clip(8.2 * (north - south) / (east - west) + 1.1, 5.5, 10))
     figure = Figure((11.5, height_in), dpi=130)
     ax = plan.plot(figure.add_axes((0.075, 0.55 / height_in, 0.69, 1 - 1.05 / height_in)))
     fill(ax, verdict.missed, facecolor=MISSED, linewidth=0, zorder=5)
     fill(ax, verdict.in_clearance, zorder=1.6, **IN_CLEARANCE)
+
     swept = swept_text(plan.site.free.area, verdict.swept_share)
     title = f"{shortened(plan.site.name, 40)}: {swept} in {format_duration(plan.makespan_s)}"
     ax.set_title(title, loc="left", parse_math=False, y=1.0)
-    keys: list[tuple[Any, str]] = [
-        (
-            Patch(color=colour(i)),
-            f"{i + 1}  {shortened(route.robot.name, 16)}, {format_duration(plan.times_s[i])}",
-        )
-        for i, route in enumerate(plan.routes[:LEGEND_ROBOTS])
-    ]
+    handles, labels = zip(*_route_keys(plan), *_ground_keys(plan, verdict), strict=True)
+    legend = ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # The report shows names in any script, but the font here cannot.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format="png", metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def _route_keys(plan: Plan) -> list[_Key]:
+    """Return the legend's keys for the robots, their lines and their starts."""
+    keys: list[_Key] = []
+    for index, route in enumerate(plan.routes[:LEGEND_ROBOTS]):
+        label = f"{index + 1}  {shortened(route.robot.name, 16)}, {format_duration(plan.times_s[index])}"
+        keys.append((Patch(color=colour(index)), label))
     if len(plan.routes) > LEGEND_ROBOTS:
         keys.append((Patch(color="none"), f"and {len(plan.routes) - LEGEND_ROBOTS} more"))
     keys.append((Line2D([], [], color="#555555", linestyle="--", linewidth=1), "transit"))
     if any(route.moves for route in plan.routes):
         keys.append((Line2D([], [], color="#555555", linestyle=":", linewidth=1.6), "moved by the operator"))
     keys.append((Line2D([], [], color="black", marker="^", mfc="white", linestyle=""), "start"))
-    for shape, key, label in (
+    return keys
+
+
+def _ground_keys(plan: Plan, verdict: Verdict) -> list[_Key]:
+    """Return the legend's keys for the kinds of ground that the picture shows."""
+    kinds = (
         (plan.site.obstacles, Patch(color=OBSTACLE), "obstacle"),
         (plan.site.paths, Patch(color=PATH), "path"),
         (plan.site.fence, Line2D([], [], color=FENCE, linestyle="-."), "fence"),
@@ -51,15 +73,5 @@ def map_png(plan: Plan, verdict: Verdict) -> bytes:
         (verdict.missed, Patch(color=MISSED), "missed"),
         (plan.unreachable, Patch(**UNREACHABLE), "unreachable"),
         (plan.done, Patch(**DONE), "done before"),
-    ):
-        if not shape.is_empty:
-            keys.append((key, label))
-    handles, labels = zip(*keys, strict=True)
-    legend = ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
-    with warnings.catch_warnings():
-        # The report shows any script; the font here cannot.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer := io.BytesIO(), format="png", metadata={"Software": None})
-    return buffer.getvalue()
+    )
+    return [(symbol, label) for shape, symbol, label in kinds if not shape.is_empty]

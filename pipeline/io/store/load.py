@@ -1,10 +1,13 @@
-"""Read a plan folder back."""
+"""Read a plan folder back.
+
+`state.json` gives the site and the fleet, and the GeoJSON files give the regions and the routes. The
+documents of an older format are first migrated to the present one.
+"""
 
 import json
 import zipfile
 import zlib
 from dataclasses import replace
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +35,9 @@ from pipeline.vehicle.route import Leg, Route
 _REQUIRED = ("state.json", "regions.geojson", "paths.geojson")
 _OPTIONAL = ("unreachable.geojson", "done.geojson")
 
+_Feature = tuple[Any, Any]
+"""A feature's properties and its geometry."""
+
 
 def load_rounded(folder: Path) -> tuple[RoundedPlan, dict[str, Any]]:
     """Return the plan with its file coordinates, and its summary."""
@@ -39,7 +45,9 @@ def load_rounded(folder: Path) -> tuple[RoundedPlan, dict[str, Any]]:
         documents = _read_documents(folder)
         return _assemble(folder, documents), documents[SUMMARY]
     except pydantic.ValidationError as error:
-        cause = "{}: {}".format(".".join(map(str, error.errors()[0]["loc"])), error.errors()[0]["msg"])
+        first = error.errors()[0]
+        location = ".".join(map(str, first["loc"]))
+        cause = f"{location}: {first['msg']}"
     except (MalformedError, pyproj.exceptions.ProjError, shapely.errors.ShapelyError) as error:
         cause = str(error)
     raise InputError(f"The plan in '{folder}' is damaged ({cause}). Plan it again.")
@@ -51,7 +59,7 @@ def stored_notices(summary: dict[str, Any]) -> list[Notice]:
 
 
 def changed_files(folder: Path, summary: dict[str, Any]) -> list[str]:
-    """The listed files that are gone, or no longer as they were written."""
+    """Return the listed files that are gone, or no longer as they were written."""
     return [
         name
         for name, written in summary["files"].items()
@@ -69,6 +77,7 @@ def _read_json(path: Path) -> Any:
 
 
 def _read_documents(folder: Path) -> schema.Documents:
+    """Return the folder's JSON documents, migrated to the present format."""
     summary = _read_json(folder / SUMMARY) if (folder / SUMMARY).is_file() else None
     version = summary.get("format_version") if isinstance(summary, dict) else None
     if summary is None or not isinstance(version, int):
@@ -96,6 +105,7 @@ def _read_documents(folder: Path) -> schema.Documents:
 
 
 def _grid_arrays(path: Path) -> dict[str, np.ndarray]:
+    """Return the values of a stored raster, and its gaps if it has any."""
     try:
         with np.load(path, allow_pickle=False) as arrays:
             gaps = {"gaps": arrays["gaps"]} if "gaps" in arrays else {}
@@ -105,38 +115,62 @@ def _grid_arrays(path: Path) -> dict[str, np.ndarray]:
 
 
 def _assemble(folder: Path, documents: schema.Documents) -> RoundedPlan:
+    """Build the plan that a folder's documents describe."""
     summary = schema.Summary.model_validate(documents[SUMMARY])
     state = schema.State.model_validate(documents["state.json"])
     plan = state.plan(summary.settings, lambda name: _grid_arrays(folder / name))
-    told = {*plan.site.warnings, *plan.warnings}
-    findings = tuple(notice for notice in stored_notices(documents[SUMMARY]) if notice not in told)
-    plan = replace(plan, warnings=(*plan.warnings, *findings), findings=findings)
-    areas = _by_robot(documents["regions.geojson"], schema.RegionProperties, plan)
-    if any(len(own) != 1 for own in areas):
-        raise MalformedError("regions.geojson must hold one feature a robot")
-    rows, shapes = zip(*((row, _area([geometry])) for [(row, geometry)] in areas), strict=True)
-    routes = tuple(
-        map(_route, plan.routes, _by_robot(documents["paths.geojson"], schema.LegProperties, plan))
+    plan = _with_findings(plan, documents[SUMMARY])
+    regions = _regions(documents["regions.geojson"], plan)
+    legs_by_robot = _by_robot(documents["paths.geojson"], schema.LegProperties, plan)
+    in_files = FileGeometry(
+        regions=tuple(region.shape for region in regions),
+        routes=tuple(map(_route, plan.routes, legs_by_robot)),
+        unreachable=_optional_area(documents, "unreachable.geojson"),
+        done=_optional_area(documents, "done.geojson"),
     )
-    regions = [Region(routes[i].robot, shapes[i], row.weight, row.heading_deg) for i, row in enumerate(rows)]
-    optional = (_features(documents[name]) if name in documents else [] for name in _OPTIONAL)
-    in_files = FileGeometry(shapes, routes, *(_area([shape for _, shape in each]) for each in optional))
-    names = (name for name in summary.files if name.endswith(ENDINGS) and (folder / name).is_file())
-    missions = {name: (folder / name).read_bytes() for name in names}
-    return RoundedPlan.from_files(replace(plan, regions=tuple(regions), missions=missions), in_files)
+    mission_files = [name for name in summary.files if name.endswith(ENDINGS) and (folder / name).is_file()]
+    missions = {name: (folder / name).read_bytes() for name in mission_files}
+    return RoundedPlan.from_files(replace(plan, regions=regions, missions=missions), in_files)
 
 
-def _features(layer: Any) -> list[tuple[Any, Any]]:
+def _with_findings(plan: Plan, summary: dict[str, Any]) -> Plan:
+    """Give a plan the warnings of the check and of the export, which only the summary holds."""
+    known = {*plan.site.warnings, *plan.warnings}
+    findings = tuple(notice for notice in stored_notices(summary) if notice not in known)
+    return replace(plan, warnings=(*plan.warnings, *findings), findings=findings)
+
+
+def _regions(layer: Any, plan: Plan) -> tuple[Region, ...]:
+    """Return each robot's region, whose shape is still in file coordinates."""
+    by_robot = _by_robot(layer, schema.RegionProperties, plan)
+    if any(len(features) != 1 for features in by_robot):
+        raise MalformedError("regions.geojson must hold one feature a robot")
+    regions = []
+    for route, features in zip(plan.routes, by_robot, strict=True):
+        row, geometry = features[0]
+        regions.append(Region(route.robot, _area([geometry]), row.weight, row.heading_deg))
+    return tuple(regions)
+
+
+def _optional_area(documents: schema.Documents, name: str) -> BaseGeometry:
+    """Return the area in a layer, which is empty if the folder has no such layer."""
+    features = _features(documents[name]) if name in documents else []
+    return _area([geometry for _, geometry in features])
+
+
+def _features(layer: Any) -> list[_Feature]:
     return [
         (member(each, "properties", dict, needed=False), each.get("geometry"))
         for each in member(layer, "features")
     ]
 
 
-def _by_robot(layer: Any, kind: Any, plan: Plan) -> list[list[tuple[Any, Any]]]:
-    features: dict[str, list[tuple[Any, Any]]] = {route.robot.name: [] for route in plan.routes}
+def _by_robot(layer: Any, model: Any, plan: Plan) -> list[list[_Feature]]:
+    """Return a layer's features for each robot of the fleet, with their properties validated by `model`."""
+    features: dict[str, list[_Feature]] = {route.robot.name: [] for route in plan.routes}
     for properties, geometry in _features(layer):
-        if (row := kind.model_validate(properties)).robot not in features:
+        row = model.model_validate(properties)
+        if row.robot not in features:
             raise MalformedError(f"there is no robot {row.robot!r} in the fleet")
         features[row.robot].append((row, geometry))
     if len(features) < len(plan.routes):
@@ -149,15 +183,16 @@ def _area(geometries: list[Any]) -> BaseGeometry:
 
 
 def _route(route: Route, features: list[tuple[schema.LegProperties, Any]]) -> Route:
-    sorties = groupby(
-        sorted(features, key=lambda each: (each[0].sortie, each[0].seq)), lambda each: each[0].sortie
-    )
-    return replace(route, sorties=tuple(tuple(_leg(*each) for each in sortie) for _, sortie in sorties))
+    """Give a route the sorties that its features make. A GIS may have changed their order."""
+    sorties: dict[int, list[Leg]] = {}
+    for row, geometry in sorted(features, key=lambda each: (each[0].sortie, each[0].seq)):
+        sorties.setdefault(row.sortie, []).append(_leg(row, geometry))
+    return replace(route, sorties=tuple(tuple(legs) for legs in sorties.values()))
 
 
 def _leg(row: schema.LegProperties, geometry: Any) -> Leg:
     points = coordinates(member(geometry, "coordinates"))
-    if len(points) < 2 or len(row.heights_m or points) != len(points):
+    if len(points) < 2 or (row.heights_m and len(row.heights_m) != len(points)):
         raise MalformedError(f"leg {row.seq} of {row.robot!r} in paths.geojson is no leg")
     heights_m = np.array(row.heights_m) if row.heights_m else None
     waypoints = None

@@ -1,4 +1,8 @@
-"""Check a plan and write its folder."""
+"""Check a plan and write its folder, or add to a folder that is already written.
+
+A plan is rounded to file coordinates before it is checked, so the check sees what the files will hold.
+Every file is made in memory, and the folder is then published whole or not at all.
+"""
 
 import os
 from collections.abc import Callable, Iterable, Sequence
@@ -62,7 +66,8 @@ def prepare(
     rounded = RoundedPlan.of(replace(plan, job=plan.job.with_defaults(formats=names)))
 
     def exported() -> tuple[Files, dict[str, Any]]:
-        missions, exports = write_formats(rounded, names, recutter(rounded.plan) if recutter else None)
+        recut = recutter(rounded.plan) if recutter else None
+        missions, exports = write_formats(rounded, names, recut)
         return geojson_files(rounded) | state_files(rounded.plan) | missions, exports
 
     calls: list[Callable[[], Any]] = [*beside, partial(_passed_check, rounded), exported]
@@ -86,8 +91,10 @@ def write_plan(
 ) -> Path:
     """Write a plan's folder, whole or not at all. See `Plan.write`. It may have been `prepared` already."""
     check_target(folder, overwrite)
-    # Matplotlib takes as long to load as a small plan takes to check and export.
-    rounded, verdict, files, exports, findings = prepared or prepare(plan, formats, recutter, [_painter])
+    if prepared is None:
+        # Matplotlib takes as long to load as a small plan takes to check and export.
+        prepared = prepare(plan, formats, recutter, beside=[_load_painter])
+    rounded, verdict, files, exports, findings = prepared
     summary: dict[str, Any] = summarise(rounded, verdict) | {"exports": exports, "files": {}}
     summary["warnings"] += findings
     _finish(folder, rounded.plan, verdict, files | verdict_files(rounded, verdict), summary)
@@ -101,42 +108,55 @@ def add_formats(
     settings: dict[str, Any],
     recutter: Callable[[Plan], Recut],
 ) -> list[Path]:
-    """Check a plan folder again, and write more of its files. See `export_plan`."""
+    """Check a plan folder again, write more of its files and return their paths. See `export_plan`."""
     rounded, summary = load_rounded(folder)
     plan = rounded.plan
-    if origin is not None and not rounded.coordinates.local:
-        raise InputError(f"The plan in '{folder}' has its latitude already.", "Leave out `origin`.")
-    frame = plan.site.frame if origin is None else Frame.own_metres(typed(Job, {"origin": origin}).origin)
+    frame = plan.site.frame
+    if origin is not None:
+        if not rounded.coordinates.local:
+            raise InputError(f"The plan in '{folder}' has its latitude already.", "Leave out `origin`.")
+        frame = Frame.own_metres(typed(Job, {"origin": origin}).origin)
     names = check_formats(formats, plan.fleet, frame) or ()
-    foreign = settings.keys() - keys_of(MissionParams).keys()
-    if foreign:
-        raise InputError(f"{min(foreign)!r} is no setting of mission files. Plan again to change it.")
-    given = typed(Job, settings)
+    given = _mission_settings(settings)
     # A limit or a tool given for one controller does not carry over to the next export.
     changed = {key: getattr(given, key) for key in given.model_fields_set}
-    mission = replace(rounded.settings, **changed)
-    rounded = replace(rounded, plan=replace(plan, job=plan.job.with_defaults(basemap=mission.basemap)))
+    export_settings = replace(rounded.settings, **changed)
+    job = plan.job.with_defaults(basemap=export_settings.basemap)
+    rounded = replace(rounded, plan=replace(plan, job=job))
     verdict = _passed_check(rounded)
-    placed = rounded
+
+    # Only the new files take the origin and the tools. The folder keeps the plan as it was.
+    exported = rounded
     if origin is not None:
-        placed = RoundedPlan.of(replace(plan, site=replace(plan.site, frame=frame)))
-        _passed_check(placed)
-    placed = replace(placed.with_robots(with_export_tools(plan.fleet, plan.job, changed)), settings=mission)
-    tool_warnings = _sprayer_warnings(plan, placed)
-    missions, exports = write_formats(placed, names, recutter(plan), adding=True)
+        exported = RoundedPlan.of(replace(plan, site=replace(plan.site, frame=frame)))
+        _passed_check(exported)
+    exported = exported.with_robots(with_export_tools(plan.fleet, plan.job, changed))
+    exported = replace(exported, settings=export_settings)
+    warnings = _sprayer_warnings(plan, exported)
+    warnings += idle_setting_warnings(given.given(MissionParams), exported, names)
+    missions, exports = write_formats(exported, names, recutter(plan), adding=True)
     for export in exports.values():
-        export["warnings"] += [
-            *tool_warnings,
-            *idle_setting_warnings(given.given(MissionParams), placed, names),
-        ]
+        export["warnings"] += warnings
+
     earlier = summary["exports"]
     stale = [file for name in names if name in earlier for file in earlier[name]["files"]]
     _amend(folder, rounded, verdict, summary | {"exports": earlier | exports}, missions, stale)
     return [folder / name for export in exports.values() for name in export["files"]]
 
 
+def _mission_settings(settings: dict[str, Any]) -> Job:
+    """Validate the settings of an export, and refuse any that would change the plan itself."""
+    foreign = settings.keys() - keys_of(MissionParams).keys()
+    if foreign:
+        raise InputError(f"{min(foreign)!r} is no setting of mission files. Plan again to change it.")
+    return typed(Job, settings)
+
+
 def _sprayer_warnings(plan: Plan, exported: RoundedPlan) -> list[str]:
-    """Refuse a sprayer, given at export, that would spray what is kept out. Say if it covers less than a disc."""
+    """Warn if a sprayer that was given at export covers less than the planned disc.
+
+    Refuse one that would spray ground that is kept out.
+    """
     added = [
         new
         for old, new in zip(plan.fleet, exported.plan.fleet, strict=True)
@@ -146,7 +166,8 @@ def _sprayer_warnings(plan: Plan, exported: RoundedPlan) -> list[str]:
         return []
     remedy = "Plan again with that `tool`."
     flown = as_flown(exported.plan, exported.missions)
-    for fault in spray_faults(flown, LegTable.of(flown.routes)):
+    fault = next(iter(spray_faults(flown, LegTable.of(flown.routes))), None)
+    if fault is not None:
         raise InputError(
             f"These lanes were not laid for a sprayer: {fault.describe(plan.site.frame)}", remedy
         )
@@ -161,14 +182,10 @@ def _sprayer_warnings(plan: Plan, exported: RoundedPlan) -> list[str]:
 def add_comparison(
     folder: Path, rounded: RoundedPlan, summary: dict[str, Any], comparison: Comparison
 ) -> None:
-    _amend(
-        folder,
-        rounded,
-        _passed_check(rounded),
-        summary,
-        {flown.FILE: flown.flown_geojson(rounded, comparison)},
-        [],
-    )
+    """Add a comparison with logs to a plan folder and to its report."""
+    verdict = _passed_check(rounded)
+    new = {flown.FILE: flown.flown_geojson(rounded, comparison)}
+    _amend(folder, rounded, verdict, summary, new, stale=[])
 
 
 def _amend(
@@ -179,7 +196,10 @@ def _amend(
     new: Files,
     stale: list[str],
 ) -> None:
-    """Write a folder again with new files. The others stay as they are, and so does their version."""
+    """Write a folder again with `new` files, and without the `stale` ones.
+
+    The others stay as they are, and so does their format version.
+    """
     remade = {"map.png", "report.html", *new, *stale}
     kept = {
         name: sha
@@ -195,13 +215,15 @@ def _amend(
     _finish(folder, rounded.plan, verdict, files | new, summarise(rounded, verdict) | carried)
 
 
-def _painter() -> Callable[[Plan, Verdict], bytes]:
+def _load_painter() -> Callable[[Plan, Verdict], bytes]:
+    """Import the function that draws `map.png`. It needs Matplotlib, which is slow to load."""
     from pipeline.io.report.picture import map_png
 
     return map_png
 
 
 def _passed_check(rounded: RoundedPlan) -> Verdict:
+    """Return the verdict on a rounded plan, or raise `PlanCheckError` if it breaks a promise."""
     plan = rounded.plan
     verdict = check_missions(plan, rounded.missions)
     if not verdict.ok:
@@ -222,11 +244,18 @@ def _finish(
     summary["warnings"] = list(dict.fromkeys([*summary["warnings"], *notes]))
     summary["notices"] = [as_notice(warning).as_dict() for warning in summary["warnings"]]
     files |= checklist.checklists(plan, summary, list(files))
-    # A file that was edited may hold anything, so the report leaves it out.
-    tracks = files.get(flown.FILE)
-    tracks = tracks if tracks and summary["files"].get(flown.FILE) in (None, checksum(tracks)) else None
+    tracks = _unedited_tracks(files, summary)
     files["map.png"], files["report.html"] = both(
-        partial(_painter(), plan, verdict), partial(report_html, plan, verdict, summary, tracks)
+        partial(_load_painter(), plan, verdict), partial(report_html, plan, verdict, summary, tracks)
     )
     summary["files"] = {name: summary["files"].get(name) or checksum(files[name]) for name in sorted(files)}
     publish(folder, {**files, SUMMARY: json_bytes(summary)})
+
+
+def _unedited_tracks(files: Files, summary: dict[str, Any]) -> bytes | None:
+    """Return `flown.geojson` for the report, unless it was edited and so may hold anything."""
+    tracks = files.get(flown.FILE)
+    written = summary["files"].get(flown.FILE)
+    if tracks and written in (None, checksum(tracks)):
+        return tracks
+    return None

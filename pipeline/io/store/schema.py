@@ -34,6 +34,12 @@ FORMAT_VERSION = 3
 Documents = dict[str, Any]
 """The parsed JSON files of a folder, by name."""
 
+_AS_IN_PLAN = ("resumed", "reported_coverage", "reported_top_m", "promises", "kept_apart")
+"""The fields that `State` and `Plan` hold alike."""
+_SHAPES_SINCE_VERSION_2 = ("paths", "fence", "ab_lines", "corridors")
+_SHAPES = ("outline", "obstacles", *_SHAPES_SINCE_VERSION_2)
+"""The shapes of a `Site`. Each is stored under its name with `_wkb` after it."""
+
 
 class _Record(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, from_attributes=True)
@@ -90,10 +96,11 @@ class _Robot(_Record):
         return cls(**named, swaps_first=route.swaps_first, moves=route.moves, keys=keys)
 
     def route(self) -> Route:
-        """With no sorties yet."""
+        """Return the robot's route, with its moves but no sorties yet."""
         named = self.model_dump(exclude={"swaps_first", "moves", "keys"})
         named["tool"] = self.tool
-        if unknown := self.keys.keys() - _OTHER_KEYS.keys():
+        unknown = self.keys.keys() - _OTHER_KEYS.keys()
+        if unknown:
             raise MalformedError(f"a robot has the unknown key {min(unknown)!r}")
         keys = RobotSettings.model_validate(self.keys)
         named |= {_OTHER_KEYS[name]: getattr(keys, name) for name in self.keys}
@@ -101,6 +108,7 @@ class _Robot(_Record):
 
 
 _OTHER_KEYS = {name: to for name, to in ATTRIBUTES.items() if to not in _Robot.model_fields}
+"""The attributes of `Robot` that have no field of their own in the file, by their job keys."""
 
 
 class _Encounter(_Record):
@@ -116,11 +124,17 @@ class _Sweep(_Record):
     offset_m: float
     spacing_m: PositiveFloat
 
+    def sweep(self) -> Sweep:
+        return Sweep(**dict(self) | {"shape": shapely.from_wkb(self.shape)})
+
 
 class _Narrowing(_Record):
     zone: str
     kept_m: NonNegativeFloat
     place: Point
+
+    def narrowing(self) -> Narrowing:
+        return Narrowing(shapely.from_wkb(self.zone), self.kept_m, self.place)
 
 
 class _Notice(_Record):
@@ -168,50 +182,65 @@ class State(_Record):
 
     @classmethod
     def of(cls, plan: Plan) -> State:
+        """Return the record of a plan."""
         site = plan.site
-        record = {"name": site.name, "frame": site.frame, "starts": site.starts, "cost": site.cost}
-        record |= {"terrain": plan.elevation, "set_keys": sorted(plan.job.model_fields_set)}
-        record["site_warnings"] = [as_notice(each).as_dict() for each in site.warnings]
-        record["plan_warnings"] = [as_notice(each).as_dict() for each in plan.own_warnings]
-        record["narrowings"] = [each._asdict() | {"zone": _wkb(each.zone)} for each in plan.narrowings]
-        record |= {f"{name}_wkb": _wkb(getattr(site, name)) for name in _SHAPES} | {"rooms": site.rooms}
-        record |= {"corridor_widths_m": site.corridor_widths_m, "half_done_wkb": [*map(_wkb, plan.half_done)]}
-        record |= {"fleet": [*map(_Robot.of, plan.routes)], "encounters": plan.encounters}
-        record["zones"] = [vars(sweep) | {"shape": _wkb(sweep.shape)} for sweep in plan.sweeps]
-        return cls.model_validate(record | {name: getattr(plan, name) for name in _AS_IN_PLAN})
+        record = {
+            "name": site.name,
+            "frame": site.frame,
+            "starts": site.starts,
+            "cost": site.cost,
+            "rooms": site.rooms,
+            "corridor_widths_m": site.corridor_widths_m,
+            "site_warnings": [as_notice(each).as_dict() for each in site.warnings],
+            "plan_warnings": [as_notice(each).as_dict() for each in plan.own_warnings],
+            "fleet": [_Robot.of(route) for route in plan.routes],
+            "encounters": plan.encounters,
+            "zones": [vars(sweep) | {"shape": _wkb(sweep.shape)} for sweep in plan.sweeps],
+            "terrain": plan.elevation,
+            "half_done_wkb": [_wkb(shape) for shape in plan.half_done],
+            "set_keys": sorted(plan.job.model_fields_set),
+            "narrowings": [each._asdict() | {"zone": _wkb(each.zone)} for each in plan.narrowings],
+            **{f"{name}_wkb": _wkb(getattr(site, name)) for name in _SHAPES},
+            **{name: getattr(plan, name) for name in _AS_IN_PLAN},
+        }
+        return cls.model_validate(record)
 
     def plan(self, job: Job, grid_arrays: Callable[[str], dict[str, Any]]) -> Plan:
-        """With no regions or sorties yet. `grid_arrays` reads an `.npz` file."""
-        cost, terrain = (
-            Surface(**grid_arrays(name), **dict(grid)) if grid else None
-            for name, grid in (("cost.npz", self.cost), ("terrain.npz", self.terrain))
-        )
-        shapes = {name: shapely.from_wkb(getattr(self, f"{name}_wkb")) for name in _SHAPES}
-        about = {"name": self.name, "warnings": _notices(self.site_warnings), "rooms": self.rooms}
-        if len(self.corridor_widths_m) != shapely.get_num_geometries(shapes["corridors"]):
-            raise MalformedError("each corridor must have one width")
-        about["corridor_widths_m"] = self.corridor_widths_m
+        """Return the plan, with no regions or sorties yet. `grid_arrays` reads an `.npz` file."""
+        cost = Surface(**grid_arrays("cost.npz"), **dict(self.cost)) if self.cost else None
+        terrain = Surface(**grid_arrays("terrain.npz"), **dict(self.terrain)) if self.terrain else None
         return Plan(
-            Site(**shapes, **about, starts=self.starts, frame=Frame(**dict(self.frame)), cost=cost),  # type: ignore[arg-type]
+            self._site(cost),
             Job.model_construct(set(self.set_keys), **dict(job)),
             (),
             tuple(robot.route() for robot in self.fleet),
             encounters=tuple(Encounter(**dict(each)) for each in self.encounters),
             warnings=_notices(self.plan_warnings),
-            narrowings=tuple(Narrowing(shapely.from_wkb(n.zone), n.kept_m, n.place) for n in self.narrowings),
-            sweeps=tuple(Sweep(**dict(z) | {"shape": shapely.from_wkb(z.shape)}) for z in self.zones),
+            narrowings=tuple(each.narrowing() for each in self.narrowings),
+            sweeps=tuple(zone.sweep() for zone in self.zones),
             elevation=terrain,
             half_done=tuple(map(shapely.from_wkb, self.half_done_wkb)),
             **{name: getattr(self, name) for name in _AS_IN_PLAN},
         )
 
+    def _site(self, cost: Surface | None) -> Site:
+        shapes = {name: shapely.from_wkb(getattr(self, f"{name}_wkb")) for name in _SHAPES}
+        if len(self.corridor_widths_m) != shapely.get_num_geometries(shapes["corridors"]):
+            raise MalformedError("each corridor must have one width")
+        return Site(
+            **shapes,
+            name=self.name,
+            warnings=_notices(self.site_warnings),
+            rooms=self.rooms,
+            corridor_widths_m=self.corridor_widths_m,
+            starts=self.starts,
+            frame=Frame(**dict(self.frame)),
+            cost=cost,
+        )
+
 
 def _notices(records: tuple[_Notice, ...]) -> tuple[str, ...]:
     return tuple(as_notice(dict(record)) for record in records)
-
-
-_AS_IN_PLAN = ("resumed", "reported_coverage", "reported_top_m", "promises", "kept_apart")
-_SHAPES = ("outline", "obstacles", "paths", "fence", "ab_lines", "corridors")
 
 
 class _Export(BaseModel):
@@ -232,12 +261,16 @@ class Summary(BaseModel):
 
 
 class RegionProperties(BaseModel):
+    """What is read back of a feature in `regions.geojson`."""
+
     robot: str
     weight: float
     heading_deg: float
 
 
 class LegProperties(BaseModel):
+    """What is read back of a feature in `paths.geojson`."""
+
     robot: str
     sortie: int
     seq: int
@@ -250,29 +283,36 @@ class LegProperties(BaseModel):
 
 
 def _from_version_1(documents: Documents) -> Documents:
-    """Its times and its promises stay as they were. The rest was implied by the summary."""
-    summary, state = Summary.model_validate(documents["summary.json"]), documents["state.json"]
+    """Migrate to version 2. The times and promises stay as they were, and the summary implies the rest."""
+    summary = Summary.model_validate(documents["summary.json"])
+    state = documents["state.json"]
     fleet = []
     for robot in member(state, "fleet"):
-        charge = (
-            first_charge(summary.settings, member(robot, "name", str)) if robot.get("endurance_s") else 1.0
-        )
+        name = member(robot, "name", str)
+        charge = first_charge(summary.settings, name) if robot.get("endurance_s") else 1.0
         untouched = {"time_model": 1, "descent_m_s": None, "chord_m": 0.0, "swaps_first": False}
         fleet.append({**robot, **untouched, "moves": (), "keys": {"charge": charge}})
-    added: dict[str, Any] = {"terrain": None, "resumed": "done.geojson" in documents, "promises": 6}
-    added |= {
+    empty_site = Site(shapely.Polygon())
+    added = {
+        "terrain": None,
+        "resumed": "done.geojson" in documents,
+        "promises": 6,
         "reported_coverage": summary.coverage,
         "reported_top_m": 0.0,
         "kept_apart": False,
         "rooms": False,
+        "corridor_widths_m": (),
+        "half_done_wkb": (),
+        **{f"{name}_wkb": _wkb(getattr(empty_site, name)) for name in _SHAPES_SINCE_VERSION_2},
     }
-    added |= {"corridor_widths_m": (), "half_done_wkb": ()}
-    added |= {f"{name}_wkb": _wkb(getattr(Site(shapely.Polygon()), name)) for name in _SHAPES[2:]}
     return documents | {"state.json": {**state, **added, "fleet": fleet}}
 
 
 def _from_version_2(documents: Documents) -> Documents:
-    """Its warnings were plain strings, and its robots shared the job's tool and terrain tolerance."""
+    """Migrate to version 3.
+
+    In version 2, warnings were plain strings, and all robots shared the job's tool and terrain tolerance.
+    """
     settings = Summary.model_validate(documents["summary.json"]).settings
     state = documents["state.json"]
     robot_keys = {

@@ -18,10 +18,10 @@ from pipeline.model.plan import Plan
 from pipeline.model.tools import tool_of, with_tools
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
-from pipeline.vehicle.route import Route
+from pipeline.vehicle.route import Route, Sortie
 
 _OFF_MAP_M = 1.0
-"""Less is a start that was meant to be on the edge."""
+"""A shorter drive off the map comes of a start that was meant to be on the edge."""
 
 
 def checksum(content: bytes) -> str:
@@ -29,7 +29,7 @@ def checksum(content: bytes) -> str:
 
 
 def summarise(rounded: RoundedPlan, verdict: Verdict) -> dict[str, Any]:
-    """The figures of a plan. The list of files and the writers' notes are added last."""
+    """Return the figures of a plan. The list of files and the writers' notes are added later."""
     plan = rounded.plan
     robots = [_robot_figures(rounded, index, off_m) for index, off_m in enumerate(verdict.off_map_m)]
     working = [index for index, route in enumerate(plan.routes) if route.sorties]
@@ -86,11 +86,12 @@ def check_warnings(plan: Plan, verdict: Verdict) -> list[str]:
 
 
 def _spread(loads: list[float]) -> float:
-    """The largest load over the mean, less 1."""
+    """Return by what share the largest load exceeds the mean."""
     return round(float(max(loads) / np.mean(loads) - 1), 6) if sum(loads) > 0 else 0.0
 
 
 def _robot_figures(rounded: RoundedPlan, index: int, off_map_m: float) -> dict[str, Any]:
+    """Return one robot's entry in the summary."""
     route = rounded.plan.routes[index]
     lengths_m = dict.fromkeys(("work", "turn", "transit"), 0.0)
     for leg in route.legs():
@@ -122,49 +123,60 @@ def _pad(rounded: RoundedPlan, route: Route) -> list[float] | None:
 
 
 def _payload(route: Route, robot: Robot) -> dict[str, Any]:
-    """What its tool applies, or the photos that it takes: one as each run of work begins, and so on."""
+    """Return the litres that a robot's tool applies, or the number and resolution of its photos."""
     figures: dict[str, Any] = {}
-    runs_m = [
-        [
-            sum(leg.length_m for leg in run)
-            for kind, run in groupby(sortie, lambda leg: leg.kind)
-            if kind == "work"
-        ]
-        for sortie in route.sorties
-    ]
+    runs_by_sortie = [_work_runs_m(sortie) for sortie in route.sorties]
     if robot.rate_l_ha:
-        figures["sortie_litres"] = [round(robot.litres(sum(each)), 2) for each in runs_m]
+        figures["sortie_litres"] = [round(robot.litres(sum(runs_m)), 2) for runs_m in runs_by_sortie]
     if robot.trigger_distance_m and tool_of(robot).kind == "camera":
+        # The camera takes one photo as a run begins, and one more after each trigger distance.
         figures["photos"] = sum(
-            int(run_m // robot.trigger_distance_m) + 1 for each in runs_m for run_m in each
+            int(run_m // robot.trigger_distance_m) + 1 for runs_m in runs_by_sortie for run_m in runs_m
         )
     if robot.gsd_cm:
         figures["gsd_cm"] = round(robot.gsd_cm, 3)
     return figures
 
 
+def _work_runs_m(sortie: Sortie) -> list[float]:
+    """Return the length of each unbroken run of work legs."""
+    runs = groupby(sortie, lambda leg: leg.kind)
+    return [sum(leg.length_m for leg in run) for kind, run in runs if kind == "work"]
+
+
 def _survey(robots: list[dict[str, Any]]) -> dict[str, Any]:
-    """The fleet's photos, and its coarsest resolution."""
-    totals: dict[str, Any] = {"photos": sum, "gsd_cm": max}
-    return {key: total(own) for key, total in totals.items() if (own := [r[key] for r in robots if key in r])}
+    """Return the fleet's number of photos and its coarsest resolution, if it takes any."""
+    figures = {}
+    photos = [robot["photos"] for robot in robots if "photos" in robot]
+    if photos:
+        figures["photos"] = sum(photos)
+    resolutions_cm = [robot["gsd_cm"] for robot in robots if "gsd_cm" in robot]
+    if resolutions_cm:
+        figures["gsd_cm"] = max(resolutions_cm)
+    return figures
 
 
 def _launches(route: Route, plan: Plan) -> dict[str, Any]:
-    """When to start each mission, and how long it then takes. A ground machine's holds its own wait."""
-    robot, timed = route.robot, CostModel(route.robot, plan.site.cost).schedules(route)
+    """Return when to start each mission, and how long it then takes.
+
+    A ground machine's mission holds its own wait before setting off, and an aircraft's does not.
+    """
+    robot = route.robot
+    timed = CostModel(robot, plan.site.cost).schedules(route)
     launches_s = [each.launch_s(robot.flies) for each in timed]
     figures: dict[str, Any] = {
         "sortie_times_s": [round(each.end_s - at_s, 2) for each, at_s in zip(timed, launches_s, strict=True)],
         "launch_s": round(launches_s[0], 2) if timed else 0.0,
         "sortie_launches_s": [round(at_s, 2) for at_s in launches_s],
     }
-    if timed and not robot.can_stop:
+    if timed and robot.needs_runway:
         east, north = timed[0].points[1] - timed[0].points[0]
         figures["launch_heading_deg"] = round(math.degrees(math.atan2(east, north)), 1) % 360
     return figures
 
 
 def state_files(plan: Plan) -> Files:
+    """Return `state.json`, and the rasters of cost and terrain that the plan has."""
     files = {"state.json": json_bytes(State.of(plan).model_dump())}
     for name, grid in (("cost.npz", plan.site.cost), ("terrain.npz", plan.elevation)):
         if grid is not None:
