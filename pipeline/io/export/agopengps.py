@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from pipeline.base.notice import Notice
 from pipeline.geometry.frame import Frame, flat_earth
 from pipeline.geometry.shapes import polygons
 from pipeline.io.files.markup import fixed
@@ -24,7 +25,7 @@ _Place = Callable[..., list[tuple[str, str, str]]]
 """`_placed`, with a field's frame and origin filled in."""
 
 
-def write_agopengps(rounded: RoundedPlan, notes: list[str]) -> Files:
+def write_agopengps(rounded: RoundedPlan, notes: list[Notice]) -> Files:
     """Return a folder for each field in which each robot works.
 
     A folder holds one outer boundary. That is the whole field's, since turns cross into other regions.
@@ -57,7 +58,7 @@ def _routes_by_field(route: Route, fields: np.ndarray) -> Iterator[tuple[BaseGeo
 
 
 def _field_files(
-    rounded: RoundedPlan, name: str, field: BaseGeometry, route: Route, notes: list[str]
+    rounded: RoundedPlan, name: str, field: BaseGeometry, route: Route, notes: list[Notice]
 ) -> Iterator[tuple[str, list[str]]]:
     """Yield the name and the rows of each file in one field's folder."""
     lon, lat = rounded.coordinates.points(np.array(field.centroid.coords))[0].tolist()
@@ -67,9 +68,8 @@ def _field_files(
     yield "Boundary.txt", _boundary_rows(field, place)
     yield "TrackLines.txt", _track_rows(route, place, notes)
     if any(leg.backwards for leg in route.legs()):
-        notes.append(
-            f"{route.robot.name!r} reverses, which a recorded path cannot, so there is no RecPath.txt."
-        )
+        text = f"{route.robot.name!r} reverses, which a recorded path cannot, so there is no RecPath.txt."
+        notes.append(Notice("no-recorded-path", text, robot=route.robot.name))
     else:
         yield "RecPath.txt", _recorded_path_rows(route, place)
 
@@ -97,7 +97,7 @@ def _boundary_rows(field: BaseGeometry, place: _Place) -> list[str]:
     return rows
 
 
-def _track_rows(route: Route, place: _Place, notes: list[str]) -> list[str]:
+def _track_rows(route: Route, place: _Place, notes: list[Notice]) -> list[str]:
     rows = ["$TrackLines"]
     for line in terminal_lines(route, notes):
         is_straight = len(line.points) == 2

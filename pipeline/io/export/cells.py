@@ -29,4 +29,6 @@ def write_cells(cells: Cells, path: Path, *, overwrite: bool = False) -> None:
             cells.to_geodataframe().to_file(scratch, layer="cells", promote_to_multi=True)
             graph.to_file(scratch, layer="graph")
     except (DataLayerError, DataSourceError) as error:
-        raise InputError(f"Could not write '{path}': {error}. Make room or choose another --out.") from error
+        raise InputError(
+            f"Could not write '{path}': {error}.", "Make room, or choose another name."
+        ) from error

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
 from pipeline.base.errors import InexpressibleError
+from pipeline.base.notice import Notice
 from pipeline.io.export.kml import KML_NAMESPACE
 from pipeline.io.files.markup import element, fixed, xml_bytes
 from pipeline.io.missions.dji_limits import SHORTEST_STEP_M, check_dji, dji_limit, dji_missions
@@ -114,10 +115,12 @@ def check_kmz(settings: MissionParams, robot: Robot) -> None:
     check_dji(settings, robot)
     step_m = _photo_step_m(robot, settings)
     if step_m < 2 * SHORTEST_STEP_M:
-        raise InexpressibleError(f"DJI Fly cannot take a photo every {step_m:.1f} m.", "Raise the `height`.")
+        raise InexpressibleError(
+            f"DJI Fly cannot take a photo every {step_m:.1f} m.", "Raise the `height`.", robot=robot.name
+        )
 
 
-def write_dji(rounded: RoundedPlan, notes: list[str]) -> Files:
+def write_dji(rounded: RoundedPlan, notes: list[Notice]) -> Files:
     """Return a `.kmz` for each mission."""
     settings = rounded.settings
     model = _model(settings)

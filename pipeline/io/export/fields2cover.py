@@ -1,12 +1,13 @@
 """Regions as fields for Fields2Cover's `importJson`."""
 
+from pipeline.base.notice import Notice
 from pipeline.geometry.shapes import polygons
 from pipeline.io.export.geojson import area_feature, collection
 from pipeline.io.export.layers import region_properties
 from pipeline.io.missions.rounded import Files, RoundedPlan, numbered
 
 
-def write_fields2cover(rounded: RoundedPlan, notes: list[str]) -> Files:
+def write_fields2cover(rounded: RoundedPlan, notes: list[Notice]) -> Files:
     """Return a file for each robot's region, with a feature for each of its pieces."""
     files = {}
     for index, region in enumerate(rounded.in_files.regions):

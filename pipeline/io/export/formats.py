@@ -10,7 +10,7 @@ from typing import Any
 
 from pipeline.base.errors import InexpressibleError, InputError, MalformedError, PlanCheckError
 from pipeline.base.messages import suggest
-from pipeline.base.notice import with_prefix
+from pipeline.base.notice import Notice, with_prefix
 from pipeline.check.files import file_faults
 from pipeline.geometry.frame import Frame
 from pipeline.io.export.agopengps import write_agopengps
@@ -25,6 +25,7 @@ from pipeline.io.export.qgc import write_qgc
 from pipeline.io.export.read_back import UNREADABLE, read_kmz, read_litchi, read_plan, read_waypoints
 from pipeline.io.export.ros import write_nav2, write_nav2_path, write_opennav
 from pipeline.io.export.waypoints import write_waypoints
+from pipeline.io.missions.coordinates import fault_place
 from pipeline.io.missions.dji_limits import check_dji
 from pipeline.io.missions.mavlink import Autopilot, check_mavlink, mavlink_limit
 from pipeline.io.missions.parameters import ENDINGS
@@ -44,7 +45,7 @@ class Format:
     """An output format: how it is written, whom it suits and how it is checked."""
 
     description: str
-    write: Callable[[RoundedPlan, list[str]], Files]
+    write: Callable[[RoundedPlan, list[Notice]], Files]
     """Returns the format's files, and adds a `Notice` to the list for whatever the user should know."""
     vehicles: tuple[str | None, ...] | None = None
     """The vehicles that it suits. None stands for all."""
@@ -153,18 +154,21 @@ def check_formats(
     for name in names:
         if name not in FORMATS:
             hint = suggest(name, FORMATS)
-            raise InputError(f"There is no format {name!r}.{hint} Choose from {', '.join(FORMATS)}.")
+            raise InputError(
+                f"There is no format {name!r}.{hint}", f"Choose from {', '.join(FORMATS)}.", setting="formats"
+            )
         if FORMATS[name].needs_latitude and frame.crs is None:
             metric = ", ".join(key for key, each in FORMATS.items() if not each.needs_latitude)
             raise InputError(
-                f"Format {name!r} needs latitude, and this site is in local metres. "
-                f"Give --origin LON,LAT, or choose from {metric}."
+                f"Format {name!r} needs latitude, and this site is in local metres.",
+                f"Give the `origin` as a longitude and a latitude, or choose from {metric}.",
             )
         if fleet and not any(_suits(name, robot) for robot in fleet):
             vehicles = " or ".join(filter(None, FORMATS[name].vehicles or ()))
             raise InputError(
                 f"Format {name!r} is for a {vehicles}, and {fleet[0].name!r} is a "
-                f"{fleet[0].vehicle or 'ground robot'}. Plan with that --vehicle, or choose another format."
+                f"{fleet[0].vehicle or 'ground robot'}.",
+                "Plan with that `vehicle`, or choose another format.",
             )
     return names
 
@@ -250,7 +254,7 @@ def write_formats(
 
 def _write_format(
     name: str, rounded: RoundedPlan, served: list[bool], recut: Recut | None
-) -> tuple[Files, list[str]]:
+) -> tuple[Files, list[Notice]]:
     """Return one format's checked files for the robots that are served, and the warnings about them."""
     kind = FORMATS[name]
     notes = list(_fleet_notes(name, rounded.plan.fleet, served, rounded.plan.job.clearance))
@@ -304,17 +308,23 @@ def _check_files(name: str, files: Mapping[str, bytes], rounded: RoundedPlan) ->
         fault = next(iter(faults), None)
         if fault is not None:
             raise PlanCheckError(
-                f"The {name} files fail the check, so nothing was written. {fault.describe(frame)}"
+                f"The {name} files fail the check, so nothing was written. {fault.describe(frame)}",
+                place=fault_place(fault, frame),
+                robot=planned.robot.name,
             )
 
 
-def idle_setting_warnings(given: Iterable[str], rounded: RoundedPlan, written: Collection[str]) -> list[str]:
+def idle_setting_warnings(
+    given: Iterable[str], rounded: RoundedPlan, written: Collection[str]
+) -> list[Notice]:
     """Return a warning for each mission setting that the user gave, and that no written format has used."""
-    warnings: list[str] = []
+    warnings = []
     for key in given:
         need = _unmet_need(key, rounded, written)
         if need is not None:
-            warnings.append(f"{key} has no effect on these files: it needs {need}.")
+            text = f"{key} has no effect on these files: it needs {need}."
+            warnings.append(Notice("idle-setting", text, setting=key))
+
     return warnings
 
 
@@ -337,19 +347,24 @@ def _unmet_need(key: str, rounded: RoundedPlan, written: Collection[str]) -> str
 
 def _fleet_notes(
     name: str, fleet: Sequence[Robot], served: Sequence[bool], clearance_m: float
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """Yield warnings about the robots that a format does not suit, or that were not planned for it."""
     unsuited = [repr(robot.name) for robot in fleet if not _suits(name, robot)]
     if unsuited:
-        yield f"There is no {name} file for {', '.join(unsuited)}: it is for other vehicles."
+        text = f"There is no {name} file for {', '.join(unsuited)}: it is for other vehicles."
+        yield Notice("unsuited-format", text, setting="formats")
+
     autopilot = FORMATS[name].autopilot
     if autopilot is None:
         return
     for robot in compress(fleet, served):
         if has_no_margin(robot, clearance_m):
-            yield "With no --vehicle, the missions have no margin and no geofence: a real machine will stray."
+            text = "With no vehicle, the missions have no margin and no geofence: a real machine will stray."
+            yield Notice("no-margin", text, "Give the `vehicle`.")
+
         elif robot.vehicle == "multirotor" and robot.autopilot not in (None, autopilot):
-            yield (
+            text = (
                 f"The times and the clearance are for autopilot = {robot.autopilot!r}, so the {name} files "
-                f"may outlast the battery. Plan with --autopilot {autopilot} for them."
+                "may outlast the battery."
             )
+            yield Notice("other-autopilot", text, f"For those files, plan with `autopilot` {autopilot}.")

@@ -9,6 +9,7 @@ import pyproj
 import shapely
 
 from pipeline.base.errors import InexpressibleError, InputError
+from pipeline.base.notice import Notice
 from pipeline.geometry.frame import reproject
 from pipeline.geometry.shapes import polygonal, polygons
 from pipeline.io.export.layers import region_properties
@@ -27,7 +28,7 @@ class Layer(NamedTuple):
     """The attributes of each shape."""
 
 
-def write_gis(rounded: RoundedPlan, notes: list[str], *, shapefile: bool) -> Files:
+def write_gis(rounded: RoundedPlan, notes: list[Notice], *, shapefile: bool) -> Files:
     """Return the plan's layers as shapefiles or as one GeoPackage, by way of a temporary folder."""
     import pyogrio.errors
 

@@ -2,16 +2,19 @@
 
 from xml.etree.ElementTree import Element
 
+from pipeline.base.notice import Notice
 from pipeline.io.files.markup import element, fixed, xml_bytes
 from pipeline.io.missions.missions import split
 from pipeline.io.missions.rounded import Files, RoundedPlan
 from pipeline.model.missions import Mission
 
 
-def write_gpx(rounded: RoundedPlan, notes: list[str]) -> Files:
+def write_gpx(rounded: RoundedPlan, notes: list[Notice]) -> Files:
     """Return a file for each sortie, or for each part of one that has over `max_waypoints`."""
     if any(leg.wait_s for route in rounded.in_files.routes for leg in route.legs()):
-        notes.append("GPX holds no waits, so following it does not keep the robots apart.")
+        notes.append(
+            Notice("waits-left-out", "GPX holds no waits, so following it does not keep the robots apart.")
+        )
     files = {}
     for sortie in rounded.missions:
         for mission in split(sortie, rounded.settings.max_waypoints, notes):

@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from pipeline.base.notice import Notice
 from pipeline.geometry.shapes import polygons
 from pipeline.io.export.geojson import rings
 from pipeline.io.files.markup import element, fixed, xml_bytes
@@ -42,7 +43,7 @@ MADE_ON_A_DESKTOP = 16
 FOLDERS = {4: "TASKDATA", 3: "v3/TASKDATA"}
 
 
-def write_isoxml(rounded: RoundedPlan, notes: list[str], major: int = 4) -> Files:
+def write_isoxml(rounded: RoundedPlan, notes: list[Notice], major: int = 4) -> Files:
     """Return a `TASKDATA.XML` for each robot that works, in version `major` of the standard."""
     files = {}
     for index, route in enumerate(rounded.plan.routes):

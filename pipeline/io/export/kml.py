@@ -5,6 +5,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
+from pipeline.base.notice import Notice
 from pipeline.drawing.style import OBSTACLE, colour
 from pipeline.geometry.shapes import polygons
 from pipeline.io.export.geojson import rings
@@ -15,7 +16,7 @@ from pipeline.vehicle.route import Route
 KML_NAMESPACE = "http://www.opengis.net/kml/2.2"
 
 
-def write_kml(rounded: RoundedPlan, notes: list[str]) -> Files:
+def write_kml(rounded: RoundedPlan, notes: list[Notice]) -> Files:
     """Return `plan.kml`, with the obstacles, the starts and a folder for each robot."""
     root = Element("kml", xmlns=KML_NAMESPACE)
     document = element(root, "Document")

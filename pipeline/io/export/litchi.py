@@ -3,6 +3,7 @@
 import math
 
 from pipeline.base.errors import InexpressibleError
+from pipeline.base.notice import Notice
 from pipeline.io.files.markup import fixed
 from pipeline.io.missions.dji_limits import dji_limit, dji_missions
 from pipeline.io.missions.missions import headings_rad
@@ -33,7 +34,7 @@ def litchi_limit(settings: MissionParams, robot: Robot) -> FileLimit:
     return dji_limit(settings, MAX_WAYPOINTS)
 
 
-def write_litchi(rounded: RoundedPlan, notes: list[str]) -> Files:
+def write_litchi(rounded: RoundedPlan, notes: list[Notice]) -> Files:
     """Return a CSV file for each mission, with a row for each waypoint."""
     files = {}
     for mission in dji_missions(rounded, notes):

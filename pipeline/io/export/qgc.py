@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from pipeline.base.notice import Notice
 from pipeline.io.files.markup import json_bytes
 from pipeline.io.missions.geofence import Fence, off_route, robot_fence
 from pipeline.io.missions.mavlink import Autopilot, Item, mavlink_missions
@@ -25,7 +26,7 @@ _Fences = dict[str, dict[int, Fence]]
 """Fences by a robot's name, and then by the index of a sortie."""
 
 
-def write_qgc(rounded: RoundedPlan, notes: list[str], autopilot: Autopilot) -> Files:
+def write_qgc(rounded: RoundedPlan, notes: list[Notice], autopilot: Autopilot) -> Files:
     """Return a `.plan` for each mission, and for each robot the parameters that its missions need."""
     missions = list(mavlink_missions(rounded, notes, autopilot))
     fences = _fences(rounded, [mission for mission, _ in missions], autopilot)
@@ -133,7 +134,7 @@ def _fences(rounded: RoundedPlan, missions: list[Mission], autopilot: Autopilot)
     return fences
 
 
-def _fence_notes(rounded: RoundedPlan, fences: _Fences) -> list[str]:
+def _fence_notes(rounded: RoundedPlan, fences: _Fences) -> list[Notice]:
     """Return warnings about fences that are too tight, have no outer boundary or leave obstacles out."""
     tight = []
     unbounded = []
@@ -148,22 +149,25 @@ def _fence_notes(rounded: RoundedPlan, fences: _Fences) -> list[str]:
         if any(fence.inclusion is None for fence in own):
             unbounded.append(repr(robot.name))
         most_left_out = max([most_left_out, *(fence.left_out for fence in own)])
-    notes: list[str] = []
+    notes: list[Notice] = []
     if tight:
-        notes.append(
-            f"The path of {', '.join(tight)} is nearer your fence than its autopilot may "
-            "stray, so it may trip. The fence is kept all the same. Plan with more --clearance."
+        text = (
+            f"The path of {', '.join(tight)} is nearer your fence than its autopilot may stray, so it may "
+            "trip. The fence is kept all the same."
         )
+        notes.append(Notice("tight-fence", text, "Plan with more `clearance`."))
     if unbounded:
-        notes.append(
-            f"The geofence has no outer boundary for {', '.join(unbounded)}: none with few "
-            "enough points fits within the edge and leaves the autopilot room to stray. Plan with more "
-            "--clearance, or use tamp export --fence-margin."
+        text = (
+            f"The geofence has no outer boundary for {', '.join(unbounded)}: none with few enough points "
+            "fits within the edge and leaves the autopilot room to stray."
         )
+        remedy = "Plan with more `clearance`, or export with a `fence_margin`."
+        notes.append(Notice("no-outer-fence", text, remedy))
     if most_left_out:
-        notes.append(
+        text = (
             f"Up to {most_left_out} obstacle(s) a robot are left out of the geofence, for want of room in "
-            "the controller or beside the path. The path avoids them, but a failsafe return may not. If the "
-            "controller holds more, use tamp export --max-fence-points."
+            "the controller or beside the path. The path avoids them, but a failsafe return may not."
         )
+        remedy = "If the controller holds more, export with a higher `max_fence_points`."
+        notes.append(Notice("obstacles-not-fenced", text, remedy))
     return notes

@@ -7,6 +7,7 @@ from dataclasses import replace
 import shapely
 
 from pipeline.base.errors import InexpressibleError
+from pipeline.base.notice import Notice
 from pipeline.geometry.shapes import polygons
 from pipeline.io.export.geojson import rings
 from pipeline.io.files.markup import fixed
@@ -20,22 +21,24 @@ PATH_STEP_M = 0.25
 """Nav2's controllers follow a path as dense as its planners make."""
 
 
-def _missions(rounded: RoundedPlan, notes: list[str], step_m: float) -> Iterator[Mission]:
+def _missions(rounded: RoundedPlan, notes: list[Notice], step_m: float) -> Iterator[Mission]:
     """Yield the missions with no step over `step_m`. Warn of their waits, which Nav2's files cannot hold."""
     for sortie in rounded.missions:
         if any(point.wait_s for point in sortie.waypoints):
             waits = (
                 f"{sortie.robot.name!r} waits on its way to keep clear of another robot, and the file holds "
-                "no waits"
+                "no waits."
             )
             if rounded.plan.job.separation:
-                raise InexpressibleError(f"{waits}.", "Plan without a `separation`.")
-            notes.append(f"{waits}. Nav2 has to avoid the others itself.")
+                raise InexpressibleError(waits, "Plan without a `separation`.", robot=sortie.robot.name)
+            text = f"{waits} Nav2 has to avoid the others itself."
+            notes.append(Notice("waits-left-out", text, robot=sortie.robot.name))
+
         note_delay(sortie, notes)
         yield replace(sortie, waypoints=divided(sortie.waypoints, rounded, step_m))
 
 
-def write_nav2(rounded: RoundedPlan, notes: list[str]) -> Files:
+def write_nav2(rounded: RoundedPlan, notes: list[Notice]) -> Files:
     """Return a YAML list of waypoints for each mission, in degrees or in a local site's metres."""
     files = {}
     for sortie in _missions(rounded, notes, NAV2_STEP_M):
@@ -54,7 +57,7 @@ def _waypoints_yaml(mission: Mission, rounded: RoundedPlan) -> bytes:
     return "\n".join([*rows, ""]).encode()
 
 
-def write_nav2_path(rounded: RoundedPlan, notes: list[str]) -> Files:
+def write_nav2_path(rounded: RoundedPlan, notes: list[Notice]) -> Files:
     """Return each mission as a goal for `FollowPath`, in metres, along the plan's curves and not chords."""
     files = {}
     curved = tuple(replace(mission, waypoints=_along_curves(mission)) for mission in rounded.missions)
@@ -100,7 +103,7 @@ def _datum(rounded: RoundedPlan) -> list[str]:
     return [f"# Metres east and north of the datum: latitude {lat}, longitude {lon}"]
 
 
-def write_opennav(rounded: RoundedPlan, notes: list[str]) -> Files:
+def write_opennav(rounded: RoundedPlan, notes: list[Notice]) -> Files:
     """Return a goal for each piece of a region. It is in metres, as float32 is too coarse for degrees."""
     head = [*_datum(rounded), "frame_id: map", "polygons:"]
     files = {}

@@ -1,11 +1,12 @@
 """ArduPilot and Mission Planner `.waypoints` (QGC WPL 110)."""
 
+from pipeline.base.notice import Notice
 from pipeline.io.files.markup import fixed
 from pipeline.io.missions.mavlink import Command, Item, mavlink_missions
 from pipeline.io.missions.rounded import Files, RoundedPlan
 
 
-def write_waypoints(rounded: RoundedPlan, notes: list[str]) -> Files:
+def write_waypoints(rounded: RoundedPlan, notes: list[Notice]) -> Files:
     """Return a file for each mission, with a row for each MAVLink item."""
     files = {}
     for mission, items in mavlink_missions(rounded, notes, "ardupilot"):

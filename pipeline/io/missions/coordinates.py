@@ -15,6 +15,7 @@ import shapely
 from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
+from pipeline.check.verdict import Fault
 from pipeline.geometry.frame import Frame
 from pipeline.geometry.shapes import polygonal, polygons
 from pipeline.geometry.tolerances import DECIMALS, NECK_M, ROUNDING_M
@@ -115,6 +116,12 @@ class FileCoordinates:
             for shift in (-360, 0, 360)
         ]
         return polygonal(shapely.set_precision(polygons(sides), _GRID))
+
+
+def fault_place(fault: Fault, frame: Frame) -> list[float] | None:
+    """Return where a fault of the check lies, as a notice gives a place, or None if it has no place."""
+    point = fault.point()
+    return None if point is None else frame.to_user(point)
 
 
 def _repaired(shape: BaseGeometry) -> BaseGeometry:

@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 
 from pipeline.base.errors import InexpressibleError
+from pipeline.base.notice import Notice
 from pipeline.check.paths import Bounds
 from pipeline.geometry.tolerances import SLACK_M
 from pipeline.io.missions.missions import camera_distance_m, distance_m, divided, note_delay
@@ -49,27 +50,29 @@ def check_dji(settings: MissionParams, robot: Robot) -> None:
         camera_distance_m(robot)
     elif tool != "none":
         raise InexpressibleError(
-            f"It cannot switch a {tool}.",
+            f"A DJI aircraft cannot switch a {tool}.",
             "Set `tool` to none to switch it by hand, or choose another `autopilot`.",
             robot=robot.name,
         )
     fastest_m_s = max(robot.speed_m_s, robot.transit_speed_m_s)
     if fastest_m_s > TOP_SPEED_M_S:
         raise InexpressibleError(
-            f"{robot.name!r} flies at {fastest_m_s:g} m/s, over its {TOP_SPEED_M_S:g}.",
+            f"{robot.name!r} flies at {fastest_m_s:g} m/s, and a DJI mission allows {TOP_SPEED_M_S:g} m/s.",
             "Plan it slower, with `speed` and `transit_speed`.",
             robot=robot.name,
         )
 
 
-def dji_missions(rounded: RoundedPlan, notes: list[str]) -> Iterator[Mission]:
+def dji_missions(rounded: RoundedPlan, notes: list[Notice]) -> Iterator[Mission]:
     """Yield the missions of a plan, fitted to what a DJI aircraft flies."""
     bounds = Bounds(rounded.plan.site, rounded.plan.job.clearance + SLACK_M + SPARE_CLEARANCE_M)
     for mission in rounded.missions:
         check_dji(rounded.settings, mission.robot)
         if not all(LOWEST_M <= each.height_m <= HIGHEST_M for each in mission.waypoints):
             raise InexpressibleError(
-                f"{mission.robot.name!r} flies over 500 m above take-off, or 200 m below.", "Move the start."
+                f"{mission.robot.name!r} flies over 500 m above take-off, or 200 m below.",
+                "Move the start.",
+                robot=mission.robot.name,
             )
         note_delay(mission, notes)
         waypoints = divided(_merge_close(mission, bounds, rounded, notes), rounded, LONGEST_STEP_M)
@@ -81,7 +84,9 @@ def _moved(waypoint: Waypoint, point: np.ndarray, rounded: RoundedPlan) -> Waypo
     return waypoint._replace(point=tuple(point.tolist()), position=tuple(position.tolist()))
 
 
-def _merge_close(mission: Mission, bounds: Bounds, rounded: RoundedPlan, notes: list[str]) -> list[Waypoint]:
+def _merge_close(
+    mission: Mission, bounds: Bounds, rounded: RoundedPlan, notes: list[Notice]
+) -> list[Waypoint]:
     """Replace two points that are too close by one, placed so that the path stays as clear as it was."""
     points = mission.waypoints
     kept = points[:1]
@@ -92,19 +97,25 @@ def _merge_close(mission: Mission, bounds: Bounds, rounded: RoundedPlan, notes: 
             before = kept[-1] if kept else None
             place = _merged_place(before, a, b, after, bounds, rounded.plan.site)
             if place is None:
-                x, y = b.position
+                frame = rounded.plan.site.frame
                 raise InexpressibleError(
-                    f"{mission.robot.name!r} has waypoints under 0.6 m apart at {x:.6f}, {y:.6f}, with no "
-                    "room to part them.",
+                    f"{mission.robot.name!r} has waypoints under 0.6 m apart at {frame.describe(b.point)}, "
+                    "with no room to part them.",
                     "Plan with more `clearance`.",
+                    place=frame.to_user(b.point),
+                    robot=mission.robot.name,
                 )
             merged = b._replace(height_m=max(a.height_m, b.height_m), wait_s=a.wait_s + b.wait_s)
             b = _moved(merged, place, rounded)
-            notes.append("Waypoints under 0.6 m apart were merged, clear of the obstacles.")
+            text = "Waypoints under 0.6 m apart were merged, clear of the obstacles."
+            notes.append(Notice("waypoints-merged", text))
+
         kept.append(b)
     if len(kept) < 2:
         raise InexpressibleError(
-            f"a sortie of {mission.robot.name!r} is under 0.6 m long.", "Use fewer `robots`."
+            f"A sortie of {mission.robot.name!r} is under 0.6 m long.",
+            "Use fewer `robots`.",
+            robot=mission.robot.name,
         )
     return kept
 

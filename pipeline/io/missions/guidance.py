@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from pipeline.base.notice import Notice
 from pipeline.geometry.scanlines import headings_of, lengths, rotated
 from pipeline.vehicle.route import Route
 
@@ -29,17 +30,20 @@ class GuidanceLine(NamedTuple):
     """The distance at which the line repeats to both sides, if it does."""
 
 
-def terminal_lines(route: Route, notes: list[str]) -> list[GuidanceLine]:
+def terminal_lines(route: Route, notes: list[Notice]) -> list[GuidanceLine]:
     """Return a route's `guidance_lines`, and add notes on what a terminal's files cannot hold."""
     lines = guidance_lines(route)
     if any(leg.wait_s for leg in route.legs()):
-        notes.append("Guidance lines hold no waits, so the drivers must keep apart themselves.")
+        text = "Guidance lines hold no waits, so the drivers must keep apart themselves."
+        notes.append(Notice("waits-left-out", text))
+
     if any(line.spacing_m and route.robot.swath_m - line.spacing_m > STRAIGHT_M for line in lines):
-        notes.append(
-            "Lanes lie nearer than the tool is wide, and many terminals repeat a line by the tool's width. "
-            "Set the spacing in each line's name there, or plan with an ab_line for lanes exactly one swath "
-            "apart."
+        text = "Lanes lie nearer than the tool is wide, and many terminals repeat a line by the tool's width."
+        remedy = (
+            "Set the spacing in each line's name there, or plan with a line in the role ab_line for lanes "
+            "exactly one swath apart."
         )
+        notes.append(Notice("narrow-lanes", text, remedy))
     return lines
 
 

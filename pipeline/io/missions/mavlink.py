@@ -20,6 +20,7 @@ from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.waypoints import FileLimit
 
 Autopilot = Literal["ardupilot", "px4"]
+_NAMES = {"ardupilot": "ArduPilot", "px4": "PX4"}
 MAX_ITEMS = {"ardupilot": 650, "px4": 500}
 # MAVLink's frames.
 NO_POSITION = 2
@@ -72,7 +73,7 @@ def mavlink_limit(settings: MissionParams, robot: Robot, autopilot: Autopilot) -
 
 
 def mavlink_missions(
-    rounded: RoundedPlan, notes: list[str], autopilot: Autopilot
+    rounded: RoundedPlan, notes: list[Notice], autopilot: Autopilot
 ) -> Iterator[tuple[Mission, list[Item]]]:
     """Yield each file's mission and its items, less the home position."""
     settings = rounded.settings
@@ -86,9 +87,8 @@ def mavlink_missions(
         elif sortie.circle_m:
             notes.append(_circling_note(sortie, rounded))
         if robot.flies and sortie.delay_s:
-            notes.append(
-                "Launch each aircraft at its launch time, to keep them apart: no file waits on the ground."
-            )
+            text = "Launch each aircraft at its launch time, to keep them apart: no file waits on the ground."
+            notes.append(Notice("launch-times", text))
         if autopilot == "px4" and sortie.tool.kind in ("actuator", "sprayer"):
             notes.append(_actuator_note(robot))
         for mission in parts:
@@ -127,10 +127,11 @@ def _actuator_note(robot: Robot) -> Notice:
     text = f"PX4 may move actuators above {_SAFE_ACTUATORS} on each tool command. Map nothing to them."
     if tool.kind == "actuator":
         return Notice("px4-actuator", text)
+    channel = tool.channel or _SPRAYER_ACTUATOR
     return Notice(
         "px4-actuator",
-        f"PX4 has no sprayer command, so the missions switch actuator {tool.channel or _SPRAYER_ACTUATOR}: give "
-        f"the pump's output that function. {text}",
+        f"PX4 has no sprayer command, so the missions switch actuator {channel}: give the pump's output that "
+        f"function. {text}",
         "`tool_channel` chooses another.",
     )
 
@@ -204,7 +205,9 @@ def _path_items(mission: Mission, settings: MissionParams, autopilot: Autopilot)
     for index, point in enumerate(mission.waypoints):
         is_last = index == len(mission.waypoints) - 1
         if point.wait_s and not robot.can_stop:
-            raise InexpressibleError(f"{robot.name!r} is a fixed-wing and cannot wait in the air.")
+            raise InexpressibleError(
+                f"{robot.name!r} is a fixed-wing and cannot wait in the air.", robot=robot.name
+            )
         # An aeroplane that has climbed out would have to circle back to pass over its launch point.
         is_on_runway = robot.needs_runway and (index == 0 or (is_last and not mission.circle_m))
         if not is_on_runway:
@@ -219,7 +222,9 @@ def _path_items(mission: Mission, settings: MissionParams, autopilot: Autopilot)
         if leaves_backwards != backwards:
             if autopilot == "px4":
                 raise InexpressibleError(
-                    f"{robot.name!r} reverses, and PX4 has no command for that.", "Use the format qgc."
+                    f"{robot.name!r} reverses, and PX4 has no command for that.",
+                    "Use the format qgc.",
+                    robot=robot.name,
                 )
             backwards = leaves_backwards
             items.append(_do(Command.REVERSE, 1 if backwards else 0))
@@ -246,11 +251,11 @@ def tool_items(robot: Robot, autopilot: Autopilot) -> list[Item]:
     if kind not in known_kinds:
         choices = "actuator or sprayer" if autopilot == "px4" else "sprayer, relay or servo"
         raise InexpressibleError(
-            f"{autopilot} has no {kind} command.", f"Set `tool` to {choices}.", robot=robot.name
+            f"{_NAMES[autopilot]} has no {kind} command.", f"Set `tool` to {choices}.", robot=robot.name
         )
     if channel is None:
         raise InexpressibleError(
-            f"It needs the number of the {kind}.", "Give `tool_channel`.", robot=robot.name
+            f"The mission needs the number of the {kind}.", "Give `tool_channel`.", robot=robot.name
         )
 
     low, high, usual_off, usual_on = _TOOL_VALUES[kind]

@@ -9,6 +9,7 @@ import numpy as np
 import pyproj
 
 from pipeline.base.errors import InexpressibleError
+from pipeline.base.notice import Notice
 from pipeline.geometry.tolerances import ROUNDING_M
 from pipeline.io.missions.rounded import RoundedPlan, numbered
 from pipeline.model.missions import Mission, Waypoint
@@ -45,7 +46,7 @@ def headings_rad(mission: Mission, rounded: RoundedPlan) -> list[float]:
 def split(
     mission: Mission,
     limit: int | None,
-    notes: list[str],
+    notes: list[Notice],
     size: Callable[[Mission], int] = lambda part: len(part.waypoints),
 ) -> list[Mission]:
     """Cut a mission into parts of at most `limit` items. Each begins at the point where the last ended.
@@ -61,10 +62,12 @@ def split(
         parts.append(_part(mission, first, last))
         first = last
     if len(parts) > 1:
-        notes.append(
-            f"Missions over {limit} items are split into parts. Load each where the one before it ends, "
-            "never at the start. See max_waypoints in docs/formats.md."
+        text = f"Missions over {limit} items are split into parts."
+        remedy = (
+            "Load each where the one before it ends, never at the start. See `max_waypoints` in "
+            "docs/formats.md."
         )
+        notes.append(Notice("split-into-parts", text, remedy))
     return [
         replace(part, path=part.path + numbered("part", number, len(parts)))
         for number, part in enumerate(parts, 1)
@@ -127,10 +130,11 @@ def divided(
     return kept
 
 
-def note_delay(mission: Mission, notes: list[str]) -> None:
+def note_delay(mission: Mission, notes: list[Notice]) -> None:
     """Tell the user of a wait before setting off, for formats that cannot hold one."""
     if mission.delay_s:
-        notes.append(
+        text = (
             f"Hold {mission.label} back for {math.ceil(mission.delay_s)} s to keep the robots apart; "
             "its file cannot wait before setting off."
         )
+        notes.append(Notice("hold-back", text, robot=mission.robot.name))

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from pipeline.base.errors import InexpressibleError, PlanCheckError
+from pipeline.base.notice import Notice
 from pipeline.check import place_faults, route_faults, space_of
+from pipeline.io.missions.coordinates import fault_place
 from pipeline.io.missions.rounded import RoundedPlan, numbered
 from pipeline.io.missions.rounding import route_in_metres
 from pipeline.model.missions import as_flown
@@ -18,7 +20,7 @@ Recut = Callable[[int, int, FileLimit], tuple[Sortie, ...]]
 
 
 def within_limits(
-    rounded: RoundedPlan, limit_of: Callable[[Robot], FileLimit], recut: Recut | None, notes: list[str]
+    rounded: RoundedPlan, limit_of: Callable[[Robot], FileLimit], recut: Recut | None, notes: list[Notice]
 ) -> RoundedPlan:
     """Return the plan with each aircraft's sortie that is over its limit split into flights, and checked."""
     routes = list(rounded.in_files.routes)
@@ -33,18 +35,23 @@ def within_limits(
         if len(flights) > len(by_sortie):
             routes[index] = replace(route, sorties=flights)
             labels[route.robot.name] = _labels(by_sortie)
-            notes.append(
+            text = (
                 f"At {limit.items} items a file, {route.robot.name!r} needs {len(flights)} flights for its "
-                f"{len(by_sortie)} sortie(s). Each takes off and comes home, so the plan's times and separation "
-                "do not hold for them. For times that do, plan again with this format and limit."
+                f"{len(by_sortie)} sortie(s). Each takes off and comes home, so the plan's times and "
+                "separation do not hold for them."
             )
+            remedy = "For times that do, plan again with this format and limit."
+            notes.append(Notice("more-flights", text, remedy, robot=route.robot.name))
     if not labels:
         return rounded
     cut = RoundedPlan.from_files(rounded.plan, rounded.in_files._replace(routes=tuple(routes)), labels)
     flown = as_flown(cut.plan, cut.missions) if cut.plan.checks_missions else cut.plan
     faults = [*place_faults(flown, space_of(flown)), *route_faults(cut.plan)]
     if faults:
-        raise PlanCheckError(f"A sortie that was split to fit its files fails the check. {faults[0].message}")
+        raise PlanCheckError(
+            f"A sortie that was split to fit its files fails the check. {faults[0].message}",
+            place=fault_place(faults[0], rounded.plan.site.frame),
+        )
     return replace(cut, settings=rounded.settings)
 
 
@@ -74,7 +81,9 @@ def _flights(
         if excess <= 0:
             return flights.sorties
         if recut is None:
-            raise InexpressibleError(f"A sortie of {robot.name!r} has over {limit.items} items.")
+            raise InexpressibleError(
+                f"A sortie of {robot.name!r} has over {limit.items} items.", robot=robot.name
+            )
         flights = rounded.round(Route(robot, recut(robot_index, sortie_index, target)))
         lower_by = max(min(excess, target.items // 10), 1)
         target = target._replace(items=target.items - lower_by)

@@ -10,6 +10,7 @@ from pipeline.base.durations import format_duration
 from pipeline.geometry.tolerances import CRUMB_M2
 from pipeline.io.export.geojson import area_feature, collection, feature
 from pipeline.io.missions.rounded import RoundedPlan
+from pipeline.io.report.headline import plainly
 from pipeline.model.comparison import Comparison
 
 FILE = "flown.geojson"
@@ -23,7 +24,7 @@ def flown_geojson(rounded: RoundedPlan, comparison: Comparison) -> bytes:
     covered = comparison.covered
     whole = {
         "swept_share": round(covered.area / rounded.plan.site.free.area, 6),
-        "warnings": comparison.warnings,
+        "warnings": [plainly(warning) for warning in comparison.warnings],
     }
     features = [area_feature(rounded.coordinates.shape(covered, CRUMB_M2), whole)]
     for each in comparison.flown:

@@ -1,9 +1,10 @@
-"""A summary's figures in words, as the command, the report and the page all show them."""
+"""A summary's figures and warnings in words, as the command, the report and the page show them."""
 
 from typing import Any
 
 from pipeline.base.durations import format_duration
 from pipeline.base.messages import format_area
+from pipeline.base.notice import as_notice
 
 _CAUSES = {"clearance_m2": "in the clearance", "unreachable_m2": "unreachable", "missed_m2": "missed"}
 _LEAST_LOSS_M2 = 0.05
@@ -64,3 +65,8 @@ def robot_facts(own: dict[str, Any]) -> str:
     if any(own["sortie_launches_s"]):
         facts.append("launch at " + ", ".join(map(format_duration, own["sortie_launches_s"])))
     return " · ".join(facts)
+
+
+def plainly(warning: str) -> str:
+    """Return a warning for the report, with its remedy's settings as plain words: "fence margin"."""
+    return as_notice(warning).worded(lambda setting: setting.replace("_", " "))

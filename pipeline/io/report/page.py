@@ -16,7 +16,6 @@ import shapely.geometry
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.base.durations import format_duration
-from pipeline.base.notice import as_notice
 from pipeline.check import Verdict
 from pipeline.drawing.style import CLEARANCE, FENCE, MISSED, OBSTACLE, PATH, colour, label_point, shortened
 from pipeline.geometry.shapes import lines, polygons
@@ -64,7 +63,7 @@ def _data(plan: Plan, verdict: Verdict, summary: dict[str, Any], logs: bytes | N
     return {
         "name": plan.site.name,
         "figures": headline.figures(summary),
-        "warnings": [as_notice(each).worded(str) for each in summary["warnings"]],
+        "warnings": [headline.plainly(each) for each in summary["warnings"]],
         "colours": {
             "obstacle": OBSTACLE,
             "missed": MISSED,

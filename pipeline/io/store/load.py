@@ -82,8 +82,8 @@ def _read_documents(folder: Path) -> schema.Documents:
     version = summary.get("format_version") if isinstance(summary, dict) else None
     if summary is None or not isinstance(version, int):
         raise InputError(
-            f"'{folder}' is not a plan folder: it has no {SUMMARY} with a format_version. "
-            "Give the folder that `tamp plan --out` wrote."
+            f"'{folder}' is not a plan folder: it has no {SUMMARY} with a format_version.",
+            "Give the folder that a plan was written to.",
         )
     if version > schema.FORMAT_VERSION:
         raise InputError(
@@ -91,7 +91,7 @@ def _read_documents(folder: Path) -> schema.Documents:
             f"{schema.FORMAT_VERSION}. Upgrade tamp-coverage."
         )
     if summary.get("incomplete"):
-        raise InputError(f"Writing '{folder}' was cut short. Plan it again with --overwrite.")
+        raise InputError(f"Writing '{folder}' was cut short.", "Plan it again with `overwrite`.")
     listed = schema.Summary.model_validate(summary).files
     if any(Path(name).anchor or ".." in Path(name).parts for name in listed):
         raise MalformedError("its list of files leads out of it")

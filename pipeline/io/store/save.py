@@ -23,6 +23,7 @@ from pipeline.io.export.layers import geojson_files, verdict_files
 from pipeline.io.files.markup import json_bytes
 from pipeline.io.files.publish import SUMMARY, check_target, publish
 from pipeline.io.jobs.files import typed
+from pipeline.io.missions.coordinates import fault_place
 from pipeline.io.missions.recut import Recut
 from pipeline.io.missions.rounded import Files, RoundedPlan
 from pipeline.io.report import checklist, flown
@@ -152,7 +153,7 @@ def _mission_settings(settings: dict[str, Any]) -> Job:
     return typed(Job, settings)
 
 
-def _sprayer_warnings(plan: Plan, exported: RoundedPlan) -> list[str]:
+def _sprayer_warnings(plan: Plan, exported: RoundedPlan) -> list[Notice]:
     """Warn if a sprayer that was given at export covers less than the planned disc.
 
     Refuse one that would spray ground that is kept out.
@@ -169,7 +170,9 @@ def _sprayer_warnings(plan: Plan, exported: RoundedPlan) -> list[str]:
     fault = next(iter(spray_faults(flown, LegTable.of(flown.routes))), None)
     if fault is not None:
         raise InputError(
-            f"These lanes were not laid for a sprayer: {fault.describe(plan.site.frame)}", remedy
+            f"These lanes were not laid for a sprayer: {fault.describe(plan.site.frame)}",
+            remedy,
+            place=fault_place(fault, plan.site.frame),
         )
     if all(robot.footprint.boom for robot in added):
         return []
@@ -232,7 +235,10 @@ def _passed_check(rounded: RoundedPlan) -> Verdict:
         ]
         if len(verdict.faults) > SHOWN_FAULTS:
             lines.append(f"  ... and {len(verdict.faults) - SHOWN_FAULTS} more.")
-        raise PlanCheckError("\n".join(["The plan fails its check, so nothing was written.", *lines]))
+        raise PlanCheckError(
+            "\n".join(["The plan fails its check, so nothing was written.", *lines]),
+            place=fault_place(verdict.faults[0], plan.site.frame),
+        )
     return verdict
 
 

@@ -120,7 +120,7 @@ def test_a_local_site_is_written_in_metres(tmp_path):
     write_plan(small_plan(Frame()), tmp_path)
     assert shapes_in(tmp_path / "regions.geojson")[1].bounds == (60, 0, 120, 60)
     assert not list(tmp_path.rglob("*.plan"))
-    with pytest.raises(InputError, match="--origin"):
+    with pytest.raises(InputError, match="Give the `origin`"):
         write_plan(small_plan(Frame()), tmp_path / "other", formats=["qgc"])
 
 
