@@ -56,8 +56,11 @@ def check_missions(plan: Plan, missions: Sequence[Mission]) -> Verdict:
     """Test every promise on a plan whose missions have been built."""
     legs = LegTable.of(plan.routes)
     space = space_of(plan)
-    covered = measure_coverage(plan, legs, space.for_work(plan.fleet) if plan.checks_missions else space)
-    faults = list(place_faults(as_flown(plan, missions), space)) if plan.checks_missions else []
+    work_space = space.for_work(plan.fleet) if plan.checks_missions else space
+    covered = measure_coverage(plan, legs, work_space)
+    faults: list[Fault] = []
+    if plan.checks_missions:
+        faults += place_faults(as_flown(plan, missions), space)
     if not plan.checks_missions or any(robot.chord_m for robot in plan.fleet):
         # Guidance lines and GIS files hold the curves themselves. A fault in both is told once.
         found = {(fault.promise, fault.robot) for fault in faults}
@@ -77,6 +80,7 @@ def check_missions(plan: Plan, missions: Sequence[Mission]) -> Verdict:
 
 
 def space_of(plan: Plan) -> FreeSpace:
+    """Return the free space that the plan's fleet has, at the clearance that the user asked for."""
     return fleet_space(plan.site, plan.request.clearance_m, plan.fleet, plan.job.may_leave, plan.narrowings)
 
 

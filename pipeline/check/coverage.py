@@ -22,6 +22,7 @@ from pipeline.vehicle.route import Route
 FLOOR_SLACK = 0.001
 """How much of the coverage that the planner reported may be lost to rounding."""
 _ROUNDING_SHARE = 1e-6
+"""Coverage that falls short of the request by less than this is floating-point error."""
 
 
 def measure_coverage(plan: Plan, legs: LegTable, space: FreeSpace) -> Verdict:
@@ -39,6 +40,7 @@ def measure_coverage(plan: Plan, legs: LegTable, space: FreeSpace) -> Verdict:
 
 
 def _of_layer(plan: Plan, legs: LegTable, space: FreeSpace, layer: int) -> Verdict:
+    """Return the verdict on one direction of the pattern. Only a crosshatch has more than one."""
     strips, twice_m2 = _strips(plan, legs, layer)
     swept = shapely.union_all(np.concatenate(strips))
     verdict, bare = _figures(plan, space, swept, layer)
@@ -51,7 +53,7 @@ def _of_layer(plan: Plan, legs: LegTable, space: FreeSpace, layer: int) -> Verdi
         for index in cameras:
             seen = shapely.union_all(strips[index]).intersection(_photos(plan.routes[index], layer))
             strips[index] = polygons(seen)
-        in_photos = _figures(plan, space, shapely.union_all(np.concatenate(strips)), layer)[0]
+        in_photos, _ = _figures(plan, space, shapely.union_all(np.concatenate(strips)), layer)
         warnings = verdict.warnings
         if in_photos.coverage < min(verdict.coverage, plan.request.coverage) - FLOOR_SLACK:
             warnings += (_photo_warning(plan, in_photos),)
@@ -129,7 +131,8 @@ def _judged_shortfall(plan: Plan, verdict: Verdict, bare: BaseGeometry, layer: i
     unsteered = [shapely.make_valid(each.shape) for each in plan.regions if not each.robot.steers]
     allowed_m2 = (1 - asked) * bare.area / (1 - verdict.coverage)
     others_miss = plan.promises > 6 and shapely.area(shapely.intersection(bare, unsteered)).sum() > allowed_m2
-    if len(unsteered) < len(plan.regions) and not others_miss:
+    some_robot_steers = len(unsteered) < len(plan.regions)
+    if some_robot_steers and not others_miss:
         if verdict.coverage >= plan.reported_coverage - FLOOR_SLACK:
             remedy = "Lower the `turn_radius`, or allow `reverse` or `may_leave`."
             if not plan.request.coverage_is_set:
@@ -153,6 +156,7 @@ def _photo_warning(plan: Plan, verdict: Verdict) -> Notice:
 
 
 def _largest_gap(plan: Plan, verdict: Verdict) -> list[float] | None:
+    """Return a point in the largest piece of missed ground, in the user's coordinates."""
     gaps = polygons(verdict.missed)
     if not len(gaps):
         return None

@@ -23,6 +23,7 @@ from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Route
 
 _SAME_SPEED_M_S = 0.01
+"""Speeds that differ by less than this differ only by a file's rounding."""
 _SAME_WAIT_S = 1.0
 """Files hold waits in whole seconds."""
 
@@ -31,22 +32,22 @@ def is_as_planned(found: Mission, planned: Mission) -> bool:
     """Tell whether a file holds the planned mission, but for rounding."""
     if len(found.waypoints) != len(planned.waypoints) or abs(found.circle_m - planned.circle_m) > SLACK_M:
         return False
-    rows = [
-        np.array([(*each.in_space, each.working, each.wait_s, each.speed_m_s) for each in mission.waypoints])
-        for mission in (found, planned)
-    ]
-    # Nothing follows the last waypoint, so its speed means nothing.
-    rows[0][-1, -1] = rows[1][-1, -1]
-    slack = (
-        SLACK_M,
-        SLACK_M,
-        SLACK_M,
-        0.5 if found.tool.kind != "none" else 1.0,
-        _SAME_WAIT_S,
-        _SAME_SPEED_M_S,
-    )
+    # An aircraft's file holds no wait on the ground.
     same_delay = planned.robot.flies or abs(found.delay_s - planned.delay_s) <= _SAME_WAIT_S
-    return same_delay and bool((np.abs(rows[0] - rows[1]) <= slack).all())
+    found_rows = _waypoint_rows(found)
+    planned_rows = _waypoint_rows(planned)
+    # Nothing follows the last waypoint, so its speed means nothing.
+    found_rows[-1, -1] = planned_rows[-1, -1]
+    # The tool's state is 0 or 1. A file that switches no tool cannot tell it, so either passes.
+    working_slack = 1.0 if found.tool.kind == "none" else 0.5
+    slack = (SLACK_M, SLACK_M, SLACK_M, working_slack, _SAME_WAIT_S, _SAME_SPEED_M_S)
+    return same_delay and bool((np.abs(found_rows - planned_rows) <= slack).all())
+
+
+def _waypoint_rows(mission: Mission) -> np.ndarray:
+    """Return a row for each waypoint: east, north, height, the tool's state, the wait and the speed."""
+    rows = [(*each.in_space, each.working, each.wait_s, each.speed_m_s) for each in mission.waypoints]
+    return np.array(rows)
 
 
 def file_faults(plan: Plan, planned: Mission, files: Sequence[Mission]) -> Iterator[Fault]:
@@ -93,6 +94,7 @@ def edit_faults(
 
 
 def _in_file(mission: Mission, fault: Fault) -> Fault:
+    """Return the fault with the name of the mission file that causes it."""
     return replace(fault, message=f"With {mission.label}: {fault.message}", robot=mission.robot.name)
 
 
@@ -114,10 +116,8 @@ def _labelled(found: Mission, planned: Mission) -> Mission:
     if len(found.waypoints) < 2 or len(planned.waypoints) < 2:
         return found
     has_tool = found.tool.kind != "none"
-    steps, planned_steps = (
-        np.array([(*a.point, *b.point) for a, b in pairwise(mission.waypoints)])
-        for mission in (found, planned)
-    )
+    steps = _steps(found)
+    planned_steps = _steps(planned)
     apart_m, nearest = KDTree(planned_steps).query(steps)
     works = np.array([each.working for each in planned.waypoints[:-1]])
     waypoints = []
@@ -138,6 +138,11 @@ def _labelled(found: Mission, planned: Mission) -> Mission:
     return replace(found, waypoints=[*waypoints, found.waypoints[-1]], delay_s=_delay_s(found, planned))
 
 
+def _steps(mission: Mission) -> np.ndarray:
+    """Return a row for each step between two waypoints: east and north of its tail, then of its head."""
+    return np.array([(*tail.point, *head.point) for tail, head in pairwise(mission.waypoints)])
+
+
 def _is_beside_work(step: np.ndarray, work_steps: np.ndarray, planned: Mission) -> bool:
     """Tell whether a changed step is work, for a machine whose file switches no tool.
 
@@ -150,7 +155,7 @@ def _is_beside_work(step: np.ndarray, work_steps: np.ndarray, planned: Mission) 
 
 
 def _delay_s(found: Mission, planned: Mission) -> float:
-    """An aircraft's file holds no wait on the ground: its pilot launches it at the planned time."""
+    """Return the wait before setting out. An aircraft's file holds none: its pilot launches it on time."""
     return planned.delay_s if found.robot.flies else found.delay_s
 
 

@@ -41,6 +41,7 @@ def above_ground(route: Route, elevation: Surface | None, *, circles: bool = Tru
 
 
 def _of_sortie(sortie: Sortie, robot: Robot, elevation: Surface | None, circles: bool) -> Track:
+    """Sample one sortie at every corner, and at least twice in each cell of the terrain that it crosses."""
     legs = list(sortie)
     radius_m = circle_radius_m(robot, sortie)
     if circles and radius_m:
@@ -52,7 +53,7 @@ def _of_sortie(sortie: Sortie, robot: Robot, elevation: Surface | None, circles:
     works = np.repeat([leg.kind == "work" for leg in legs], [len(each) - 1 for each in corners])
     in_pattern = np.zeros(len(works), bool)
     on_runway = np.zeros(len(works), bool)
-    if not robot.can_stop:
+    if robot.needs_runway:
         in_pattern = (np.cumsum(works) == 0) | (np.cumsum(works[::-1])[::-1] == 0)
         # Rounding may have halved a long straight, so the runway is all the steps in line with the first.
         if tails[0, 2] == 0:
@@ -61,7 +62,8 @@ def _of_sortie(sortie: Sortie, robot: Robot, elevation: Surface | None, circles:
             on_runway |= _in_line_with_first((heads - tails)[::-1])[::-1]
 
     spacing_m = np.inf if elevation is None else elevation.step_m / 2
-    step, share = subdivide((np.hypot(*(heads - tails)[:, :2].T) // spacing_m).astype(np.intp) + 1)
+    lengths_m = np.hypot(*(heads - tails)[:, :2].T)
+    step, share = subdivide((lengths_m // spacing_m).astype(np.intp) + 1)
     places = np.vstack([tails[step] + (heads - tails)[step] * share[:, None], heads])
     step = np.append(step, np.arange(len(heads)))
     heights_m = places[:, 2]
@@ -77,10 +79,12 @@ def _in_line_with_first(steps: np.ndarray) -> np.ndarray:
 
 
 def follows_terrain(plan: Plan) -> bool:
+    """Tell whether the plan's aircraft hold their height over the terrain, instead of flying level."""
     return plan.elevation is not None and plan.job.follow_terrain is not False
 
 
 def height_faults(plan: Plan) -> Iterator[Fault]:
+    """Yield a fault for each aircraft that flies too low, too high or over unknown ground."""
     for route in plan.routes:
         if route.robot.flies and route.sorties:
             yield from _faults_of(route, plan)

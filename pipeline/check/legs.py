@@ -12,6 +12,8 @@ from pipeline.vehicle.route import Routes
 
 @dataclass(frozen=True, eq=False)
 class LegTable:
+    """The legs of all routes, in order. Each array has one entry for each leg."""
+
     lines: np.ndarray
     kind: np.ndarray
     robot: np.ndarray
@@ -26,12 +28,16 @@ class LegTable:
         """Tell which legs come before the first work of their sortie, or after its last."""
         commutes = np.ones(len(self.kind), bool)
         work = np.flatnonzero(self.kind == "work")
-        for own in np.split(work, np.flatnonzero(np.diff(self.sortie[work])) + 1) if len(work) else ():
-            commutes[own[0] : own[-1] + 1] = False
+        if not len(work):
+            return commutes
+        sortie_changes = np.flatnonzero(np.diff(self.sortie[work])) + 1
+        for work_of_sortie in np.split(work, sortie_changes):
+            commutes[work_of_sortie[0] : work_of_sortie[-1] + 1] = False
         return commutes
 
     @classmethod
     def of(cls, routes: Routes) -> LegTable:
+        """Tabulate the legs of some routes. If a leg is no line, the table is empty and `broken` says why."""
         sorties = [(index, sortie) for index, route in enumerate(routes) for sortie in route.sorties]
         rows = [(robot, number, leg) for number, (robot, sortie) in enumerate(sorties) for leg in sortie]
         counts = np.array([len(leg.points) for _, _, leg in rows], int)

@@ -1,4 +1,4 @@
-"""Promises 3 to 5: where the legs may run."""
+"""Promises 3 to 5: legs keep clear of obstacles, stay in the area, join up, and work their own region."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -18,11 +18,15 @@ from pipeline.model.missions import circle_points
 from pipeline.model.plan import Plan
 from pipeline.model.site import Site
 from pipeline.vehicle.robot import Robot
-from pipeline.vehicle.route import Sortie, circle_radius_m
+from pipeline.vehicle.route import Route, Sortie, circle_radius_m
 
 STRAY_SHARE = 0.01
+"""So much of a robot's work may lie more than half a swath outside its own region."""
 _CIRCLE_RADII = 4.0
 """A final circle whose centre is within this many radii of home is in its pilot's sight."""
+
+_Joint = tuple[np.ndarray, np.ndarray]
+"""Two points that should be the same."""
 
 
 class Bounds:
@@ -44,22 +48,27 @@ class Bounds:
     def leave(self, paths: np.ndarray) -> np.ndarray:
         """Tell which paths leave the area or come within the clearance of its edge."""
         outside = ~shapely.covers(self._outline, paths)
-        return outside | shapely.dwithin(self._edge, paths, self._keep_m) if self._keep_m else outside
+        if self._keep_m:
+            return outside | shapely.dwithin(self._edge, paths, self._keep_m)
+        return outside
 
     def where_hit(self, paths: np.ndarray) -> BaseGeometry:
+        """Return the stretches of the paths that lie in an obstacle or its clearance."""
         return _part_of(paths, shapely.intersection, self._obstacles.buffer(self._keep_m))
 
     def where_left(self, paths: np.ndarray) -> BaseGeometry:
+        """Return the stretches of the paths that lie outside the area or in the clearance of its edge."""
         return _part_of(paths, shapely.difference, self._outline.buffer(-self._keep_m))
 
 
 def _part_of(paths: np.ndarray, overlay: np.ufunc, shape: BaseGeometry) -> BaseGeometry:
-    """The offending stretches, or the whole paths where they only graze."""
+    """Return what `overlay` leaves of the paths, or the whole paths where they only graze the shape."""
     found = lines(overlay(shapely.multilinestrings(paths), shape))
     return shapely.multilinestrings(found if len(found) else paths)
 
 
 def _by_robot(plan: Plan, legs: LegTable, bad: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield the name of each robot that has bad legs, with the lines of those legs."""
     for robot in np.unique(legs.robot[bad]):
         yield plan.routes[robot].robot.name, legs.lines[bad & (legs.robot == robot)]
 
@@ -101,7 +110,13 @@ def obstacle_faults(plan: Plan, legs: LegTable) -> Iterator[Fault]:
     for name, paths in _by_robot(plan, legs, hit):
         message = f"{len(paths)} leg(s) of {name!r} enter an obstacle or its clearance{fence}."
         yield Fault(3, message, bounds.where_hit(paths), name)
-    for route in plan.routes if plan.checks_missions else ():
+    if plan.checks_missions:
+        yield from _circle_faults(plan, bounds)
+
+
+def _circle_faults(plan: Plan, bounds: Bounds) -> Iterator[Fault]:
+    """Yield a fault for each circle at the end of an aeroplane's sortie that meets an obstacle."""
+    for route in plan.routes:
         for sortie in route.sorties:
             radius_m = circle_radius_m(route.robot, sortie)
             if not radius_m:
@@ -116,39 +131,57 @@ def area_faults(plan: Plan, legs: LegTable, space: FreeSpace) -> Iterator[Fault]
     """Promise 4: no leg leaves the area, but for transit that has cause to."""
     bounds = Bounds(plan.site, plan.request.clearance_m)
     bad = _too_near(plan, legs.lines, plan.narrowings, Bounds.leave)
+    bad_transit = bad & (legs.kind == "transit")
     if plan.job.may_leave:
         bad &= legs.kind == "work"
-    elif (transit := bad & (legs.kind == "transit")).any():
-        # Before promise 8, ground machines too went straight between fields.
-        straight = np.array([route.robot.flies or plan.promises < 8 for route in plan.routes])[legs.robot]
-        tail, head = _journeys(legs, polygons(space.configuration_space))
-        excused = straight & ((tail != head) | (tail < 0))
-        excused |= np.minimum(*_journeys(legs, space.networks)) < 0
-        # An aeroplane may need more room than the area has, to take off and to come home.
-        is_aeroplane = np.array([not robot.can_stop for robot in plan.fleet])[legs.robot]
-        excused |= is_aeroplane & legs.is_commute()
-        if not plan.site.paths.is_empty:
-            excused[transit] |= shapely.covers(space.roads.buffer(SLACK_M, quad_segs=1), legs.lines[transit])
-        bad &= ~(transit & excused)
+    elif bad_transit.any():
+        bad &= ~_has_cause_to_leave(plan, legs, space, bad_transit)
     for name, paths in _by_robot(plan, legs, bad):
         message = f"{len(paths)} leg(s) of {name!r} leave the area or the clearance inside its edge."
         yield Fault(4, message, bounds.where_left(paths), name)
 
 
+def _has_cause_to_leave(plan: Plan, legs: LegTable, space: FreeSpace, leaving: np.ndarray) -> np.ndarray:
+    """Tell which of the transit legs that are `leaving` the area are allowed to."""
+    # Aircraft go straight between fields. Before promise 8, ground machines did too.
+    goes_straight = np.array([robot.flies or plan.promises < 8 for robot in plan.fleet])[legs.robot]
+    from_field, to_field = _journeys(legs, polygons(space.configuration_space))
+    excused = goes_straight & ((from_field != to_field) | (from_field < 0))
+
+    # A journey that begins or ends off the fields and their paths cannot keep to them.
+    from_network, to_network = _journeys(legs, space.networks)
+    excused |= (from_network < 0) | (to_network < 0)
+
+    # An aeroplane may need more room than the area has, to take off and to come home.
+    needs_runway = np.array([robot.needs_runway for robot in plan.fleet])[legs.robot]
+    excused |= needs_runway & legs.is_commute()
+
+    if not plan.site.paths.is_empty:
+        roads = space.roads.buffer(SLACK_M, quad_segs=1)
+        excused[leaving] |= shapely.covers(roads, legs.lines[leaving])
+    return leaving & excused
+
+
 def _journeys(legs: LegTable, pieces: np.ndarray) -> np.ndarray:
-    """For each leg, the pieces in which the journey that it is part of begins and ends, or -1."""
+    """Return two rows: for each leg, the index of the piece in which its journey begins, and ends.
+
+    A journey is a run of legs between two work legs of a sortie, or a work leg alone. An end that lies in
+    none of the pieces gets -1.
+    """
     work = legs.kind == "work"
     begins = np.append(True, work[1:] | work[:-1] | (np.diff(legs.sortie) != 0))
-    ends = shapely.get_point(legs.lines[begins], 0), shapely.get_point(legs.lines[np.roll(begins, -1)], -1)
+    first_points = shapely.get_point(legs.lines[begins], 0)
+    last_points = shapely.get_point(legs.lines[np.roll(begins, -1)], -1)
     shapely.prepare(pieces)
     found = np.full((2, begins.sum()), -1)
-    for row, points in zip(found, ends, strict=True):
+    for row, points in zip(found, (first_points, last_points), strict=True):
         piece, journey = shapely.STRtree(points).query(pieces, predicate="dwithin", distance=ROUNDING_M)
         row[journey] = piece
     return found[:, np.cumsum(begins) - 1]
 
 
 def off_map_m(plan: Plan, legs: LegTable, space: FreeSpace) -> tuple[float, ...]:
+    """Return how far each robot travels outside the area and its paths."""
     mapped = space.mapped.buffer(SLACK_M, quad_segs=1)
     shapely.prepare(mapped)
     off = np.flatnonzero(legs.kind == "transit")
@@ -158,32 +191,68 @@ def off_map_m(plan: Plan, legs: LegTable, space: FreeSpace) -> tuple[float, ...]
 
 
 def continuity_faults(plan: Plan) -> Iterator[Fault]:
+    """Promise 5: each leg begins where the last one ended, and sorties begin and end where they should."""
     for route in plan.routes:
-        robot = route.robot
+        name = route.robot.name
         joints = [(a.points[-1], b.points[0]) for sortie in route.sorties for a, b in pairwise(sortie)]
-        yield from _gap_faults(joints, f"The route of {robot.name!r} jumps")
-        for move in route.moves if route.sorties else ():
-            before, after = route.sorties[: move.before][-1:], route.sorties[move.before :][:1]
-            tail = before[0][-1].points[-1] if before else None if plan.resumed else robot.start
-            meetings = (tail, move.tail), (after[0][0].points[0] if after else robot.start, move.head)
-            pairs = [(np.array(a), np.array(b)) for a, b in meetings if a is not None]
-            yield from _gap_faults(pairs, f"A move of {robot.name!r} misses its route")
+        yield from _gap_faults(joints, f"The route of {name!r} jumps")
+        if route.sorties:
+            for joints in _joints_of_moves(plan, route):
+                yield from _gap_faults(joints, f"A move of {name!r} misses its route")
         for stay in route.stays():
-            # Between two moves, a robot that swaps batteries does so at one place.
-            away = route.move_before(stay.start) or route.move_before(stay.stop)
-            sorties = route.sorties[stay.start : stay.stop]
-            pairs = [(a[-1].points[-1], b[0].points[0]) for a, b in pairwise(sorties) if away]
-            if robot.start is not None:
-                # In a replan the first sortie begins where the robot stands.
-                ends = [sorties[0][0].points[0]] * (not (plan.resumed or route.move_before(stay.start)))
-                returning = [] if route.move_before(stay.stop) else [sorties[-1]]
-                if not away:
-                    ends += [sortie[0].points[0] for sortie in sorties[1:]]
-                    returning += sorties[:-1]
-                # An aeroplane's final circle may lie beside home, and its pilot lands it from there.
-                ends += [each[-1].points[-1] for each in returning if not _circles_near_home(robot, each)]
-                pairs += [(end, np.array(robot.start)) for end in ends]
-            yield from _gap_faults(pairs, f"A sortie of {robot.name!r} misses its start")
+            joints = _joints_of_sorties(plan, route, stay.start, stay.stop)
+            yield from _gap_faults(joints, f"A sortie of {name!r} misses its start")
+
+
+def _joints_of_moves(plan: Plan, route: Route) -> Iterator[list[_Joint]]:
+    """For each manual move between fields, yield its two ends with the points that they should meet."""
+    start = route.robot.start
+    for move in route.moves:
+        earlier = route.sorties[: move.before]
+        later = route.sorties[move.before :]
+        joints = []
+        if earlier:
+            joints.append((earlier[-1][-1].points[-1], np.array(move.tail)))
+        elif start is not None and not plan.resumed:
+            joints.append((np.array(start), np.array(move.tail)))
+        if later:
+            joints.append((later[0][0].points[0], np.array(move.head)))
+        elif start is not None:
+            joints.append((np.array(start), np.array(move.head)))
+        yield joints
+
+
+def _joints_of_sorties(plan: Plan, route: Route, first: int, stop: int) -> list[_Joint]:
+    """Pair the ends of the sorties from `first` up to `stop` with the points that they should meet.
+
+    No manual move comes between these sorties.
+    """
+    robot = route.robot
+    sorties = route.sorties[first:stop]
+    moved_before = route.move_before(first)
+    moved_after = route.move_before(stop)
+    is_away = moved_before or moved_after
+    joints = []
+    if is_away:
+        # Between two moves, a robot that swaps batteries does so at one place.
+        joints += [(a[-1].points[-1], b[0].points[0]) for a, b in pairwise(sorties)]
+    if robot.start is None:
+        return joints
+
+    leaving_home = []
+    coming_home = []
+    # In a replan the first sortie begins where the robot stands.
+    if not (plan.resumed or moved_before):
+        leaving_home.append(sorties[0])
+    if not moved_after:
+        coming_home.append(sorties[-1])
+    if not is_away:
+        leaving_home += sorties[1:]
+        coming_home += sorties[:-1]
+    ends = [sortie[0].points[0] for sortie in leaving_home]
+    # An aeroplane's final circle may lie beside home, and its pilot lands it from there.
+    ends += [sortie[-1].points[-1] for sortie in coming_home if not _circles_near_home(robot, sortie)]
+    return joints + [(end, np.array(robot.start)) for end in ends]
 
 
 def _circles_near_home(robot: Robot, sortie: Sortie) -> bool:
@@ -191,13 +260,16 @@ def _circles_near_home(robot: Robot, sortie: Sortie) -> bool:
     return bool(radius_m) and math.dist(sortie[-1].points[-1], robot.start or ()) < _CIRCLE_RADII * radius_m
 
 
-def _gap_faults(pairs: list[tuple[np.ndarray, np.ndarray]], what: str) -> Iterator[Fault]:
-    if gaps := [pair for pair in pairs if math.dist(*pair) > SLACK_M]:
+def _gap_faults(joints: list[_Joint], what: str) -> Iterator[Fault]:
+    """Yield one fault, whose message begins with `what`, if any of the joints is open."""
+    gaps = [joint for joint in joints if math.dist(*joint) > SLACK_M]
+    if gaps:
         widest_m = max(math.dist(*gap) for gap in gaps)
         yield Fault(5, f"{what} by up to {widest_m:,.2f} m.", shapely.MultiLineString(gaps))
 
 
 def stray_faults(plan: Plan, legs: LegTable) -> Iterator[Fault]:
+    """Promise 5: a robot works within its own region, or on ground that was done before."""
     for index, region in enumerate(plan.regions):
         work = legs.lines[(legs.robot == index) & (legs.kind == "work")]
         allowed_m = STRAY_SHARE * shapely.length(work).sum()
@@ -209,6 +281,7 @@ def stray_faults(plan: Plan, legs: LegTable) -> Iterator[Fault]:
         near = shapely.union(own, plan.done).buffer(region.robot.swath_m / 2 + SLACK_M, quad_segs=6)
         shapely.prepare(near)
         strays = lines(shapely.difference(work[~shapely.covers(near, work)], near))
-        if (stray_m := shapely.length(strays).sum()) > allowed_m:
+        stray_m = shapely.length(strays).sum()
+        if stray_m > allowed_m:
             message = f"{region.robot.name!r} works {stray_m:,.1f} m outside its region."
             yield Fault(5, message, shapely.multilinestrings(strays))

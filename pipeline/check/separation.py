@@ -19,7 +19,7 @@ from pipeline.vehicle.trajectory import Trajectory, trajectories
 LEAST_ON_GROUND_M = 2.0
 LEAST_IN_AIR_M = 6.0
 """Two multirotors' bodies, and how far each may stray."""
-_THIRDS = 36
+_TERNARY_ROUNDS = 36
 """Rounds of a ternary search, which leave under a millionth of a move."""
 CLOCK_SLACK_S = 0.05
 """Rounding the coordinates moves a robot's clock by less than this."""
@@ -82,7 +82,7 @@ def find_encounters(
     *,
     circles: bool = True,
 ) -> tuple[Encounter, ...]:
-    """One encounter, at its closest, for each spell that a pair spends too close. Earliest first."""
+    """Return an encounter, at its closest, for each spell that two robots spend too close, earliest first."""
     if len(routes) < 2:
         return ()
     depot_m = apart_m([route.robot for route in routes], separation_m)
@@ -91,9 +91,11 @@ def find_encounters(
     highs = [path.places.max(axis=0) + path.circle_m.max() for path in paths]
     found = []
     for a, b in combinations(range(len(routes)), 2):
-        one, other = routes[a].robot, routes[b].robot
+        one = routes[a].robot
+        other = routes[b].robot
         limit_m = apart_m([one, other], separation_m)
-        if (lows[a] - highs[b]).max() < limit_m and (lows[b] - highs[a]).max() < limit_m:
+        boxes_are_near = (lows[a] - highs[b]).max() < limit_m and (lows[b] - highs[a]).max() < limit_m
+        if boxes_are_near:
             found += [
                 Encounter((one.name, other.name), time_s, point, distance_m)
                 for time_s, point, distance_m in _closest(paths[a], paths[b], limit_m)
@@ -104,13 +106,22 @@ def find_encounters(
 def _closest(
     one: Trajectory, other: Trajectory, limit_m: float
 ) -> list[tuple[float, tuple[float, float], float]]:
+    """Return the time, the place and the distance of the closest approach in each spell under `limit_m`.
+
+    The clock is cut wherever either robot changes its motion. Within each interval one robot then moves in a
+    straight line as seen from the other, and the nearest point of that line is solved for. A circling
+    aeroplane may be anywhere on its circle, so it counts as a disc. Neighbouring intervals that are too close
+    make one spell.
+    """
     times_s = np.union1d(one.times_s, other.times_s)
     apart = one.at(times_s) - other.at(times_s)
     drift = np.diff(apart, axis=0)
-    fraction = np.clip(-(apart[:-1] * drift).sum(axis=1) / np.maximum((drift**2).sum(axis=1), 1e-12), 0, 1)
+    drift_m2 = np.maximum((drift**2).sum(axis=1), 1e-12)
+    fraction = np.clip(-(apart[:-1] * drift).sum(axis=1) / drift_m2, 0, 1)
     nearest_m = np.linalg.norm(apart[:-1] + fraction[:, None] * drift, axis=1)
     middles_s = (times_s[:-1] + times_s[1:]) / 2
-    mine, theirs = (np.maximum(np.searchsorted(path.times_s, middles_s) - 1, 0) for path in (one, other))
+    mine = np.maximum(np.searchsorted(one.times_s, middles_s) - 1, 0)
+    theirs = np.maximum(np.searchsorted(other.times_s, middles_s) - 1, 0)
     circles_m = one.circle_m[mine] + other.circle_m[theirs]
     circling = circles_m > 0
     fraction[circling], nearest_m[circling] = _nearest_to_disc(
@@ -120,9 +131,8 @@ def _closest(
     if not len(close):
         return []
     parted = (np.diff(close) > 1) | (_to_disc_m(apart[close[1:]], circles_m[close[1:]]) >= limit_m)
-    worst = np.array(
-        [spell[nearest_m[spell].argmin()] for spell in np.split(close, np.flatnonzero(parted) + 1)]
-    )
+    spells = np.split(close, np.flatnonzero(parted) + 1)
+    worst = np.array([spell[nearest_m[spell].argmin()] for spell in spells])
     when_s = times_s[worst] + fraction[worst] * (times_s[worst + 1] - times_s[worst])
     where = (one.at(when_s) + other.at(when_s)) / 2
     return [
@@ -145,10 +155,13 @@ def _nearest_to_disc(
     """
     low = np.zeros(len(apart))
     high = np.ones(len(apart))
-    for _ in range(_THIRDS if len(apart) else 0):
+    if not len(apart):
+        return low, np.zeros(0)
+    for _ in range(_TERNARY_ROUNDS):
         early = (2 * low + high) / 3
         late = (low + 2 * high) / 3
-        early_m, late_m = (_to_disc_m(apart + share[:, None] * drift, radius_m) for share in (early, late))
+        early_m = _to_disc_m(apart + early[:, None] * drift, radius_m)
+        late_m = _to_disc_m(apart + late[:, None] * drift, radius_m)
         high = np.where(early_m <= late_m, late, high)
         low = np.where(early_m <= late_m, low, early)
     return low, _to_disc_m(apart + low[:, None] * drift, radius_m)

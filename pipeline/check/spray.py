@@ -13,6 +13,7 @@ from pipeline.model.plan import Plan
 
 
 def spray_faults(plan: Plan, legs: LegTable) -> Iterator[Fault]:
+    """Yield a fault for each robot whose strips of spray reach beyond the free ground."""
     sprayers = [index for index, robot in enumerate(plan.fleet) if robot.spray_reach_m]
     if not sprayers:
         return

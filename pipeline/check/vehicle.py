@@ -16,12 +16,16 @@ from pipeline.vehicle.route import Sortie
 
 KINK_RAD = np.radians(12.5)
 """An arc is drawn as chords about 10 degrees apart, so one vertex may turn this much at once."""
-RADIUS_SLACK, CHARGE_SLACK, TANK_SLACK = 1.01, 0.001, 1e-6
-"""For the rounding of coordinates."""
+RADIUS_SLACK = 1.01
+"""Rounded coordinates may make a curve tighter by this factor."""
+CHARGE_SLACK = 0.001
+"""Rounded coordinates may cost this share of a battery."""
+TANK_SLACK = 1e-6
+"""Rounded coordinates may cost this share of a tank."""
 
 
 def _too_tight(sortie: Sortie, radius_m: float) -> np.ndarray:
-    """The vertices at which more has been turned than the distance before them allows.
+    """Return the vertices at which more has been turned than the distance before them allows.
 
     Over any stretch a machine turns at most length / radius. Unlike a circle through three
     neighbours, that does not depend on where the vertices fall, or on their rounding.
@@ -31,7 +35,8 @@ def _too_tight(sortie: Sortie, radius_m: float) -> np.ndarray:
     backwards = np.repeat([leg.backwards for leg in sortie], [len(leg.points) - 1 for leg in sortie])
     lengths_m = np.hypot(*steps.T)
     moving = lengths_m > STANDING_M
-    heading = np.unwrap((np.arctan2(steps[:, 1], steps[:, 0]) + np.pi * backwards)[moving])
+    facing = np.arctan2(steps[:, 1], steps[:, 0]) + np.where(backwards, np.pi, 0.0)
+    heading = np.unwrap(facing[moving])
     allowed_at_end = (np.cumsum(lengths_m) * RADIUS_SLACK / radius_m)[moving]
     allowed_at_start = allowed_at_end - lengths_m[moving] * RADIUS_SLACK / radius_m
     tight = np.zeros(len(heading), bool)
@@ -42,6 +47,7 @@ def _too_tight(sortie: Sortie, radius_m: float) -> np.ndarray:
 
 
 def steering_faults(plan: Plan) -> Iterator[Fault]:
+    """Test that no curve is tighter than its robot's turning radius, and that only those that can reverse do."""
     for route in plan.routes:
         robot = route.robot
         if robot.turn_radius_m <= 0 or not route.sorties:
@@ -57,14 +63,18 @@ def steering_faults(plan: Plan) -> Iterator[Fault]:
 
 
 def tank_faults(plan: Plan) -> Iterator[Fault]:
+    """Test that no sortie applies more than its robot's tank holds."""
     for route in plan.routes:
-        for number, sortie in enumerate(route.sorties if route.robot.tank_l else (), 1):
-            robot, work = route.robot, [leg for leg in sortie if leg.kind == "work"]
+        robot = route.robot
+        if not robot.tank_l:
+            continue
+        for number, sortie in enumerate(route.sorties, 1):
+            work = [leg for leg in sortie if leg.kind == "work"]
             used_l = robot.litres(sum(leg.length_m for leg in work))
-            held_l = robot.tank_l or 0.0
+            held_l = robot.tank_l
             if number == 1 and not route.swaps_first:
                 held_l -= robot.used_l
-            if work and used_l > held_l + TANK_SLACK * (robot.tank_l or 0.0):
+            if work and used_l > held_l + TANK_SLACK * robot.tank_l:
                 message = (
                     f"Sortie {number} of {robot.name!r} uses {used_l:,.1f} l; its tank holds {held_l:.4g}."
                 )
@@ -72,16 +82,15 @@ def tank_faults(plan: Plan) -> Iterator[Fault]:
 
 
 def endurance_faults(plan: Plan) -> Iterator[Fault]:
+    """Test that each sortie ends within the time that its battery has for it."""
     for route in plan.routes:
         robot = route.robot
         if robot.endurance_s is None:
             continue
         # The job has the user's own word on the charge. Before promise 7, every battery was taken as full.
-        charge = min(robot.charge, first_charge(plan.job, robot.name)) if plan.promises >= 7 else 1.0
-        sorties = zip(
-            charges(replace(route, robot=replace(robot, charge=charge))), route.sorties, strict=True
-        )
-        for number, (charge, sortie) in enumerate(sorties, 1):
+        at_launch = min(robot.charge, first_charge(plan.job, robot.name)) if plan.promises >= 7 else 1.0
+        sortie_charges = charges(replace(route, robot=replace(robot, charge=at_launch)))
+        for number, (charge, sortie) in enumerate(zip(sortie_charges, route.sorties, strict=True), 1):
             timed = CostModel(robot, plan.site.cost).schedule(sortie)
             # A robot that only goes home may use its reserve.
             limit_s = usable_s if timed.works.any() else left_s

@@ -38,7 +38,7 @@ class Fault:
         return parts[shapely.length(parts).argmax()].representative_point().coords[0]
 
     def describe(self, frame: Frame) -> str:
-        """The message, with a position in the user's coordinates."""
+        """Return the message, followed by the fault's position in the user's coordinates."""
         point = self.point()
         return self.message if point is None else f"{self.message} Look at {frame.describe(point)}."
 
@@ -65,4 +65,5 @@ class Verdict:
 
     @property
     def ok(self) -> bool:
+        """Whether the plan keeps every promise."""
         return not self.faults
