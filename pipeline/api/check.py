@@ -26,7 +26,10 @@ def check_folder(folder: Path) -> tuple[RoundedPlan, Verdict]:
     faults = list(verdict.faults)
     warnings = list(verdict.warnings)
     if exports and rounded.coordinates.local:
-        text = "The plan is in local metres and does not know the origin of its mission files, so they were not read."
+        text = (
+            "The plan is in local metres and does not know the origin of its mission files, "
+            "so they were not read."
+        )
         warnings.append(Notice("files-not-read", text))
     else:
         for name, export in exports.items():
@@ -48,16 +51,13 @@ def _export_faults(
         own = [file for file in export["files"] if is_file_of(file, planned)]
         is_edited = not changed.isdisjoint(own)
         # A file that is gone has its warning. An older plan's files were written under no promise.
-        if (
-            not own
-            or not all((folder / file).is_file() for file in own)
-            or not (is_edited or plan.checks_missions)
-        ):
+        if not own or not all((folder / file).is_file() for file in own):
             continue
+        if not (is_edited or plan.checks_missions):
+            continue
+        contents = {file: (folder / file).read_bytes() for file in own}
         try:
-            found = read_back(
-                name, {file: (folder / file).read_bytes() for file in own}, planned, plan.site.frame
-            )
+            found = read_back(name, contents, planned, plan.site.frame)
         except MalformedError as error:
             yield Fault(10, str(error), robot=planned.robot.name)
             continue

@@ -1,4 +1,9 @@
-"""What machines really did, beside their plan."""
+"""Compare what machines really did, as their logs tell it, with their plan.
+
+Each run in a log is matched to the robot's route, which gives every fix a distance along the route. The run
+belongs to the sortie along which it moved farthest. Its time, its deviation and the ground that it swept are
+then measured over the stretch of that sortie which it covered.
+"""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -26,139 +31,187 @@ from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Route, Sortie
 
 _NEAR_PIECES = 3.0
-"""A track that mostly lies farther from a route is not of that route. An end that near is the route's."""
+"""A fix is near a route within so many of the pieces that it is matched in.
+
+A track that mostly lies farther off is not of that route. A track that ends this near the route's end got
+there.
+"""
 _STILL_M = 0.3
 """A standing receiver wanders about this far."""
 _WHOLE_SHARE = 0.98
 """A machine cuts the end of its last lane, and has still done all."""
 _TOP_ACCELERATION_M_S2 = 10.0
+"""No higher acceleration is tried when one is fitted to a run."""
 
 
 def compare(folder: Path, logs: Mapping[str, Sequence[str | os.PathLike[str]]]) -> Comparison:
     """Add robots' logs to a plan folder, in place of any that were added before."""
     rounded, summary = load_rounded(folder)
-    plan, flown, notes = rounded.plan, list[Flown](), list[str]()
+    plan = rounded.plan
     routes = {route.robot.name: route for route in plan.routes}
+    flown: list[Flown] = []
+    notes: list[str] = []
     for name, files in logs.items():
         route = routes[known(name, list(routes))]
         for file in files:
-            runs = read_runs(file, plan.site.frame, notes)
-            if not (found := [each for run in runs if route.works and (each := _flown(plan, route, run))]):
-                raise InputError(
-                    f"{runs[0].source} does not follow the route of {name!r}. Check whose log it is."
-                )
-            notes += [f"{runs[0].source} has {len(runs) - len(found)} other run(s), left out."] * (
-                len(found) < len(runs)
-            )
-            flown += found
-    notes += [
-        f"{each.robot!r} did {each.share:.0%} of the work of sortie {each.sortie} in {each.source}."
-        for each in flown
-        if each.share < _WHOLE_SHARE
-    ]
-    swept = shapely.union_all([each.swept for each in flown])
-    comparison = Comparison(
-        tuple(flown), polygonal(swept.intersection(plan.site.free)), tuple(dict.fromkeys(notes))
-    )
+            flown += _runs_in_log(plan, route, file, notes)
+    for run in flown:
+        if run.share < _WHOLE_SHARE:
+            text = f"{run.robot!r} did {run.share:.0%} of the work of sortie {run.sortie} in {run.source}."
+            notes.append(text)
+    swept = shapely.union_all([run.swept for run in flown])
+    covered = polygonal(swept.intersection(plan.site.free))
+    comparison = Comparison(tuple(flown), covered, tuple(dict.fromkeys(notes)))
     add_comparison(folder, rounded, summary, comparison)
     return comparison
 
 
+def _runs_in_log(plan: Plan, route: Route, file: str | os.PathLike[str], notes: list[str]) -> list[Flown]:
+    """Measure the runs of one log that follow a route. Warnings about the log are added to `notes`."""
+    runs = read_runs(file, plan.site.frame, notes)
+    measured = [_measured(plan, route, run) for run in runs] if route.works else []
+    found = [run for run in measured if run is not None]
+    source = runs[0].source
+    if not found:
+        raise InputError(
+            f"{source} does not follow the route of {route.robot.name!r}. Check whose log it is."
+        )
+    if len(found) < len(runs):
+        notes.append(f"{source} has {len(runs) - len(found)} other run(s), left out.")
+    return found
+
+
 def _took_s(run: Run, timed: Schedule, flies: bool) -> float:
-    """Where a log does not say when a run began or ended, its standing counts as far as the plan has some."""
-    (along_m, clock_s), (first_s, last_s) = timed.clock(), run.times_s[[0, -1]]
+    """Return how long a run took.
+
+    Where the log does not say when the run began or ended, time spent standing at that end counts only as far
+    as the plan has some.
+    """
+    along_m, clock_s = timed.clock()
+    first_s, last_s = run.times_s[[0, -1]]
     leaves_s, arrives_s = np.interp([_STILL_M, along_m[-1] - _STILL_M], along_m, clock_s)
-    left, to_come = (np.hypot(*(run.points - run.points[end]).T) > _STILL_M for end in (0, -1))
     if not run.is_mission:
-        first_s = max(first_s, run.times_s[left.argmax()] - (leaves_s - timed.launch_s(flies)))
+        has_left = np.hypot(*(run.points - run.points[0]).T) > _STILL_M
+        planned_standing_s = leaves_s - timed.launch_s(flies)
+        first_s = max(first_s, run.times_s[has_left.argmax()] - planned_standing_s)
     if not (flies and run.is_disarmed):
-        last_s = min(last_s, run.times_s[-1 - to_come[::-1].argmax()] + timed.end_s - arrives_s)
+        is_on_its_way = np.hypot(*(run.points - run.points[-1]).T) > _STILL_M
+        last_moving_s = run.times_s[-1 - is_on_its_way[::-1].argmax()]
+        last_s = min(last_s, last_moving_s + timed.end_s - arrives_s)
     return float(last_s - first_s)
 
 
-def _flown(plan: Plan, route: Route, run: Run) -> Flown | None:
+def _measured(plan: Plan, route: Route, run: Run) -> Flown | None:
+    """Measure a run against the sortie that it follows. Return None if it follows no work of the route."""
     robot = route.robot
     piece_m = max(robot.swath_m / 2, robot.pace.tracking_m)
-    each = [Chain(one).points for one in route.sorties]
-    whole = np.vstack(each)
-    ends_m = distances_m(whole)[np.cumsum([len(points) for points in each]) - 1]
+    near_m = _NEAR_PIECES * piece_m
     moved_m = steps_m(run.points) * run.in_mission
-    at_m = matched_m(whole, run.points, piece_m)
-    sorties = np.searchsorted(ends_m[:-1], at_m)
-    chain = Chain(sortie := route.sorties[number := int(np.bincount(sorties, moved_m).argmax())])
-    if len(route.sorties) > 1:
-        at_m = matched_m(chain.points, run.points, piece_m)
-    steps = np.stack([chain.points[:-1], chain.points[1:]], 1)
-    aside_m = shapely.STRtree(shapely.linestrings(steps)).query_nearest(
-        shapely.points(run.points), return_distance=True, all_matches=False
-    )[1]
-    near = (aside_m < _NEAR_PIECES * piece_m) & run.in_mission
+    sortie_index, at_m = _match_to_sortie(route, run, moved_m, piece_m)
+    sortie = route.sorties[sortie_index]
+    chain = Chain(sortie)
+
+    aside_m = _distances_to_chain_m(run.points, chain)
+    near = (aside_m < near_m) & run.in_mission
     leg = np.minimum(np.searchsorted(chain.bounds_m, at_m, "right") - 1, len(sortie) - 1)
     if moved_m[near].sum() < moved_m.sum() / 2 or not (chain.works[leg] & near).any():
         return None
-    first_m, last_m = at_m[near].min(), at_m[near].max()
-    first_m *= first_m > _NEAR_PIECES * piece_m
-    last_m = chain.length_m if last_m > chain.length_m - _NEAR_PIECES * piece_m else last_m
+
+    first_m = at_m[near].min()
+    if first_m <= near_m:
+        first_m = 0.0
+    last_m = at_m[near].max()
+    if last_m > chain.length_m - near_m:
+        last_m = chain.length_m
     timed = CostModel(robot, plan.site.cost).schedule(sortie)
-    flown_s, planned_s = _took_s(run, timed, robot.flies), _planned_s(timed, robot.flies, first_m, last_m)
-    begins_m, stops_m = chain.work_bounds_m
-    share = (stops_m.clip(first_m, last_m) - begins_m.clip(first_m, last_m)).sum() / (
-        stops_m - begins_m
-    ).sum()
-    deviation_m, worst = float(aside_m[run.in_mission].max()), int((aside_m * run.in_mission).argmax())
+    flown_s = _took_s(run, timed, robot.flies)
+    deviation_m = float(aside_m[run.in_mission].max())
+    worst_fix = int((aside_m * run.in_mission).argmax())
     return Flown(
         robot=robot.name,
-        sortie=number + 1,
+        sortie=sortie_index + 1,
         source=run.source,
         track=shapely.LineString(run.points).simplify(0.05),
         swept=robot.footprint.swept(_worked(run.points, at_m, near, chain)),
-        share=float(share),
+        share=_share_of_work(chain, first_m, last_m),
         flown_s=None if np.isnan(flown_s) else flown_s,
-        planned_s=planned_s,
+        planned_s=_planned_s(timed, robot.flies, first_m, last_m),
         deviation_m=deviation_m,
-        deviation_at=tuple(run.points[worst].tolist()),
+        deviation_at=tuple(run.points[worst_fix].tolist()),
         acceleration_m_s2=_fitted_acceleration(plan, robot, sortie, (first_m, last_m), flown_s),
         clearance_m=robot.body_m + deviation_m,
     )
 
 
+def _match_to_sortie(route: Route, run: Run, moved_m: np.ndarray, piece_m: float) -> tuple[int, np.ndarray]:
+    """Return the index of the sortie along which a run moved farthest, and each fix's distance along it."""
+    sortie_points = [Chain(sortie).points for sortie in route.sorties]
+    route_points = np.vstack(sortie_points)
+    last_vertices = np.cumsum([len(points) for points in sortie_points]) - 1
+    sortie_ends_m = distances_m(route_points)[last_vertices]
+    at_m = matched_m(route_points, run.points, piece_m)
+    sortie_of_fix = np.searchsorted(sortie_ends_m[:-1], at_m)
+    index = int(np.bincount(sortie_of_fix, moved_m).argmax())
+    if len(route.sorties) > 1:
+        at_m = matched_m(sortie_points[index], run.points, piece_m)
+    return index, at_m
+
+
+def _distances_to_chain_m(points: np.ndarray, chain: Chain) -> np.ndarray:
+    steps = shapely.linestrings(np.stack([chain.points[:-1], chain.points[1:]], 1))
+    tree = shapely.STRtree(steps)
+    _, aside_m = tree.query_nearest(shapely.points(points), return_distance=True, all_matches=False)
+    return aside_m
+
+
+def _share_of_work(chain: Chain, first_m: float, last_m: float) -> float:
+    """Return the share of a sortie's work that lies between two distances along it."""
+    begins_m, stops_m = chain.work_bounds_m
+    within_m = (stops_m.clip(first_m, last_m) - begins_m.clip(first_m, last_m)).sum()
+    return float(within_m / (stops_m - begins_m).sum())
+
+
 def _worked(points: np.ndarray, at_m: np.ndarray, near: np.ndarray, chain: Chain) -> list[np.ndarray]:
-    """The stretches of a track that follow work legs."""
-    found = []
+    """Return the stretches of a track that follow work legs."""
+    stretches = []
     for from_m, to_m in zip(*chain.work_bounds_m, strict=True):
-        on = np.flatnonzero(near & (at_m >= from_m) & (at_m <= to_m))
-        for fixes in np.split(on, np.flatnonzero(np.diff(on) > 1) + 1) if len(on) else ():
+        on_leg = np.flatnonzero(near & (at_m >= from_m) & (at_m <= to_m))
+        if not len(on_leg):
+            continue
+        for fixes in np.split(on_leg, np.flatnonzero(np.diff(on_leg) > 1) + 1):
             # The tool goes on and off between two fixes.
             around = np.arange(max(fixes[0] - 1, 0), min(fixes[-1] + 2, len(points)))
-            ends = [
-                np.interp([from_m, to_m], np.maximum.accumulate(at_m[around]), axis)
-                for axis in points[around].T
-            ]
-            head, tail = np.transpose(ends)
-            line = shapely.LineString([head, *points[fixes], tail]).simplify(0.02)
-            found += [shapely.get_coordinates(line)] * (line.length > 0)
-    return found
+            onwards_m = np.maximum.accumulate(at_m[around])
+            ends = [np.interp([from_m, to_m], onwards_m, axis) for axis in points[around].T]
+            tool_on, tool_off = np.transpose(ends)
+            line = shapely.LineString([tool_on, *points[fixes], tool_off]).simplify(0.02)
+            if line.length > 0:
+                stretches.append(shapely.get_coordinates(line))
+    return stretches
 
 
 def _planned_s(timed: Schedule, flies: bool, first_m: float, last_m: float) -> float:
-    """For this stretch of a sortie."""
-    (along_m, clock_s), set_off_s = timed.clock(), timed.launch_s(flies)
+    """Return the planned time between two distances along a sortie, with the launch and the landing."""
+    along_m, clock_s = timed.clock()
     begin_s, end_s = np.interp([first_m, last_m], along_m, clock_s)
-    return float(
-        (timed.end_s if last_m >= along_m[-1] - 1e-3 else end_s) - (begin_s if first_m else set_off_s)
-    )
+    if not first_m:
+        begin_s = timed.launch_s(flies)
+    if last_m >= along_m[-1] - 1e-3:
+        end_s = timed.end_s
+    return float(end_s - begin_s)
 
 
 def _fitted_acceleration(
     plan: Plan, robot: Robot, sortie: Sortie, stretch_m: tuple[float, float], flown_s: float
 ) -> float | None:
-    """The one that would have given the time that it took, if any does."""
+    """Return the acceleration with which the plan would have predicted `flown_s`, if there is one."""
 
     def late_s(acceleration_m_s2: float) -> float:
         cost = CostModel(replace(robot, acceleration_m_s2=acceleration_m_s2), plan.site.cost)
         return flown_s - _planned_s(cost.schedule(sortie), robot.flies, *stretch_m)
 
-    least, most = KEYS["acceleration"].bounds["ge"], _TOP_ACCELERATION_M_S2
+    least = KEYS["acceleration"].bounds["ge"]
+    most = _TOP_ACCELERATION_M_S2
     if not (robot.can_stop and late_s(least) < 0 < late_s(most)):
         return None
     return float(brentq(late_s, least, most, xtol=0.005))

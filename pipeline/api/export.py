@@ -55,24 +55,23 @@ def export_plan(
 
 
 def recutter(plan: Plan) -> Recut:
-    """Splits the plan's sorties as a battery would. Nothing is built until one needs it."""
+    """Return a function that splits a sortie which is too long for a file, as a battery's limit would.
+
+    A robot's motion planner is built only when one of its sorties needs splitting.
+    """
 
     @cache
-    def tools(index: int) -> tuple[Problem, MotionPlanner]:
+    def problem_and_motion(index: int) -> tuple[Problem, MotionPlanner]:
         fleet = [route.robot for route in plan.routes]
         # A plan of format 1 did not keep its terrain.
-        problem = Problem.of(
-            plan.site,
-            plan.job,
-            fleet,
-            plan.elevation or load_elevation(plan.site, plan.job, fleet),
-            plan.narrowings,
-        )
+        elevation = plan.elevation or load_elevation(plan.site, plan.job, fleet)
+        problem = Problem.of(plan.site, plan.job, fleet, elevation, plan.narrowings)
         workspace = Workspace(problem.space, problem.costs[index], VisibilityGraphs(problem.space))
         return problem, motion_planner(workspace, np.empty((0, 3)))
 
     def recut(index: int, number: int, limit: FileLimit) -> tuple[Sortie, ...]:
-        (problem, motion), route = tools(index), plan.routes[index]
+        problem, motion = problem_and_motion(index)
+        route = plan.routes[index]
         sortie = route.sorties[number]
         home = route.robot.start or tuple(sortie[0].points[0].tolist())
         robot = replace(route.robot, charge=charges(route)[number], start=home, used_l=0.0)

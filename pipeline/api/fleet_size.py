@@ -1,4 +1,9 @@
-"""The fewest robots that finish by a deadline."""
+"""Find the fewest robots that finish by a deadline.
+
+A first guess comes from the area and one robot's rate of work. Each fleet size that is tried is planned in
+full, and its finish time gives the next guess, until a size that is late and one that is in time are
+neighbours.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from pipeline.api.plan import Plan, open_job, plan_site, with_findings
+from pipeline.api.plan import Plan, listed_robots, open_job, plan_site, with_findings
 from pipeline.base.durations import format_duration, parse_duration
 from pipeline.base.errors import ImpossibleJobError, InputError, TooLittleWorkError
 from pipeline.model.fleet import build_fleet
@@ -52,20 +57,27 @@ class FleetSize:
 def _fewest(
     makespan_s: Callable[[int], float | None], guess: int, most: int, deadline_s: float
 ) -> int | None:
-    """Close in from a guess. `makespan_s` is None for too many robots, and infinite for too few."""
-    late, enough, found = 0, most + 1, None
-    while late + 1 < enough:
-        robots = min(max(guess, late + 1), enough - 1)
+    """Return the smallest fleet of up to `most` robots that is in time, or None if none is found.
+
+    `makespan_s` plans a fleet size. It returns None for too many robots, and infinity for too few.
+    """
+    too_few = 0
+    enough = most + 1
+    fewest = None
+    while too_few + 1 < enough:
+        robots = min(max(guess, too_few + 1), enough - 1)
         time_s = makespan_s(robots)
         if time_s is None:
-            enough, guess = robots, (late + robots) // 2
+            enough = robots
+            guess = (too_few + robots) // 2
             continue
         if time_s <= deadline_s:
-            enough = found = robots
+            enough = robots
+            fewest = robots
         else:
-            late = robots
+            too_few = robots
         guess = math.ceil(robots * time_s / deadline_s) if time_s < math.inf else 2 * robots
-    return found
+    return fewest
 
 
 def fleet_size(
@@ -98,9 +110,8 @@ def fleet_size(
     if not 0 < deadline_s < math.inf or max_robots < 1:
         raise InputError(f"The deadline ({deadline!r}) and max_robots ({max_robots}) must both be above 0.")
     site, job = open_job(area, **settings)
-    starts = len(job.starts or site.starts)
-    listed = len(job.fleet) or (starts if starts > 1 else 0)
-    pool = build_fleet(job.model_copy(update={"robots": listed or max_robots}), site)[:max_robots]
+    pool_size = listed_robots(site, job) or max_robots
+    pool = build_fleet(job.model_copy(update={"robots": pool_size}), site)[:max_robots]
     if any(robot.share for robot in pool):
         raise InputError("A fixed share means nothing while the fleet's size is open. Remove `share`.")
     plans: dict[int, Plan] = {}

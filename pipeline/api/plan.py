@@ -88,7 +88,7 @@ def public(plan: model.Plan) -> Plan:
 
 
 def with_findings(plan: Plan) -> Plan:
-    """Add the warnings of the check and of the export to a plan, and keep its files for when it is written."""
+    """Add the warnings of the check and of the export to a plan, and keep its files for `Plan.write`."""
     # What would keep it from being written is said when that is tried, perhaps with other formats.
     with suppress(TampError):
         prepared = prepare(plan, recutter=recutter)
@@ -160,9 +160,17 @@ def open_job(
 
 
 def reading_keywords(job: Job, obstacles: Any = None) -> dict[str, Any]:
-    """What `read_site` takes beside the area: the job's keys, with `obstacles` beating theirs."""
+    """Return the keywords for `read_site`: the job's own, with `obstacles`, if given, in place of the job's."""
     keywords = {key: value for key, value in job.given(SourceKeys).items() if key != "area"}
     return keywords if obstacles is None else keywords | {"obstacles": obstacles}
+
+
+def listed_robots(site: Site, job: Job) -> int:
+    """Return how many robots the job's tables, or else its starts, list. One start alone lists none."""
+    if job.fleet:
+        return len(job.fleet)
+    starts = len(job.starts or site.starts)
+    return starts if starts > 1 else 0
 
 
 def open_request(site: Site, job: Job, fleet: Sequence[Robot]) -> Job:
@@ -193,7 +201,7 @@ def solved(
     elevation: Surface | None = None,
     narrowings: Sequence[Narrowing] = (),
 ) -> Plan:
-    """Run a solver on a resolved job, over all the terrain that it turns out to need, and add the warnings."""
+    """Run a solver on a resolved job, over all the terrain that it needs, and add the job's warnings."""
     missions = job.part(MissionParams)
     refuse_unserved(missions, fleet, site.frame)
 

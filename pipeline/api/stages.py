@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from pipeline.api.plan import Plan, open_job, open_request, reading_keywords, solved, with_findings
+from pipeline.api.plan import (
+    Plan,
+    listed_robots,
+    open_job,
+    open_request,
+    reading_keywords,
+    solved,
+    with_findings,
+)
 from pipeline.base.errors import InputError
 from pipeline.geometry.tolerances import CRUMB_M2
 from pipeline.io.jobs.files import load_job
@@ -21,10 +29,15 @@ from pipeline.planning.assign.partitioner import Partitioner
 from pipeline.planning.decompose import cut_cells
 from pipeline.planning.search import Search
 from pipeline.planning.solve import solve_regions
+from pipeline.settings.job import Job
 from pipeline.settings.keys import FILE_KEYS, CellParams, keys_of
 
 _CELL_KEYS = ("clearance", "may_leave", "pattern", *keys_of(CellParams))
+"""The job keys that shape the cells, so that a later stage cannot change them."""
+_GROUND_KEYS = (*FILE_KEYS, "max_slope", "slope_cost", "margin")
+"""The job keys that may change the free ground or its cost."""
 _TYPICAL_FLEET = 4
+"""The cells are sized for so many robots if the job does not say how many there are."""
 
 
 def decompose_site(site: Any, swath: float | None = None, **settings: Any) -> Cells:
@@ -41,8 +54,7 @@ def decompose_site(site: Any, swath: float | None = None, **settings: Any) -> Ce
         ``robots`` (4 if not given) their default size. All are handed on to the later stages.
     """
     site, job = open_job(site, swath=swath, **settings)
-    starts = len(job.starts or site.starts)
-    robots = job.robots or len(job.fleet) or (starts if starts > 1 else _TYPICAL_FLEET)
+    robots = job.robots or listed_robots(site, job) or _TYPICAL_FLEET
     fleet = build_fleet(job.model_copy(update={"robots": robots}), site)
     job = open_request(site, job, fleet)
     problem = Problem.of(site, job, fleet)
@@ -62,27 +74,35 @@ def assign_regions(cells: Cells, robots: int | None = None, **settings: Any) -> 
         Job keys, such as ``fleet``, ``starts``, ``method`` or ``seed``. With the default ``balance="time"`` a
         faster or wider robot gets more; only `plan` goes on to correct that by measured times.
     """
-    config, obstacles = settings.pop("config", None), settings.pop("obstacles", None)
-    earlier = {} if config else cells.job.model_dump(exclude_unset=True)
-    given = {key: value for key, value in {"robots": robots, **settings}.items() if value is not None}
-    job, before = load_job(config, **earlier | given), cells.job
-    late = [
-        key for key in _CELL_KEYS if key in job.model_fields_set and getattr(job, key) != getattr(before, key)
-    ]
-    if (keys := reading_keywords(job, obstacles)) != reading_keywords(before):
-        late += [key for key in keys if key in (*FILE_KEYS, "max_slope", "slope_cost", "margin")] * (
-            not _is_same_ground(amended(cells.site, **keys), cells.site)
-        )
-    if late:
-        raise InputError(f"{late[0]!r} shapes the cells. Pass it to decompose_site instead.")
-    job = apply_preset(job).with_defaults(**{key: getattr(before, key) for key in _CELL_KEYS})
+    job = _job_for_cells(cells, {"robots": robots, **settings})
     problem = Problem.of(cells.site, job, build_fleet(job, cells.site), narrowings=cells.space.narrowings)
     cells = replace(cells, space=problem.space)
-    cutter = Partitioner(problem, cells, cells.balanced(job.balance))
-    labels = (
-        cutter.as_published() if job.method == "paper" else cutter.partition(cutter.shares, seed=job.seed)
-    )
+    partitioner = Partitioner(problem, cells, cells.balanced(job.balance))
+    if job.method == "paper":
+        labels = partitioner.as_published()
+    else:
+        labels = partitioner.partition(partitioner.shares, seed=job.seed)
     return Regions(cells, problem.fleet, labels, job)
+
+
+def _job_for_cells(cells: Cells, settings: dict[str, Any]) -> Job:
+    """Return the cells' job with more settings. Refuse any that would have given other cells."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    config = given.pop("config", None)
+    obstacles = given.pop("obstacles", None)
+    before = cells.job
+    earlier = {} if config else before.model_dump(exclude_unset=True)
+    job = load_job(config, **earlier | given)
+
+    set_keys = [key for key in _CELL_KEYS if key in job.model_fields_set]
+    too_late = [key for key in set_keys if getattr(job, key) != getattr(before, key)]
+    reading = reading_keywords(job, obstacles)
+    if reading != reading_keywords(before):
+        if not _is_same_ground(amended(cells.site, **reading), cells.site):
+            too_late += [key for key in reading if key in _GROUND_KEYS]
+    if too_late:
+        raise InputError(f"{too_late[0]!r} shapes the cells. Pass it to decompose_site instead.")
+    return apply_preset(job).with_defaults(**{key: getattr(before, key) for key in _CELL_KEYS})
 
 
 def _is_same_ground(one: Site, other: Site) -> bool:
@@ -98,16 +118,23 @@ def route_regions(regions: Regions) -> Plan:
     regions
         From `assign_regions`. Use `dataclasses.replace` to give them other `labels`.
     """
-    cells, labels = regions.cells, np.asarray(regions.labels)
+    cells = regions.cells
+    labels = np.asarray(regions.labels)
     if labels.shape != (len(cells),) or not np.array_equal(np.unique(labels), np.arange(len(regions))):
         raise InputError(f"labels must give each of the {len(cells)} cells a robot, and each robot a cell.")
-    piece = connected_components(cells.adjacency, directed=False)[1]
-    within = cells.adjacency.tocoo(copy=True)
-    within.data *= labels[within.row] == labels[within.col]
-    within.eliminate_zeros()
-    if connected_components(within, directed=False)[0] > len(np.unique(piece * len(regions) + labels)):
+    if _splits_a_region(cells, labels, len(regions)):
         raise InputError("These labels leave a region in pieces. Give each robot connected cells.")
     solver = partial(solve_regions, regions=regions)
-    return with_findings(
-        solved(cells.site, regions.job, regions.fleet, solver, narrowings=cells.space.narrowings)
-    )
+    plan = solved(cells.site, regions.job, regions.fleet, solver, narrowings=cells.space.narrowings)
+    return with_findings(plan)
+
+
+def _splits_a_region(cells: Cells, labels: np.ndarray, robots: int) -> bool:
+    """Tell whether some robot has more than one group of connected cells in one piece of the site."""
+    _, piece_of_cell = connected_components(cells.adjacency, directed=False)
+    pairs_of_piece_and_robot = np.unique(piece_of_cell * robots + labels)
+    within_regions = cells.adjacency.tocoo(copy=True)
+    within_regions.data *= labels[within_regions.row] == labels[within_regions.col]
+    within_regions.eliminate_zeros()
+    groups, _ = connected_components(within_regions, directed=False)
+    return groups > len(pairs_of_piece_and_robot)

@@ -51,7 +51,8 @@ def over_terrain(
         points = np.vstack([above_ground(route, elevation).points for route in flights])
         if replace(elevation, gaps=None).knows(points).all():
             break
-        low, high = points.min(axis=0), points.max(axis=0)
+        low = points.min(axis=0)
+        high = points.max(axis=0)
         spare_m = _SPARE_SHARE * (high - low).max()
         elevation = load_elevation(site, job, fleet, shapely.box(*(low - spare_m), *(high + spare_m)))
         plan = solve(elevation)
@@ -81,7 +82,7 @@ def _check_terrain_keys(job: Job, fleet: Sequence[Robot]) -> None:
 def load_elevation(
     site: Site, job: Job, fleet: Sequence[Robot], flown: BaseGeometry | None = None
 ) -> Surface | None:
-    """Read the terrain that the aircraft may fly over, and that they have `flown`. None means there is none."""
+    """Read the terrain that the aircraft may fly over, and that they have `flown`, if there is any."""
     _check_terrain_keys(job, fleet)
     aircraft = [robot for robot in fleet if robot.flies]
     if job.dem is None or not aircraft:
@@ -96,8 +97,9 @@ def load_elevation(
 
 
 def _likely_flown(site: Site, job: Job, aircraft: Sequence[Robot]) -> BaseGeometry:
+    """Return the ground that the aircraft will probably fly over, before their routes are known."""
     starts = [shapely.Point(robot.start) for robot in aircraft if robot.start is not None]
-    has_runway = not all(robot.can_stop for robot in aircraft)
+    has_runway = any(robot.needs_runway for robot in aircraft)
     stays_inside = len(polygons(site.free)) == 1 and all(site.free.covers(start) for start in starts)
     if stays_inside and not (job.may_leave or has_runway):
         return site.free
@@ -111,14 +113,13 @@ def _likely_flown(site: Site, job: Job, aircraft: Sequence[Robot]) -> BaseGeomet
 
 
 def vet_heights(plan: Plan) -> Plan:
-    """Refuse flight over unknown terrain, into the ground or above a ceiling that is set. Warn of the rest."""
+    """Refuse flight over unknown terrain, into the ground or over a ceiling that is set. Warn of the rest."""
     job = plan.job
     if not any(route.robot.flies and route.sorties for route in plan.routes):
         return plan
     warnings: list[str] = []
-    if (
-        job.dem and plan.elevation and os.path.exists(job.dem)
-    ):  # A batch's worker has the heights, not the file.
+    # A batch's worker has the heights, but not the file.
+    if job.dem and plan.elevation and os.path.exists(job.dem):
         warnings += filter(None, dem_unit(job.dem, job.dem_unit)[1:])
     is_unchecked = job.dem is not None and plan.elevation is None
     top_m = 0.0
@@ -170,7 +171,8 @@ def _refuse_low_flight(plan: Plan, robot: Robot, track: Track) -> None:
 def _above_ceiling(plan: Plan, robot: Robot, track: Track) -> Notice:
     """Return the warning for a flight above the default ceiling, or refuse one above the user's own."""
     request = plan.request
-    text = f"{robot.name!r} flies {track.heights_m.max():.0f} m high, over the ceiling of {request.ceiling_m:g} m."
+    top_m = track.heights_m.max()
+    text = f"{robot.name!r} flies {top_m:.0f} m high, over the ceiling of {request.ceiling_m:g} m."
     place = plan.site.frame.to_user(track.points[track.heights_m.argmax()])
     if request.ceiling_is_set:
         remedy = "Lower its `height` or `gsd`, or raise the `ceiling`."

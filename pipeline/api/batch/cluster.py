@@ -28,14 +28,15 @@ TASKS_A_THREAD = 2
 def work_through(
     tasks: Iterator[tuple[Tag, Task]], scheduler: str | None, workers: int
 ) -> Iterator[tuple[Tag, Outcome]]:
-    """Each task's outcome, as soon as it is ready. With no task, no cluster is started."""
+    """Yield each task's tag and outcome, as soon as it is ready. With no task, no cluster is started."""
     if scheduler is None and workers == 0:
         yield from ((tag, run_task(task)) for tag, task in tasks)
         return
     require("batch", "A batch, unless it has --workers 0,")
     import distributed
 
-    if (first := next(tasks, None)) is None:
+    first = next(tasks, None)
+    if first is None:
         return
     with ExitStack() as stack:
         client = _connect(scheduler, stack) if scheduler else _start(workers, stack)
@@ -45,10 +46,12 @@ def work_through(
 
         def top_up() -> None:
             while len(tags) < TASKS_A_THREAD * max(sum(client.nthreads().values()), 1):
-                if (item := next(supply, None)) is None:
+                tagged_task = next(supply, None)
+                if tagged_task is None:
                     return
-                future = client.submit(run_task, item[1], pure=False)
-                tags[future] = item[0]
+                tag, task = tagged_task
+                future = client.submit(run_task, task, pure=False)
+                tags[future] = tag
                 waiting.add(future)
 
         try:
@@ -67,6 +70,7 @@ def work_through(
 
 
 def _start(workers: int, stack: ExitStack) -> Client:
+    """Start a dask cluster on this machine, which ends when `stack` closes, and return its client."""
     import dask
     from distributed import Client, LocalCluster
 
@@ -95,6 +99,7 @@ def _start(workers: int, stack: ExitStack) -> Client:
 
 
 def _connect(scheduler: str, stack: ExitStack) -> Client:
+    """Return a client of a running scheduler, once it has workers with this version of the package."""
     from distributed import Client
 
     try:

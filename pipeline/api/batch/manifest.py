@@ -20,6 +20,7 @@ Record = dict[str, Any]
 
 
 def _read(path: Path) -> Record:
+    """Return the JSON object in a file, or an empty one if the file is missing or damaged."""
     try:
         content = json.loads(path.read_bytes())
     except (OSError, ValueError):
@@ -47,6 +48,7 @@ class Manifest:
             )
 
     def open(self) -> None:
+        """Make the batch's folder, and record its settings there."""
         self.folder.mkdir(parents=True, exist_ok=True)
         marker = {"format_version": FORMAT_VERSION, "settings": self._settings}
         write_whole(self.folder / MARKER, json.dumps(marker, indent=1).encode())
@@ -66,7 +68,7 @@ class Manifest:
         if record.get("fingerprint") != fingerprint or record.get("status", FAILED) == FAILED:
             return None
         if record.get("version") != VERSION:
-            # A later version may have mended a fault in that plan, but a finished plan is not replaced unasked.
+            # A later version may have mended a fault, but a finished plan is not replaced unasked.
             if self._overwrite:
                 return None
             if record["status"] == PLANNED:
@@ -84,7 +86,8 @@ class Manifest:
             publish(folder, outcome.files)
         else:
             # An earlier plan that no longer holds goes, so that nobody drives it.
-            withdraw(folder, sorted(own_files(folder), key=SUMMARY.__eq__))
+            summary_last = sorted(own_files(folder), key=lambda name: name == SUMMARY)
+            withdraw(folder, summary_last)
         record = {
             "fingerprint": fingerprint,
             "version": VERSION,

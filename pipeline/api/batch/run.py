@@ -1,4 +1,4 @@
-"""From a register to a folder of plans."""
+"""Plan every parcel of a register: read each one, hand it to a worker, and file what comes back."""
 
 from __future__ import annotations
 
@@ -80,10 +80,7 @@ def plan_batch(
     # What is wrong for every parcel is said once, before any is planned.
     build_fleet(job, Site(shapely.Polygon()))
     source = reading_keywords(job, obstacles)
-    for named in (source.get(key) for key in FILE_KEYS):
-        for file in named if isinstance(named, list | tuple) else [named]:
-            if isinstance(file, str | os.PathLike):
-                existing(split_choice(file)[0])
+    _check_files_exist(source)
     manifest = Manifest(out, job, by, overwrite=overwrite)
     choice = {key: source.pop(key, None) for key in ("where", "layer")}
     parcels = read_parcels(job.area if register is None else register, by, crs=job.crs, **choice)
@@ -97,8 +94,10 @@ def plan_batch(
             progress(f"Parcel {len(records)} of {len(parcels)}", len(records) / len(parcels))
 
     def tasks() -> Iterator[tuple[tuple[int, str], Task]]:
+        """Yield the parcels that still need a plan, each tagged with its index and its fingerprint."""
         # The largest go first, so that no worker is left alone with one at the end.
-        for index in sorted(range(len(parcels)), key=lambda i: -parcels[i][1].geometry.iloc[0].area):
+        areas = [table.geometry.iloc[0].area for _, table in parcels]
+        for index in sorted(range(len(parcels)), key=lambda index: -areas[index]):
             name, table = parcels[index]
             try:
                 site = replace(read_site(table, **source), name=name)
@@ -108,7 +107,7 @@ def plan_batch(
                 manifest.open()
                 note(index, manifest.enter(stems[index], "", Outcome.of_error(error)))
                 continue
-            if len(outlines) == 1:
+            if len(outlines) == 1:  # These checks need a frame, so they wait for the first parcel.
                 fleet = build_fleet(job, site)
                 check_formats(job.formats, fleet, site.frame)
                 refuse_unserved(job.part(MissionParams), fleet, site.frame)
@@ -126,5 +125,18 @@ def plan_batch(
     return sum_up(manifest, parcels, stems, records, outlines)
 
 
+def _check_files_exist(source: dict[str, Any]) -> None:
+    """Refuse a missing file among those that every parcel is read with."""
+    for key in FILE_KEYS:
+        named = source.get(key)
+        files = named if isinstance(named, list | tuple) else [named]
+        for file in files:
+            if isinstance(file, str | os.PathLike):
+                existing(split_choice(file)[0])
+
+
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return how many cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -22,7 +22,9 @@ from pipeline.model.site import Site
 from pipeline.settings.job import Job
 from pipeline.settings.keys import FILE_KEYS
 
-PLANNED, TOO_SMALL, FAILED = "planned", "too small", "failed"
+PLANNED = "planned"
+TOO_SMALL = "too small"
+FAILED = "failed"
 FIGURES = ("area_m2", "coverage", "makespan_s", "finish_spread")
 
 
@@ -35,17 +37,19 @@ class Outcome:
     figures: dict[str, Any] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
     traceback: str = ""
-    """Of a bug of ours."""
+    """Where it happened, if the parcel failed on a bug of ours."""
 
     @classmethod
     def of_error(cls, error: BaseException) -> Outcome:
+        """Return the outcome of a parcel whose reading or planning raised an error."""
         if not isinstance(error, TampError):
-            return cls(
-                FAILED, " ".join(bug_message(error).split()), traceback="".join(format_exception(error))
-            )
-        return cls(
-            TOO_SMALL if isinstance(error, TooLittleWorkError) else FAILED, " ".join(str(error).split())
-        )
+            return cls(FAILED, _on_one_line(bug_message(error)), traceback="".join(format_exception(error)))
+        status = TOO_SMALL if isinstance(error, TooLittleWorkError) else FAILED
+        return cls(status, _on_one_line(str(error)))
+
+
+def _on_one_line(text: str) -> str:
+    return " ".join(text.split())
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +79,7 @@ class Task:
 
 
 def settings_of(job: Job, *, as_first_format: bool = False) -> dict[str, Any]:
-    """Return the settings that a rerun must repeat. Files count by what is read from them, not by their names.
+    """Return the settings that a rerun must repeat. Files count by their content, not by their names.
 
     The first format of a batch did not tell a key that was set to its default from one that was not set.
     """

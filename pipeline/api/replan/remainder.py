@@ -1,19 +1,23 @@
-"""Share out what is left of a plan, from where the robots now are."""
+"""Share out what is left of a plan, from where the robots now are.
+
+`statuses` works out what each robot has done, and `fleet` who goes on. The planner then runs as it does for a
+new job, on the old lanes, with a `Resume` that tells it the ground that is done and where each robot stands.
+"""
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from pipeline.api.plan import Plan, public, solved, with_findings
 from pipeline.api.replan.fleet import Newcomer, known, new_fleet
-from pipeline.api.replan.progress import ProgressTracker, Report, Status
-from pipeline.base.durations import parse_duration
+from pipeline.api.replan.progress import Report, Status
+from pipeline.api.replan.statuses import fleet_statuses
 from pipeline.base.errors import ImpossibleJobError, InputError
 from pipeline.base.notice import Notice
 from pipeline.geometry.shapes import polygonal, polygons
@@ -33,14 +37,16 @@ from pipeline.planning.patterns.headings import fit_lanes
 from pipeline.planning.solve import solve
 from pipeline.settings.job import Job, RobotSettings
 from pipeline.settings.keys import Point
-from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
-from pipeline.vehicle.route import Route
 
 GPS_ERROR_M = 3.0
 """A position this near the drivable ground is taken to be on it."""
-SPECK_M2, SPECK_NECK_M = 2 * CRUMB_M2, 1.5 * ROUNDING_M
-"""A region's part that is smaller, or hangs on by less, would not survive writing."""
+SPECK_M2 = 2 * CRUMB_M2
+"""A smaller part of a region would not survive writing."""
+SPECK_NECK_M = 1.5 * ROUNDING_M
+"""Nor would a part that hangs on by a thinner neck."""
+_NEAR_AREA_M = 1000
+"""New obstacles that all lie farther from the area are taken for a wrong file or a wrong CRS."""
 
 
 def replan(
@@ -101,20 +107,17 @@ def replan(
     """
     notes: list[str] = []
     old = plan if isinstance(plan, Plan) else _loaded(Path(plan), notes)
-    names = [route.robot.name for route in old.routes]
+    names = [robot.name for robot in old.fleet]
     dropped = [known(name, names) for name in ([drop] if isinstance(drop, str) else drop)]
     newcomers = [join] if isinstance(join, str | Mapping) else list(join)
-    statuses = _statuses(old, done, after, notes, placed=list(positions or ()))
+    statuses = fleet_statuses(old, done, after, notes, placed=list(positions or ()))
     site = _with_obstacles(old.site, old.job, obstacles, obstacle_radius)
-    layers = [
-        polygonal(shapely.union_all([old.done_in(layer), *(s.done[at] for s in statuses.values() if s.done)]))
-        for at, layer in enumerate(old.layers)
-    ]
-    if site.obstacles is not old.site.obstacles:
-        layers = [polygonal(each.difference(site.obstacles)) for each in layers]
-    covered = polygonal(shapely.intersection_all(layers)) if len(layers) > 1 else layers[0]
+    done_by_layer = _done_by_layer(old, site, statuses.values())
+    is_crosshatch = len(done_by_layer) > 1
+    covered = polygonal(shapely.intersection_all(done_by_layer)) if is_crosshatch else done_by_layer[0]
+
     job, fleet = new_fleet(old, dropped, newcomers, statuses, charges or {})
-    if (dropped or newcomers) and any(route.robot.share for route in old.routes):
+    if (dropped or newcomers) and any(robot.share for robot in old.fleet):
         notes.append("The fleet has changed, so its fixed shares no longer apply.")
     if dem is not None:
         job = job.model_copy(update={"dem": os.fspath(dem)})
@@ -122,18 +125,9 @@ def replan(
         job = job.model_copy(update={"clearance": typed(Job, {"clearance": clearance}).clearance})
     job = with_fleet_clearance(job, fleet)
 
-    regions = {region.robot.name: region.shape for region in old.regions}
-    states = {
-        name: RobotState(status.position, status.heading_rad, regions[name])
-        for name, status in statuses.items()
-        if name not in dropped
-    }
-    for name, point in (positions or {}).items():
-        name = known(name, [robot.name for robot in fleet])
-        position = tuple(site.frame.from_user([typed(RobotSettings, {"start": point}).start])[0].tolist())
-        states[name] = replace(states.get(name, RobotState()), position=position, heading_rad=None)
-        # An aeroplane needs a runway wherever it takes off, so the place where it has landed becomes its home.
-        fleet = [replace(r, start=position) if r.name == name and not r.can_stop else r for r in fleet]
+    told_positions = _positions_in_metres(positions or {}, site, fleet)
+    states = _states(old, statuses, dropped, told_positions)
+    fleet = [_at_home_where_landed(robot, told_positions) for robot in fleet]
 
     def solve_the_rest(problem: Problem) -> model.Plan:
         to_do_m2 = problem.coverable.difference(covered).area
@@ -141,9 +135,10 @@ def replan(
             raise ImpossibleJobError("All the work is done, so there is nothing to replan.")
         reach_m = GPS_ERROR_M + max(job.clearance - old.job.clearance, 0.0)
         standing = tuple(
-            _standing(problem.space, r, states.get(r.name, RobotState()), reach_m) for r in fleet
+            _standing(problem.space, robot, states.get(robot.name, RobotState()), reach_m) for robot in fleet
         )
-        resume = Resume(covered, standing, _sweeps(old, problem), tuple(layers) if len(layers) > 1 else ())
+        layers = tuple(done_by_layer) if is_crosshatch else ()
+        resume = Resume(covered, standing, _sweeps(old, problem), layers)
         return solve(replace(problem, resume=resume), progress)
 
     elevation = old.elevation if dem is None and any(robot.flies for robot in fleet) else None
@@ -154,6 +149,52 @@ def replan(
     return with_findings(replace(new, warnings=(*notes, *new.warnings)))
 
 
+def _done_by_layer(old: Plan, site: Site, statuses: Iterable[Status]) -> list[BaseGeometry]:
+    """Return all the ground that is done so far, for each layer of the pattern."""
+    begun = [status for status in statuses if status.done]
+    layers = []
+    for index, layer in enumerate(old.layers):
+        done = polygonal(shapely.union_all([old.done_in(layer), *(status.done[index] for status in begun)]))
+        if site.obstacles is not old.site.obstacles:
+            done = polygonal(done.difference(site.obstacles))
+        layers.append(done)
+    return layers
+
+
+def _positions_in_metres(
+    positions: Mapping[str, Point | str], site: Site, fleet: Sequence[Robot]
+) -> dict[str, Point]:
+    """Check the positions that the user gave, and return them in the site's frame."""
+    in_metres = {}
+    for typed_name, typed_point in positions.items():
+        name = known(typed_name, [robot.name for robot in fleet])
+        point = typed(RobotSettings, {"start": typed_point}).start
+        in_metres[name] = tuple(site.frame.from_user([point])[0].tolist())
+    return in_metres
+
+
+def _states(
+    old: Plan, statuses: Mapping[str, Status], dropped: Sequence[str], told_positions: Mapping[str, Point]
+) -> dict[str, RobotState]:
+    """Return where each robot that goes on stands, and the region that it had."""
+    regions = {region.robot.name: region.shape for region in old.regions}
+    states = {
+        name: RobotState(status.position, status.heading_rad, regions[name])
+        for name, status in statuses.items()
+        if name not in dropped
+    }
+    for name, position in told_positions.items():
+        states[name] = replace(states.get(name, RobotState()), position=position, heading_rad=None)
+    return states
+
+
+def _at_home_where_landed(robot: Robot, told_positions: Mapping[str, Point]) -> Robot:
+    """Make the place where an aeroplane has landed its home, since it needs a runway to take off."""
+    if robot.needs_runway and robot.name in told_positions:
+        return replace(robot, start=told_positions[robot.name])
+    return robot
+
+
 def _loaded(folder: Path, notes: list[str]) -> Plan:
     """Load a plan, and say so if its files were exported with a tool that its job does not have."""
     rounded, summary = load_rounded(folder)
@@ -161,80 +202,33 @@ def _loaded(folder: Path, notes: list[str]) -> Plan:
     own = with_export_tools(plan.fleet, plan.job, {})
     for name, export in summary["exports"].items():
         if with_export_tools(plan.fleet, plan.job, export["settings"]) != own:
-            text = f"The {name} files were exported with another tool than the job's, and the new files have the job's."
+            text = (
+                f"The {name} files were exported with another tool than the job's, "
+                "and the new files have the job's."
+            )
             notes.append(Notice("export-tool", text, "Export the new plan with that `tool` too."))
     return public(plan)
 
 
-def _statuses(
-    plan: Plan,
-    done: Report | Mapping[str | None, Report] | None,
-    after: str | float | None,
-    notes: list[str],
-    placed: list[str],
-) -> dict[str, Status]:
-    reports: dict[str | None, Report | None] = dict(done) if isinstance(done, Mapping) else {None: done}
-    names = [route.robot.name for route in plan.routes]
-    for name in reports.keys() - {None}:
-        known(str(name), names)
-    others = reports.get(None)
-    if others is not None and after is not None:
-        raise InputError("A share for all robots and --after each say how far they are. Give only one.")
-    if others is not None and len(names) > 1 and not (isinstance(others, float) or str(others).endswith("%")):
-        raise InputError(
-            f"--done {others} needs a robot, as in {names[0]}={others}, or a % sign for a share."
-        )
-    statuses, silent = {}, []
-    for name, route in zip(names, plan.routes, strict=True):
-        report = reports.get(name, others)
-        if not route.sorties:
-            status = Status(charge=route.robot.charge, finished=True, used_l=route.robot.used_l)
-        elif report is not None:
-            status = (tracker := ProgressTracker(plan, route)).read(report)
-            notes += tracker.notes
-        else:
-            status = ProgressTracker(plan, route).at_time(0.0 if after is None else parse_duration(after))
-            silent += [repr(name)] * (after is None)
-        if status.position is not None and route.robot.flies and name not in placed:
-            status = _flown_home(status, route)
-        elif status.position is None and route.sorties and plan.resumed:
-            status = replace(status, position=tuple(route.sorties[0][0].points[0].tolist()))
-        statuses[name] = status
-    if silent and len(silent) < len(names):
-        notes.append(f"No progress was given for {', '.join(silent)}, so none of that work counts as done.")
-    return statuses
-
-
-def _flown_home(status: Status, route: Route) -> Status:
-    """Take an aircraft home from where it broke off. A mission can be loaded only on the ground."""
-    robot = route.robot
-    home = robot.start or tuple(route.sorties[0][0].points[0].tolist())
-    assert status.position is not None
-    charge = status.charge
-    if robot.endurance_s and math.dist(status.position, home) > STANDING_M:
-        way_s = CostModel(robot).commute_s(np.array([[*home, *status.position]]), homewards=True)[0]
-        charge = max(charge - float(way_s) / robot.endurance_s, 0.0)
-    return replace(status, position=None, heading_rad=None, charge=charge)
-
-
 def _with_obstacles(site: Site, job: Job, obstacles: Any, radius_m: float | None) -> Site:
+    """Return the site with the new obstacles, or the same site if there are none."""
     if obstacles is None or (isinstance(obstacles, list | tuple) and not obstacles):
         return site
     added = read_obstacles(
         obstacles, site.frame, crs=job.crs, obstacle_radius=radius_m or job.obstacle_radius
     )
-    if not added.dwithin(site.outline.envelope, 1000):
+    if not added.dwithin(site.outline.envelope, _NEAR_AREA_M):
         raise InputError("None of the new obstacles is near the area. Check the file and its CRS.")
     return replace(site, obstacles=polygonal(site.obstacles.union(added)))
 
 
 def _standing(space: FreeSpace, robot: Robot, state: RobotState, reach_m: float) -> RobotState:
     """Return a robot's state, moved onto drivable ground where it misses that by less than `reach_m`."""
-    if (position := state.position) is None or (
-        robot.start and math.dist(position, robot.start) < STANDING_M
-    ):
+    position = state.position
+    if position is None or (robot.start and math.dist(position, robot.start) < STANDING_M):
         return RobotState(region=state.region)
-    point, room = shapely.Point(position), space.configuration_space
+    point = shapely.Point(position)
+    room = space.configuration_space
     if room.covers(point) or (not space.site.paths.is_empty and space.roads.covers(point)):
         return state
     if room.dwithin(point, reach_m):
@@ -248,20 +242,23 @@ def _standing(space: FreeSpace, robot: Robot, state: RobotState, reach_m: float)
 
 
 def _sweeps(old: Plan, problem: Problem) -> tuple[Sweep, ...]:
-    """The old lanes; or, if the widest tool has changed, new ones for it at the old headings."""
-    space, widest, sweeps = problem.work_space, problem.costs[problem.widest], list(old.sweeps)
+    """Return the old lanes, or new ones at the old headings if the widest tool has changed."""
+    space = problem.work_space
+    widest = problem.costs[problem.widest]
+    sweeps = list(old.sweeps)
     if space.site is not old.site or problem.request.clearance_m != old.request.clearance_m:
         sweeps = [
             replace(sweep, shape=polygonal(sweep.shape.intersection(space.reachable))) for sweep in sweeps
         ]
     if widest.robot.swath_m != max(route.robot.swath_m for route in old.routes):
-        sweeps = [fit_lanes(space, z.shape, widest, z.angle_rad) for z in sweeps]
+        sweeps = [fit_lanes(space, sweep.shape, widest, sweep.angle_rad) for sweep in sweeps]
     return tuple(sweep for sweep in sweeps if not sweep.shape.is_empty)
 
 
 def _without_crumbs(plan: Plan) -> Plan:
     """Count the specks between the ends of finished lanes as done: they are too small to write as regions."""
-    regions, specks = [], []
+    regions = []
+    specks = []
     for region in plan.regions:
         # Specks may hang together by necks so thin that rounding would part them.
         bodies = polygonal(region.shape.buffer(-SPECK_NECK_M, quad_segs=1), SPECK_M2)
@@ -273,6 +270,7 @@ def _without_crumbs(plan: Plan) -> Plan:
 
 
 def _left_standing(old: Plan, dropped: Mapping[str, Status], site: Site) -> list[str]:
+    """Warn of each dropped ground machine that stopped on the free ground, where routes may now pass."""
     on_ground = {route.robot.name for route in old.routes if not route.robot.flies}
     return [
         f"{name!r} stopped at {site.frame.describe(status.position)}, and routes may pass there. "
@@ -293,7 +291,8 @@ def _taking_off(plan: Plan, statuses: Mapping[str, Status]) -> list[Notice]:
             notices.append(
                 Notice(
                     "takes-off-again",
-                    f"The new mission of {name!r} takes off from {frame.describe(point)}, so land it there first.",
+                    f"The new mission of {name!r} takes off from {frame.describe(point)}, "
+                    "so land it there first.",
                     "If it stands elsewhere, say where with `positions`.",
                     place=frame.to_user(point),
                     robot=name,
