@@ -46,6 +46,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _with_flags_in_notices(record: logging.LogRecord) -> bool:
+    """Reword the notices in a log record with flags. As a logging filter, it lets every record pass."""
     if isinstance(record.args, tuple):
         record.args = tuple(
             each.worded(flag_of) if isinstance(each, Notice) else each for each in record.args
@@ -91,13 +92,13 @@ def explain_compile_wait() -> None:
     """Say why the first run is slow, the moment a kernel starts to compile."""
     from numba.core import event
 
-    own = os.getpid()  # Helpers on other cores compile too.
+    main_pid = os.getpid()  # Processes on other cores compile too.
 
     class Announcer(event.Listener):
         said = False
 
         def on_start(self, _: object) -> None:
-            if not self.said and os.getpid() == own:
+            if not self.said and os.getpid() == main_pid:
                 self.said = True
                 typer.echo(
                     "Compiling the planner's kernels: under a minute, on the first run only.", err=True

@@ -1,5 +1,6 @@
 """`tamp export`."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -22,7 +23,6 @@ def export(
 
     Example: tamp export out/farm --format px4 --format gpkg --export-crs input
     """
-    import json
 
     from pipeline.api.export import export_plan
     from pipeline.base.errors import InputError
@@ -38,6 +38,13 @@ def export(
         typer.echo(path)
     if len(files) > SHOWN_FILES:
         typer.echo(f"... and {len(files) - SHOWN_FILES} more.")
-    exports = json.loads((folder / "summary.json").read_bytes())["exports"].values()
-    fresh = (each for each in exports if any(folder / name in files for name in each["files"][:1]))
-    warn(dict.fromkeys(note for each in fresh for note in each["warnings"]))
+    warn(_warnings_about(files, folder))
+
+
+def _warnings_about(files: list[Path], folder: Path) -> list[str]:
+    """Return the warnings of the exports that wrote these files, each once."""
+    warnings = []
+    for record in json.loads((folder / "summary.json").read_bytes())["exports"].values():
+        if record["files"] and folder / record["files"][0] in files:
+            warnings += record["warnings"]
+    return list(dict.fromkeys(warnings))

@@ -8,6 +8,9 @@ import typer
 from pipeline.cli.console import explain_compile_wait, print_table, progress_bar, warn
 from pipeline.cli.options import Area, Overwrite, Settings, job_flags
 
+_LONGEST_BAR = 30
+"""The slowest fleet's bar in the table has so many characters."""
+
 
 @job_flags(without=("robots", "formats"))
 def fleet_size(
@@ -48,7 +51,7 @@ def fleet_size(
             robots,
             format_duration(time_s),
             "yes" if time_s <= found.deadline_s else "no",
-            "#" * round(30 * time_s / longest_s),
+            "#" * round(_LONGEST_BAR * time_s / longest_s),
         )
         for robots, time_s in found.makespans_s.items()
     ]

@@ -20,7 +20,7 @@ def _say(text: str = "") -> None:
 
 
 def _plain(text: str) -> str:
-    """Names come from the file, so they may not steer the terminal."""
+    """Blank the control characters in a text. Names come from the file, and must not steer the terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
@@ -49,16 +49,21 @@ def _print_site(site: Site) -> None:
     from pipeline.base.messages import format_area
     from pipeline.geometry.shapes import polygons
 
+    free = f"{site.free.area / 1e4:,.3f} ha"
+    in_best_unit = format_area(site.free.area)
+    if in_best_unit.endswith("m²"):
+        free += f" ({in_best_unit})"
+    _say(f"Ready to plan: {free} to cover, of {site.outline.area / 1e4:,.3f} ha.")
+
+    facts = [f"Fields: {len(polygons(site.outline)):,}.", f"Obstacles: {len(polygons(site.obstacles)):,}."]
+    if not site.paths.is_empty:
+        facts.append(f"Paths: {len(site.paths.geoms):,}.")
+    if not site.fence.is_empty:
+        facts.append("It has a fence.")
+    facts.append(f"Starts: {len(site.starts):,}.")
     centre = site.frame.describe(site.outline.centroid.coords[0])
-    free, whole = (f"{shape.area / 1e4:,.3f} ha" for shape in (site.free, site.outline))
-    small = f" ({format_area(site.free.area)})" * format_area(site.free.area).endswith("m²")
-    _say(f"Ready to plan: {free}{small} to cover, of {whole}.")
-    _say(
-        f"Fields: {len(polygons(site.outline)):,}. Obstacles: {len(polygons(site.obstacles)):,}. "
-        + f"Paths: {len(site.paths.geoms):,}. " * (not site.paths.is_empty)
-        + "It has a fence. " * (not site.fence.is_empty)
-        + f"Starts: {len(site.starts):,}. Centre: {centre} ({'metres' if site.frame.local else 'lon,lat'})."
-    )
+    facts.append(f"Centre: {centre} ({'metres' if site.frame.local else 'lon,lat'}).")
+    _say(" ".join(facts))
 
 
 @job_flags(only=("layer", "where", "crs"))

@@ -43,15 +43,26 @@ def flag_of(setting: str) -> str:
 
 
 def _parameter(name: str) -> inspect.Parameter:
-    """No flag has a default of its own, so that a job file's value shows through. The job parses its text."""
-    about, flag = _FLAGS[name], _REPEATABLE.get(name, name).replace("_", "-")
-    kind: Any = list[str] if name in _REPEATABLE else str if about.unit else bool
-    text = about.help + " Repeatable." * (name in _REPEATABLE)
-    text += f" [default: {about.usual_text}]" if about.usual_text else ""
-    words = f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}"
+    """Return the parameter from which Typer makes the flag of a job key.
+
+    No flag has a default of its own, so that a job file's value shows through. The job parses the flag's
+    text.
+    """
+    about = _FLAGS[name]
+    flag = flag_of(name)
+    text = about.help
+    kind: Any = str
+    if name in _REPEATABLE:
+        kind = list[str]
+        text += " Repeatable."
+    elif not about.unit:
+        kind = bool
+        flag += f"/--no-{flag.removeprefix('--')}"
+    if about.usual_text:
+        text += f" [default: {about.usual_text}]"
     option = typer.Option(
         None,
-        words,
+        flag,
         metavar=about.unit or None,
         help=text,
         show_default=False,
@@ -61,6 +72,7 @@ def _parameter(name: str) -> inspect.Parameter:
 
 
 def _parse_setting(text: str) -> tuple[str, Any]:
+    """Split the KEY=VALUE of --set. The value is read as TOML, or else kept as text."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not key:
         raise InputError(f"--set {text!r} has no key and value. Write it as KEY=VALUE, such as reserve=0.2.")
@@ -71,15 +83,18 @@ def _parse_setting(text: str) -> tuple[str, Any]:
     return key.replace("-", "_"), parsed
 
 
-def _settings(given: Settings) -> Settings:
-    settings = {key: value for key, value in given.items() if value is not None and value != []}
-    extra = dict(map(_parse_setting, settings.pop("set", [])))
-    if own := extra.keys() & {"area", "config", "progress"}:
-        raise InputError(f"--set cannot give {min(own)!r}. Leave it out.")
-    return extra | settings
+def _settings(flags: Settings) -> Settings:
+    """Return the job keys that the user typed. A key's own flag beats --set."""
+    settings = {key: value for key, value in flags.items() if value is not None and value != []}
+    from_set = dict(map(_parse_setting, settings.pop("set", [])))
+    forbidden = from_set.keys() & {"area", "config", "progress"}
+    if forbidden:
+        raise InputError(f"--set cannot give {min(forbidden)!r}. Leave it out.")
+    return from_set | settings
 
 
 def logs_by_robot(texts: Iterable[str]) -> dict[str, list[str]]:
+    """Gather the NAME=FILE values of --log into a list of files for each robot."""
     logs: dict[str, list[str]] = {}
     for text in texts:
         # Either half may hold an equals sign, so the file is the longest that exists.
@@ -92,17 +107,24 @@ def logs_by_robot(texts: Iterable[str]) -> dict[str, list[str]]:
 
 
 class GroupedCommand(TyperCommand):
-    """Its help lists the flags of job keys under the schema's groups."""
+    """A command whose help lists the flags of job keys under the schema's groups."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        groups: dict[str, list[tuple[str, str]]] = {}
-        for each in self.get_params(ctx):
-            if row := each.get_help_record(ctx):
-                own = "Arguments" if each.param_type_name == "argument" else "Options"
-                groups.setdefault(getattr(each, "rich_help_panel", None) or own, []).append(row)
-        for title, rows in sorted(groups.items(), key=lambda group: group[0] not in ("Arguments", "Options")):
-            with formatter.section(title):
-                formatter.write_dl(rows)
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for parameter in self.get_params(ctx):
+            row = parameter.get_help_record(ctx)
+            if row:
+                sections.setdefault(_section_of(parameter), []).append(row)
+        for title, rows in sections.items():
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
+
+
+def _section_of(parameter: Any) -> str:
+    if parameter.param_type_name == "argument":
+        return "Arguments"
+    return getattr(parameter, "rich_help_panel", None) or "Options"
 
 
 def with_flags(run: Command, own: Command, more: Iterable[inspect.Parameter]) -> Command:
@@ -111,7 +133,8 @@ def with_flags(run: Command, own: Command, more: Iterable[inspect.Parameter]) ->
         each for each in inspect.signature(own, eval_str=True).parameters.values() if each.name != "settings"
     ]
     functools.update_wrapper(run, own)
-    run.__signature__ = signature = inspect.Signature([*kept, *more])  # type: ignore[attr-defined]
+    signature = inspect.Signature([*kept, *more])
+    run.__signature__ = signature  # type: ignore[attr-defined]
     run.__annotations__ = {name: each.annotation for name, each in signature.parameters.items()}
     return run
 

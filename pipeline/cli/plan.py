@@ -38,9 +38,11 @@ def print_summary(folder: Path) -> None:
     lost = ", ".join(f"{area} {cause}" for cause, area in losses(summary))
     typer.echo(f"Not swept: {lost or 'nothing'}. Worked twice: {format_area(summary['worked_twice_m2'])}.")
     typer.echo(f"Swept outside the free ground: {format_area(summary['swept_outside_m2'])}.")
-    if figures := payload(summary):
+    figures = payload(summary)
+    if figures:
         typer.echo(" ".join(f"{label}: {value}." for label, value in figures))
-    if clearance_m := summary["settings"]["clearance"]:
+    clearance_m = summary["settings"]["clearance"]
+    if clearance_m:
         is_narrowed = any(notice["code"] == "clearance-narrowed" for notice in summary["notices"])
         exception = ", but for the places below" if is_narrowed else ""
         typer.echo(f"Clearance: paths keep {clearance_m:g} m from obstacles and the boundary{exception}.")

@@ -14,7 +14,7 @@ Texts = list[str] | None
 
 
 def _by_robot(texts: Texts, flag: str, *, for_all: bool = False) -> dict[Any, str]:
-    """NAME=VALUE pairs. With `for_all`, a bare value is kept under None."""
+    """Return the NAME=VALUE texts of a flag by name. With `for_all`, a bare value is kept under None."""
     values: dict[Any, str] = {}
     for text in texts or ():
         name, equals, value = text.rpartition("=")
@@ -27,6 +27,7 @@ def _by_robot(texts: Texts, flag: str, *, for_all: bool = False) -> dict[Any, st
 
 
 def _newcomers(text: str) -> list[dict[str, Any]]:
+    """Return the ``[[fleet]]`` tables for one --join: a name, a name with a start, or a fleet file."""
     from pipeline.io.jobs.files import load_job
 
     if text.lower().endswith((".toml", ".csv")):
@@ -86,8 +87,10 @@ def replan(
             f"--out '{out}' would write into the old plan, which is kept. Choose a folder beside it."
         )
     check_target(out, overwrite)
-    reports, logs = _by_robot(done, "--done", for_all=True), logs_by_robot(log or ())
-    if twice := reports.keys() & logs.keys():
+    reports = _by_robot(done, "--done", for_all=True)
+    logs = logs_by_robot(log or ())
+    twice = reports.keys() & logs.keys()
+    if twice:
         raise InputError(f"{min(twice)} has both --done and --log. Keep one.")
     formats = settings.pop("formats", None)
     explain_compile_wait()

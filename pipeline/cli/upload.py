@@ -43,14 +43,15 @@ def upload(
                 each.name,
                 "missing" if each.held is None else f"{each.held:g}",
                 f"{each.needed:g}",
-                "set" * each.is_set,
+                "set" if each.is_set else "",
             )
             for each in differences
         ]
         print_table(("Parameter", "Vehicle had", "Plan needs", ""), rows)
     elif mission.parameters:
         typer.echo("Its parameters are as the plan needs them.")
-    if left := [each.name for each in differences if not each.is_set]:
+    left = [each.name for each in differences if not each.is_set]
+    if left:
         fix = "Its firmware lacks them." if set_params else "Upload again with --set-params to set them."
         warnings.append(f"The mission and its fence may not work as planned without {', '.join(left)}. {fix}")
     warn(warnings)
