@@ -160,7 +160,7 @@ def open_job(
 
 
 def reading_keywords(job: Job, obstacles: Any = None) -> dict[str, Any]:
-    """Return the keywords for `read_site`: the job's own, with `obstacles`, if given, in place of the job's."""
+    """Return the job's keywords for `read_site`. `obstacles`, if given, take the place of the job's."""
     keywords = {key: value for key, value in job.given(SourceKeys).items() if key != "area"}
     return keywords if obstacles is None else keywords | {"obstacles": obstacles}
 

@@ -72,8 +72,8 @@ def _check_terrain_keys(job: Job, fleet: Sequence[Robot]) -> None:
     for robot in aircraft:
         if robot.terrain_tolerance_m >= robot.height_m:
             raise InputError(
-                f"terrain_tolerance = {robot.terrain_tolerance_m:g} would let {robot.name!r} touch the ground "
-                f"from its height of {robot.height_m:g} m.",
+                f"terrain_tolerance = {robot.terrain_tolerance_m:g} would let {robot.name!r} touch "
+                f"the ground from its height of {robot.height_m:g} m.",
                 "Lower the `terrain_tolerance`.",
                 robot=robot.name,
             )

@@ -85,7 +85,7 @@ def space_of(plan: Plan) -> FreeSpace:
 
 
 def place_faults(plan: Plan, space: FreeSpace) -> Iterator[Fault]:
-    """Test where the legs go: clear of obstacles, within the area, at their heights, spraying nothing else."""
+    """Test that the legs keep clear of obstacles, in the area and at height, and spray nothing else."""
     legs = LegTable.of(plan.routes)
     yield from obstacle_faults(plan, legs)
     yield from area_faults(plan, legs, space)

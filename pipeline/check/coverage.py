@@ -122,7 +122,10 @@ def _figures(plan: Plan, space: FreeSpace, swept: BaseGeometry, layer: int) -> t
 def _judged_shortfall(plan: Plan, verdict: Verdict, bare: BaseGeometry, layer: int) -> Verdict:
     """Make too little coverage a fault, or a warning where a turning radius is the cause."""
     asked = plan.request.coverage
-    text = f"Work legs cover {verdict.coverage:.2%} of the ground the tool can reach, under the {asked:.2%} asked for"
+    text = (
+        f"Work legs cover {verdict.coverage:.2%} of the ground the tool can reach, "
+        f"under the {asked:.2%} asked for"
+    )
     if layer:
         text += f" in direction {layer}"
     text += f"; {format_area(bare.area)} are missed"
@@ -149,7 +152,8 @@ def _judged_shortfall(plan: Plan, verdict: Verdict, bare: BaseGeometry, layer: i
 def _photo_warning(plan: Plan, verdict: Verdict) -> Notice:
     return Notice(
         "low-coverage",
-        f"The photos show only {verdict.coverage:.2%} of the ground that the lanes cover. See missed.geojson.",
+        f"The photos show only {verdict.coverage:.2%} of the ground that the lanes cover. "
+        "See missed.geojson.",
         "Give a narrower `swath`, more `front_overlap` or a steeper `gimbal_pitch`.",
         place=_largest_gap(plan, verdict),
     )

@@ -160,7 +160,7 @@ def _delay_s(found: Mission, planned: Mission) -> float:
 
 
 def _at_speeds_of(flights: Sequence[Mission]) -> Robot:
-    """Return the robot with the lowest speeds that the files ask for, so that its battery is not overrated."""
+    """Return the robot with the lowest speeds in the files, so that its battery is not overrated."""
     robot = flights[0].robot
     steps = [each for flight in flights for each in flight.waypoints[:-1] if not each.backwards]
     work_m_s = min((each.speed_m_s for each in steps if each.working), default=robot.speed_m_s)

@@ -18,7 +18,7 @@ from pipeline.vehicle.route import Leg, Route, Sortie, circle_radius_m
 RUNWAY_ROUGH_M = 1.0
 """A terrain file shows even a runway as this uneven."""
 _PATTERN_LEAST_M = 10.0
-"""An aeroplane that climbs from its runway, or comes down to it, keeps this far above the ground as it turns."""
+"""On its way up from the runway or down to it, an aeroplane turns at least this far above the ground."""
 
 
 class Track(NamedTuple):

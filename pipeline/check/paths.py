@@ -79,7 +79,10 @@ def _too_near(
     narrowings: Sequence[Narrowing],
     test: Callable[[Bounds, np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """Tell which paths fail a test of `Bounds`: at what is kept within a narrowing, or the clearance elsewhere."""
+    """Tell which paths fail a test of `Bounds`.
+
+    Within a narrowing they are tested at the distance that it keeps, and elsewhere at the clearance.
+    """
     bounds = Bounds(plan.site, plan.request.clearance_m)
     fails = test(bounds, paths)
     if not narrowings or not fails.any():

@@ -47,7 +47,7 @@ def _too_tight(sortie: Sortie, radius_m: float) -> np.ndarray:
 
 
 def steering_faults(plan: Plan) -> Iterator[Fault]:
-    """Test that no curve is tighter than its robot's turning radius, and that only those that can reverse do."""
+    """Test that no curve is tighter than the turning radius, and that a robot reverses only if it can."""
     for route in plan.routes:
         robot = route.robot
         if robot.turn_radius_m <= 0 or not route.sorties:

@@ -75,7 +75,7 @@ class ProgressTracker:
         self.clock_s = np.concatenate(clocks)
 
     def read(self, report: Report) -> Status:
-        """Return the status for a share ("40%" or 0.4), a waypoint (57 or "sortie-2:57"), or tracks or logs."""
+        """Return the status for a share ("40%" or 0.4), a waypoint (57 or "sortie-2:57"), or logs."""
         if isinstance(report, list):
             return self._along_track(*map(os.fspath, report))
         text = os.fspath(report) if isinstance(report, os.PathLike) else str(report).strip()
@@ -195,7 +195,7 @@ class ProgressTracker:
         return Status(done, (east, north), self._charge(at_m), heading_rad, finished, self._used_l(at_m))
 
     def _swept(self, runs_m: np.ndarray) -> tuple[BaseGeometry, ...]:
-        """Return the ground swept in each layer along some stretches of the route, given as rows of from, to."""
+        """Return the ground swept in each layer along stretches of the route, given as rows of from, to."""
         driven = Route(self.robot, tuple(self.chain.cut(from_m, to_m) for from_m, to_m in runs_m))
         swept = self.robot.footprint.swept
         return tuple(swept([leg.points for leg in driven.work(layer)]) for layer in self.plan.layers)
