@@ -16,6 +16,7 @@ from scipy.optimize import brentq
 
 from pipeline.api.replan.fleet import known
 from pipeline.base.errors import InputError
+from pipeline.base.notice import Notice
 from pipeline.geometry.matching import matched_m, steps_m
 from pipeline.geometry.shapes import polygonal
 from pipeline.io.logs import read_runs
@@ -58,7 +59,7 @@ def compare(folder: Path, logs: Mapping[str, Sequence[str | os.PathLike[str]]]) 
     for run in flown:
         if run.share < _WHOLE_SHARE:
             text = f"{run.robot!r} did {run.share:.0%} of the work of sortie {run.sortie} in {run.source}."
-            notes.append(text)
+            notes.append(Notice("sortie-unfinished", text, robot=run.robot))
     swept = shapely.union_all([run.swept for run in flown])
     covered = polygonal(swept.intersection(plan.site.free))
     comparison = Comparison(tuple(flown), covered, tuple(dict.fromkeys(notes)))
@@ -74,10 +75,13 @@ def _runs_in_log(plan: Plan, route: Route, file: str | os.PathLike[str], notes: 
     source = runs[0].source
     if not found:
         raise InputError(
-            f"{source} does not follow the route of {route.robot.name!r}. Check whose log it is."
+            f"{source} does not follow the route of {route.robot.name!r}.",
+            "Check whose log it is.",
+            robot=route.robot.name,
         )
     if len(found) < len(runs):
-        notes.append(f"{source} has {len(runs) - len(found)} other run(s), left out.")
+        text = f"{source} has {len(runs) - len(found)} other run(s), left out."
+        notes.append(Notice("runs-left-out", text, robot=route.robot.name))
     return found
 
 

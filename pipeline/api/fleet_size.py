@@ -107,13 +107,19 @@ def fleet_size(
         If no fleet up to `max_robots` finishes in time.
     """
     deadline_s = parse_duration(deadline)
-    if not 0 < deadline_s < math.inf or max_robots < 1:
-        raise InputError(f"The deadline ({deadline!r}) and max_robots ({max_robots}) must both be above 0.")
+    if not 0 < deadline_s < math.inf:
+        raise InputError(f"The deadline cannot be {deadline!r}.", "Give a `deadline` above 0.")
+    if max_robots < 1:
+        raise InputError(f"The largest fleet cannot be {max_robots}.", "Give a `max_robots` above 0.")
     site, job = open_job(area, **settings)
     pool_size = listed_robots(site, job) or max_robots
     pool = build_fleet(job.model_copy(update={"robots": pool_size}), site)[:max_robots]
     if any(robot.share for robot in pool):
-        raise InputError("A fixed share means nothing while the fleet's size is open. Remove `share`.")
+        raise InputError(
+            "A fixed share means nothing while the fleet's size is open.",
+            "Remove each robot's share.",
+            setting="share",
+        )
     plans: dict[int, Plan] = {}
     refusals: dict[int, ImpossibleJobError] = {}
 
@@ -139,7 +145,9 @@ def fleet_size(
         robots = min(plans, key=lambda size: plans[size].makespan_s)
         raise ImpossibleJobError(
             f"No fleet of up to {len(pool)} finishes within {format_duration(deadline_s)}; the best found, "
-            f"of {robots}, takes {format_duration(plans[robots].makespan_s)}. Allow more time or robots."
+            f"of {robots}, takes {format_duration(plans[robots].makespan_s)}.",
+            "Allow more time or robots, with `deadline` or `max_robots`.",
+            code="deadline-missed",
         )
     # The neighbours show what a robot more or less would change.
     for robots in range(max(fewest - 2, 1), min(fewest + 2, len(pool)) + 1):

@@ -155,7 +155,7 @@ def open_job(
     if isinstance(area, Site):
         return amended(area, **reading_keywords(job, obstacles)), job
     if area is None and job.area is None:
-        raise InputError("The area is missing. Name its file, or set `area` in the job file.")
+        raise InputError("The area is missing. Name its file, or set area in the job file.", setting="area")
     return read_site(job.area if area is None else area, **reading_keywords(job, obstacles)), job
 
 

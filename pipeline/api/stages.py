@@ -101,7 +101,9 @@ def _job_for_cells(cells: Cells, settings: dict[str, Any]) -> Job:
         if not _is_same_ground(amended(cells.site, **reading), cells.site):
             too_late += [key for key in reading if key in _GROUND_KEYS]
     if too_late:
-        raise InputError(f"{too_late[0]!r} shapes the cells. Pass it to decompose_site instead.")
+        raise InputError(
+            f"{too_late[0]!r} shapes the cells.", "Pass it to decompose_site instead.", setting=too_late[0]
+        )
     return apply_preset(job).with_defaults(**{key: getattr(before, key) for key in _CELL_KEYS})
 
 

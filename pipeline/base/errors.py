@@ -8,10 +8,11 @@ from tamp_core.errors import TampError
 __all__ = ["ImpossibleJobError", "InputError", "PlanCheckError", "TampError"]
 
 
-class _ErrorWithNotice(TampError):
+class ErrorWithNotice(TampError):
     """An error whose `notice` holds its code, text, remedy, place, robot and setting. See `Notice`.
 
-    `text` may itself be a notice, which is then passed on whole.
+    `text` may itself be a notice, which is then passed on whole. A subclass sets `usual_code`, which is the
+    code of those of its errors that are given none.
     """
 
     usual_code = "error"
@@ -36,16 +37,16 @@ class _ErrorWithNotice(TampError):
 
 def notice_of(error: BaseException) -> Notice:
     """Return the notice of any error. One from the file system or the partitioner has only its text."""
-    return error.notice if isinstance(error, _ErrorWithNotice) else as_notice(str(error))
+    return error.notice if isinstance(error, ErrorWithNotice) else as_notice(str(error))
 
 
-class InputError(_ErrorWithNotice, ValueError):
+class InputError(ErrorWithNotice, ValueError):
     """A file or a setting cannot be used as given."""
 
     usual_code = "bad-input"
 
 
-class ImpossibleJobError(_ErrorWithNotice):
+class ImpossibleJobError(ErrorWithNotice):
     """The input is sound, but this fleet cannot do this job."""
 
     usual_code = "impossible-job"
@@ -57,7 +58,7 @@ class TooLittleWorkError(ImpossibleJobError):
     usual_code = "too-little-work"
 
 
-class PlanCheckError(_ErrorWithNotice):
+class PlanCheckError(ErrorWithNotice):
     """A plan breaks a promise, so it was not written."""
 
     usual_code = "broken-promise"
@@ -67,13 +68,16 @@ class MalformedError(ValueError):
     """A document is not as its format says. Whoever opened the file names it in an `InputError`."""
 
 
-def bug_message(error: BaseException) -> str:
-    """For an error that nothing foresaw."""
-    cause = "Memory ran out" if isinstance(error, MemoryError) else "This is a bug in tamp, not bad input"
-    return f"{type(error).__name__}: {error}. {cause}. --debug shows where it happened."
-
-
 class InexpressibleError(InputError):
     """A format has no way to say something that the plan needs."""
 
     usual_code = "format-cannot-express"
+
+
+def bug_message(error: BaseException, traceback_source: str) -> str:
+    """Word an error that nothing foresaw.
+
+    `traceback_source` says where the user of this front end finds the traceback, such as "The terminal".
+    """
+    cause = "Memory ran out" if isinstance(error, MemoryError) else "This is a bug in tamp, not bad input"
+    return f"{type(error).__name__}: {error}. {cause}. {traceback_source} shows where it happened."

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from pipeline.base.errors import ImpossibleJobError
+from pipeline.base.notice import as_notice, with_prefix
 from pipeline.cli.console import print_table, progress_bar, warn
 from pipeline.cli.options import Overwrite, Settings, job_flags
 
@@ -54,7 +55,8 @@ def batch(
     rows = [(status, count, f"{area_m2 / 1e4:,.2f}") for status, count, area_m2 in totals.itertuples()]
     print_table(("Status", "Parcels", "Area (ha)"), rows)
     problems = table[table["status"] != PLANNED]
-    warn(f"{row.parcel!r}: {row.message}" for row in problems.head(SHOWN_PROBLEMS).itertuples())
+    for parcel, notice in zip(problems["parcel"].head(SHOWN_PROBLEMS), table.attrs["notices"], strict=False):
+        warn([with_prefix(f"{parcel!r}: ", as_notice(notice))])
     if len(problems) == len(table):
         raise ImpossibleJobError(f"No parcel could be planned. {out / 'parcels.csv'} says why for each.")
     typer.echo(f"Written to {out}. parcels.csv and parcels.gpkg list every parcel.")

@@ -35,7 +35,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             if debug:
                 traceback.print_exc()
             foreseen = isinstance(error, TampError | OSError)
-            message = notice_of(error).worded(flag_of) if foreseen else bug_message(error)
+            message = notice_of(error).worded(flag_of) if foreseen else bug_message(error, "--debug")
             typer.echo(f"Error: {message}", err=True)
             raise typer.Exit(2 if foreseen else BUG_EXIT) from None
 

@@ -6,7 +6,6 @@ metres keeps its coordinates, and has a place on the Earth only if the user give
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -54,12 +53,6 @@ def flat_earth(points: np.ndarray, origin: tuple[float, float], *, to_degrees: b
         return origin + points / degree_m
     from_origin_deg = (points - origin + 180) % 360 - 180  # The short way, even across the antimeridian.
     return from_origin_deg * degree_m
-
-
-def places_in(message: str) -> list[list[float]]:
-    """Return the points that `Frame.describe` has written into a message."""
-    found = re.finditer(r"(?<![\d.,])(-?\d+\.(?:\d{6}|\d\d)),(-?\d+\.(?:\d{6}|\d\d))(?!\d)", message)
-    return [[float(match[1]), float(match[2])] for match in found]
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from pipeline.base.errors import InputError, _ErrorWithNotice
+from pipeline.base.errors import ErrorWithNotice, InputError
 
 PATIENCE_S = 10.0
 """With no reply for this long, the link is lost."""
@@ -47,7 +47,7 @@ _SERIAL_ADDRESS = re.compile(r"(?P<device>/dev/[\w./:-]+|COM\d+)(?:,(?P<baud>\d+
 _USUAL_BAUD = 57_600
 
 
-class LinkError(_ErrorWithNotice):
+class LinkError(ErrorWithNotice):
     """The vehicle did not answer, or did not do as it was asked."""
 
     usual_code = "link-failed"

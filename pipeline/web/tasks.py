@@ -116,7 +116,7 @@ def main() -> None:
         _send(**error_reply(notice))
     except Exception as error:
         traceback.print_exc()
-        _send(error=bug_message(error).replace("--debug", "The terminal"))
+        _send(error=bug_message(error, "The terminal"))
     gc.freeze()  # This spares the collection at exit.
 
 

@@ -164,7 +164,7 @@ def test_a_track_of_somewhere_else_is_refused(plan, tmp_path):
     ("words", "message"),
     [
         ({"drop": "robot2"}, "Did you mean 'robot-2'"),
-        ({"drop": ["robot-1", "robot-2", "robot-3"]}, "--join"),
+        ({"drop": ["robot-1", "robot-2", "robot-3"]}, "`join`"),
         ({"join": "robot-1"}, "Two robots"),
         ({"done": "140%"}, "0% to 100%"),
         ({"done": "40"}, "% sign"),

@@ -32,7 +32,7 @@ def work_through(
     if scheduler is None and workers == 0:
         yield from ((tag, run_task(task)) for tag, task in tasks)
         return
-    require("batch", "A batch, unless it has --workers 0,")
+    _require_dask()
     import distributed
 
     first = next(tasks, None)
@@ -67,6 +67,15 @@ def work_through(
                 top_up()
         except (distributed.CancelledError, distributed.comm.CommClosedError, TimeoutError):
             raise InputError("The scheduler was lost. Run the same command again to resume.") from None
+
+
+def _require_dask() -> None:
+    try:
+        require("batch", "A batch with workers")
+    except InputError as error:
+        notice = error.notice
+        remedy = f"Set `workers` to 0 to do without it, or install it. {notice.remedy}"
+        raise InputError(notice.text, remedy, code=notice.code) from None
 
 
 def _start(workers: int, stack: ExitStack) -> Client:
@@ -106,8 +115,8 @@ def _connect(scheduler: str, stack: ExitStack) -> Client:
         client = stack.enter_context(Client(scheduler, timeout=CONNECT_S, set_as_default=False))
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No dask scheduler answers at {scheduler!r}. Give its address as tcp://HOST:PORT, "
-            "or leave --scheduler out to plan on this machine."
+            f"No dask scheduler answers at {scheduler!r}.",
+            "Give its address as tcp://HOST:PORT, or leave `scheduler` out to plan on this machine.",
         ) from error
     try:
         client.wait_for_workers(1, timeout=WAIT_FOR_WORKERS_S)

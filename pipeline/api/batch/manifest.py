@@ -43,8 +43,9 @@ class Manifest:
             keys = sorted({*settings, *before["settings"]})
             changed = ", ".join(key for key in keys if settings.get(key) != before["settings"].get(key))
             raise InputError(
-                f"'{folder}' holds a batch with other settings ({changed}). Repeat those to resume it, "
-                "replace it with --overwrite, or choose another --out."
+                f"'{folder}' holds a batch with other settings ({changed}).",
+                "Repeat those to resume it, set `overwrite` to replace it, or choose another `out`.",
+                code="other-settings",
             )
 
     def open(self) -> None:
@@ -95,6 +96,8 @@ class Manifest:
             "message": outcome.message,
         }
         record |= outcome.figures
+        if outcome.notice:
+            record["notice"] = outcome.notice.as_dict()
         if outcome.traceback:
             record["traceback"] = outcome.traceback
             logging.getLogger(__name__).debug("Parcel %s:\n%s", stem, outcome.traceback)

@@ -73,10 +73,15 @@ def plan_batch(
         If the settings, the register or the cluster cannot be used. Never for one parcel.
     """
     if workers is not None and (workers < 0 or scheduler):
-        raise InputError(f"--workers {workers} cannot be used. Give 0 or more, and none with --scheduler.")
+        raise InputError(
+            f"The batch cannot have {workers} workers.",
+            "Set `workers` to 0 or more, and leave it out with `scheduler`.",
+        )
     job = apply_preset(load_job(config, **settings))
     if register is None and job.area is None:
-        raise InputError("The register is missing. Name its file, or set `area` in the job file.")
+        raise InputError(
+            "The register is missing. Name its file, or set area in the job file.", setting="area"
+        )
     # What is wrong for every parcel is said once, before any is planned.
     build_fleet(job, Site(shapely.Polygon()))
     source = reading_keywords(job, obstacles)

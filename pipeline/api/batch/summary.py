@@ -61,6 +61,10 @@ def sum_up(
         layers["regions"] = geopandas.GeoDataFrame.from_features(regions, crs=crs)
     write_whole(manifest.folder / "parcels.csv", _csv(table))
     write_whole(manifest.folder / "parcels.gpkg", _geopackage(layers))
+    # A column holds only text. The command needs the notices whole, to spell their settings as flags.
+    layers["parcels"].attrs["notices"] = [
+        row.get("notice", row["message"]) for row in rows if row["status"] != PLANNED
+    ]
     return layers["parcels"]
 
 

@@ -14,7 +14,8 @@ import shapely
 
 from pipeline.api.plan import plan_site
 from pipeline.api.terrain import load_elevation
-from pipeline.base.errors import TampError, TooLittleWorkError, bug_message
+from pipeline.base.errors import TampError, TooLittleWorkError, bug_message, notice_of
+from pipeline.base.notice import Notice
 from pipeline.geometry.grid import Surface
 from pipeline.model.fleet import build_fleet
 from pipeline.model.request import KEYS_THAT_BIND_WHEN_SET
@@ -38,14 +39,17 @@ class Outcome:
     files: dict[str, bytes] = field(default_factory=dict)
     traceback: str = ""
     """Where it happened, if the parcel failed on a bug of ours."""
+    notice: Notice | None = None
+    """The error behind `message`, with its remedy and its place."""
 
     @classmethod
     def of_error(cls, error: BaseException) -> Outcome:
         """Return the outcome of a parcel whose reading or planning raised an error."""
         if not isinstance(error, TampError):
-            return cls(FAILED, _on_one_line(bug_message(error)), traceback="".join(format_exception(error)))
+            message = bug_message(error, "The parcel's file in the records folder")
+            return cls(FAILED, _on_one_line(message), traceback="".join(format_exception(error)))
         status = TOO_SMALL if isinstance(error, TooLittleWorkError) else FAILED
-        return cls(status, _on_one_line(str(error)))
+        return cls(status, _on_one_line(str(error)), notice=notice_of(error))
 
 
 def _on_one_line(text: str) -> str:

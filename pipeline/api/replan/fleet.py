@@ -65,7 +65,7 @@ def new_fleet(
         members.append(_Member(robot, table))
     members += _joining(old, job, tables, dropped, newcomers)
     if not members:
-        raise InputError("Every robot is dropped. Keep one, or add one with --join.")
+        raise InputError("Every robot is dropped.", "Keep one, or add one with `join`.")
 
     robots = _with_charges([member.robot for member in members], charges)
     check_names(robots)

@@ -87,8 +87,9 @@ class ProgressTracker:
         has_file_ending = re.search(r"\.[a-z]\w+$", text, re.IGNORECASE)
         if not has_file_ending and not os.path.exists(text.partition("#")[0]):
             raise InputError(
-                f"{text!r} does not say how far {self.robot.name!r} has come. "
-                "Give a share such as 40%, a waypoint number such as 57, or a log."
+                f"{text!r} does not say how far {self.robot.name!r} has come.",
+                "Give `done` a share such as 40%, a waypoint number such as 57, or a log.",
+                robot=self.robot.name,
             )
         return self._along_track(text)
 
@@ -107,7 +108,11 @@ class ProgressTracker:
         except ValueError:
             share = np.nan
         if not 0 <= share <= 1:
-            raise InputError(f"{self.robot.name!r} cannot have done {text!r}. Give a share from 0% to 100%.")
+            raise InputError(
+                f"{self.robot.name!r} cannot have done {text!r}.",
+                "Give `done` a share from 0% to 100%.",
+                robot=self.robot.name,
+            )
         worked_m = np.append(0.0, np.cumsum(np.diff(self.chain.bounds_m) * self.chain.works))
         if share in (0, 1) or not worked_m[-1]:
             return self._status(share * self.chain.length_m)
@@ -142,7 +147,11 @@ class ProgressTracker:
         chain = self.chain
         lines = shapely.MultiLineString(tracks).simplify(swath_m / 40)
         if not lines.dwithin(shapely.LineString(chain.points), 10 * swath_m):
-            raise InputError(f"{paths[0]} is nowhere near the route of {self.robot.name!r}. Check the file.")
+            raise InputError(
+                f"{paths[0]} is nowhere near the route of {self.robot.name!r}.",
+                "Check the file.",
+                robot=self.robot.name,
+            )
         at_m = np.linspace(0, chain.length_m, int(4 * chain.length_m / swath_m) + 2)
         driven = self._steps_followed(lines, at_m)
         first, last = self._best_stretch(driven, at_m)

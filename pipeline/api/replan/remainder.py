@@ -118,7 +118,7 @@ def replan(
 
     job, fleet = new_fleet(old, dropped, newcomers, statuses, charges or {})
     if (dropped or newcomers) and any(robot.share for robot in old.fleet):
-        notes.append("The fleet has changed, so its fixed shares no longer apply.")
+        notes.append(Notice("shares-dropped", "The fleet has changed, so its fixed shares no longer apply."))
     if dem is not None:
         job = job.model_copy(update={"dem": os.fspath(dem)})
     if clearance is not None:
@@ -218,7 +218,9 @@ def _with_obstacles(site: Site, job: Job, obstacles: Any, radius_m: float | None
         obstacles, site.frame, crs=job.crs, obstacle_radius=radius_m or job.obstacle_radius
     )
     if not added.dwithin(site.outline.envelope, _NEAR_AREA_M):
-        raise InputError("None of the new obstacles is near the area. Check the file and its CRS.")
+        raise InputError(
+            "None of the new obstacles is near the area.", "Check the file and its CRS.", setting="obstacles"
+        )
     return replace(site, obstacles=polygonal(site.obstacles.union(added)))
 
 
@@ -236,7 +238,11 @@ def _standing(space: FreeSpace, robot: Robot, state: RobotState, reach_m: float)
     if not space.surroundings.covers(point) or space.unreachable.covers(point):
         raise InputError(
             f"{robot.name!r} is at {space.site.frame.describe(position)}, which is in an obstacle, shut in "
-            "by one or far from the site. Say where it is with --position NAME=LON,LAT, or --drop it."
+            "by one or far from the site.",
+            "Say where it is with `positions`, or `drop` it.",
+            code="robot-out-of-reach",
+            place=space.site.frame.to_user(position),
+            robot=robot.name,
         )
     return state
 
@@ -269,12 +275,17 @@ def _without_crumbs(plan: Plan) -> Plan:
     return replace(plan, regions=tuple(regions), done=polygonal(shapely.union_all([plan.done, *specks])))
 
 
-def _left_standing(old: Plan, dropped: Mapping[str, Status], site: Site) -> list[str]:
+def _left_standing(old: Plan, dropped: Mapping[str, Status], site: Site) -> list[Notice]:
     """Warn of each dropped ground machine that stopped on the free ground, where routes may now pass."""
-    on_ground = {route.robot.name for route in old.routes if not route.robot.flies}
+    on_ground = {robot.name for robot in old.fleet if not robot.flies}
     return [
-        f"{name!r} stopped at {site.frame.describe(status.position)}, and routes may pass there. "
-        "If it still stands there, give it with --obstacles."
+        Notice(
+            "left-standing",
+            f"{name!r} stopped at {site.frame.describe(status.position)}, and routes may pass there.",
+            "If it still stands there, give it with `obstacles`.",
+            place=site.frame.to_user(status.position),
+            robot=name,
+        )
         for name, status in dropped.items()
         if name in on_ground and status.position and site.free.covers(shapely.Point(status.position))
     ]

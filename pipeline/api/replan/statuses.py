@@ -11,6 +11,7 @@ from pipeline.api.replan.fleet import known
 from pipeline.api.replan.progress import ProgressTracker, Report, Status
 from pipeline.base.durations import parse_duration
 from pipeline.base.errors import InputError
+from pipeline.base.notice import Notice
 from pipeline.geometry.tolerances import STANDING_M
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.route import Route
@@ -58,18 +59,22 @@ def fleet_statuses(
         statuses[name] = status
     if 0 < len(unreported) < len(names):
         text = f"No progress was given for {', '.join(unreported)}, so none of that work counts as done."
-        notes.append(text)
+        notes.append(Notice("no-progress", text, setting="done"))
     return statuses
 
 
 def _check_report_for_all(report: Report, after: str | float | None, names: list[str]) -> None:
     """Refuse a report with no robot's name, unless it is a share or there is only one robot."""
     if after is not None:
-        raise InputError("A share for all robots and --after each say how far they are. Give only one.")
+        raise InputError(
+            "A share for all robots and a time each say how far they are.",
+            "Give only one of `done` and `after`.",
+        )
     is_share = isinstance(report, float) or str(report).endswith("%")
     if len(names) > 1 and not is_share:
         raise InputError(
-            f"--done {report} needs a robot, as in {names[0]}={report}, or a % sign for a share."
+            f"The progress {report} is for one robot, such as {names[0]!r}, but names none.",
+            "Give `done` the robot's name too, or a % sign for a share.",
         )
 
 

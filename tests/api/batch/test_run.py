@@ -17,6 +17,7 @@ from pipeline.base.errors import InputError
 from pipeline.check import check_plan
 from pipeline.io.files.publish import publish
 from tests.api.batch.registers import JOB, register, written_at
+from tests.commands import refused
 from tests.conftest import ROOT
 
 SAMPLES = ROOT / "sample_maps"
@@ -91,6 +92,15 @@ def test_what_is_wrong_for_every_parcel_is_said_once_with_nothing_written(tmp_pa
     with pytest.raises(InputError, match=message):
         run(tmp_path / "out", **keys)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_command_words_a_parcels_error_with_flags(tmp_path, monkeypatch):
+    def refuse(*arguments, **keywords):
+        raise InputError("It is too steep.", "Raise `max_slope`.")
+
+    monkeypatch.setattr("pipeline.api.batch.task.plan_site", refuse)
+    words = ("--robots", 1, "--swath", 9, "--workers", 0, "--out", tmp_path / "out")
+    assert "It is too steep. Raise --max-slope." in refused("batch", SAMPLES / "farm.shp", *words)
 
 
 def test_without_dask_the_message_names_the_extra(tmp_path, monkeypatch):
