@@ -6,7 +6,7 @@ then measured over the stretch of that sortie which it covered.
 """
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -45,14 +45,49 @@ _TOP_ACCELERATION_M_S2 = 10.0
 """No higher acceleration is tried when one is fitted to a run."""
 
 
-def compare(folder: Path, logs: Mapping[str, Sequence[str | os.PathLike[str]]]) -> Comparison:
-    """Add robots' logs to a plan folder, in place of any that were added before."""
+_LogFile = str | os.PathLike[str]
+
+
+def compare_logs(
+    folder: str | os.PathLike[str], logs: Mapping[str, _LogFile | Iterable[_LogFile]]
+) -> Comparison:
+    """Measure what robots really did against their plan, and add that to the plan's report.
+
+    The folder gets ``flown.geojson``, and its ``report.html`` shows the tracks. They take the place of those
+    of an earlier comparison. The plan and its mission files do not change.
+
+    Parameters
+    ----------
+    folder
+        A plan folder.
+    logs
+        For each robot's name, the path of its DataFlash, tlog, ULog or GPX log, or a list of such paths.
+
+    Returns
+    -------
+    Comparison
+        ``flown`` has an entry for each run in the logs, with its ``robot``, its ``sortie`` counted from 1, the
+        ``share`` of that sortie's work that it did, its ``flown_s`` beside the ``planned_s``, its greatest
+        ``deviation_m``, and the ``acceleration_m_s2`` and ``clearance_m`` that would have suited it.
+        ``covered`` is the free ground that the runs swept, in the site's metres. ``warnings`` are about the logs.
+
+    Raises
+    ------
+    InputError
+        If a robot is not in the plan, or a log cannot be read or does not follow its robot's route.
+    """
+    folder = Path(folder)
+    files_of_robot = {
+        name: [files] if isinstance(files, str | os.PathLike) else list(files) for name, files in logs.items()
+    }
+    if not any(files_of_robot.values()):
+        raise InputError("There is no log to compare with the plan.", "Give a robot's log in `logs`.")
     rounded, summary = load_rounded(folder)
     plan = rounded.plan
     routes = {route.robot.name: route for route in plan.routes}
     flown: list[Flown] = []
     notes: list[str] = []
-    for name, files in logs.items():
+    for name, files in files_of_robot.items():
         route = routes[known(name, list(routes))]
         for file in files:
             flown += _runs_in_log(plan, route, file, notes)
@@ -67,7 +102,7 @@ def compare(folder: Path, logs: Mapping[str, Sequence[str | os.PathLike[str]]]) 
     return comparison
 
 
-def _runs_in_log(plan: Plan, route: Route, file: str | os.PathLike[str], notes: list[str]) -> list[Flown]:
+def _runs_in_log(plan: Plan, route: Route, file: _LogFile, notes: list[str]) -> list[Flown]:
     """Measure the runs of one log that follow a route. Warnings about the log are added to `notes`."""
     runs = read_runs(file, plan.site.frame, notes)
     measured = [_measured(plan, route, run) for run in runs] if route.works else []

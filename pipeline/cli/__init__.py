@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from pipeline.base.cores import use_all_cores
+from pipeline.base.version import VERSION
 from pipeline.cli.console import guarded
 from pipeline.cli.options import GroupedCommand
 
@@ -49,9 +50,7 @@ for _name in COMMANDS:
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        typer.echo(f"tamp {version('tamp-coverage')}")
+        typer.echo(f"tamp {VERSION}")
         raise typer.Exit
 
 

@@ -18,10 +18,10 @@ def compare(
 
     Example: tamp compare out/farm --log robot-1=00000042.BIN --log robot-2=day.gpx
     """
-    from pipeline.api.compare import compare as add_logs
+    from pipeline.api.compare import compare_logs
     from pipeline.io.report import flown
 
-    warnings = add_logs(folder, logs_by_robot(log)).warnings
+    warnings = compare_logs(folder, logs_by_robot(log)).warnings
     covered, tracks = flown.parsed((folder / flown.FILE).read_bytes())
     for robot, sortie, took, planned, off, acceleration, clearance in map(flown.row, tracks):
         typer.echo(f"{robot}, sortie {sortie}: took {took}, planned {planned}; at most {off} off its path.")

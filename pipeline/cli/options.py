@@ -33,7 +33,7 @@ _NOT_KEYS = {
 _FLAGS: dict[str, Key] = {name: each for name, each in (KEYS | _NOT_KEYS).items() if name != "area"}
 _GROUP_OF = {name: group.__doc__ for group in GROUPS for name in group.__annotations__}
 _REPEATABLE = {"starts": "start", "formats": "format", "obstacles": "obstacles", "set": "set"}
-_SINGULAR = _REPEATABLE | {"positions": "position", "charges": "charge"}
+_SINGULAR = _REPEATABLE | {"positions": "position", "charges": "charge", "logs": "log"}
 """Python takes all the values of these keywords at once, and their flags take one each time."""
 
 

@@ -26,18 +26,14 @@ def upload(
 
     Example: tamp upload out/farm --robot robot-1 --link /dev/ttyUSB0,57600
     """
-    from pipeline.base.extras import require
-    from pipeline.link.upload import upload as send
+    from pipeline.link.upload import upload_plan
 
-    require("link", "tamp upload")
-    mission, differences, warnings = send(
-        folder, robot, link, sortie=sortie, part=part, set_parameters=set_params
-    )
+    sent = upload_plan(folder, robot, link, sortie=sortie, part=part, set_params=set_params)
     typer.echo(
-        f"Uploaded {mission.file.name}: {len(mission.items)} items and {len(mission.fence)} fence points "
+        f"Uploaded {sent.file.name}: {sent.items} items and {sent.fence_points} fence points "
         "read back the same. It is at its first item, and is not armed."
     )
-    if differences:
+    if sent.differences:
         rows = [
             (
                 each.name,
@@ -45,13 +41,9 @@ def upload(
                 f"{each.needed:g}",
                 "set" if each.is_set else "",
             )
-            for each in differences
+            for each in sent.differences
         ]
         print_table(("Parameter", "Vehicle had", "Plan needs", ""), rows)
-    elif mission.parameters:
+    elif sent.parameters:
         typer.echo("Its parameters are as the plan needs them.")
-    left = [each.name for each in differences if not each.is_set]
-    if left:
-        fix = "Its firmware lacks them." if set_params else "Upload again with --set-params to set them."
-        warnings.append(f"The mission and its fence may not work as planned without {', '.join(left)}. {fix}")
-    warn(warnings)
+    warn(sent.warnings)

@@ -1,11 +1,13 @@
 """Put one mission and its fence on a vehicle that stands ready for it. Nothing here arms or starts it."""
 
+import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyproj
 
 from pipeline.base.errors import InputError
+from pipeline.base.extras import require
 from pipeline.base.notice import Notice
 from pipeline.io.export.qgc import FIRMWARE_TYPES
 from pipeline.link import protocol
@@ -38,28 +40,61 @@ class Difference(NamedTuple):
 class Uploaded(NamedTuple):
     """The mission that was uploaded, and what the user should know before starting it."""
 
-    mission: MissionFile
+    file: Path
+    items: int
+    fence_points: int
+    parameters: dict[str, float]
+    """All the parameters that the plan needs, with their values."""
     differences: list[Difference]
     warnings: list[str]
 
 
-def upload(
-    folder: Path,
+def upload_plan(
+    folder: str | os.PathLike[str],
     robot: str,
-    address: str,
+    link: str,
     *,
     sortie: int | None = None,
     part: int | None = None,
-    set_parameters: bool = False,
+    set_params: bool = False,
 ) -> Uploaded:
-    """Send a robot's mission and fence from a plan folder to the vehicle at `address`.
+    """Send one robot's mission and fence to an ArduPilot or PX4 vehicle. This never arms or starts it.
 
-    The vehicle must be disarmed, be of the planned kind, and stand near the mission's first point. This
-    returns only when the mission has read back the same and is rewound. The vehicle's parameters are compared
-    with the plan's, and with `set_parameters` those that differ are set.
+    The vehicle must be disarmed, be of the planned kind, and stand near the mission's first point. The call
+    returns only when the mission has read back the same and is at its first item. It needs the extra ``link``.
+
+    Parameters
+    ----------
+    folder
+        A plan folder.
+    robot
+        The name of the robot whose mission is sent.
+    link
+        The vehicle's address: ``udpin:HOST:PORT``, ``udpout:HOST:PORT``, ``tcp:HOST:PORT`` or
+        ``/dev/PORT,BAUD``.
+    sortie
+        The sortie to send, counted from 1. It is needed only if the robot has several.
+    part
+        The part to send, counted from 1. It is needed only if the sortie is split into several files.
+    set_params
+        Set the vehicle's parameters that differ from those that the plan needs. Otherwise they are only listed.
+
+    Returns
+    -------
+    Uploaded
+        ``file`` is the mission file that was sent, and ``items`` and ``fence_points`` count what it holds.
+        ``parameters`` are those that the plan needs. ``differences`` has one entry for each that differed, with
+        its ``name``, the value ``held``, the value ``needed``, and whether it ``is_set`` now. Read the
+        ``warnings`` before starting the vehicle.
+
+    Raises
+    ------
+    TampError
+        If the mission cannot be found, the vehicle is not ready for it, or the link fails.
     """
-    missions = robot_missions(folder, robot, sortie, part)
-    with connected(address) as vehicle:
+    require("link", "An upload")
+    missions = robot_missions(Path(folder), robot, sortie, part)
+    with connected(link) as vehicle:
         autopilot = _autopilot_of(vehicle)
         if autopilot not in missions:
             raise InputError(
@@ -75,7 +110,7 @@ def upload(
             fence_warnings = _write_fence(vehicle, mission)
             _write_mission(vehicle, mission, autopilot)
             parameters = Parameters(vehicle, packs_integers=autopilot == "px4")
-            differences = _compare_parameters(parameters, mission, set_parameters)
+            differences = _compare_parameters(parameters, mission, set_params)
         except (LinkError, OSError) as error:
             raise LinkError(
                 f"{error} The upload is not complete: do not start the vehicle.",
@@ -83,7 +118,21 @@ def upload(
                 code="upload-incomplete",
                 robot=robot,
             ) from None
-    return Uploaded(mission, differences, [*mission.notes, *fence_warnings])
+    warnings = [*mission.notes, *fence_warnings, *_parameter_warnings(differences, set_params, robot)]
+    return Uploaded(
+        mission.file, len(mission.items), len(mission.fence), mission.parameters, differences, warnings
+    )
+
+
+def _parameter_warnings(differences: list[Difference], set_params: bool, robot: str) -> list[Notice]:
+    """Return a warning if some parameters still differ from those that the plan needs."""
+    names = [each.name for each in differences if not each.is_set]
+    if not names:
+        return []
+    text = f"The mission and its fence may not work as planned without {', '.join(names)}."
+    if set_params:
+        return [Notice("parameters-missing", f"{text} Its firmware lacks them.", robot=robot)]
+    return [Notice("parameters-differ", text, "Upload again with `set_params` to set them.", robot=robot)]
 
 
 def _autopilot_of(vehicle: Vehicle) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import shapely
 
-from pipeline import load_plan
+from pipeline import InputError, compare_logs, load_plan
 from pipeline.io.logs import read_runs, recording
 from pipeline.io.store.save import write_plan
 from tests import logs
@@ -142,3 +142,14 @@ def test_a_replan_takes_the_same_logs(folder, ending):
     assert result.exit_code == 0, result.output
     done = load_plan(folder.with_name("rest")).done
     assert done.covers(shapely.box(1, 4, 17, 56)) and done.bounds[2] < 31
+
+
+def test_python_compares_one_log_or_a_list_and_refuses_none(folder):
+    log = folder.with_name("ada.bin")
+    log.write_bytes(logs.WRITERS[".bin"](logs.fixes(PLAN)))
+    for files in (log, str(log), [log]):
+        (run,) = compare_logs(str(folder), {"ada": files}).flown
+        assert (run.robot, run.sortie, run.share) == ("ada", 1, 1.0)
+    with pytest.raises(InputError, match="`logs`"):
+        compare_logs(folder, {"ada": []})
+    assert (folder / "flown.geojson").exists()

@@ -6,6 +6,7 @@ from importlib.metadata import version
 import geopandas as gpd
 import pytest
 
+import pipeline
 from pipeline.cli import app
 from tests.commands import tamp
 from tests.conftest import ROOT
@@ -89,6 +90,7 @@ def test_fleet_size_prints_a_table_and_draws_a_plot(tmp_path):
 
 def test_the_version_is_the_packages_and_help_has_the_schemas_groups():
     assert tamp("--version").output == f"tamp {version('tamp-coverage')}\n"
+    assert pipeline.__version__ == version("tamp-coverage")
     text = tamp("plan", "--help").output
     assert (
         text.index("--out")

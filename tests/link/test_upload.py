@@ -114,3 +114,14 @@ def test_the_sortie_and_the_link_must_be_named(folder):
     assert "with --sortie, from 1 to" in refused("upload", folder, "--robot", "robot-1", "--link", "x")
     for link in (__file__, "udpin:127.0.0.1:99999", "127.0.0.1:14550"):
         assert "is no link" in refused("upload", folder, "--robot", "robot-1", "--sortie", 1, "--link", link)
+
+
+def test_python_uploads_and_its_remedy_names_the_keyword_that_sets_parameters(folder):
+    with StandIn(HOME, parameters=needed(folder) | {"FENCE_TYPE": 77.0}) as vehicle:
+        sent = pipeline.upload_plan(str(folder), "robot-1", link=vehicle.address, sortie=2)
+    assert sent.file.is_file() and sent.items > 0 and sent.fence_points > 0
+    assert [(each.name, each.held, each.is_set) for each in sent.differences] == [("FENCE_TYPE", 77, False)]
+    keyword = sent.warnings[-1].setting
+    with StandIn(HOME, parameters=needed(folder) | {"FENCE_TYPE": 77.0}) as vehicle:
+        sent = pipeline.upload_plan(folder, "robot-1", link=vehicle.address, sortie=2, **{keyword: True})
+    assert [each.is_set for each in sent.differences] == [True]

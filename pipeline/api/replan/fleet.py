@@ -17,7 +17,7 @@ from pipeline.settings.keys import MACHINE_GROUPS
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Route
 
-Newcomer = str | Mapping[str, Any]
+Newcomer = str | RobotSettings | Mapping[str, Any]
 """A robot that joins: its name, or its ``[[fleet]]`` table."""
 
 
@@ -107,7 +107,7 @@ def _joining(
     taken = {robot.name for robot in old.fleet}
     members = []
     for newcomer in newcomers:
-        given = typed(RobotSettings, {"name": newcomer} if isinstance(newcomer, str) else newcomer)
+        given = _settings_of(newcomer)
         name = given.name or _free_name(taken)
         taken.add(name)
         table = given
@@ -117,6 +117,12 @@ def _joining(
         robot = replace(robot_from(job, table, name), start=start, share=given.share)
         members.append(_Member(robot, table))
     return members
+
+
+def _settings_of(newcomer: Newcomer) -> RobotSettings:
+    if isinstance(newcomer, RobotSettings):
+        return newcomer
+    return typed(RobotSettings, {"name": newcomer} if isinstance(newcomer, str) else newcomer)
 
 
 def _free_name(taken: set[str]) -> str:

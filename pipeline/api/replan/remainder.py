@@ -80,7 +80,7 @@ def replan(
         The names of robots that stop. What they did stays done.
     join
         New robots. A name gives a machine like the first one dropped, or else the fleet's first.
-        A mapping is a ``[[fleet]]`` table.
+        `RobotSettings`, or a mapping of the same keys, describes another machine.
     obstacles, obstacle_radius
         New obstacles, as `pipeline.plan` takes them.
     positions
@@ -109,7 +109,7 @@ def replan(
     old = plan if isinstance(plan, Plan) else _loaded(Path(plan), notes)
     names = [robot.name for robot in old.fleet]
     dropped = [known(name, names) for name in ([drop] if isinstance(drop, str) else drop)]
-    newcomers = [join] if isinstance(join, str | Mapping) else list(join)
+    newcomers = [join] if isinstance(join, str | RobotSettings | Mapping) else list(join)
     statuses = fleet_statuses(old, done, after, notes, placed=list(positions or ()))
     site = _with_obstacles(old.site, old.job, obstacles, obstacle_radius)
     done_by_layer = _done_by_layer(old, site, statuses.values())
