@@ -64,6 +64,8 @@ app(["plan", *job, "--wheelbase", "2.5"], standalone_mode=False)
 assert pipeline.load_plan("plan").routes[0].robot.wheelbase_m == 2.5
 assert pipeline.load_plan("stored").routes[0].robot.wheelbase_m == 0
 assert "wheelbase = 2" in job_template()
+from pipeline.api.keywords import PlanKeywords, RobotKeywords
+assert "wheelbase" in PlanKeywords.__optional_keys__ & RobotKeywords.__optional_keys__
 """
 
 
@@ -82,4 +84,6 @@ def test_a_new_vehicle_key_gets_its_flag_its_template_line_and_its_place_in_the_
         file = tmp_path / "pipeline" / name
         file.write_text(file.read_text().replace(before, f"{row}\n{before}"))
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    # The key works without this step, which lets editors complete it.
+    subprocess.run([sys.executable, "-m", "pipeline.api.write_keywords"], cwd=tmp_path, check=True)
     subprocess.run([sys.executable, "-c", NEW_KEY], cwd=tmp_path, check=True)

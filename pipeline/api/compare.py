@@ -66,10 +66,11 @@ def compare_logs(
     Returns
     -------
     Comparison
-        ``flown`` has an entry for each run in the logs, with its ``robot``, its ``sortie`` counted from 1, the
-        ``share`` of that sortie's work that it did, its ``flown_s`` beside the ``planned_s``, its greatest
-        ``deviation_m``, and the ``acceleration_m_s2`` and ``clearance_m`` that would have suited it.
-        ``covered`` is the free ground that the runs swept, in the site's metres. ``warnings`` are about the logs.
+        ``flown`` has an entry for each run in the logs, with its ``robot``, its ``sortie`` counted from 1,
+        the ``share`` of that sortie's work that it did, its ``flown_s`` beside the ``planned_s``, its
+        greatest ``deviation_m``, and the ``acceleration_m_s2`` and ``clearance_m`` that would have suited it.
+        ``covered`` is the free ground that the runs swept, in the site's metres. ``warnings`` are about the
+        logs.
 
     Raises
     ------

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
+from pipeline.api.keywords import ExportKeywords
 from pipeline.api.terrain import load_elevation
 from pipeline.base.errors import ImpossibleJobError, InexpressibleError
 from pipeline.io.missions.recut import Recut
@@ -30,7 +31,7 @@ def export_plan(
     formats: Iterable[str],
     *,
     origin: tuple[float, float] | None = None,
-    **settings: Any,
+    **settings: Unpack[ExportKeywords],
 ) -> list[Path]:
     """Add formats to a plan folder, with no replanning. The plan is checked again first.
 
@@ -51,7 +52,7 @@ def export_plan(
     list of Path
         The mission and map files written. Warnings about them are in `summary.json`, under ``exports``.
     """
-    return add_formats(Path(folder), formats, origin, settings, recutter)
+    return add_formats(Path(folder), formats, origin, dict(settings), recutter)
 
 
 def recutter(plan: Plan) -> Recut:

@@ -6,9 +6,10 @@ from contextlib import suppress
 from dataclasses import fields, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from pipeline.api.export import recutter
+from pipeline.api.keywords import PlanKeywords
 from pipeline.api.terrain import over_terrain, vet_heights
 from pipeline.base.errors import InputError, TampError
 from pipeline.check import Verdict, check_plan
@@ -105,7 +106,7 @@ def plan(
     obstacles: Any = None,
     config: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[PlanKeywords],
 ) -> Plan:
     """Plan how a fleet covers an area.
 

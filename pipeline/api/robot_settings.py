@@ -1,7 +1,8 @@
 """One robot's own settings, as a Python user writes them. A job file has a ``[[fleet]]`` table instead."""
 
-from typing import Any
+from typing import Unpack
 
+from pipeline.api.keywords import RobotKeywords
 from pipeline.io.jobs.files import typed
 from pipeline.settings import job
 
@@ -28,7 +29,7 @@ class RobotSettings(job.RobotSettings, frozen=True):
     1200.0
     """
 
-    def __init__(self, **settings: Any) -> None:
+    def __init__(self, **settings: Unpack[RobotKeywords]) -> None:
         # This accepts and refuses values as a job file does, and in the same words.
         checked = typed(job.RobotSettings, settings)
         super().__init__(**checked.model_dump(exclude_unset=True))

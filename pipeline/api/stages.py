@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from pipeline.api.keywords import DecomposeKeywords, FleetKeywords
 from pipeline.api.plan import (
     Plan,
     listed_robots,
@@ -40,7 +41,7 @@ _TYPICAL_FLEET = 4
 """The cells are sized for so many robots if the job does not say how many there are."""
 
 
-def decompose_site(site: Any, swath: float | None = None, **settings: Any) -> Cells:
+def decompose_site(site: Any, swath: float | None = None, **settings: Unpack[DecomposeKeywords]) -> Cells:
     """Cut a site into weighted cells, and join them in a graph.
 
     Parameters
@@ -61,7 +62,7 @@ def decompose_site(site: Any, swath: float | None = None, **settings: Any) -> Ce
     return replace(cut_cells(problem, Search(problem).sweeps()), job=job)
 
 
-def assign_regions(cells: Cells, robots: int | None = None, **settings: Any) -> Regions:
+def assign_regions(cells: Cells, robots: int | None = None, **settings: Unpack[FleetKeywords]) -> Regions:
     """Share cells out as one connected region a robot, by their `weights`, with no routing.
 
     Parameters

@@ -61,7 +61,8 @@ def upload_plan(
     """Send one robot's mission and fence to an ArduPilot or PX4 vehicle. This never arms or starts it.
 
     The vehicle must be disarmed, be of the planned kind, and stand near the mission's first point. The call
-    returns only when the mission has read back the same and is at its first item. It needs the extra ``link``.
+    returns only when the mission has read back the same and is at its first item. It needs the extra
+    ``link``.
 
     Parameters
     ----------
@@ -77,14 +78,15 @@ def upload_plan(
     part
         The part to send, counted from 1. It is needed only if the sortie is split into several files.
     set_params
-        Set the vehicle's parameters that differ from those that the plan needs. Otherwise they are only listed.
+        Set the vehicle's parameters that differ from those that the plan needs. Otherwise they are only
+        listed.
 
     Returns
     -------
     Uploaded
         ``file`` is the mission file that was sent, and ``items`` and ``fence_points`` count what it holds.
-        ``parameters`` are those that the plan needs. ``differences`` has one entry for each that differed, with
-        its ``name``, the value ``held``, the value ``needed``, and whether it ``is_set`` now. Read the
+        ``parameters`` are those that the plan needs. ``differences`` has one entry for each that differed,
+        with its ``name``, the value ``held``, the value ``needed``, and whether it ``is_set`` now. Read the
         ``warnings`` before starting the vehicle.
 
     Raises

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import shapely
 
@@ -13,6 +13,7 @@ from pipeline.api.batch.cluster import work_through
 from pipeline.api.batch.manifest import Manifest, Record
 from pipeline.api.batch.summary import sum_up
 from pipeline.api.batch.task import Outcome, Task
+from pipeline.api.keywords import BatchKeywords
 from pipeline.api.plan import reading_keywords
 from pipeline.base.errors import InputError, TampError
 from pipeline.io.export.formats import check_formats, refuse_unserved
@@ -40,7 +41,7 @@ def plan_batch(
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: Callable[[str, float], None] | None = None,
-    **settings: Any,
+    **settings: Unpack[BatchKeywords],
 ) -> geopandas.GeoDataFrame:
     """Plan every parcel of a register with the same fleet. A rerun does only what is missing.
 
