@@ -43,8 +43,13 @@ def export(
 
 def _warnings_about(files: list[Path], folder: Path) -> list[str]:
     """Return the warnings of the exports that wrote these files, each once."""
-    warnings = []
-    for record in json.loads((folder / "summary.json").read_bytes())["exports"].values():
+    from pipeline.io.store.load import stored_notices
+
+    summary = json.loads((folder / "summary.json").read_bytes())
+    texts = []
+    for record in summary["exports"].values():
         if record["files"] and folder / record["files"][0] in files:
-            warnings += record["warnings"]
-    return list(dict.fromkeys(warnings))
+            texts += record["warnings"]
+    # An export's record has only the text. Spelling settings as flags takes the summary's whole notice.
+    notices: dict[str, str] = {str(notice): notice for notice in stored_notices(summary)}
+    return [notices.get(text, text) for text in dict.fromkeys(texts)]

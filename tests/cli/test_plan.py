@@ -8,8 +8,11 @@ import pytest
 
 import pipeline
 from pipeline.cli import app
+from pipeline.io.export.formats import FORMATS, Format
+from pipeline.io.store.save import write_plan
 from tests.commands import tamp
 from tests.conftest import ROOT
+from tests.plans import small_plan
 
 FARM = str(ROOT / "sample_maps" / "farm.shp")
 QUICK = ("--robots", "2", "--swath", "15", "--effort", "0.1")
@@ -98,3 +101,13 @@ def test_the_version_is_the_packages_and_help_has_the_schemas_groups():
         < text.index("--swath METRES")
         < text.index("The search:")
     )
+
+
+def test_the_warnings_of_an_export_name_flags(tmp_path, monkeypatch):
+    def write(rounded, notes):
+        notes.append(pipeline.Notice("long-roll", "The roll is long.", "Raise `max_waypoints`."))
+        return {"roll.txt": b""}
+
+    folder = write_plan(small_plan(), tmp_path / "plan")
+    monkeypatch.setitem(FORMATS, "roll", Format("A roll call", write))
+    assert "The roll is long. Raise --max-waypoints." in tamp("export", folder, "--format", "roll").output
