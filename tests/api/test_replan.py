@@ -201,3 +201,28 @@ def test_the_command_writes_a_new_plan_and_never_touches_the_old(folder):
     new = folder.with_name("day-replan")
     assert names(load_plan(new)) == ["robot-1", "robot-3"] and contents() == before
     assert json.loads((new / "summary.json").read_text())["coverage"] >= 0.995
+
+
+def doubts(plan):
+    return [warning for warning in plan.warnings if getattr(warning, "code", "") == "doubtful-progress"]
+
+
+@pytest.mark.parametrize(
+    ("doubtful", "plain", "read_as", "other"),
+    [(1, "wp1", "waypoint 1", "100%"), (1.0, "100%", "all of the work", "wp1")],
+)
+def test_a_progress_of_one_keeps_its_meaning_and_says_how_it_was_read(plan, doubtful, plain, read_as, other):
+    warned, silent = (replan(plan, done={"robot-1": report}) for report in (doubtful, plain))
+    assert warned.done.equals(silent.done) and doubts(silent) == []
+    (doubt,) = doubts(warned)
+    assert f"read as {read_as}" in doubt.text and f"`done` as {other}" in doubt.remedy
+    assert doubt.robot == "robot-1"
+
+
+def test_an_error_that_a_progress_of_one_causes_says_how_it_was_read(plan, folder):
+    with pytest.raises(ImpossibleJobError, match=r"read as all of the work.*nothing to replan.*wp1"):
+        replan(plan, done=1.0)
+    with pytest.raises(InputError, match=r"read as waypoint 1.*100%"):
+        replan(plan, done=1)
+    output = CliRunner().invoke(app, ["replan", str(folder), "--done", "1"]).output
+    assert "read as waypoint 1" in output and "give --done as 100%" in output

@@ -15,6 +15,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.api.plan import Plan, public, solved, with_findings
+from pipeline.api.replan.doubts import doubts_about, with_doubt
 from pipeline.api.replan.fleet import Newcomer, known, new_fleet
 from pipeline.api.replan.progress import Report, Status
 from pipeline.api.replan.statuses import fleet_statuses
@@ -73,7 +74,8 @@ def replan(
     done
         A share of every robot's work, as ``"40%"`` or ``0.4``. Or by robot name: a share, the number of the
         last waypoint reached (``57`` or ``"sortie-2:57"``), or a GPX file or log, or a list of those.
-        The key None means the others.
+        The key None means the others. A whole number is a waypoint and a float is a share, so ``1`` and
+        ``1.0`` differ, and each gets a warning. ``"wp1"`` and ``"100%"`` say the same without one.
     after
         How long the plan has run, as ``"12min"`` or seconds, for the robots that `done` leaves out.
     drop
@@ -111,6 +113,8 @@ def replan(
     dropped = [known(name, names) for name in ([drop] if isinstance(drop, str) else drop)]
     newcomers = [join] if isinstance(join, str | RobotSettings | Mapping) else list(join)
     statuses = fleet_statuses(old, done, after, notes, placed=list(positions or ()))
+    doubts = doubts_about(done)
+    notes += doubts
     site = _with_obstacles(old.site, old.job, obstacles, obstacle_radius)
     done_by_layer = _done_by_layer(old, site, statuses.values())
     is_crosshatch = len(done_by_layer) > 1
@@ -132,7 +136,10 @@ def replan(
     def solve_the_rest(problem: Problem) -> model.Plan:
         to_do_m2 = problem.coverable.difference(covered).area
         if all(status.finished for status in statuses.values()) or to_do_m2 <= 1e-6:
-            raise ImpossibleJobError("All the work is done, so there is nothing to replan.")
+            notice = Notice(
+                ImpossibleJobError.usual_code, "All the work is done, so there is nothing to replan."
+            )
+            raise ImpossibleJobError(with_doubt(notice, doubts[0] if doubts else None))
         reach_m = GPS_ERROR_M + max(job.clearance - old.job.clearance, 0.0)
         standing = tuple(
             _standing(problem.space, robot, states.get(robot.name, RobotState()), reach_m) for robot in fleet

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.api.plan import Plan
+from pipeline.api.replan.doubts import doubt_about, with_doubt
 from pipeline.api.replan.fleet import known
 from pipeline.api.replan.progress import ProgressTracker, Report, Status
 from pipeline.base.durations import parse_duration
@@ -43,9 +44,7 @@ def fleet_statuses(
         if not route.sorties:
             status = Status(charge=route.robot.charge, finished=True, used_l=route.robot.used_l)
         elif report is not None:
-            tracker = ProgressTracker(plan, route)
-            status = tracker.read(report)
-            notes += tracker.notes
+            status = _reported_status(plan, route, report, notes)
         elif after is not None:
             status = ProgressTracker(plan, route).at_time(parse_duration(after))
         else:
@@ -72,10 +71,26 @@ def _check_report_for_all(report: Report, after: str | float | None, names: list
         )
     is_share = isinstance(report, float) or str(report).endswith("%")
     if len(names) > 1 and not is_share:
-        raise InputError(
-            f"The progress {report} is for one robot, such as {names[0]!r}, but names none.",
-            "Give `done` the robot's name too, or a % sign for a share.",
+        notice = Notice(
+            InputError.usual_code,
+            f"{report} is not a share, so it needs the name of a robot, such as {names[0]!r}.",
+            "Give `done` that name too, or a % sign for a share.",
         )
+        raise InputError(with_doubt(notice, doubt_about(report, None)))
+
+
+def _reported_status(plan: Plan, route: Route, report: Report, notes: list[str]) -> Status:
+    """Read one robot's report, and add the warnings about its logs to `notes`."""
+    tracker = ProgressTracker(plan, route)
+    try:
+        status = tracker.read(report)
+    except InputError as error:
+        doubt = doubt_about(report, route.robot.name)
+        if doubt is None:
+            raise
+        raise InputError(with_doubt(error.notice, doubt)) from None
+    notes += tracker.notes
+    return status
 
 
 def _flown_home(status: Status, route: Route) -> Status:
