@@ -1,4 +1,4 @@
-"""`tamp batch`."""
+"""`tamp batch`: plan every parcel of a register."""
 
 from pathlib import Path
 from typing import Annotated
@@ -15,17 +15,36 @@ SHOWN_PROBLEMS = 10
 
 @job_flags()
 def batch(
-    file: Annotated[Path | None, typer.Argument(metavar="FILE", help="A feature for each parcel.")] = None,
+    file: Annotated[
+        Path | None,
+        typer.Argument(metavar="FILE", help="The register, which is a map with one feature for each parcel."),
+    ] = None,
     *,
     by: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Names the parcels. [default: their numbers]")
+        str | None,
+        typer.Option(
+            metavar="COLUMN", help="The column that names the parcels. By default they are numbered."
+        ),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The batch's folder. A rerun resumes it.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR", help="The folder for the batch. Running the same command again resumes it."
+        ),
+    ],
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local workers; 0 needs no dask. [default: one a core]")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="The number of worker processes on this machine. By default there is one for each core. "
+            "With 0, the parcels are planned in this process, which needs no dask.",
+        ),
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Use this running dask scheduler's workers.")
+        str | None,
+        typer.Option(
+            metavar="ADDRESS", help="Plan on the workers of the running dask scheduler at this address."
+        ),
     ] = None,
     overwrite: Overwrite = False,
     settings: Settings,

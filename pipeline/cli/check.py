@@ -1,4 +1,4 @@
-"""`tamp check`."""
+"""`tamp check`: test the promises on a plan folder."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,12 +9,17 @@ from pipeline.cli.console import warn
 
 
 def check(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A plan folder.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The plan folder to check.")],
     faults: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write where it fails to this new GeoJSON file.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write the places where a promise is broken to this new GeoJSON file."
+        ),
     ] = None,
 ) -> None:
-    """Test the promises on a plan folder and its mission files, as they are now. Exit 1 if one is broken.
+    """Test the promises on a plan folder and its mission files, as they are now.
+
+    The exit status is 1 if a promise is broken.
 
     Example: tamp check out/farm --faults faults.geojson
     """

@@ -1,4 +1,4 @@
-"""`tamp compare`."""
+"""`tamp compare`: add robots' logs to a plan's report."""
 
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +10,9 @@ from pipeline.cli.options import LOG_HELP, logs_by_robot
 
 
 def compare(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A plan folder.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder of the plan that the robots ran.")
+    ],
     *,
     log: Annotated[list[str], typer.Option(metavar="NAME=FILE", help=LOG_HELP)],
 ) -> None:

@@ -1,4 +1,4 @@
-"""`tamp decompose`."""
+"""`tamp decompose`: write a site's cells and their graph."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`tamp export`."""
+"""`tamp export`: add formats to a plan folder."""
 
 import json
 from pathlib import Path
@@ -15,7 +15,9 @@ SHOWN_FILES = 20
 
 @job_flags(only=[*keys_of(MissionParams), "origin"])
 def export(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A plan folder.")], *, settings: Settings
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The plan folder that gets the new files.")],
+    *,
+    settings: Settings,
 ) -> None:
     """Add mission and map files to a plan folder, with no replanning.
 

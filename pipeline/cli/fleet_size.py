@@ -1,4 +1,4 @@
-"""`tamp fleet-size`."""
+"""`tamp fleet-size`: find the fewest robots that finish by a deadline."""
 
 from pathlib import Path
 from typing import Annotated
@@ -16,13 +16,23 @@ _LONGEST_BAR = 30
 def fleet_size(
     area: Area = None,
     *,
-    deadline: Annotated[str, typer.Option(metavar="TIME", help="Such as 45min, 1.5h or 90s.")],
+    deadline: Annotated[
+        str,
+        typer.Option(
+            metavar="TIME",
+            help="The time within which the last robot must finish, such as 45min, 1.5h or 90s.",
+        ),
+    ],
     max_robots: Annotated[int, typer.Option(metavar="N", help="The largest fleet to consider.")] = 100,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE.png", help="Where to draw finish time against fleet size.")
+        Path | None,
+        typer.Option(
+            metavar="FILE.png",
+            help="Draw the finish time against the fleet's size in this PNG, SVG or PDF file.",
+        ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the chosen fleet's plan here.")
+        Path | None, typer.Option(metavar="DIR", help="Write the chosen fleet's plan to this folder.")
     ] = None,
     overwrite: Overwrite = False,
     settings: Settings,

@@ -1,4 +1,4 @@
-"""`tamp init`."""
+"""`tamp init`: write a job file to edit."""
 
 from pathlib import Path
 from typing import Annotated
@@ -11,9 +11,14 @@ from pipeline.cli.options import Overwrite, Settings, job_flags
 
 @job_flags(only=("vehicle", "robots", "swath"))
 def init(
-    file: Annotated[Path | None, typer.Argument(metavar="FILE", help="[default: job.toml]")] = None,
+    file: Annotated[
+        Path | None, typer.Argument(metavar="FILE", help="The job file to write. By default it is job.toml.")
+    ] = None,
     *,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The same as FILE.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Name the job file with this flag instead of the argument."),
+    ] = None,
     overwrite: Overwrite = False,
     settings: Settings,
 ) -> None:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from pipeline.io.read.overview import LayerView
     from pipeline.model.site import Site
 
+_SHOWN_FEATURES = 20
+
 
 def _say(text: str = "") -> None:
     typer.echo(_plain(text))
@@ -68,9 +70,13 @@ def _print_site(site: Site) -> None:
 
 @job_flags(only=("layer", "where", "crs"))
 def inspect(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A map in any format that `tamp plan` reads.")],
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="The map to describe, in any format that tamp plan reads.")
+    ],
     *,
-    everything: Annotated[bool, typer.Option("--all", help="List every feature, not the first 20.")] = False,
+    everything: Annotated[
+        bool, typer.Option("--all", help=f"List every feature, instead of the first {_SHOWN_FEATURES}.")
+    ] = False,
     settings: Settings,
 ) -> None:
     """List a map's layers, features, CRS, hectares and problems, and the flags that choose among them.
@@ -80,7 +86,7 @@ def inspect(
     from pipeline.base.limits import MAX_FEATURES
     from pipeline.io.read.overview import overview
 
-    found = overview(file, most=MAX_FEATURES if everything else 20, **settings)
+    found = overview(file, most=MAX_FEATURES if everything else _SHOWN_FEATURES, **settings)
     for view in found.layers:
         _print_layer(view)
     for note in found.notes:

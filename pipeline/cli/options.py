@@ -17,21 +17,25 @@ from pipeline.settings.keys import GROUPS, KEYS, Key, key
 Area = Annotated[
     Path | None,
     typer.Argument(
-        metavar="AREA", help="The ground to cover; its holes are obstacles. A job file may name it."
+        metavar="AREA",
+        help="The map of the ground to cover. Its holes are obstacles. Leave it out if the job file names it.",
     ),
 ]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier run wrote there.")]
-LOG_HELP = "A robot's DataFlash, tlog, ULog or GPX log. Repeatable."
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output of an earlier run.")]
+LOG_HELP = "A robot's name and its DataFlash, tlog, ULog or GPX log. Repeat the flag for each log."
 
 Settings = dict[str, Any]
 Command = Callable[..., None]
 
 _NOT_KEYS = {
-    "config": key("JOB.toml", "A job file. Flags beat it.").metadata["key"],
-    "set": key("KEY=VALUE", "Any key, as a job file has it.", ()).metadata["key"],
+    "config": key(
+        "JOB.toml", "Read the settings from this job file. Flags take precedence over it."
+    ).metadata["key"],
+    "set": key("KEY=VALUE", "Set any job key, written as in a job file.", ()).metadata["key"],
 }
 _FLAGS: dict[str, Key] = {name: each for name, each in (KEYS | _NOT_KEYS).items() if name != "area"}
 _GROUP_OF = {name: group.__doc__ for group in GROUPS for name in group.__annotations__}
+_COMMON_SECTION = "What most jobs need"
 _REPEATABLE = {"starts": "start", "formats": "format", "obstacles": "obstacles", "set": "set"}
 _SINGULAR = _REPEATABLE | {"positions": "position", "charges": "charge", "logs": "log"}
 """Python takes all the values of these keywords at once, and their flags take one each time."""
@@ -42,7 +46,7 @@ def flag_of(setting: str) -> str:
     return "--" + _SINGULAR.get(setting, setting).replace("_", "-")
 
 
-def _parameter(name: str) -> inspect.Parameter:
+def _parameter(name: str, common_first: bool) -> inspect.Parameter:
     """Return the parameter from which Typer makes the flag of a job key.
 
     No flag has a default of its own, so that a job file's value shows through. The job parses the flag's
@@ -54,19 +58,20 @@ def _parameter(name: str) -> inspect.Parameter:
     kind: Any = str
     if name in _REPEATABLE:
         kind = list[str]
-        text += " Repeatable."
+        text += " This flag may be repeated."
     elif not about.unit:
         kind = bool
         flag += f"/--no-{flag.removeprefix('--')}"
     if about.usual_text:
         text += f" [default: {about.usual_text}]"
+    section = _COMMON_SECTION if common_first and about.common else _GROUP_OF.get(name)
     option = typer.Option(
         None,
         flag,
         metavar=about.unit or None,
         help=text,
         show_default=False,
-        rich_help_panel=_GROUP_OF.get(name),
+        rich_help_panel=section,
     )
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=kind | None)
 
@@ -107,24 +112,33 @@ def logs_by_robot(texts: Iterable[str]) -> dict[str, list[str]]:
 
 
 class GroupedCommand(TyperCommand):
-    """A command whose help lists the flags of job keys under the schema's groups."""
+    """A command whose help lists the flags that most jobs need, its own, and then the schema's groups."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
-        for parameter in self.get_params(ctx):
+        parameters = self.get_params(ctx)
+        has_common = any(_panel_of(parameter) == _COMMON_SECTION for parameter in parameters)
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], _COMMON_SECTION: [], "Options": []}
+        for parameter in parameters:
             row = parameter.get_help_record(ctx)
             if row:
-                sections.setdefault(_section_of(parameter), []).append(row)
+                sections.setdefault(_section_of(parameter, has_common), []).append(row)
         for title, rows in sections.items():
             if rows:
                 with formatter.section(title):
                     formatter.write_dl(rows)
 
 
-def _section_of(parameter: Any) -> str:
+def _panel_of(parameter: Any) -> str | None:
+    return getattr(parameter, "rich_help_panel", None)
+
+
+def _section_of(parameter: Any, has_common: bool) -> str:
+    """Return the title of the part of the help that lists a parameter."""
     if parameter.param_type_name == "argument":
         return "Arguments"
-    return getattr(parameter, "rich_help_panel", None) or "Options"
+    if has_common and parameter.required:
+        return _COMMON_SECTION
+    return _panel_of(parameter) or "Options"
 
 
 def with_flags(run: Command, own: Command, more: Iterable[inspect.Parameter]) -> Command:
@@ -140,14 +154,20 @@ def with_flags(run: Command, own: Command, more: Iterable[inspect.Parameter]) ->
 
 
 def job_flags(*, only: Iterable[str] = (), without: Iterable[str] = ()) -> Callable[[Command], Command]:
-    """Give a command the flags of job keys. It gets those that the user typed in its `settings` parameter."""
+    """Give a command the flags of all job keys, or `only` of some.
+
+    The command gets the keys that the user typed in its `settings` parameter. The help of one that takes all
+    keys is long, so it lists the common ones first.
+    """
     names = [name for name in only or _FLAGS if name in _FLAGS and name not in without]
+
+    common_first = not only
 
     def decorate(command: Command) -> Command:
         def run(**given: Any) -> None:
             settings = _settings({name: given.pop(name) for name in names})
             command(**given, settings=settings)
 
-        return with_flags(run, command, map(_parameter, names))
+        return with_flags(run, command, [_parameter(name, common_first) for name in names])
 
     return decorate

@@ -20,36 +20,66 @@ def partition(
     graph: Annotated[
         Path,
         typer.Argument(
-            metavar="GRAPH", help="A .in or METIS graph, a CSV edge list, or a layer of polygons or lines."
+            metavar="GRAPH",
+            help="The graph to split. It is a .in or METIS file, a CSV edge list, or a GIS layer of "
+            "polygons or lines.",
         ),
     ],
-    parts: Annotated[int, _option("Q", "How many parts.")],
-    out: Annotated[Path, _option("FILE", "One label a line; for a layer, a .gpkg, .geojson or .shp.")],
-    weight: Annotated[str | None, _option("COLUMN", "A layer's weights. [default: area or length]")] = None,
-    weights: Annotated[
-        Path | None, _option("FILE", "An edge list's vertex,weight table. [default: all 1]")
+    parts: Annotated[int, _option("Q", "The number of parts.")],
+    out: Annotated[
+        Path,
+        _option(
+            "FILE",
+            "The file to write. A graph gives one label a line, and a layer a .gpkg, .geojson or .shp.",
+        ),
+    ],
+    weight: Annotated[
+        str | None,
+        _option(
+            "COLUMN", "The layer's column of weights. By default a feature weighs its area or its length."
+        ),
     ] = None,
-    layer: Annotated[str | None, _option("NAME", "Choose a layer of the file.")] = None,
+    weights: Annotated[
+        Path | None,
+        _option("FILE", "The table of vertex,weight for an edge list. By default every vertex weighs 1."),
+    ] = None,
+    layer: Annotated[str | None, _option("NAME", "The layer to read, if the file has several.")] = None,
     crs: Annotated[
         str | None,
         typer.Option(
-            "--crs", metavar="CRS", help="A layer's CRS, if it has none or a wrong one; 'local' for metres."
+            "--crs",
+            metavar="CRS",
+            help="The layer's CRS, if it has none or a wrong one. Give local for plain metres.",
         ),
     ] = None,
-    snap: Annotated[float | None, _option("METRES", "Features this close touch. [default: 0.1]")] = None,
+    snap: Annotated[
+        float | None, _option("METRES", "Features that are this close count as neighbours. [default: 0.1]")
+    ] = None,
     share: Annotated[
-        list[float] | None, _option("X", "A part's relative load. Give one for each part.")
+        list[float] | None,
+        _option("X", "The relative load of a part. Give the flag once for each part, or not at all."),
     ] = None,
     pin: Annotated[
-        list[str] | None, _option("VERTEX", "A vertex, or feature number, for part 0, then 1... Repeatable.")
+        list[str] | None,
+        _option(
+            "VERTEX", "Keep this vertex or feature number in a part. The first is for part 0, the next for 1."
+        ),
     ] = None,
-    method: Annotated[str, _option("NAME", "tamp, paper (as published) or exact (small graphs).")] = "tamp",
-    epsilon: Annotated[float, _option("FRACTION", "Imbalance to allow, for shorter borders.")] = 0.0,
-    effort: Annotated[float, _option("X", "Scales the number of search steps.")] = 1.0,
-    time_limit: Annotated[float | None, _option("S", "Stop searching after this long.")] = None,
-    seed: Annotated[int, _option("N", "The same input and seed give the same parts.")] = 0,
+    method: Annotated[
+        str,
+        _option(
+            "NAME", "The method is tamp, paper for the algorithm as published, or exact for small graphs."
+        ),
+    ] = "tamp",
+    epsilon: Annotated[
+        float, _option("FRACTION", "Allow this much imbalance in return for shorter borders.")
+    ] = 0.0,
+    effort: Annotated[float, _option("X", "Multiply the number of search steps by this factor.")] = 1.0,
+    time_limit: Annotated[float | None, _option("S", "Stop searching after this many seconds.")] = None,
+    seed: Annotated[int, _option("N", "The random seed. The same input and seed give the same parts.")] = 0,
     picture: Annotated[
-        Path | None, _option("FILE", "Draw the parts. [default for a layer: beside --out]")
+        Path | None,
+        _option("FILE", "Draw the parts in this file. By default a layer's picture goes beside --out."),
     ] = None,
     names: Annotated[
         bool, typer.Option("--names", help="Write a graph's labels as rows of vertex,part.")

@@ -1,4 +1,4 @@
-"""`tamp plan`."""
+"""`tamp plan`: plan a site, write its folder and print its figures."""
 
 import json
 from pathlib import Path
@@ -58,7 +58,7 @@ def plan(
     overwrite: Overwrite = False,
     settings: Settings,
 ) -> None:
-    """Plan a site: a region, a route and mission files for each robot.
+    """Plan a site, and write a region, a route and mission files for each robot.
 
     \b
     Examples:

@@ -1,4 +1,4 @@
-"""`tamp replan`."""
+"""`tamp replan`: plan what is left of a job."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -38,31 +38,64 @@ def _newcomers(text: str) -> list[dict[str, Any]]:
 
 @job_flags(only=("obstacles", "obstacle_radius", "dem", "clearance", "formats"))
 def replan(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The plan so far. It is not changed.")],
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DIR", help="The folder of the plan that has been run so far. It is not changed."
+        ),
+    ],
     *,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The new plan's folder. [default: DIR-replan]")
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder for the new plan. By default it is DIR-replan."),
     ] = None,
     done: Annotated[
         Texts,
         typer.Option(
             metavar="[NAME=]HOW_FAR",
-            help="40% for all robots; for one, also its last waypoint's number or its log. Repeatable.",
+            help="How far the robots have come. A share such as 40% applies to them all. After a robot's "
+            "name, give its share, the number of the last waypoint that it reached, or its log. A bare "
+            "number is always a waypoint. Repeat the flag for each robot.",
         ),
     ] = None,
     log: Annotated[Texts, typer.Option(metavar="NAME=FILE", help=LOG_HELP)] = None,
     after: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Or how long the plan has run, such as 12min.")
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="How long the plan has run, such as 12min. It applies to robots with no --done or --log.",
+        ),
     ] = None,
-    drop: Annotated[Texts, typer.Option(metavar="NAME", help="A robot that stops. Repeatable.")] = None,
+    drop: Annotated[
+        Texts,
+        typer.Option(
+            metavar="NAME",
+            help="Take this robot out of the fleet. What it did stays done. Repeat the flag for each robot.",
+        ),
+    ] = None,
     join: Annotated[
-        Texts, typer.Option(metavar="NAME[=LON,LAT]", help="A new robot, or a fleet file. Repeatable.")
+        Texts,
+        typer.Option(
+            metavar="NAME[=LON,LAT]",
+            help="Add a robot with this name and start, or the robots of a TOML or CSV fleet file. "
+            "This flag may be repeated.",
+        ),
     ] = None,
     position: Annotated[
-        Texts, typer.Option(metavar="NAME=LON,LAT", help="Where a robot is, if off its route. Repeatable.")
+        Texts,
+        typer.Option(
+            metavar="NAME=LON,LAT",
+            help="Say where a robot is, if that is not where its progress puts it. "
+            "Repeat the flag for each robot.",
+        ),
     ] = None,
     charge: Annotated[
-        Texts, typer.Option(metavar="NAME=60%", help="A battery's charge, if not as planned. Repeatable.")
+        Texts,
+        typer.Option(
+            metavar="NAME=60%",
+            help="Say how full a robot's battery is, if that is not as planned. "
+            "Repeat the flag for each robot.",
+        ),
     ] = None,
     overwrite: Overwrite = False,
     settings: Settings,

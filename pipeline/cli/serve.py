@@ -1,4 +1,4 @@
-"""`tamp app`."""
+"""`tamp app`: serve the page."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,12 +7,26 @@ import typer
 
 
 def serve(
-    file: Annotated[Path | None, typer.Argument(metavar="FILE", help="A map or a job file to open.")] = None,
+    file: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="FILE", help="The map or the job file to open. By default the page starts empty."
+        ),
+    ] = None,
     *,
     port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=65535, help="By default, a free one.", show_default=False)
+        int,
+        typer.Option(
+            metavar="N",
+            min=0,
+            max=65535,
+            help="The port to serve the page on. By default a free one is chosen.",
+            show_default=False,
+        ),
     ] = 0,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Print the page's address without opening a browser.")
+    ] = False,
 ) -> None:
     """Draw or open a map, and plan on it, in a page that only this machine can reach.
 

@@ -1,4 +1,4 @@
-"""`tamp upload`."""
+"""`tamp upload`: send a mission to a vehicle."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,18 +9,37 @@ from pipeline.cli.console import print_table, warn
 
 
 def upload(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A plan folder.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The plan folder that holds the mission.")],
     *,
-    robot: Annotated[str, typer.Option(metavar="NAME", help="Whose mission to send.")],
+    robot: Annotated[str, typer.Option(metavar="NAME", help="The name of the robot whose mission is sent.")],
     link: Annotated[
         str,
         typer.Option(
-            metavar="ADDRESS", help="udpin:HOST:PORT, udpout:HOST:PORT, tcp:HOST:PORT or /dev/PORT,BAUD."
+            metavar="ADDRESS",
+            help="The vehicle's MAVLink address. Write it as udpin:HOST:PORT, udpout:HOST:PORT, "
+            "tcp:HOST:PORT or /dev/PORT,BAUD.",
         ),
     ],
-    sortie: Annotated[int | None, typer.Option(metavar="N", help="Which one, if it has several.")] = None,
-    part: Annotated[int | None, typer.Option(metavar="N", help="Which one, if the sortie is split.")] = None,
-    set_params: Annotated[bool, typer.Option("--set-params", help="Set the parameters that differ.")] = False,
+    sortie: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="The sortie to send, counted from 1. It is needed if the robot has several."
+        ),
+    ] = None,
+    part: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="The part to send, counted from 1. It is needed if the sortie is split into files.",
+        ),
+    ] = None,
+    set_params: Annotated[
+        bool,
+        typer.Option(
+            "--set-params",
+            help="Set the vehicle's parameters that differ from the plan's. Otherwise they are only listed.",
+        ),
+    ] = False,
 ) -> None:
     """Send a mission and its fence to ArduPilot or PX4, and read them back. It never arms.
 

@@ -1,15 +1,19 @@
 import json
+import re
 import subprocess
 import sys
 from importlib.metadata import version
 
 import geopandas as gpd
 import pytest
+import typer
 
 import pipeline
 from pipeline.cli import app
+from pipeline.cli.options import flag_of
 from pipeline.io.export.formats import FORMATS, Format
 from pipeline.io.store.save import write_plan
+from pipeline.settings.keys import KEYS
 from tests.commands import tamp
 from tests.conftest import ROOT
 from tests.plans import small_plan
@@ -97,8 +101,9 @@ def test_the_version_is_the_packages_and_help_has_the_schemas_groups():
     text = tamp("plan", "--help").output
     assert (
         text.index("--out")
-        < text.index("The machines:")
         < text.index("--swath METRES")
+        < text.index("The machines:")
+        < text.index("--turn-radius METRES")
         < text.index("The search:")
     )
 
@@ -111,3 +116,19 @@ def test_the_warnings_of_an_export_name_flags(tmp_path, monkeypatch):
     folder = write_plan(small_plan(), tmp_path / "plan")
     monkeypatch.setitem(FORMATS, "roll", Format("A roll call", write))
     assert "The roll is long. Raise --max-waypoints." in tamp("export", folder, "--format", "roll").output
+
+
+def test_the_help_of_plan_lists_the_common_flags_first_and_every_flag_once():
+    after_arguments = tamp("plan", "--help").output.partition("What most jobs need:")[2]
+    first, _, rest = after_arguments.partition("Options:")
+    first_flags, other_flags = (re.findall(r"^  (--[\w-]+)", text, re.MULTILINE) for text in (first, rest))
+    flags = {flag_of(name): key for name, key in KEYS.items() if name != "area"}
+    assert first_flags == ["--out", *(flag for flag, key in flags.items() if key.common)]
+    assert [flag for flag in flags if (first_flags + other_flags).count(flag) != 1] == []
+
+
+def test_every_argument_and_flag_has_help_that_is_more_than_a_fragment():
+    for name, command in typer.main.get_command(app).commands.items():
+        for parameter in command.params:
+            text = parameter.help.partition(" [default")[0]
+            assert text[0].isupper() and text.endswith(".") and len(text.split()) > 3, (name, parameter.name)
