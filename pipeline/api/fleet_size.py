@@ -12,7 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Unpack
 
-from pipeline.api.keywords import FleetKeywords
+from pipeline.api.keywords import FleetSizeKeywords
 from pipeline.api.plan import Plan, listed_robots, open_job, plan_site, with_findings
 from pipeline.base.durations import format_duration, parse_duration
 from pipeline.base.errors import ImpossibleJobError, InputError, TooLittleWorkError
@@ -87,7 +87,7 @@ def fleet_size(
     *,
     max_robots: int = 100,
     progress: Progress | None = None,
-    **settings: Unpack[FleetKeywords],
+    **settings: Unpack[FleetSizeKeywords],
 ) -> FleetSize:
     """Find the fewest robots that finish by a deadline, by planning several fleet sizes in full.
 

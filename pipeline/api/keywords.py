@@ -137,8 +137,8 @@ class ExportKeywords(TypedDict, total=False):
     """The map behind the plan in report.html. Give osm, a {z}/{x}/{y} tile address, or none. [TILES]"""
 
 
-class PlanKeywords(_MachineKeywords, ExportKeywords, total=False):
-    """The keywords of `plan`."""
+class _JobKeywords(_MachineKeywords, ExportKeywords, total=False):
+    """The keywords of every kind of job."""
 
     where: str | None
     """A filter that chooses which features of the area's file to cover. ["COLUMN = VALUE"]"""
@@ -200,8 +200,6 @@ class PlanKeywords(_MachineKeywords, ExportKeywords, total=False):
     """The direction in which headlands and laps go round the boundary. One of clockwise, anticlockwise. [WAY]"""
     heading: float | str | None
     """The compass bearing of the lanes. By default the planner chooses it. [DEGREES]"""
-    cells: Literal["lanes", "grid", "hex", "morse"] | str | None
-    """The shape of the cells into which the ground is cut, to be shared among the robots. One of lanes, grid, hex, morse. [KIND]"""
     cell_size: float | str | None
     """The length of a lane cell, or the side of any other cell. By default the planner chooses it. [METRES]"""
     balance: Literal["time", "area", "weight"] | str | None
@@ -218,6 +216,13 @@ class PlanKeywords(_MachineKeywords, ExportKeywords, total=False):
     """The formats to write. By default they suit the autopilot. 'tamp export DIR' lists them all. [NAME]"""
 
 
+class PlanKeywords(_JobKeywords, total=False):
+    """The keywords of `plan`."""
+
+    cells: Literal["lanes", "grid", "hex", "morse"] | str | None
+    """The shape of the cells into which the ground is cut, to be shared among the robots. One of lanes, grid, hex, morse. [KIND]"""
+
+
 class BatchKeywords(PlanKeywords, total=False):
     """The keywords of `plan_batch`."""
 
@@ -225,6 +230,17 @@ class BatchKeywords(PlanKeywords, total=False):
     """The number of robots. [N]"""
     swath: float | str | None
     """The width of ground that the tool covers in one pass. [METRES]"""
+
+
+class FleetSizeKeywords(PlanKeywords, total=False):
+    """The keywords of `fleet_size`."""
+
+    swath: float | str | None
+    """The width of ground that the tool covers in one pass. [METRES]"""
+    obstacles: Any | None
+    """Files with more obstacles, besides the holes in the area. [FILE]"""
+    config: File | None
+    """A job file. The other keywords beat it."""
 
 
 class DecomposeKeywords(PlanKeywords, total=False):
@@ -238,8 +254,8 @@ class DecomposeKeywords(PlanKeywords, total=False):
     """A job file. The other keywords beat it."""
 
 
-class FleetKeywords(PlanKeywords, total=False):
-    """The keywords of `fleet_size` and `assign_regions`."""
+class AssignKeywords(_JobKeywords, total=False):
+    """The keywords of `assign_regions`."""
 
     swath: float | str | None
     """The width of ground that the tool covers in one pass. [METRES]"""

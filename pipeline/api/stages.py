@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from pipeline.api.keywords import DecomposeKeywords, FleetKeywords
+from pipeline.api.keywords import AssignKeywords, DecomposeKeywords
 from pipeline.api.plan import (
     Plan,
     listed_robots,
@@ -62,7 +62,7 @@ def decompose_site(site: Any, swath: float | None = None, **settings: Unpack[Dec
     return replace(cut_cells(problem, Search(problem).sweeps()), job=job)
 
 
-def assign_regions(cells: Cells, robots: int | None = None, **settings: Unpack[FleetKeywords]) -> Regions:
+def assign_regions(cells: Cells, robots: int | None = None, **settings: Unpack[AssignKeywords]) -> Regions:
     """Share cells out as one connected region a robot, by their `weights`, with no routing.
 
     Parameters

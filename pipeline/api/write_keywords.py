@@ -50,8 +50,8 @@ _TYPE_OF_SCHEMA_TYPE = {
     "str": "str",
 }
 """Any number may be given as text, such as "20min" or "15%"."""
-_NAMED_BY_PLAN = ("area", "robots", "swath", "obstacles")
-"""These are parameters of `plan`, and a TypedDict may not repeat a function's own parameters."""
+_PARAMETERS = ("area", "robots", "swath", "obstacles", "cells")
+"""Some functions have these as parameters of their own, which their TypedDict may not repeat."""
 _CONFIG = '    config: File | None\n    """A job file. The other keywords beat it."""\n'
 
 
@@ -59,9 +59,10 @@ def keywords_source() -> str:
     """Return the text of keywords.py."""
     job = _entries(*GROUPS) | {"config": _CONFIG}
     own = _entries(OwnKeys)
-    machine = [name for name in keys_of(*MACHINE_GROUPS) if name not in _NAMED_BY_PLAN]
+    machine = [name for name in keys_of(*MACHINE_GROUPS) if name not in _PARAMETERS]
     export = [name for name in keys_of(MissionParams) if name != "formats"]
-    others = [name for name in keys_of(*GROUPS) if name not in (*machine, *export, *_NAMED_BY_PLAN)]
+    others = [name for name in keys_of(*GROUPS) if name not in (*machine, *export, *_PARAMETERS)]
+    files = ("obstacles", "config")
 
     def entries(*names: str) -> list[str]:
         return [job[name] for name in names]
@@ -70,17 +71,12 @@ def keywords_source() -> str:
         _class("_MachineKeywords", "TypedDict", "both a job and one robot", entries(*machine)),
         _class("RobotKeywords", "_MachineKeywords", "`RobotSettings`", [job["swath"], *own.values()]),
         _class("ExportKeywords", "TypedDict", "`export_plan`", entries(*export)),
-        _class("PlanKeywords", "_MachineKeywords, ExportKeywords", "`plan`", entries(*others)),
+        _class("_JobKeywords", "_MachineKeywords, ExportKeywords", "every kind of job", entries(*others)),
+        _class("PlanKeywords", "_JobKeywords", "`plan`", entries("cells")),
         _class("BatchKeywords", "PlanKeywords", "`plan_batch`", entries("robots", "swath")),
-        _class(
-            "DecomposeKeywords", "PlanKeywords", "`decompose_site`", entries("robots", "obstacles", "config")
-        ),
-        _class(
-            "FleetKeywords",
-            "PlanKeywords",
-            "`fleet_size` and `assign_regions`",
-            entries("swath", "obstacles", "config"),
-        ),
+        _class("FleetSizeKeywords", "PlanKeywords", "`fleet_size`", entries("swath", *files)),
+        _class("DecomposeKeywords", "PlanKeywords", "`decompose_site`", entries("robots", *files)),
+        _class("AssignKeywords", "_JobKeywords", "`assign_regions`", entries("swath", *files)),
     ]
     return "\n\n".join([_HEAD, *classes])
 

@@ -18,7 +18,7 @@ Area = Annotated[
     Path | None,
     typer.Argument(
         metavar="AREA",
-        help="The map of the ground to cover. Its holes are obstacles. Leave it out if the job file names it.",
+        help="The map of the ground to cover. Its holes are obstacles. A job file may name it instead.",
     ),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output of an earlier run.")]

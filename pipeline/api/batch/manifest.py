@@ -89,7 +89,7 @@ class Manifest:
             # An earlier plan that no longer holds goes, so that nobody drives it.
             summary_last = sorted(own_files(folder), key=lambda name: name == SUMMARY)
             withdraw(folder, summary_last)
-        record = {
+        record: Record = {
             "fingerprint": fingerprint,
             "version": VERSION,
             "status": outcome.status,
