@@ -219,10 +219,12 @@ def test_a_progress_of_one_keeps_its_meaning_and_says_how_it_was_read(plan, doub
     assert doubt.robot == "robot-1"
 
 
-def test_an_error_that_a_progress_of_one_causes_says_how_it_was_read(plan, folder):
+def test_an_error_that_a_progress_of_one_causes_says_how_it_was_read(plan, folder, tmp_path):
     with pytest.raises(ImpossibleJobError, match=r"read as all of the work.*nothing to replan.*wp1"):
         replan(plan, done=1.0)
     with pytest.raises(InputError, match=r"read as waypoint 1.*100%"):
         replan(plan, done=1)
-    output = CliRunner().invoke(app, ["replan", str(folder), "--done", "1"]).output
+    output = (
+        CliRunner().invoke(app, ["replan", str(folder), "--done", "1", "--out", str(tmp_path / "new")]).output
+    )
     assert "read as waypoint 1" in output and "give --done as 100%" in output

@@ -2,13 +2,13 @@ import json
 import re
 import subprocess
 import sys
-from importlib.metadata import version
 
 import geopandas as gpd
 import pytest
 import typer
 
 import pipeline
+from pipeline.base.version import VERSION
 from pipeline.cli import app
 from pipeline.cli.options import flag_of
 from pipeline.io.export.formats import FORMATS, Format
@@ -96,8 +96,8 @@ def test_fleet_size_prints_a_table_and_draws_a_plot(tmp_path):
 
 
 def test_the_version_is_the_packages_and_help_has_the_schemas_groups():
-    assert tamp("--version").output == f"tamp {version('tamp-coverage')}\n"
-    assert pipeline.__version__ == version("tamp-coverage")
+    assert tamp("--version").output == f"tamp {VERSION}\n"
+    assert pipeline.__version__ == VERSION
     text = tamp("plan", "--help").output
     assert (
         text.index("--out")
