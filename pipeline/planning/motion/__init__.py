@@ -1,4 +1,4 @@
-"""Motion planners: the way from one pose to another."""
+"""Motion planners, which find the way from one pose to another. `links.py` has their common interface."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from pipeline.planning.motion.workspace import Workspace
 
 
 def motion_planner(workspace: Workspace, tracks: np.ndarray) -> MotionPlanner:
-    """Turning on the spot and steering differ here. `tracks` are poses that links are likely to use."""
+    """Return the planner for a machine: Dubins paths if it steers, and else a visibility graph.
+
+    `tracks` are poses that links are likely to use. A Dubins planner adds them to its roadmap.
+    """
     if workspace.robot.steers:
         return DubinsPlanner(workspace, tracks)
     return VisibilityPlanner(workspace.graphs, workspace.cost)

@@ -15,9 +15,9 @@ from pipeline.geometry.tolerances import STANDING_M
 from pipeline.planning.motion.links import Link, MotionPlanner, pose
 
 _TURNS_RAD = np.radians([30, -30, 60, -60, 90, -90, 0, 120, -120, 150, -150, 180])
-"""From the straight line to the way's other end, to the directions in which the pad may be left."""
+"""The directions in which the pad may be left, as angles from the straight line to the way's other end."""
 _REACHES = (1.5, 3.0)
-"""How far in front of the pad the way is led, in the distances that robots keep."""
+"""The way is led this far in front of the pad, in units of the distance that robots keep."""
 _ROOM = 1.1
 """Pads are passed a little farther off than robots keep, since a mission cuts its curves."""
 
@@ -47,12 +47,16 @@ class RoundPads:
 
     def connect(self, tails: np.ndarray, heads: np.ndarray) -> list[Link | None]:
         links = self._motion.connect(tails, heads)
-        leaves, arrives = (np.hypot(*(ends[:, :2] - self._own).T) < STANDING_M for ends in (tails, heads))
+        leaves = self._is_on_own_pad(tails)
+        arrives = self._is_on_own_pad(heads)
         for index in np.flatnonzero(leaves != arrives):
             link = links[index]
             if link is not None:
                 links[index] = self._clear_of_pads(link, tails[index], heads[index], bool(leaves[index]))
         return links
+
+    def _is_on_own_pad(self, poses: np.ndarray) -> np.ndarray:
+        return np.hypot(*(poses[:, :2] - self._own).T) < STANDING_M
 
     def _clear_of_pads(self, link: Link, tail: np.ndarray, head: np.ndarray, leaves: bool) -> Link:
         """Return the link itself if it passes no pad, or else the first detour that passes none."""
@@ -75,15 +79,16 @@ class RoundPads:
 
     def _ways_off_the_pad(self, far_end: np.ndarray, leaves: bool) -> Iterator[np.ndarray]:
         """Yield poses round the pad that face away from it, or towards it on the way home."""
-        towards_rad = math.atan2(*(far_end[:2] - self._own)[::-1])
+        east_m, north_m = far_end[:2] - self._own
+        towards_rad = math.atan2(north_m, east_m)
         for reach in _REACHES:
             for turn_rad in _TURNS_RAD:
                 angle_rad = towards_rad + turn_rad
-                point = self._own + reach * self._apart_m * np.array(
-                    [math.cos(angle_rad), math.sin(angle_rad)]
-                )
+                direction = np.array([math.cos(angle_rad), math.sin(angle_rad)])
+                point = self._own + reach * self._apart_m * direction
                 yield pose(point, angle_rad if leaves else angle_rad + math.pi)
 
     def _passes(self, link: Link, pads: np.ndarray) -> bool:
+        """Tell whether a link comes too near any of the pads."""
         path = shapely.MultiLineString([points for points, _ in link.runs])
         return bool(shapely.dwithin(pads, path, self._apart_m).any())

@@ -1,10 +1,14 @@
-"""The one router: a route for any robot over any part of one layout's work."""
+"""The router, which makes a route for any robot over any part of one layout's work.
+
+The passes are laid once for the whole site (`work.py`). The search then hands each robot some of them.
+`Router.tour` puts those in order, and `Router.route` joins them with links into a route. The same steps serve
+every pattern and every motion planner.
+"""
 
 import math
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import shapely
@@ -15,12 +19,11 @@ from pipeline.check.separation import apart_m
 from pipeline.geometry.shapes import holder, polygonal, polygons
 from pipeline.geometry.tolerances import STANDING_M
 from pipeline.model.problem import Problem
-from pipeline.model.resume import RobotState
 from pipeline.model.sweep import Sweep
 from pipeline.planning.motion import motion_planner
 from pipeline.planning.motion.dubins.collision import ARC_STEP_RAD
 from pipeline.planning.motion.field_map import FieldMap
-from pipeline.planning.motion.links import MotionPlanner, pose
+from pipeline.planning.motion.links import Link, MotionPlanner, pose
 from pipeline.planning.motion.round_pads import RoundPads
 from pipeline.planning.motion.visibility.graph import VisibilityGraphs
 from pipeline.planning.motion.workspace import Workspace
@@ -34,54 +37,95 @@ from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Leg, Route, Sortie, moves_between
 
-_PACE = {"speed_m_s", "transit_speed_m_s", "turn_time_s", "endurance_s", "reserve", "swap_time_s", "vehicle"}
-_PACE |= {"autopilot", "acceleration_m_s2", "max_airspeed_m_s", "descent_m_s", "chord_m"}
-_PACE |= {"tank_l", "rate_l_ha", "gsd_cm", "gimbal_pitch_deg", "height_m", "trigger_distance_m"}
-_PACE |= {"wind_speed_m_s", "wind_from_deg", "launch_heading_deg", "terrain_tolerance_m", "tool", "photo_m"}
-"""Robots that differ only in these drive the same passes, so that their regions meet without a seam."""
 _STAGE_SPAN = 10
+"""A pattern's stages are numbered this far apart, so that a caller's own stages fit between them."""
 _STEERED_LINK = 10
 """A steered link takes as long to find as this many straight ones."""
 _WORTH_A_CORE = 800
-"""Fewer links are routed in less time than it takes to share them out."""
+"""Fewer links than this are routed in less time than it takes to share them out."""
+_BORDER_FILL_SHARE = 0.95
+"""Filling the borders aims to leave only this share of the allowance bare."""
+_HEADING_NUDGES = (0, 0.25, -0.25, 0.5, -0.5)
+"""The corrections that are tried on a standing robot's heading, as shares of one step of an arc."""
+_SPECK_M2 = 1e-6
+"""Bare pieces smaller than this are noise from the arithmetic."""
 
 
-def _work_key(robot: Robot) -> tuple[Any, ...]:
-    return robot.flies, *(value for name, value in vars(robot.kind()).items() if name not in _PACE)
+def _work_key(robot: Robot) -> tuple[bool, Robot]:
+    """Return a key that is equal for robots that drive the same passes, so that their regions have no seam.
+
+    The key is the robot itself, with the fields blanked in which such robots may differ. A new field of
+    `Robot` therefore gives robots separate passes, which is always safe, until it is blanked here too.
+    """
+    blanked = replace(
+        robot.kind(),
+        # Of the kind of vehicle, only whether it flies matters.
+        vehicle=None,
+        autopilot=None,
+        chord_m=0.0,
+        # Its pace.
+        speed_m_s=0.0,
+        transit_speed_m_s=0.0,
+        turn_time_s=0.0,
+        acceleration_m_s2=None,
+        # Its battery and its tank.
+        endurance_s=None,
+        reserve=0.0,
+        swap_time_s=0.0,
+        tank_l=None,
+        rate_l_ha=None,
+        # How it flies.
+        height_m=0.0,
+        terrain_tolerance_m=0.0,
+        descent_m_s=None,
+        max_airspeed_m_s=None,
+        wind_speed_m_s=0.0,
+        wind_from_deg=None,
+        launch_heading_deg=None,
+        # What its missions switch, and its camera.
+        tool=None,
+        gsd_cm=None,
+        gimbal_pitch_deg=0.0,
+        trigger_distance_m=None,
+        photo_m=None,
+    )
+    return robot.flies, blanked
 
 
 class Router:
-    """Lays the work once for each kind of tool, and then routes whichever passes a robot is given."""
+    """Lays the work once for each kind of tool, and then routes whichever passes a robot is given.
+
+    Methods take a robot by its `index` in the fleet. `works` and `motions` have an entry for each robot.
+    """
 
     def __init__(self, problem: Problem, sweeps: Sequence[Sweep], graphs: VisibilityGraphs) -> None:
-        self._problem, self.sweeps = problem, sweeps
+        self._problem = problem
+        self.sweeps = sweeps
+        self.fields = FieldMap(graphs)
+        skips_small_gaps = not problem.request.coverage_is_set
         self._workspaces = [
-            Workspace(
-                problem.space,
-                cost,
-                graphs,
-                problem.patterns,
-                skips_scraps=not problem.request.coverage_is_set,
-            )
+            Workspace(problem.space, cost, graphs, problem.patterns, skips_small_gaps)
             for cost in problem.costs
         ]
-        self.fields = FieldMap(graphs)
-        works: dict[tuple[Any, ...], Work] = {}
+
+        works: dict[tuple[bool, Robot], Work] = {}
         motions: dict[Robot, MotionPlanner] = {}
-        # The robot that turns dearest lays the work, whatever its place in the fleet.
-        for each in sorted(self._workspaces, key=lambda each: -each.cost.as_metres(each.cost.lane_change_s)):
-            if (key := _work_key(each.robot)) not in works:
-                works[key] = Work(each, self._sweeps(each.cost), problem)
-                motions[each.robot.kind()] = works[key].motion
-            elif each.robot.kind() not in motions:
-                motions[each.robot.kind()] = motion_planner(each, works[key].tracks)
+        # Of the robots that share passes, the one whose turns cost most lays them.
+        for workspace in sorted(self._workspaces, key=_lane_change_m, reverse=True):
+            key = _work_key(workspace.robot)
+            kind = workspace.robot.kind()
+            if key not in works:
+                works[key] = Work(workspace, self._sweeps(workspace.cost), problem)
+                motions[kind] = works[key].motion
+            elif kind not in motions:
+                motions[kind] = motion_planner(workspace, works[key].tracks)
         self.works = [works[_work_key(robot)] for robot in problem.fleet]
         self.motions = [motions[robot.kind()] for robot in problem.fleet]
-        steers = any(robot.steers for robot in problem.fleet)
-        self.size = float(np.mean([len(work.passes) for work in self.works])) * (
-            _STEERED_LINK if steers else 1
-        )
-        """What routing all of it costs, counted in straight links."""
+
+        self.size = float(np.mean([len(work.passes) for work in self.works]))
+        """What routing all of the work costs, counted in straight links."""
+        if any(robot.steers for robot in problem.fleet):
+            self.size *= _STEERED_LINK
         self.is_large = self.size > _WORTH_A_CORE
 
     def for_starts_of(self, problem: Problem) -> "Router":
@@ -94,82 +138,143 @@ class Router:
         ]
         return moved
 
-    def _sweeps(self, cost: CostModel) -> Sequence[Sweep]:
-        """The sweep regions, with lanes for this robot's swath."""
-        space, widest = self._problem.work_space, self._problem.fleet[self._problem.widest]
-        ratio = round(exact := widest.swath_m / cost.robot.swath_m)
-        too_far = max(each.spacing_m for each in self.sweeps) > ratio * cost.robot.spacing_m + 1e-9
-        if too_far or not space.site.ab_lines.is_empty or abs(exact - ratio) > 1e-9:
-            return [fit_lanes(space, each.shape, cost, each.angle_rad) for each in self.sweeps]
-        # Several narrow lanes fill one wide lane, so no border between robots leaves a gap.
-        narrow = [replace(each, spacing_m=each.spacing_m / ratio) for each in self.sweeps]
-        return [replace(each, offset_m=each.offset_m + each.spacing_m * (ratio - 1) / 2) for each in narrow]
+    def tour(
+        self, passes: Sequence[Pass], index: int, *, begin: End = None, stages: np.ndarray | int = 0
+    ) -> list[Pass]:
+        """Return a robot's passes in the order and the directions in which it drives them.
+
+        `begin` is where to start on them, if not where the robot is. `stages` has a number for each pass,
+        and within the pattern's own stages those with a lower one come first. It does not move a pass that
+        the pattern has ranked.
+        """
+        here, home = self._ends(index)
+        if begin is None:
+            begin = here
+        pattern_stages = np.array([work.stage for work in passes])
+        is_unranked = np.array([work.rank is None for work in passes], bool)
+        all_stages = _STAGE_SPAN * pattern_stages + np.where(is_unranked, stages, 0)
+
+        workspace = self._workspaces[index]
+        motion = self.motions[index]
+        search = self._problem.search
+        if workspace.keeps_to_map and (len(self.fields) > 1 or not workspace.space.site.paths.is_empty):
+            return order_fields(passes, all_stages, begin, home, motion, search, self.fields)
+        return order_stages(passes, all_stages, begin, home, motion, search)
+
+    def route(self, tour: Sequence[Pass], index: int) -> tuple[Route, float]:
+        """Join a tour into a route, from where the robot is to its start.
+
+        Return the route, and the metres of work that it leaves out because no link leads there.
+        """
+        robot = self._problem.fleet[index]
+        begin, home = self._ends(index)
+        linked = _link_passes(tour, begin, home, self.motions[index], self._workspaces[index])
+        if linked is None:
+            setting = "turn_radius" if robot.steers else "clearance"
+            raise ImpossibleJobError(
+                f"{robot.name!r} has no way between its start and its work. "
+                f"Move the start to more open ground, or lower the {setting}."
+            )
+        driven, links = linked
+        left_out_m = 0.0
+        if len(driven) < len(tour):
+            left_out_m = sum(work.length_m for work in tour if work not in driven)
+        sorties = _sorties(driven, links, begin, home)
+        moves = moves_between(sorties, begin, home) if sorties else ()
+        return Route(robot, sorties, moves=moves), left_out_m
 
     def alone_s(self) -> float:
-        """How long the widest robot would take for all the work, on an endless battery."""
+        """Return how long the widest robot would take for all the work, on an endless battery."""
         index = self._problem.widest
         route, left_out_m = self.route(self.tour(self.works[index].passes, index), index)
         return math.inf if left_out_m else self._problem.costs[index].route_s(route)
 
-    def tour(self, passes: Sequence[Pass], index: int, *, begin: End = None, stages: Any = 0) -> list[Pass]:
-        """A robot's passes in order.
-
-        `begin` is where to start on them, if not where the robot is. `stages` has a number for each pass,
-        and within the pattern's own stages those with a lower one come first.
-        """
-        motion, (here, home), search = self.motions[index], self._ends(index), self._problem.search
-        begin, workspace = here if begin is None else begin, self._workspaces[index]
-        own = np.reshape([(work.stage, work.rank is None) for work in passes], (-1, 2)).T
-        stages = _STAGE_SPAN * own[0] + stages * own[1]
-        if workspace.keeps_to_map and (len(self.fields) > 1 or not workspace.space.site.paths.is_empty):
-            return order_fields(passes, stages, begin, home, motion, search, self.fields)
-        return order_stages(passes, stages, begin, home, motion, search)
-
-    def route(self, tour: Sequence[Pass], index: int) -> tuple[Route, float]:
-        """From where the robot is, through a tour, to its start; and the metres of work left out."""
-        robot, motion, (begin, home) = self._problem.fleet[index], self.motions[index], self._ends(index)
-        workspace, driven = self._workspaces[index], list(tour)
-        if (sorties := _joined(driven, begin, home, motion, workspace)) is None:
-            raise ImpossibleJobError(
-                f"{robot.name!r} has no way between its start and its work. Move the start to more open "
-                f"ground, or lower the {'turn_radius' if robot.steers else 'clearance'}."
-            )
-        left_out_m = (
-            sum(work.length_m for work in tour if work not in driven) if len(driven) < len(tour) else 0.0
-        )
-        return Route(robot, sorties, moves=moves_between(sorties, begin, home) if sorties else ()), left_out_m
-
-    def _ends(self, index: int) -> tuple[End, End]:
-        start, resume = self._problem.fleet[index].start, self._problem.resume
-        home = None if start is None else pose(start)
-        standing = resume and resume.states[index].position
-        return _standing(resume.states[index], self.motions[index]) if resume and standing else home, home
-
     def bare(self, routes: Sequence[Route]) -> BaseGeometry:
-        """The coverable ground that routes leave; of a crosshatch, in its worse direction."""
-        found = []
-        for layer in self._problem.layers:
-            swept = [r.robot.footprint.swept([leg.points for leg in r.work(layer)]) for r in routes]
-            covered = shapely.union_all([self._problem.done_in(layer), *swept])
-            found.append(polygonal(self._problem.coverable.difference(covered), 1e-6))
-        return max(found, key=lambda bare: bare.area)
+        """Return the coverable ground that routes leave bare. Of a crosshatch, the worse layer counts."""
+        problem = self._problem
+        by_layer = []
+        for layer in problem.layers:
+            swept = [
+                route.robot.footprint.swept([leg.points for leg in route.work(layer)]) for route in routes
+            ]
+            covered = shapely.union_all([problem.done_in(layer), *swept])
+            by_layer.append(polygonal(problem.coverable.difference(covered), _SPECK_M2))
+        return max(by_layer, key=lambda bare: bare.area)
 
     def border_fill(self, bare: BaseGeometry, shapes: Sequence[BaseGeometry]) -> list[list[Pass]]:
-        """For each robot, passes along its region's border, if the borders have left too much bare."""
-        allowed_m2, passes = allowance_m2(self._problem), []
-        too_bare = bare.area > ((1 - self._problem.coverage) * self._problem.coverable.area + allowed_m2) / 2
+        """Return passes for each robot along its region's border, if the borders have left too much bare.
+
+        `shapes` are the robots' regions. Machines that steer get no such passes.
+        """
+        problem = self._problem
+        allowed_m2 = allowance_m2(problem)
+        limit_m2 = (1 - problem.coverage) * problem.coverable.area
+        is_too_bare = bare.area > (limit_m2 + allowed_m2) / 2
+        passes: list[list[Pass]] = []
         for workspace, motion, shape in zip(self._workspaces, self.motions, shapes, strict=True):
-            own = polygonal(shape.intersection(bare) if too_bare and not workspace.robot.steers else None)
-            share_m2 = 0.95 * allowed_m2 * own.area / max(bare.area, 1e-9)
-            working = workspace.within(self._problem.work_space)
-            passes.append(fill_gaps(working, motion, own, share_m2, [shape]) if own.area else [])
+            fill = []
+            if is_too_bare and not workspace.robot.steers:
+                own = polygonal(shape.intersection(bare))
+                if own.area:
+                    share_m2 = _BORDER_FILL_SHARE * allowed_m2 * own.area / max(bare.area, 1e-9)
+                    fill = fill_gaps(workspace.within(problem.work_space), motion, own, share_m2, [shape])
+            passes.append(fill)
         return passes
+
+    def _sweeps(self, cost: CostModel) -> Sequence[Sweep]:
+        """Return the sweep regions, which have the widest robot's lanes, with lanes for this robot."""
+        space = self._problem.work_space
+        widest = self._problem.fleet[self._problem.widest]
+        exact_ratio = widest.swath_m / cost.robot.swath_m
+        ratio = round(exact_ratio)
+        too_far_apart = max(sweep.spacing_m for sweep in self.sweeps) > ratio * cost.robot.spacing_m + 1e-9
+        if too_far_apart or not space.site.ab_lines.is_empty or abs(exact_ratio - ratio) > 1e-9:
+            return [fit_lanes(space, sweep.shape, cost, sweep.angle_rad) for sweep in self.sweeps]
+        # Several narrow lanes fill one wide lane, so no border between robots leaves a gap.
+        narrow = []
+        for sweep in self.sweeps:
+            spacing_m = sweep.spacing_m / ratio
+            offset_m = sweep.offset_m + spacing_m * (ratio - 1) / 2
+            narrow.append(replace(sweep, spacing_m=spacing_m, offset_m=offset_m))
+        return narrow
+
+    def _ends(self, index: int) -> tuple[End, End]:
+        """Return the poses in which a robot's route begins and ends. None leaves that end free."""
+        problem = self._problem
+        start = problem.fleet[index].start
+        home = None if start is None else pose(start)
+        position = problem.position_of(index)
+        if position is None:
+            return home, home
+        assert problem.resume is not None
+        heading_rad = problem.resume.states[index].heading_rad
+        return _standing_pose(position, heading_rad, self.motions[index]), home
+
+
+def is_lap(work: Pass) -> bool:
+    """Tell whether a pass ends where it begins."""
+    return len(work.poses) > 3 and math.dist(work.points[0], work.points[-1]) < STANDING_M
+
+
+def backwards(tour: Sequence[Pass]) -> list[Pass] | None:
+    """Return the tour from its other end, or None if it may not be driven so.
+
+    A tour with a whole lap may not, since the lap has to follow the work inside it.
+    """
+    if any(work.one_way or work.stage or is_lap(work) for work in tour):
+        return None
+    return [work.reversed for work in reversed(tour)]
+
+
+def _lane_change_m(workspace: Workspace) -> float:
+    """Return what a change of lanes costs a machine, as metres of work."""
+    return workspace.cost.as_metres(workspace.cost.lane_change_s)
 
 
 def _round_pads(motion: MotionPlanner, robot: Robot, problem: Problem) -> MotionPlanner:
     """Lead a vehicle's ways round the other pads, unless it flies high enough to pass over them."""
     distance_m = apart_m(problem.fleet, problem.airspace.separation)
-    if robot.start is None or not robot.vehicle or robot.height_m > distance_m or not robot.can_stop:
+    if robot.start is None or not robot.vehicle or robot.height_m > distance_m or robot.needs_runway:
         return motion
     others = [
         each.start for each in problem.fleet if each.start and math.dist(each.start, robot.start) > distance_m
@@ -183,63 +288,89 @@ def _round_pads(motion: MotionPlanner, robot: Robot, problem: Problem) -> Motion
     return RoundPads(motion, np.array(robot.start), np.array(others), distance_m, room)
 
 
-def _standing(state: RobotState, motion: MotionPlanner) -> np.ndarray:
-    """A heading read off a chord is up to half a step from the curve's, which matters in a tight turn."""
-    here = pose(state.position or (), state.heading_rad)
-    turned = (here + np.array([0, 0, share * ARC_STEP_RAD]) for share in (0, 0.25, -0.25, 0.5, -0.5))
-    return here if state.heading_rad is None else next(filter(motion.is_connected, turned), here)
+def _standing_pose(
+    position: tuple[float, float], heading_rad: float | None, motion: MotionPlanner
+) -> np.ndarray:
+    """Return the pose of a robot that stands in the field, turned a little if it could not drive on.
 
-
-def is_lap(work: Pass) -> bool:
-    return len(work.poses) > 3 and math.dist(work.points[0], work.points[-1]) < STANDING_M
-
-
-def backwards(tour: Sequence[Pass]) -> list[Pass] | None:
-    """The tour from its other end, if it may be driven so. A whole lap follows the work inside it."""
-    if any(work.one_way or work.stage or is_lap(work) for work in tour):
-        return None
-    return [work.reversed for work in reversed(tour)]
-
-
-def _is_moved(tail: np.ndarray, head: np.ndarray, workspace: Workspace) -> bool:
-    """Whether the operator takes the machine where it has no way to drive: from one field to another."""
-    first, second = holder(polygons(workspace.space.configuration_space), np.array([tail, head]))
-    apart = not (first == second >= 0 or workspace.space.may_cross(tail[None], head[None])[0])
-    return workspace.keeps_to_map and apart
-
-
-def _joined(
-    tour: list[Pass], begin: End, home: End, motion: MotionPlanner, workspace: Workspace
-) -> tuple[Sortie, ...] | None:
-    """The tour's legs, parted at its moves, or None if there is no way.
-
-    A pass that no link leads to is taken out of `tour`.
+    A heading read off a chord is up to half a step from the curve's, which matters in a tight turn.
     """
-    first, last = ([] if end is None else [end[None]] for end in (begin, home))
+    here = pose(position, heading_rad)
+    if heading_rad is None:
+        return here
+    for share in _HEADING_NUDGES:
+        turned = here + np.array([0, 0, share * ARC_STEP_RAD])
+        if motion.is_connected(turned):
+            return turned
+    return here
+
+
+def _stops(tour: Sequence[Pass], begin: End, home: End) -> list[tuple[np.ndarray, Pass | None]]:
+    """Return what a route visits in turn, each as its poses and its pass. The two ends have no pass."""
+    stops: list[tuple[np.ndarray, Pass | None]] = [(work.poses, work) for work in tour]
+    if begin is not None:
+        stops.insert(0, (begin[None], None))
+    if home is not None:
+        stops.append((home[None], None))
+    return stops
+
+
+def _link_passes(
+    tour: Sequence[Pass], begin: End, home: End, motion: MotionPlanner, workspace: Workspace
+) -> tuple[list[Pass], list[Link | None]] | None:
+    """Return the passes that can be reached, and the links from each stop to the next.
+
+    A pass that no link leads to is left out. A link is None where an operator moves the machine.
+    The result is None if there is no way to any of the work, or no way home.
+    """
+    driven = list(tour)
     while True:
-        stops = [*first, *(work.poses for work in tour), *last]
-        poses = np.concatenate([np.empty((0, 3)), *stops])
-        seams = np.cumsum([*map(len, stops)], dtype=int)[:-1]
-        tails, heads = poses[seams - 1], poses[seams]
+        stops = [poses for poses, _ in _stops(driven, begin, home)]
+        tails = np.reshape([poses[-1] for poses in stops[:-1]], (-1, 3))
+        heads = np.reshape([poses[0] for poses in stops[1:]], (-1, 3))
         links = motion.connect(tails, heads)
-        lost = (i for i, link in enumerate(links) if not (link or _is_moved(tails[i], heads[i], workspace)))
-        if (index := next(lost, None)) is None:
-            break
-        if len(tour) < 2 or index + (begin is None) == len(tour):
+        missing = (
+            number
+            for number, link in enumerate(links)
+            if link is None and not _operator_moves(tails[number], heads[number], workspace)
+        )
+        first_missing = next(missing, None)
+        if first_missing is None:
+            return driven, links
+        # With no beginning, the first link leads to the second pass.
+        unreached = first_missing + 1 if begin is None else first_missing
+        if len(driven) < 2 or unreached == len(driven):
             return None
-        del tour[index + (begin is None)]
+        del driven[unreached]
+
+
+def _operator_moves(tail: np.ndarray, head: np.ndarray, workspace: Workspace) -> bool:
+    """Tell whether an operator takes the machine between two poses, as they are in fields with no path."""
+    if not workspace.keeps_to_map:
+        return False
+    first, second = holder(polygons(workspace.space.configuration_space), np.array([tail, head]))
+    if first >= 0 and first == second:
+        return False
+    return not workspace.space.may_cross(tail[None], head[None])[0]
+
+
+def _sorties(tour: Sequence[Pass], links: Sequence[Link | None], begin: End, home: End) -> tuple[Sortie, ...]:
+    """Return the legs of the passes and their links. A new sortie begins after each move by an operator."""
     sorties: list[list[Leg]] = [[]]
-    layers = iter([work.layer for work in tour])
-    for before, link, stop in zip([None, *stops], [None, *links], stops, strict=False):
-        if link and before is not None:
-            sorties[-1] += link.legs(
-                "turn" if link.is_turn and len(before) > 1 and len(stop) > 1 else "transit"
-            )
-        elif before is not None:
-            sorties.append([])
-        if len(stop) > 1:
-            points = stop[:, :2].copy()
-            if sorties[-1]:  # Passes that abut have no link between them.
+    previous_work = None
+    for number, (poses, work) in enumerate(_stops(tour, begin, home)):
+        if number > 0:
+            link = links[number - 1]
+            if link is None:
+                sorties.append([])
+            else:
+                joins_passes = previous_work is not None and work is not None
+                sorties[-1] += link.legs("turn" if link.is_turn and joins_passes else "transit")
+        if work is not None:
+            points = poses[:, :2].copy()
+            if sorties[-1]:
+                # Passes that abut have no link between them, so each is made to meet the leg before.
                 points[0] = sorties[-1][-1].points[-1]
-            sorties[-1].append(Leg("work", points, layer=next(layers)))
+            sorties[-1].append(Leg("work", points, layer=work.layer))
+        previous_work = work
     return tuple(tuple(legs) for legs in sorties if legs)

@@ -23,84 +23,138 @@ from pipeline.planning.patterns.offset import beside_the_tool, tool_workspace
 from pipeline.planning.patterns.passes import Pass, Spans, drivable_parts
 from pipeline.planning.patterns.thinning import thinned
 from pipeline.settings.keys import KEYS
+from pipeline.vehicle.robot import Robot
 
-_SCRAP_SWATHS, _STEERED_SCRAP_SWATHS = 0.15, 0.5
-"""A shorter end of a pass is left to the robot that drives the rest. It costs a steered machine more."""
-_ROUNDING_SHARE, _BORDERS_SHARE = 1e-4, 3e-4
-"""Of the ground that may be missed, this much is kept for rounding and for the scraps at region borders."""
+_STUB_SWATHS = 0.15
+"""The end of a pass that is shorter than this many swaths is left to the robot that drives the rest."""
+_STEERED_STUB_SWATHS = 0.5
+"""The same for a machine that steers, for which a short pass costs more."""
+_ROUNDING_SHARE = 1e-4
+"""This share of the ground is taken off what may be missed, for the rounding of coordinates."""
+_BORDERS_SHARE = 3e-4
+"""With several robots this share is taken off too, for the small gaps at the borders of their regions."""
 _MIXED_SHARE = 0.7
-"""Of the allowance, for each of several swaths: each would spend it all on the spots that suit it least."""
+"""Each of several swaths gets this share of the allowance, or each would spend it all on its worst spots."""
 _MOST_TRACKS = 2000
+"""About this many poses along the passes, at most, are added to a roadmap."""
+_SPECK_M2 = 1e-6
+"""Bare pieces smaller than this are noise from the arithmetic."""
 
 
 def allowance_m2(problem: Problem) -> float:
-    """The ground that passes may leave bare."""
-    kept = _ROUNDING_SHARE + _BORDERS_SHARE * (len(problem.fleet) > 1)
-    return max(1 - problem.coverage - kept, (1 - problem.coverage) / 2) * problem.coverable.area
+    """Return the area that passes may leave bare. It is at least half of what the coverage allows."""
+    kept_share = _ROUNDING_SHARE
+    if len(problem.fleet) > 1:
+        kept_share += _BORDERS_SHARE
+    missed_share = 1 - problem.coverage
+    return max(missed_share - kept_share, missed_share / 2) * problem.coverable.area
 
 
 class Work:
+    """The passes of one kind of machine, and the motion planner that links them.
+
+    Attributes
+    ----------
+    passes
+        The pattern's passes over the ground that is not yet done, and those that fill its gaps.
+    fill
+        Those of the passes that fill gaps.
+    tool
+        The footprint of the machine's tool.
+    scrap_m
+        The length of the shortest piece of a pass that is worth driving on its own.
+    angles_rad
+        The directions of the lanes.
+    tracks
+        Poses along the curved passes, for the roadmap of a motion planner.
+    """
+
     def __init__(self, workspace: Workspace, sweeps: Sequence[Sweep], problem: Problem) -> None:
-        """Lay the robot's pattern off the ground that is done, and fill its gaps."""
         robot = workspace.robot
-        self.tool, self.fill = robot.footprint, list[Pass]()
-        self.scrap_m = robot.swath_m * (_STEERED_SCRAP_SWATHS if robot.steers else _SCRAP_SWATHS)
-        allowed_m2 = allowance_m2(problem) * (_MIXED_SHARE if problem.mixed else 1.0)
-        self.passes = self._lay(workspace, sweeps, allowed_m2, problem)
+        self.tool = robot.footprint
+        self.scrap_m = robot.swath_m * (_STEERED_STUB_SWATHS if robot.steers else _STUB_SWATHS)
         self.angles_rad = {sweep.angle_rad for sweep in sweeps}
         if len(problem.layers) > 1:
             self.angles_rad |= {(angle + math.pi / 2) % math.pi for angle in self.angles_rad}
 
-    def _lay(
-        self, workspace: Workspace, sweeps: Sequence[Sweep], allowed_m2: float, problem: Problem
-    ) -> list[Pass]:
-        robot = workspace.robot
-        no_room = ImpossibleJobError(
-            f"With a turning radius of {robot.turn_radius_m:g} m, {robot.name!r} has no room to turn "
-            "round here. Lower the turn_radius, let it reverse, or allow turns outside with --may-leave."
-        )
         # Links may use all the free space, but a sprayer's passes keep farther from the edges.
-        driving = workspace
-        workspace = driving.within(problem.work_space)
-        if workspace.work_room.is_empty:
-            raise no_room
-        passes = PATTERNS[problem.patterns.pattern or "lanes"](tool_workspace(workspace), sweeps)
-        passes = beside_the_tool(passes, workspace, sweeps)
-        self.tracks = _tracks(passes, 2 * workspace.cost.kinematics.scale_m)
-        self.motion = motion_planner(driving, self.tracks)
-        kept: list[Pass] = []
+        working = workspace.within(problem.work_space)
+        if working.work_room.is_empty:
+            raise _no_room_to_turn(robot)
+        lay_pattern = PATTERNS[problem.patterns.pattern or "lanes"]
+        pattern = beside_the_tool(lay_pattern(tool_workspace(working), sweeps), working, sweeps)
+        self.tracks = _tracks(pattern, 2 * working.cost.kinematics.scale_m)
+        self.motion = motion_planner(workspace, self.tracks)
+
+        self.passes: list[Pass] = []
+        self.fill: list[Pass] = []
         for layer in problem.layers:
-            own = [work for work in passes if work.layer == layer or (layer == 1 and not work.layer)]
-            ground, parts = workspace.space.coverable(self.tool), [sweep.shape for sweep in sweeps]
-            if not (done := problem.done_in(layer)).is_empty:
-                ground = polygonal(ground.difference(done))
-                to_do = polygonal(workspace.space.reachable.difference(done))
-                shapely.prepare(to_do)
-                own = [part for work in own for part in work.parts(self._spans(work, to_do), self.scrap_m)]
-                parts += [polygonal(part.difference(done)) for part in parts]
-            shared = [work.points for work in kept if not work.layer]
-            own, tidy = drivable_parts(own, self.motion), problem.coverage >= KEYS["coverage"].usual
-            bare = polygonal(ground.difference(self.tool.swept([*shared, *(w.points for w in own)])), 1e-6)
-            if not tidy and bare.area < allowed_m2 and len(problem.layers) == 1:
-                own = drivable_parts(thinned(own, ground, allowed_m2, workspace.cost), self.motion)
-            fill = fill_gaps(workspace, self.motion, bare, allowed_m2, parts, no_slivers=tidy)
-            kept, self.fill = [*kept, *own, *fill], self.fill + fill
-        passes = kept
-        if robot.steers and not passes and not problem.resume:
-            raise no_room
-        return passes
+            self._add_layer(layer, pattern, working, sweeps, problem)
+        nothing_is_done = all(problem.done_in(layer).is_empty for layer in problem.layers)
+        if robot.steers and not self.passes and nothing_is_done:
+            raise _no_room_to_turn(robot)
+
+    def _add_layer(
+        self,
+        layer: int,
+        pattern: Sequence[Pass],
+        workspace: Workspace,
+        sweeps: Sequence[Sweep],
+        problem: Problem,
+    ) -> None:
+        """Add the pattern's passes of one layer, off the ground that is done, and fill their gaps.
+
+        A crosshatch has layers 1 and 2. A pass of layer 0 counts for both, and is added with the first.
+        """
+        own = [work for work in pattern if work.layer == layer or (layer == 1 and work.layer == 0)]
+        ground = workspace.space.coverable(self.tool)
+        sweep_shapes = [sweep.shape for sweep in sweeps]
+        done = problem.done_in(layer)
+        if not done.is_empty:
+            ground = polygonal(ground.difference(done))
+            to_do = polygonal(workspace.space.reachable.difference(done))
+            shapely.prepare(to_do)
+            own = [part for work in own for part in work.parts(self._spans(work, to_do), self.scrap_m)]
+            sweep_shapes += [polygonal(shape.difference(done)) for shape in sweep_shapes]
+        own = drivable_parts(own, self.motion)
+
+        shared = [work for work in self.passes if work.layer == 0]
+        swept = self.tool.swept([work.points for work in [*shared, *own]])
+        bare = polygonal(ground.difference(swept), _SPECK_M2)
+        allowed_m2 = allowance_m2(problem)
+        if problem.mixed:
+            allowed_m2 *= _MIXED_SHARE
+        wants_full_coverage = problem.coverage >= KEYS["coverage"].usual
+        if not wants_full_coverage and bare.area < allowed_m2 and len(problem.layers) == 1:
+            own = drivable_parts(thinned(own, ground, allowed_m2, workspace.cost), self.motion)
+
+        fill = fill_gaps(
+            workspace, self.motion, bare, allowed_m2, sweep_shapes, no_slivers=wants_full_coverage
+        )
+        self.passes += [*own, *fill]
+        self.fill += fill
 
     def _spans(self, work: Pass, shape: BaseGeometry) -> Spans:
-        """Where the tool's middle is in a shape. Of a curve, the machine's own place has to do."""
+        """Return the stretches of a pass on which the tool's middle is in a shape.
+
+        On a curved pass, the machine's own place stands in for that of a tool that is off centre.
+        """
         if not self.tool.offset_m or len(work.poses) > 2:
             return work.spans(shape)
-        return Pass.through(np.array(work.line.offset_curve(-self.tool.offset_m).coords)).spans(shape)
+        tool_line = work.line.offset_curve(-self.tool.offset_m)
+        return Pass.through(np.array(tool_line.coords)).spans(shape)
+
+
+def _no_room_to_turn(robot: Robot) -> ImpossibleJobError:
+    return ImpossibleJobError(
+        f"With a turning radius of {robot.turn_radius_m:g} m, {robot.name!r} has no room to turn round here. "
+        "Lower the turn_radius, let it reverse, or allow turns outside with --may-leave."
+    )
 
 
 def _tracks(passes: Sequence[Pass], step_m: float) -> np.ndarray:
-    """Poses along the passes that curve, for a roadmap to build on."""
+    """Return poses along the passes that curve, at least `step_m` apart, for a roadmap to build on."""
     curved = [work for work in passes if work.radius_m and len(work.poses) > 2]
     step_m = max(step_m, sum(work.length_m for work in curved) / _MOST_TRACKS)
-    return np.vstack(
-        [np.empty((0, 3)), *(work.poses_at(np.arange(0, work.length_m, step_m)) for work in curved)]
-    )
+    poses = [work.poses_at(np.arange(0, work.length_m, step_m)) for work in curved]
+    return np.vstack([np.empty((0, 3)), *poses])

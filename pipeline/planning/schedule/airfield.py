@@ -4,8 +4,8 @@
 gate --+-------- final --> home -- climb --+--> gate
 
 A gate is a point on the line of the runway, with room for a circle beside it. An aeroplane that has no
-direction to land in ends circling near home. If its level for that differs from its working height, it changes
-height at a gate first, clear of the others' circles, and then flies in level.
+direction to land in ends circling near home. If its level for that differs from its working height, it
+changes height at a gate first, clear of the others' circles, and then flies in level.
 """
 
 import math
@@ -23,31 +23,32 @@ from pipeline.geometry.tolerances import MARGIN_M, STANDING_M
 from pipeline.model.problem import Problem
 from pipeline.planning.motion.dubins.steer import trace
 from pipeline.planning.motion.links import MotionPlanner, flipped, pose
-from pipeline.planning.schedule.circles import LOWEST_CIRCLE_M, circle_height_m, lands
+from pipeline.planning.schedule.circles import LOWEST_CIRCLE_M, circle_height_m, ends_circling, lands
 from pipeline.vehicle.polyline import Chain, distances_m
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Leg, Sortie
 from pipeline.vehicle.wind import ground_speed_m_s
 
 GLIDE_SLOPE = 0.08
-"""Of the final approach: 4.6 degrees, just under the 5 that PX4 accepts by default."""
+"""The slope of the final approach is 4.6 degrees, just under the 5 that PX4 accepts by default."""
 REACH_M = 450.0
-"""About how far the pattern goes from home."""
+"""The take-off and the landing go about this far from home."""
 _RUN_M = 60.0
-"""On top of the climb, for gaining speed."""
+"""The straight after take-off is this much longer than its climb needs, for gaining speed."""
 _CIRCLE_RADII = 1.5
-"""A climbing circle is wider than the aeroplane can turn, as an autopilot follows a long turn at its limit badly."""
+"""A climbing circle is this many turning radii, as an autopilot follows a long turn at its limit badly."""
 _GROUND_SHARE = 0.5
 """Rising ground may take this much of the height that the pattern has above home."""
 _OFF_WIND_DEG = (0, 15, -15, 30, -30, 45, -45)
-"""Into the wind, or as near to that as is clear."""
+"""An aeroplane takes off into the wind, or at the first of these angles to it that is clear."""
 _COMPASS_RAD = np.radians(np.arange(0, 360, 15))
 """The directions that are tried where none is given."""
 _MOST_HOMES = 200
+"""For an aeroplane with no start, at most this many points along its route are tried as its home."""
 _ASIDE_RADII = (1.0, 2.0, 3.0)
 """Where an obstacle stands too near home for a circle, the circle is moved this many radii away."""
 _DESCENT_RADII = (3.0, 5.0)
-"""The gate for a change of level lies this far from the final circle's centre, so that the two do not meet."""
+"""The gate for a change of level lies this many radii from the final circle's centre, clear of it."""
 _UNDER_CEILING_M = 1.0
 """A circle is level where the ground is not, so its points keep this far below the ceiling."""
 
@@ -61,9 +62,10 @@ class Gate:
     circle: np.ndarray
     """Points from the gate round to the gate."""
     heights_m: tuple[float, float]
-    """Over home, and at the gate."""
+    """The heights over home and at the gate."""
 
     def straight(self) -> np.ndarray:
+        """Return the line from home to the gate."""
         return np.array([self.home, self.pose[:2]])
 
     def climb(self, robot: Robot, height_m: float) -> Leg:
@@ -77,10 +79,13 @@ class Gate:
 
 @dataclass(frozen=True, eq=False)
 class Airfield:
+    """The pattern that one aeroplane flies at the beginning and the end of each sortie."""
+
     home: np.ndarray
     out: Gate
+    """The gate that it takes off towards."""
     back: Gate | None
-    """None where the aeroplane flies straight to its final circle."""
+    """The gate that it comes home by, or None where it flies straight to its final circle."""
     arrival: np.ndarray
     """The pose that the way home leads to."""
 
@@ -91,14 +96,17 @@ class Airfield:
         return link if self.back is None else (*link, Leg("transit", self.back.straight()[::-1]))
 
     def flown(self, sortie: Sortie, robot: Robot, problem: Problem) -> Sortie:
-        """Return the sortie with those straights made a climb and a descent."""
+        """Return the sortie with the straights that `way` added made into a climb and a descent."""
         legs = list(sortie)
         if np.abs(legs[0].points[[0, -1]] - self.out.straight()).max() < STANDING_M:
-            up = self._under_ceiling(self.out.climb(robot, legs[0].heights(robot)[-1]), robot, problem)
-            legs[0] = replace(up, wait_s=legs[0].wait_s)
+            climb = self.out.climb(robot, legs[0].heights(robot)[-1])
+            climb = self._under_ceiling(climb, robot, problem)
+            legs[0] = replace(climb, wait_s=legs[0].wait_s)
         if self.back:
-            up = self._under_ceiling(self.back.climb(robot, legs[-1].heights(robot)[0]), robot, problem)
-            legs[-1] = replace(up, points=up.points[::-1], heights_m=up.heights(robot)[::-1])
+            # The descent is a climb flown backwards.
+            climb = self.back.climb(robot, legs[-1].heights(robot)[0])
+            climb = self._under_ceiling(climb, robot, problem)
+            legs[-1] = replace(climb, points=climb.points[::-1], heights_m=climb.heights(robot)[::-1])
         return tuple(legs)
 
     def _under_ceiling(self, climb: Leg, robot: Robot, problem: Problem) -> Leg:
@@ -106,9 +114,8 @@ class Airfield:
         ceiling_m = problem.request.ceiling_m
         if problem.elevation is None or robot.height_m > ceiling_m:
             return climb
-        ground_m = problem.elevation.interpolate(climb.points) - problem.elevation.interpolate(
-            self.home[None]
-        )
+        home_ground_m = problem.elevation.interpolate(self.home[None])
+        ground_m = problem.elevation.interpolate(climb.points) - home_ground_m
         heights_m = climb.heights(robot).copy()
         heights_m[2:-1] = np.minimum(heights_m, ground_m + ceiling_m - _UNDER_CEILING_M)[2:-1]
         return replace(climb, heights_m=heights_m)
@@ -125,19 +132,20 @@ def find_airfield(robot: Robot, chain: Chain, motion: MotionPlanner, problem: Pr
         rooms.append(space.surroundings)
     for room in rooms:
         shapely.prepare(room)
-        survey = _Survey(robot, chain, motion, problem, room)
+        search = _AirfieldSearch(robot, chain, motion, problem, room)
         for home in homes:
-            airfield = survey.airfield_at(home)
+            airfield = search.airfield_at(home)
             if airfield is not None:
                 return airfield
     frame = space.site.frame
     place = f"at {frame.describe(robot.start)}" if robot.start else "anywhere on its route"
+    ending = "land" if lands(robot) else "circle"
     remedy = "Give another `launch_heading` or `starts`"
     remedy += ", or a `dem` that covers that." if problem.elevation else "."
     if len(rooms) == 1 and not space.may_leave:
         remedy += " Outside the area it needs `may_leave`."
     raise ImpossibleJobError(
-        f"{robot.name!r} has no room to take off and {'land' if lands(robot) else 'circle'} {place}: it needs "
+        f"{robot.name!r} has no room to take off and {ending} {place}: it needs "
         f"about {REACH_M:g} m each way, clear of obstacles, fences and rising ground.",
         remedy,
         code="no-runway",
@@ -147,7 +155,7 @@ def find_airfield(robot: Robot, chain: Chain, motion: MotionPlanner, problem: Pr
 
 
 @dataclass(frozen=True, eq=False)
-class _Survey:
+class _AirfieldSearch:
     """The search for one aeroplane's pattern within some room."""
 
     robot: Robot
@@ -157,6 +165,7 @@ class _Survey:
     room: BaseGeometry
 
     def airfield_at(self, home: np.ndarray) -> Airfield | None:
+        """Return the first pattern that is clear with this point as home, or None."""
         gate_m = min(LOWEST_CIRCLE_M, self.robot.height_m)
         for heading_rad in self._take_off_headings(home):
             out = self._gate(home, home, heading_rad, self._climb_out_m(heading_rad), (0.0, gate_m))
@@ -178,7 +187,8 @@ class _Survey:
         for centre in self._clear_centres(home, height_m):
             if is_level:
                 return Airfield(home, out, None, pose(centre))
-            towards_rad = math.atan2(*(self._last_work() - centre)[::-1])
+            east_m, north_m = self._last_work() - centre
+            towards_rad = math.atan2(north_m, east_m)
             turns_rad = sorted(_COMPASS_RAD - math.pi, key=abs)
             for radii in _DESCENT_RADII:
                 for turn_rad in turns_rad:
@@ -189,7 +199,7 @@ class _Survey:
         return None
 
     def _clear_centres(self, home: np.ndarray, height_m: float) -> Iterator[np.ndarray]:
-        """Yield centres for a circle that is clear of obstacles and the ground: home, then places round it."""
+        """Yield centres for a circle clear of obstacles and the ground: home, then places round it."""
         space = self.problem.space
         radius_m = self.robot.turn_radius_m
         aside = [_ahead(home, each, radii * radius_m) for radii in _ASIDE_RADII for each in _COMPASS_RAD]
@@ -202,15 +212,17 @@ class _Survey:
                 yield centre
 
     def _meets_other_circles(self, gate: Gate) -> bool:
+        """Tell whether a gate's circle comes too near the final circle of another aeroplane."""
         circle = shapely.LineString(gate.circle)
         kept_m = apart_m(self.problem.fleet, self.problem.airspace.separation)
         return any(
             circle.dwithin(shapely.Point(other.start), other.turn_radius_m + kept_m)
             for other in self.problem.fleet
-            if other.start and other.name != self.robot.name and not (other.can_stop or lands(other))
+            if other.start and other.name != self.robot.name and ends_circling(other)
         )
 
     def _last_work(self) -> np.ndarray:
+        """Return the point at which the work ends."""
         ends_m = self.chain.work_bounds_m[1]
         return self.chain.at([ends_m[-1] if len(ends_m) else 0.0])[0]
 
@@ -221,11 +233,13 @@ class _Survey:
         return pose(self.chain.at([begin_m])[0], self.chain.heading(begin_m, arriving=False))
 
     def _take_off_headings(self, home: np.ndarray) -> list[float]:
-        """Return directions anticlockwise from east. If none is given, the quickest onto the route is first."""
+        """Return the directions to try, anticlockwise from east.
+
+        If the job gives none, the one that leads quickest onto the route comes first.
+        """
         robot = self.robot
-        if (
-            self.chain.legs[0].heights(robot)[0] == 0
-        ):  # A finished sortie that is being split keeps its runway.
+        if self.chain.legs[0].heights(robot)[0] == 0:
+            # A finished sortie that is being split keeps its runway.
             return [self.chain.heading(0.0, arriving=False)]
         if robot.launch_heading_deg is not None:
             return [math.radians(90 - robot.launch_heading_deg)]
@@ -238,6 +252,7 @@ class _Survey:
         return headings[np.argsort(seconds, kind="stable")].tolist()
 
     def _climb_out_m(self, heading_rad: float) -> float:
+        """Return how far the aeroplane flies straight after take-off, before it is high enough to turn."""
         robot = self.robot
         climb_s = min(LOWEST_CIRCLE_M, robot.height_m) / robot.climb_m_s
         return _RUN_M + climb_s * float(ground_speed_m_s(robot, robot.transit_speed_m_s, heading_rad))
@@ -253,9 +268,8 @@ class _Survey:
         """Return the gate this far from `end`, if the way to it and a circle to one side of it are clear."""
         there = pose(_ahead(end, heading_rad, length_m), heading_rad)
         for side in (1.0, -1.0):
-            circle = trace(there, np.array([[side, math.tau]]), _CIRCLE_RADII * self.robot.turn_radius_m)[
-                :, :2
-            ]
+            full_turn = np.array([[side, math.tau]])
+            circle = trace(there, full_turn, _CIRCLE_RADII * self.robot.turn_radius_m)[:, :2]
             circle[-1] = circle[0]
             line = shapely.LineString([end, *circle])
             if self.room.covers(line) and self._is_above_ground(line, home, length_m, heights_m):
@@ -263,6 +277,7 @@ class _Survey:
         return None
 
     def _leads_to_the_work(self, there: np.ndarray) -> bool:
+        """Tell whether the aeroplane can fly on from a pose to its work."""
         if self.motion.is_connected(there):
             return True
         is_outside = not shapely.intersects_xy(self.problem.space.configuration_space, *there[:2])
@@ -271,7 +286,10 @@ class _Survey:
     def _is_above_ground(
         self, line: BaseGeometry, home: np.ndarray, straight_m: float, heights_m: tuple[float, float]
     ) -> bool:
-        """Tell whether the terrain is known and low enough, under a line that climbs over its first metres."""
+        """Tell whether the terrain under a line is known and low enough.
+
+        The line goes from the first of `heights_m` to the second over `straight_m`, and is level after that.
+        """
         ground = self.problem.elevation
         if ground is None:
             return True

@@ -1,4 +1,9 @@
-"""The heights that an aircraft flies: over the terrain, and on its own level to and from its work."""
+"""Set the heights that an aircraft flies: over the terrain, and on a level of its own to and from its work.
+
+To follow terrain, the sortie is sampled about every metre, and each sample gets the height that is wanted
+there. Only those samples become waypoints that a straight line cannot skip within the terrain tolerance.
+Heights are above the sortie's first point. A lift is how much higher the ways out and home are flown.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,15 +19,23 @@ from pipeline.vehicle.polyline import Chain, subdivide
 from pipeline.vehicle.robot import Robot
 from pipeline.vehicle.route import Sortie
 
-SPENT_TOLERANCE = 0.05, 0.9
-"""The least and the most of the tolerance that is spent on saving waypoints."""
+_MOST_SLACK = 0.9
+"""This share of the tolerance, less the error of the terrain's grid, is spent on saving waypoints."""
+_LEAST_SLACK = 0.05
+"""This share is spent on that however large the grid's error is."""
 _BELOW_CEILING = 0.25
-"""Of the tolerance. A terrain file that is read pixel by pixel differs a little from our smoothed one."""
-LEVEL_MARGIN_M = 0.5
-"""Between transit levels, on top of the separation."""
-SAMPLE_M = 1.0
-MOST_SAMPLES = 200_000
-"""Of one sortie. Beyond it samples thin out, but never to fewer than four a terrain cell."""
+"""Flights keep this share of the tolerance below the ceiling.
+
+A terrain file that is read pixel by pixel differs a little from our smoothed one.
+"""
+_LEVEL_MARGIN_M = 0.5
+"""Transit levels are this much farther apart than the separation."""
+_SAMPLE_M = 1.0
+"""The usual distance between samples of the terrain."""
+_MOST_SAMPLES = 200_000
+"""Samples thin out where one sortie would have more than this many."""
+_LEAST_SAMPLES_A_CELL = 4
+"""They never thin out to fewer than this for each cell of the terrain's grid."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +55,59 @@ class Altitudes:
         """The least height above the terrain that the job allows."""
         return self.robot.height_m - self.tolerance_m
 
+    def apply(self, sortie: Sortie) -> Sortie:
+        """Give an aircraft's legs their heights, and the few extra waypoints that hold them to the terrain.
+
+        A multirotor changes level on the spot and slows on ground steeper than it can climb. A fixed-wing
+        can do neither, so it climbs early and comes down late: it may be too high, never too low.
+        """
+        robot = self.robot
+        if not robot.flies or (self.elevation is None and not self.lift_m):
+            return sortie
+        chain = Chain(sortie)
+        leg_lifts_m = _leg_lifts_m(chain, self.lift_m)
+        if self.elevation is None and robot.can_stop:
+            return tuple(
+                replace(leg, heights_m=np.full(len(leg.points), robot.height_m + lift_m))
+                for leg, lift_m in zip(sortie, leg_lifts_m, strict=True)
+            )
+
+        at_m, corners = _samples(chain, self.elevation)
+        points = chain.at(at_m)
+        points[corners] = chain.points
+        bounds = corners[chain.bounds]
+        wanted_m, slack_m = self._wanted_heights(points)
+        if not robot.can_stop:
+            # The lifts become ramps in the profile itself, so none is left to add to whole legs.
+            gradient = robot.climb_m_s / max(robot.speed_m_s, robot.transit_speed_m_s)
+            lifted_m = wanted_m + _ramped_lifts_m(leg_lifts_m, bounds, at_m, gradient)
+            wanted_m = _lowest_profile_above(lifted_m, at_m, gradient)
+            leg_lifts_m = np.zeros_like(leg_lifts_m)
+
+        is_kept = np.zeros(len(at_m), np.bool_)
+        is_kept[corners] = True
+        _keep_within(at_m, wanted_m, slack_m, is_kept)
+        legs = []
+        for leg, first, last, lift_m in zip(sortie, bounds[:-1], bounds[1:], leg_lifts_m, strict=True):
+            kept = first + np.flatnonzero(is_kept[first : last + 1])
+            legs.append(replace(leg, points=points[kept], heights_m=wanted_m[kept] + lift_m, waypoints=None))
+        return tuple(legs)
+
+    def _wanted_heights(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the height that is wanted at each point, and how far from it a straight line may pass."""
+        aim_m, tolerance_m = self._band()
+        wanted_m = np.full(len(points), aim_m, float)
+        most_slack_m = _MOST_SLACK * tolerance_m
+        if self.elevation is None:
+            return wanted_m, np.full(len(points), most_slack_m)
+        ground_m = self.elevation.interpolate(points)
+        wanted_m += ground_m - ground_m[0]
+        # Heights count from the first point, so the grid's error there adds to that at every other.
+        error_m = _error_bound(self.elevation).at(points)
+        return wanted_m, np.maximum(most_slack_m - error_m - error_m[0], _LEAST_SLACK * tolerance_m)
+
     def _band(self) -> tuple[float, float]:
-        """Return the height to aim at, and how far from it a flight may be. None of that is over the ceiling."""
+        """Return the middle and the half-width of the band of heights to fly in, cut off at the ceiling."""
         height_m = self.robot.height_m
         top_m = self.ceiling_m - _BELOW_CEILING * self.tolerance_m
         # A height above the default ceiling is the user's own choice, and gets a warning.
@@ -51,87 +115,54 @@ class Altitudes:
             return height_m, self.tolerance_m
         return (self.floor_m + top_m) / 2, (top_m - self.floor_m) / 2
 
-    def apply(self, sortie: Sortie) -> Sortie:
-        """Give an aircraft's legs their heights, and the few extra waypoints that hold them to the terrain.
-
-        A multirotor changes level on the spot and slows on ground steeper than it can climb. A fixed-wing
-        can do neither, so it climbs early and comes down late: it may be too high, never too low.
-        """
-        robot, elevation, lift_m = self.robot, self.elevation, self.lift_m
-        if not robot.flies or (elevation is None and not lift_m):
-            return sortie
-        chain = Chain(sortie)
-        lifts_m = lift_m * _commutes(chain, lift_m)
-        if elevation is None and robot.can_stop:
-            return tuple(
-                replace(leg, heights_m=np.full(len(leg.points), robot.height_m + raised_m))
-                for leg, raised_m in zip(sortie, lifts_m, strict=True)
-            )
-        at_m, corner = _samples(chain, elevation)
-        points = chain.at(at_m)
-        points[corner] = chain.points
-        bounds = corner[chain.bounds]
-        aim_m, tolerance_m = self._band()
-        wanted_m = np.full(len(at_m), aim_m, float)
-        least_m, most_m = np.multiply(SPENT_TOLERANCE, tolerance_m)
-        slack_m = np.full(len(at_m), most_m)
-        if elevation is not None:
-            ground_m, error_m = elevation.interpolate(points), _error_bound(elevation).at(points)
-            wanted_m += ground_m - ground_m[0]
-            slack_m = np.maximum(most_m - error_m - error_m[0], least_m)
-        if not robot.can_stop:
-            gradient = robot.climb_m_s / max(robot.speed_m_s, robot.transit_speed_m_s)
-            lifted_m = np.append(np.repeat(lifts_m, np.diff(bounds)), lifts_m[-1])
-            lifted_m[bounds[:-1][lifts_m == 0]] = lifted_m[bounds[1:][lifts_m == 0]] = 0.0
-            wanted_m = _above(wanted_m - _above(-lifted_m, at_m, gradient), at_m, gradient)
-            lifts_m[:] = 0.0
-        keep = np.zeros(len(at_m), np.bool_)
-        keep[corner] = True
-        _keep_within(at_m, wanted_m, slack_m, keep)
-        legs = []
-        for leg, first, last, raised_m in zip(sortie, bounds[:-1], bounds[1:], lifts_m, strict=True):
-            kept = first + np.flatnonzero(keep[first : last + 1])
-            legs.append(
-                replace(leg, points=points[kept], heights_m=wanted_m[kept] + raised_m, waypoints=None)
-            )
-        return tuple(legs)
-
 
 def transit_lifts_m(fleet: Sequence[Robot], airspace: AirspaceParams, over_terrain: bool) -> dict[str, float]:
-    """How far above its work each aircraft flies out and home: a level each, as far as the ceiling allows."""
+    """Return how far above its work each aircraft flies out and home, by its name.
+
+    Each gets a level of its own above all the work. If the ceiling leaves too few, they share the levels.
+    """
     aircraft = [robot for robot in fleet if robot.flies]
     if len(aircraft) < 2 or airspace.separation is None:
         return {}
-    play_m = max(robot.terrain_tolerance_m for robot in aircraft) if over_terrain else 0.0
-    gap_m = airspace.separation + LEVEL_MARGIN_M + 2 * play_m
-    top_m = max(robot.height_m for robot in aircraft)
-    if (levels := int((airspace.ceiling - play_m - top_m) // gap_m)) < 1:
+    tolerance_m = max(robot.terrain_tolerance_m for robot in aircraft) if over_terrain else 0.0
+    gap_m = airspace.separation + _LEVEL_MARGIN_M + 2 * tolerance_m
+    highest_work_m = max(robot.height_m for robot in aircraft)
+    levels = int((airspace.ceiling - tolerance_m - highest_work_m) // gap_m)
+    if levels < 1:
         return {}
-    return {robot.name: top_m + gap_m * (1 + i % levels) - robot.height_m for i, robot in enumerate(aircraft)}
+    return {
+        robot.name: highest_work_m + gap_m * (1 + index % levels) - robot.height_m
+        for index, robot in enumerate(aircraft)
+    }
 
 
 def least_tolerance_m(sortie: Sortie, elevation: Surface) -> float:
-    """The tightest tolerance that the terrain's grid can vouch for along a sortie."""
+    """Return the tightest tolerance that the terrain's grid can vouch for along a sortie."""
     chain = Chain(sortie)
-    error_m = _error_bound(elevation).at(chain.at(_samples(chain, elevation)[0]))
-    return float(error_m.max() + error_m[0]) / (1 - SPENT_TOLERANCE[0])
+    at_m, _ = _samples(chain, elevation)
+    error_m = _error_bound(elevation).at(chain.at(at_m))
+    return float(error_m.max() + error_m[0]) / (1 - _LEAST_SLACK)
 
 
 @lru_cache(maxsize=1)
 def _error_bound(elevation: Surface) -> Surface:
-    """How far the terrain file's own ground may lie from the grid's: a fold between two nodes is shaved."""
+    """Return how far the terrain file's own ground may lie from the grid's, at each node.
+
+    The grid shaves off a fold between two nodes. The second differences show how sharp the folds are.
+    """
     from scipy.ndimage import maximum_filter
 
     heights_m = np.pad(elevation.values, 1, mode="reflect", reflect_type="odd")
-    folds_m = np.abs(np.diff(heights_m[1:-1], 2, axis=1)) + np.abs(np.diff(heights_m[:, 1:-1], 2, axis=0))
-    return replace(elevation, values=maximum_filter(folds_m, 3) / 4)
+    along_rows_m = np.abs(np.diff(heights_m[1:-1], 2, axis=1))
+    along_columns_m = np.abs(np.diff(heights_m[:, 1:-1], 2, axis=0))
+    return replace(elevation, values=maximum_filter(along_rows_m + along_columns_m, 3) / 4)
 
 
 def _samples(chain: Chain, elevation: Surface | None) -> tuple[np.ndarray, np.ndarray]:
-    """Close positions along a chain, and which of them are its own points."""
-    spacing_m = max(SAMPLE_M, chain.length_m / MOST_SAMPLES)
+    """Return closely spaced positions along a chain, and the indices of those that are its own points."""
+    spacing_m = max(_SAMPLE_M, chain.length_m / _MOST_SAMPLES)
     if elevation is not None:
-        spacing_m = min(spacing_m, elevation.step_m / 4)
+        spacing_m = min(spacing_m, elevation.step_m / _LEAST_SAMPLES_A_CELL)
     lengths_m = np.diff(chain.along_m)
     counts = np.maximum(lengths_m // spacing_m, 1).astype(np.intp)
     step, fraction = subdivide(counts)
@@ -139,19 +170,36 @@ def _samples(chain: Chain, elevation: Surface | None) -> tuple[np.ndarray, np.nd
     return at_m, np.append(0, np.cumsum(counts))
 
 
-def _commutes(chain: Chain, lift_m: float) -> np.ndarray:
-    """Which legs lead to the first work or from the last. A way shorter than the climb stays level."""
-    commutes = np.ones(len(chain.legs))
+def _leg_lifts_m(chain: Chain, lift_m: float) -> np.ndarray:
+    """Return each leg's lift. Only the ways out and home have one, and not if they are shorter than it."""
+    lifts_m = np.full(len(chain.legs), lift_m, float)
     if chain.works.any():
-        first, last = np.flatnonzero(chain.works)[[0, -1]]
-        commutes[:first] = chain.bounds_m[first] > lift_m
-        commutes[first : last + 1] = 0.0
-        commutes[last + 1 :] = chain.length_m - chain.bounds_m[last + 1] > lift_m
-    return commutes
+        first_work, last_work = np.flatnonzero(chain.works)[[0, -1]]
+        lifts_m[first_work : last_work + 1] = 0.0
+        if chain.bounds_m[first_work] <= lift_m:
+            lifts_m[:first_work] = 0.0
+        if chain.length_m - chain.bounds_m[last_work + 1] <= lift_m:
+            lifts_m[last_work + 1 :] = 0.0
+    return lifts_m
 
 
-def _above(floor_m: np.ndarray, at_m: np.ndarray, gradient: float) -> np.ndarray:
-    """The lowest profile that stays on or above a floor and is nowhere steeper than a gradient."""
+def _ramped_lifts_m(
+    leg_lifts_m: np.ndarray, bounds: np.ndarray, at_m: np.ndarray, gradient: float
+) -> np.ndarray:
+    """Return a lift for each sample, which ramps down in time for the legs that have none.
+
+    `bounds` has the index of each leg's first sample, and then that of the very last sample.
+    """
+    lifts_m = np.append(np.repeat(leg_lifts_m, np.diff(bounds)), leg_lifts_m[-1])
+    is_level = leg_lifts_m == 0
+    lifts_m[bounds[:-1][is_level]] = 0.0
+    lifts_m[bounds[1:][is_level]] = 0.0
+    # Upside down, the lowest profile above is the highest below.
+    return -_lowest_profile_above(-lifts_m, at_m, gradient)
+
+
+def _lowest_profile_above(floor_m: np.ndarray, at_m: np.ndarray, gradient: float) -> np.ndarray:
+    """Return the lowest profile that stays on or above a floor and is nowhere steeper than a gradient."""
     rise_m = gradient * at_m
     sinking_m = np.maximum.accumulate(floor_m + rise_m) - rise_m
     climbing_m = np.maximum.accumulate((floor_m - rise_m)[::-1])[::-1] + rise_m
@@ -159,20 +207,25 @@ def _above(floor_m: np.ndarray, at_m: np.ndarray, gradient: float) -> np.ndarray
 
 
 @kernel
-def _keep_within(at_m: np.ndarray, wanted_m: np.ndarray, slack_m: np.ndarray, keep: np.ndarray) -> None:
-    """From each kept sample, keep the farthest one whose chord passes within the slack of all between."""
+def _keep_within(at_m: np.ndarray, wanted_m: np.ndarray, slack_m: np.ndarray, is_kept: np.ndarray) -> None:
+    """Mark more samples in `is_kept`, so that straight lines between them pass within the slack of the rest.
+
+    From each kept sample, the range of slopes that suit all the samples so far narrows as it looks ahead.
+    The farthest sample whose own slope is in that range is kept next.
+    """
     anchor = 0
     while anchor < len(at_m) - 1:
-        lowest, highest = -np.inf, np.inf
+        least_slope = -np.inf
+        most_slope = np.inf
         farthest = anchor + 1
         for index in range(anchor + 1, len(at_m)):
             run_m = max(at_m[index] - at_m[anchor], 1e-9)
             rise_m = wanted_m[index] - wanted_m[anchor]
-            if lowest <= rise_m / run_m <= highest:
+            if least_slope <= rise_m / run_m <= most_slope:
                 farthest = index
-            lowest = max(lowest, (rise_m - slack_m[index]) / run_m)
-            highest = min(highest, (rise_m + slack_m[index]) / run_m)
-            if keep[index] or lowest > highest:
+            least_slope = max(least_slope, (rise_m - slack_m[index]) / run_m)
+            most_slope = min(most_slope, (rise_m + slack_m[index]) / run_m)
+            if is_kept[index] or least_slope > most_slope:
                 break
-        keep[farthest] = True
+        is_kept[farthest] = True
         anchor = farthest

@@ -1,10 +1,12 @@
-"""Where to break a route for new batteries: route first, split second (Beasley, 1983; Prins, 2004).
+"""Choose where to break a route for new batteries: route first, split second (Beasley, 1983; Prins, 2004).
 
-This half works on estimates alone. `sorties.py` builds each sortie and times it exactly.
+`find_breaks` picks candidate breaks at even steps of time along the unbroken route. `split` then finds the
+quickest chain of sorties between them, by dynamic programming from the last break back to the first.
+Both work on estimates alone. `sorties.py` builds each sortie and times it exactly.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,19 +14,24 @@ from pipeline.vehicle.cost import Schedule
 from pipeline.vehicle.polyline import SAME_PLACE_M, Chain
 
 BREAKS_A_SORTIE = 60
-"""Candidates on one battery, so the best split is missed by under 2% of a sortie."""
-SHORTEST_STUB_M = 2.0
+"""One battery has this many candidate breaks, so the best split is missed by under 2% of a sortie."""
+_MOST_BREAKS_AHEAD = 3 * BREAKS_A_SORTIE
+"""No sortie is tried that passes more breaks than this."""
+_SHORTEST_STUB_M = 2.0
 """A break nearer than this to a point of the route moves onto it, so that curves are cut at their points."""
-_OVERHEADS = 1.5
+_WAYS_ITEMS_FACTOR = 1.5
 """A sortie's ways out and home are guessed to take this many times the items before the first work."""
-_NEARLY_FULL = 0.5
+_FILE_MATTERS = 0.5
+"""The limit on a file's items spaces the breaks only if the route fills more than this share of a file."""
 
 
 class Breaks(NamedTuple):
-    """The places where work may stop and later resume. The first is its beginning, the last its end."""
+    """The places where work may stop and later resume. The first is its beginning, and the last its end."""
 
     stop_m: np.ndarray
+    """How far along the route the work stops."""
     resume_m: np.ndarray
+    """Where it resumes: at the same place within a pass, or else where the next pass begins."""
     home_by_s: np.ndarray
     """On the unbroken route's clock, when the robot would be home if it stopped here."""
     leave_by_s: np.ndarray
@@ -32,69 +39,98 @@ class Breaks(NamedTuple):
     files: np.ndarray
     """How many mission files the route has filled by here."""
     tanks: np.ndarray
-    """How many tanks it has emptied."""
+    """How many tanks the route has emptied by here."""
+
+    @property
+    def last(self) -> int:
+        """The index of the break at the end of the work."""
+        return len(self.stop_m) - 1
 
     def filled(self, here: int, there: np.ndarray) -> np.ndarray:
-        """Estimate: the larger share that a sortie between breaks takes, of a file or of a tank."""
-        files = self.files[there] - self.files[here] + _OVERHEADS * self.files[0]
+        """Estimate the share of a file or of a tank, whichever is more, that sorties between breaks take."""
+        files = self.files[there] - self.files[here] + _WAYS_ITEMS_FACTOR * self.files[0]
         return np.maximum(files, self.tanks[there] - self.tanks[here])
 
     def ahead(self, here: int) -> tuple[np.ndarray, np.ndarray]:
-        """The breaks that a sortie from here might end at, and its estimated seconds to each."""
-        there = np.arange(here + 1, min(here + 3 * BREAKS_A_SORTIE, len(self.stop_m)))
+        """Return the breaks that a sortie from `here` might end at, and its estimated seconds for each."""
+        there = np.arange(here + 1, min(here + _MOST_BREAKS_AHEAD, len(self.stop_m)))
         return there, self.home_by_s[there] - self.leave_by_s[here]
 
 
 def find_breaks(
     chain: Chain,
     timed: Schedule,
-    ways_s: Callable[[np.ndarray], Any],
+    ways_s: Callable[[np.ndarray], np.ndarray],
     full_s: float,
     files: np.ndarray,
     tanks: np.ndarray,
 ) -> Breaks:
-    """One break for each slot of time: between two passes if it can be, and as near home as can be.
+    """Return one break for each slot of time: between two passes if it can be, and as near home as can be.
 
-    `ways_s` estimates the ways out to positions, and home from them. `files` and `tanks` have how many are
-    used up by each point of the chain. Where those run out too, they count as time in the slots.
+    `ways_s` estimates the seconds out to positions on the chain, and home from them. `full_s` is what a full
+    battery allows. `files` and `tanks` say how many of those are used up by each point of the chain.
     """
     along_m, clock_s = timed.clock()
     begins_m, ends_m = chain.work_bounds_m
     slot_s = full_s / BREAKS_A_SORTIE
-    used = files * (files[-1] > _NEARLY_FULL) + tanks
-    spent_s = clock_s + np.interp(along_m, chain.along_m, used) * full_s
-    at_m = np.interp(np.arange(0.0, spent_s[-1], slot_s), spent_s, along_m)
-    nearest_m = chain.along_m[
-        np.rint(np.interp(at_m, chain.along_m, np.arange(len(chain.along_m)))).astype(np.intp)
-    ]
-    at_m = np.unique(np.where(np.abs(at_m - nearest_m) < SHORTEST_STUB_M, nearest_m, at_m))
-    leg = np.maximum(np.searchsorted(begins_m, at_m) - 1, 0)
-    within_m = at_m[(at_m > begins_m[leg] + SHORTEST_STUB_M) & (at_m < ends_m[leg] - SHORTEST_STUB_M)]
-    stop_m, resume_m = np.append(ends_m[:-1], within_m), np.append(begins_m[1:], within_m)
-    slot = np.interp(stop_m - SAME_PLACE_M, along_m, spent_s) // slot_s
-    order = np.lexsort((ways_s(stop_m)[1] + slot_s * (stop_m == resume_m), slot))
-    chosen = order[np.unique(slot[order], return_index=True)[1]]
-    stop_m, resume_m = (
-        np.concatenate([begins_m[:1], each[chosen], ends_m[-1:]]) for each in (stop_m, resume_m)
-    )
+
+    # A file or a tank that is used up counts as a battery's time, so that it too gets enough breaks.
+    used_up = files + tanks if files[-1] > _FILE_MATTERS else tanks
+    spent_s = clock_s + np.interp(along_m, chain.along_m, used_up) * full_s
+    slot_begins_m = np.interp(np.arange(0.0, spent_s[-1], slot_s), spent_s, along_m)
+
+    # The candidates are the gaps between passes, and the places within passes where a slot begins.
+    within_m = _within_passes(chain, slot_begins_m)
+    stop_m = np.append(ends_m[:-1], within_m)
+    resume_m = np.append(begins_m[1:], within_m)
+
+    slots = np.interp(stop_m - SAME_PLACE_M, along_m, spent_s) // slot_s
+    _, home_s = ways_s(stop_m)
+    penalty_s = np.where(stop_m == resume_m, slot_s, 0.0)
+    order = np.lexsort((home_s + penalty_s, slots))
+    _, first_of_slot = np.unique(slots[order], return_index=True)
+    chosen = order[first_of_slot]
+    stop_m = np.concatenate([begins_m[:1], stop_m[chosen], ends_m[-1:]])
+    resume_m = np.concatenate([begins_m[:1], resume_m[chosen], ends_m[-1:]])
+
     stop_s, resume_s = np.interp([stop_m - SAME_PLACE_M, resume_m + SAME_PLACE_M], along_m, clock_s)
+    _, home_s = ways_s(stop_m)
+    out_s, _ = ways_s(resume_m)
     return Breaks(
         stop_m,
         resume_m,
-        stop_s + ways_s(stop_m)[1],
-        resume_s - ways_s(resume_m)[0],
-        np.interp(stop_m, chain.along_m, files),
-        np.interp(stop_m, chain.along_m, tanks),
+        home_by_s=stop_s + home_s,
+        leave_by_s=resume_s - out_s,
+        files=np.interp(stop_m, chain.along_m, files),
+        tanks=np.interp(stop_m, chain.along_m, tanks),
     )
 
 
+def _within_passes(chain: Chain, at_m: np.ndarray) -> np.ndarray:
+    """Snap positions to points of the chain that are close by, and return those well inside a pass."""
+    point_numbers = np.interp(at_m, chain.along_m, np.arange(len(chain.along_m)))
+    nearest_m = chain.along_m[np.rint(point_numbers).astype(np.intp)]
+    at_m = np.unique(np.where(np.abs(at_m - nearest_m) < _SHORTEST_STUB_M, nearest_m, at_m))
+    begins_m, ends_m = chain.work_bounds_m
+    passes = np.maximum(np.searchsorted(begins_m, at_m) - 1, 0)
+    return at_m[(at_m > begins_m[passes] + _SHORTEST_STUB_M) & (at_m < ends_m[passes] - _SHORTEST_STUB_M)]
+
+
 def split(breaks: Breaks, first_s: float, full_s: float, swap_s: float) -> tuple[np.ndarray, int]:
-    """The least time still needed after stopping at each break, and how many sorties the best split has."""
-    to_go_s, sorties = np.zeros(len(breaks.stop_m)), np.zeros(len(breaks.stop_m), np.intp)
-    for here in range(len(to_go_s) - 2, -1, -1):
+    """Return the least time still needed after stopping at each break, and the best split's count of sorties.
+
+    The first sortie may last `first_s`, and each of the others `full_s`.
+    """
+    to_go_s = np.zeros(len(breaks.stop_m))
+    sorties_to_go = np.zeros(len(breaks.stop_m), np.intp)
+    for here in reversed(range(breaks.last)):
         there, sortie_s = breaks.ahead(here)
-        fits = (sortie_s <= (full_s if here else first_s)) & (breaks.filled(here, there) <= 1)
+        budget_s = first_s if here == 0 else full_s
+        fits = (sortie_s <= budget_s) & (breaks.filled(here, there) <= 1)
+        # The next break is always allowed, so that there is a split. The exact timing has the last word.
         fits[0] = True
         total_s = np.where(fits, sortie_s + to_go_s[there], np.inf)
-        to_go_s[here], sorties[here] = swap_s + total_s.min(), 1 + sorties[there[total_s.argmin()]]
-    return to_go_s, int(sorties[0])
+        best = total_s.argmin()
+        to_go_s[here] = swap_s + total_s[best]
+        sorties_to_go[here] = 1 + sorties_to_go[there[best]]
+    return to_go_s, int(sorties_to_go[0])
