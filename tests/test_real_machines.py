@@ -146,7 +146,7 @@ def test_a_waypoint_limit_ends_a_sortie_as_a_battery_does(tmp_path):
         len(files) == len(plan.routes[0].sorties) == len(summary_of(tmp_path)["robots"][0]["sortie_times_s"])
     )
     assert_each_file_is_a_whole_flight(files, 30, plan)
-    with pytest.raises(pipeline.ImpossibleJobError, match="Raise max_waypoints"):
+    with pytest.raises(pipeline.ImpossibleJobError, match="Raise `max_waypoints`"):
         pipeline.plan(at(FIELD, (5.0, 5.0)), 1, vehicle="multirotor", trigger_distance=5, max_waypoints=10)
 
 
@@ -281,7 +281,7 @@ def test_a_stored_plan_exported_with_a_limit_gives_whole_flights_too(tmp_path, m
 
 def test_a_limit_that_no_whole_flight_fits_is_refused(tmp_path):
     folder = shutil.copytree(ROOT / "tests/stored/v1/fixed-wing/plan", tmp_path / "plan")
-    with pytest.raises(pipeline.InputError, match="Raise max_waypoints"):
+    with pytest.raises(pipeline.InputError, match="Raise `max_waypoints`"):
         pipeline.export_plan(folder, ["waypoints"], max_waypoints=20)
 
 

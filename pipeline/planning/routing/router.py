@@ -172,8 +172,11 @@ class Router:
         if linked is None:
             setting = "turn_radius" if robot.steers else "clearance"
             raise ImpossibleJobError(
-                f"{robot.name!r} has no way between its start and its work. "
-                f"Move the start to more open ground, or lower the {setting}."
+                f"{robot.name!r} has no way between its start and its work.",
+                f"Give `starts` on more open ground, or lower the `{setting}`.",
+                code="no-way-to-work",
+                place=self._problem.space.site.frame.to_user(robot.start) if robot.start else None,
+                robot=robot.name,
             )
         driven, links = linked
         left_out_m = 0.0

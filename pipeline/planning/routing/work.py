@@ -147,8 +147,10 @@ class Work:
 
 def _no_room_to_turn(robot: Robot) -> ImpossibleJobError:
     return ImpossibleJobError(
-        f"With a turning radius of {robot.turn_radius_m:g} m, {robot.name!r} has no room to turn round here. "
-        "Lower the turn_radius, let it reverse, or allow turns outside with --may-leave."
+        f"With a turning radius of {robot.turn_radius_m:g} m, {robot.name!r} has no room to turn round here.",
+        "Lower the `turn_radius`, set `reverse`, or allow turns outside with `may_leave`.",
+        code="no-room-to-turn",
+        robot=robot.name,
     )
 
 

@@ -250,8 +250,12 @@ class SortieBuilder:
             point = way[0].points[0]
             raise ImpossibleJobError(
                 f"{robot.name!r} has {format_duration(charge_s)} of charge at "
-                f"{self._frame.describe(point)}, and needs {format_duration(needed_s)} to get home. "
-                "Stop it there, and --drop it or give its new --charge."
+                f"{self._frame.describe(point)}, and needs {format_duration(needed_s)} to get home.",
+                "Stop it there, and name it in `drop`, or give its new level in `charges`.",
+                code="cannot-get-home",
+                place=self._frame.to_user(point),
+                robot=robot.name,
+                setting="charges",
             )
         return sortie
 
@@ -311,8 +315,10 @@ class SortieBuilder:
         if self._files_filled(shortest)[-1] > 1:
             items = min(limit.items for limit in self._file_limits)
             return ImpossibleJobError(
-                f"A file of {items} items cannot take {self._robot.name!r} to its work and home again. "
-                "Raise max_waypoints."
+                f"A file of {items} items cannot take {self._robot.name!r} to its work and home again.",
+                "Raise `max_waypoints`.",
+                code="too-few-waypoints",
+                robot=self._robot.name,
             )
         return self._out_of_range(breaks.resume_m[here], self._time_s(shortest))
 
@@ -323,12 +329,18 @@ class SortieBuilder:
         where = f"{self._frame.describe(point)}, {np.hypot(*(point - self._home)):.0f} m from its start"
         if needed_s is None or needed_s <= self._full_s:
             return ImpossibleJobError(
-                f"{name!r} has no way home for a new battery from {where}. "
-                "Move the start to more open ground, or lower the turn_radius."
+                f"{name!r} has no way home for a new battery from {where}.",
+                "Give `starts` on more open ground, or lower the `turn_radius`.",
+                code="no-way-home",
+                place=self._frame.to_user(point),
+                robot=name,
             )
         return ImpossibleJobError(
             f"The ground at {where}, is beyond the range of {name!r}: working there and getting home takes "
             f"{format_duration(needed_s)}, and a sortie has {format_duration(self._full_s)} "
-            "after the reserve. "
-            "Raise the endurance, lower the reserve, or give a nearer --start."
+            "after the reserve.",
+            "Raise the `endurance`, lower the `reserve`, or give `starts` nearer to it.",
+            code="out-of-range",
+            place=self._frame.to_user(point),
+            robot=name,
         )

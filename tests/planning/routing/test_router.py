@@ -152,7 +152,7 @@ def test_a_winding_neck_narrower_than_the_swath_is_driven_through():
 
 def test_a_field_too_small_to_turn_in_is_refused_unless_turns_may_leave_it():
     strip = site_of(box(0, 0, 100, 10))
-    with pytest.raises(ImpossibleJobError, match=r"turning radius of 6 m.*--may-leave"):
+    with pytest.raises(ImpossibleJobError, match=r"turning radius of 6 m.*`may_leave`"):
         drive(strip, tractor())
     ground, legs = drive(strip, tractor(), may_leave=True)
     assert covered_share(legs, ground.reachable, 6.0) > 0.995
@@ -217,7 +217,7 @@ def test_there_is_no_link_out_of_a_trap_or_into_an_obstacle():
 
 def test_a_start_that_the_machine_cannot_steer_out_of_is_refused():
     site = site_of(shapely.union_all([box(0, 0, 80, 60), box(80, 10, 100, 11), box(99, 10, 100, 40)]))
-    with pytest.raises(ImpossibleJobError, match="Move the start"):
+    with pytest.raises(ImpossibleJobError, match="Give `starts` on more open ground"):
         drive(site, tractor(start=(99.5, 35.0)))
 
 
