@@ -1,4 +1,7 @@
-"""Robots keep clear of each other with no separation set."""
+"""Robots keep clear of each other, mostly with no separation set.
+
+Distances come from `handmade.timetable`, and not from the trajectories that the planner and the check share.
+"""
 
 from dataclasses import replace
 from itertools import combinations, permutations
@@ -11,17 +14,24 @@ from shapely import box
 import pipeline
 from pipeline.check import route_faults
 from pipeline.model.problem import Problem
-from pipeline.planning.schedule import deconflict, waits
-from pipeline.vehicle.trajectory import trajectories
+from pipeline.planning.schedule import deconflict
+from pipeline.vehicle.robot import Robot
+from pipeline.vehicle.route import Route
+from tests.planning.schedule.handmade import closest_by_stepping, open_site, separated, timetable
 from tests.plans import leg, small_plan
 from tests.sites import AWKWARD, faults, site_of
 
 FIELD = site_of(box(0, 0, 200, 100))
 
 
+def places_at(table, clock_s):
+    return np.column_stack([np.interp(clock_s, table[:, 0], axis) for axis in table[:, 1:].T])
+
+
 def nearest_m(plan, paces=(1.0,)):
+    """Return the least distance between two robots, if each one's clock may run at any of the paces."""
     clock_s = np.arange(0, 1.3 * plan.makespan_s, 0.1)
-    days = [[path.at(clock_s * pace) for pace in paces] for path in trajectories(plan.routes, None, None, 0)]
+    days = [[places_at(table, clock_s * pace) for pace in paces] for table in map(timetable, plan.routes)]
     return min(np.linalg.norm(a - b, axis=1).min() for x, y in combinations(days, 2) for a in x for b in y)
 
 
@@ -59,21 +69,29 @@ def test_planes_fly_at_heights_of_their_own_unless_one_is_set():
     assert heights_m(height=80) == [80] * 3
 
 
-def test_robots_give_way_in_the_order_that_ends_the_day_earliest(monkeypatch):
-    job = {"robots": 3, "vehicle": "multirotor", "starts": [(20, 20)], "separation": 10, "crs": "local"}
-    areas = [shapely.box(0, 0, width_m, 240) for width_m in (300, 380, 460)]
-    tried_s = np.array([pipeline.plan(area, effort=0.2, **job).makespan_s for area in areas])
-    monkeypatch.setattr(waits, "LATE_ENOUGH", np.inf)
-    first_s = np.array([pipeline.plan(area, effort=0.2, **job).makespan_s for area in areas])
-    assert (tried_s <= first_s).all() and (tried_s < first_s - 2).any()
+def test_the_longest_route_gives_way_where_that_ends_the_day_earlier():
+    """The two meet head on, on 40 m of one line.
+
+    Alone, at 2 m/s, the long route takes 200 s and the short one 190 s. To stay 10 m apart, the short one
+    would have to wait at least 50 s, and end at 240 s. The long one need wait only about 16 s.
+    """
+    long = leg("work", (10, 250), (410, 250))
+    short = leg("work", (210, 370), (210, 250), (170, 250), (170, 42))
+    routes = [Route(Robot("long", 4.0), ((long,),)), Route(Robot("short", 4.0), ((short,),))]
+    assert closest_by_stepping(routes) < 1
+    waited, encounters, _ = separated(routes, open_site(420, 400), separation=10)
+    assert encounters == () and closest_by_stepping(waited) >= 10
+    long_s, short_s = (timetable(route)[-1, 0] for route in waited)
+    assert 216 <= long_s < 240 and short_s == pytest.approx(190)
 
 
 def test_an_aircraft_that_climbs_early_is_still_clear_of_the_one_before():
     job = {"vehicle": "multirotor", "fleet": [{"share": 0.7}, {}], "starts": [(11, 11)], "effort": 0.2}
     plan = pipeline.plan(shapely.box(0, 0, 380, 240), crs="local", **job)
-    paths, clock_s = trajectories(plan.routes, None, None, 6.0), np.arange(0, 90, 0.05)
-    for one, other in permutations(paths, 2):
-        here, early = one.at(clock_s), other.at(clock_s + 3.5)
+    clock_s = np.arange(0, 90, 0.05)
+    for one, other in permutations(map(timetable, plan.routes), 2):
+        here = places_at(one, clock_s)
+        early = places_at(other, clock_s + 3.5)
         counts = (here[:, 2] > 39) & (early[:, 2] > 1) & (early[:, 2] < 40)
         assert np.linalg.norm(here - early, axis=1)[counts].min(initial=99) > 6
 

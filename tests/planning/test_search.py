@@ -100,10 +100,19 @@ def test_effort_buys_trials_and_progress_never_runs_backwards(measured):
 
 
 def test_past_the_time_limit_no_trial_begins_and_there_is_still_a_plan(measured, monkeypatch):
+    # On this clock each trial takes 10 s, and nothing else takes any time.
     clock = type("Clock", (), {"monotonic": staticmethod(lambda: 10.0 * len(measured))})
     monkeypatch.setattr(stop, "time", clock)
-    plan = pipeline.plan(FIELD, 3, 4, time_limit=25)
-    assert len(measured) == 3 and pipeline.check_plan(plan).ok
+
+    def last_trial_begins_s(**keys):
+        measured.clear()
+        Search(problem_for(**keys)).best()
+        return 10.0 * (len(measured) - 1)
+
+    assert last_trial_begins_s() > 25
+    assert 0 < last_trial_begins_s(time_limit=25) < 25
+    assert last_trial_begins_s(time_limit=5) < 5
+    assert pipeline.check_plan(pipeline.plan(FIELD, 3, 4, time_limit=5)).ok
 
 
 def test_like_robots_get_the_regions_nearest_their_starts():

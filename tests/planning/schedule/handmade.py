@@ -96,7 +96,7 @@ def _paced_timetable(route):
     return np.array(rows)
 
 
-def _timetable(route):
+def timetable(route):
     """Rows of (second, east, north, up), worked out step by step from the manual and not by the product."""
     robot, now = route.robot, 0.0
     if robot.autopilot:
@@ -128,7 +128,7 @@ def _timetable(route):
 
 def closest_by_stepping(routes, step_s=0.1):
     """The least distance between two robots that can stop. Only standing at a shared start is excused."""
-    tables, starts = [_timetable(route) for route in routes], [route.robot.start for route in routes]
+    tables, starts = [timetable(route) for route in routes], [route.robot.start for route in routes]
     times_s, tracks = np.arange(0, max(table[-1, 0] for table in tables) + 1, step_s), []
     for table, start in zip(tables, starts, strict=True):
         tracks.append(np.column_stack([np.interp(times_s, table[:, 0], axis) for axis in table[:, 1:].T]))
