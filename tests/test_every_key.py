@@ -1,12 +1,16 @@
-"""No setting is accepted and then ignored: it changes the plan or its files, or a message names it."""
+"""No setting is accepted and then ignored: it has the kind of effect that it should, or a notice names it."""
 
-from functools import cache
+import re
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 import shapely
+import shapely.affinity
 
 import pipeline
+from pipeline.base.errors import notice_of
+from pipeline.base.notice import Notice, as_notice
 from pipeline.io.export.formats import check_formats, idle_setting_warnings, write_formats
 from pipeline.io.missions.rounded import RoundedPlan
 from pipeline.io.report.basemap import basemap_tiles
@@ -40,6 +44,7 @@ VALUES = {
 }  # fmt: skip
 # Where a key acts only if the site or the day calls for it, both plans get that.
 SCENES = {
+    "where": {"where": "all"},
     "transit_speed": {"starts": [START]},
     "pad_spacing": {"starts": [START]},
     "may_leave": {"turn_radius": 15.0},
@@ -49,6 +54,30 @@ SCENES = {
     "time_limit": {"effort": 0.5},
     "seed": {"cells": "hex"},
     **{key: {"clearance": 4.0} for key in ("fence", "fence_margin", "max_fence_points")},
+}
+# The files that a key needs in order to act, by the key that takes them and their name in `files`.
+SCENE_FILES = {"where": {"area": "two fields"}, "max_slope": {"dem": "mound"}, "slope_cost": {"dem": "mound"}}
+# What each key has to change. One that is listed twice may change either. A new key has to be listed here.
+KEYS_BY_EFFECT = {
+    "paths": """
+        obstacles where layer crs origin obstacle_radius margin corridor_width max_slope no_go nodata
+        robots fleet starts pad_spacing vehicle swath tool_offset overlap turn_radius reverse headland_passes
+        launch_heading camera side_overlap clearance may_leave coverage pattern headland_order
+        headland_direction heading cells cell_size balance method effort time_limit seed separation
+    """,
+    "times": """
+        slope_cost cost_raster zones cost_column speed transit_speed acceleration turn_time
+        climb_rate max_airspeed wind_speed wind_from photo_interval swap_time separation
+    """,
+    "heights": "dem dem_unit height gsd ceiling follow_terrain terrain_tolerance",
+    "sorties": "endurance reserve charge tank",
+    "footprints": "tool_shape",
+    "missions": """
+        autopilot front_overlap trigger_distance gimbal_pitch rate max_waypoints accept_radius fence
+        fence_margin max_fence_points tool tool_channel tool_on tool_off dji_model export_crs
+    """,
+    "file names": "formats",
+    "report": "basemap",
 }
 
 
@@ -62,36 +91,69 @@ def files(tmp_path_factory):
         "zones": put(folder / "wet.geojson", sites.geojson(POND, cost=[3])),
         "no_go": sites.raster(folder / "mask.tif", lambda x, y: np.hypot(x - 99, y - 99) < 20),
         "dem": hill,
+        "mound": sites.raster(
+            folder / "mound.tif", lambda x, y: 1 + (8 - np.hypot(x - 99, y - 99) / 4).clip(0)
+        ),
+        "two fields": put(folder / "two.geojson", sites.geojson(FIELD, shapely.affinity.rotate(FIELD, 20))),
         "cost_raster": hill,
     }
 
 
-def outcome(area, job):
-    """All that a job gives, and all that it says."""
+class Outcome(NamedTuple):
+    results: dict | None
+    """What the job gives, by the kind of effect. It is None if the job is refused."""
+    notices: list[Notice]
+
+
+def outcome(job):
     try:
-        plan = pipeline.plan(area, **{"effort": 0.05} | job)
+        plan = pipeline.plan(**{"effort": 0.05} | job)
         rounded = RoundedPlan.of(plan)
         made, exports = write_formats(rounded, check_formats(plan.job.formats, (), plan.site.frame))
     except pipeline.TampError as error:
-        return None, [str(error)]
+        return Outcome(None, [notice_of(error)])
+    legs = [(route.robot, leg) for route in plan.routes for leg in route.legs()]
+    results = {
+        "paths": [leg.points.round(2).tolist() for _, leg in legs],
+        "times": np.round(plan.times_s, 2).tolist(),
+        "heights": {round(height_m, 2) for robot, leg in legs for height_m in leg.heights(robot).tolist()},
+        "sorties": [len(route.sorties) for route in plan.routes],
+        "footprints": [route.robot.footprint for route in plan.routes],
+        "missions": {name: made[name] for export in exports.values() for name in export["files"]},
+        "file names": sorted(made),
+        "report": basemap_tiles(plan.site, plan.job.basemap),
+    }
     idle = idle_setting_warnings(plan.job.given(MissionParams), rounded, exports)
-    robots = [route.robot.footprint for route in plan.routes]
-    result = made, plan.times_s, robots, basemap_tiles(plan.site, plan.job.basemap)
-    return result, [*plan.site.warnings, *plan.warnings, *idle]
+    return Outcome(results, [as_notice(each) for each in (*plan.site.warnings, *plan.warnings, *idle)])
 
 
-@cache
-def without(area, base, scene):
-    return outcome(area, BASES[base] | SCENES.get(scene, {}))[0]
+@pytest.fixture(scope="module")
+def outcomes_without():
+    """The outcomes of the jobs without the key under test. Most keys share one."""
+    return {}
+
+
+def names(notice, key):
+    """Tell whether a notice is about a key. A remedy that only suggests it among others does not count."""
+    return notice.setting == key or re.search(rf"\b{key}\b", notice.text) is not None
 
 
 @pytest.mark.parametrize("base", BASES)
 @pytest.mark.parametrize("key", sorted(KEYS.keys() - {"area"}))
-def test_a_key_has_an_effect_or_is_spoken_of(files, base, key):
-    before = without(files["area"], base, key if key in SCENES else None)
-    result, said = outcome(files["area"], BASES[base] | SCENES.get(key, {}) | {key: (VALUES | files)[key]})
-    assert before is not None
-    assert result != before or any(key in message for message in said)
+def test_a_key_has_its_own_kind_of_effect_or_a_notice_names_it(files, outcomes_without, base, key):
+    effects = {effect for effect, keys in KEYS_BY_EFFECT.items() if key in keys.split()}
+    assert effects, f"List {key} in KEYS_BY_EFFECT."
+    job = {"area": files["area"]} | BASES[base] | SCENES.get(key, {})
+    job |= {setting: files[name] for setting, name in SCENE_FILES.get(key, {}).items()}
+    if repr(job) not in outcomes_without:
+        outcomes_without[repr(job)] = outcome(job)
+    before = outcomes_without[repr(job)]
+    after = outcome(job | {key: (VALUES | files)[key]})
+    assert before.results is not None
+    new_notices = [notice for notice in after.notices if notice not in before.notices]
+    changed = [kind for kind, result in (after.results or {}).items() if result != before.results[kind]]
+    is_named = any(names(notice, key) for notice in new_notices)
+    assert effects.intersection(changed) or is_named, f"{key} changed only {changed}, and said {new_notices}"
 
 
 def test_a_key_in_one_robots_table_is_judged_by_that_robot():
