@@ -1,9 +1,13 @@
-"""A job, resolved once into the small values that planning works on."""
+"""A job, resolved into the small values that planning works on. Planning never sees a `Job`.
+
+A replan is the same problem with some work done and some robots under way. Planning asks for those facts, such
+as `done` and `position_of`, whose answers for a new job are "nothing" and "at its start".
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import shapely
@@ -18,6 +22,7 @@ from pipeline.model.request import Request
 from pipeline.model.resume import Resume
 from pipeline.model.site import Site
 from pipeline.model.size import check_size
+from pipeline.model.sweep import Sweep
 from pipeline.settings.job import Job
 from pipeline.settings.keys import AirspaceParams, CellParams, PatternParams, Point, SearchParams
 from pipeline.vehicle.cost import CostModel
@@ -28,6 +33,8 @@ from pipeline.vehicle.waypoints import FileLimit
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """The ground, the fleet and the settings of one plan."""
+
     space: FreeSpace
     fleet: tuple[Robot, ...]
     request: Request
@@ -37,6 +44,7 @@ class Problem:
     elevation: Surface | None = None
     """The terrain, where the job has one and aircraft."""
     resume: Resume | None = None
+    """In a replan, how far the earlier plan had come."""
     file_limits: Mapping[str, tuple[FileLimit, ...]] = field(default_factory=dict)
     """By an aircraft's name, the files that each of its sorties has to fit."""
     patterns: PatternParams = field(default_factory=PatternParams)
@@ -50,22 +58,27 @@ class Problem:
         elevation: Surface | None = None,
         narrowings: Sequence[Narrowing] = (),
     ) -> Problem:
-        """Refuses a job that is too large before any memory is taken."""
-        swath_m = min(robot.spacing_m for robot in fleet)
-        check_size(site, swath_m, len(fleet), job.cell_size, lane_cells=job.cells == "lanes")
+        """Resolve a job on a site. One that is too large is refused before any memory is taken."""
+        spacing_m = min(robot.spacing_m for robot in fleet)
+        check_size(site, spacing_m, len(fleet), job.cell_size, lane_cells=job.cells == "lanes")
         request = Request.of(job, fleet)
         space = space_with_gates(site, request, fleet, job.may_leave, narrowings)
-        parts = job.part(CellParams), job.part(SearchParams), job.part(AirspaceParams)
-        patterns = job.part(PatternParams)
-        plain = job.heading is None and site.ab_lines.is_empty and patterns == PatternParams()
-        if plain and not any(robot.headland_passes for robot in fleet) and space.is_corridor:
-            patterns = PatternParams("corridor")
-        if patterns.pattern == "corridor" and not space.corridors:
-            raise InputError(
-                "pattern = 'corridor' needs a centre line, and this area is not long and narrow. "
-                "Draw a line, and give its --corridor-width."
-            )
-        return cls(space, tuple(fleet), request, *parts, elevation, patterns=patterns)
+        return cls(
+            space,
+            tuple(fleet),
+            request,
+            job.part(CellParams),
+            job.part(SearchParams),
+            job.part(AirspaceParams),
+            elevation,
+            patterns=_chosen_pattern(job, fleet, space),
+        )
+
+    def with_starts_of(self, fleet: Sequence[Robot]) -> Problem:
+        """Return the problem for the same robots at other starts, which lie in the same free space."""
+        moved = replace(self, fleet=tuple(fleet))
+        vars(moved)["work_space"] = self.work_space  # It does not depend on the starts, and is slow to find.
+        return moved
 
     @property
     def coverage(self) -> float:
@@ -78,16 +91,17 @@ class Problem:
 
     @cached_property
     def costs(self) -> tuple[CostModel, ...]:
-        """Each robot's."""
+        """Each robot's cost model."""
         return tuple(CostModel(robot, self.space.site.cost) for robot in self.fleet)
 
     @property
     def widest(self) -> int:
-        """The robot whose lanes the cells follow."""
+        """The index of the robot with the widest swath, whose lanes the cells follow."""
         return max(range(len(self.fleet)), key=lambda index: self.fleet[index].swath_m)
 
     @cached_property
     def mixed(self) -> bool:
+        """Whether the robots' swaths differ."""
         return len({robot.swath_m for robot in self.fleet}) > 1
 
     @property
@@ -109,12 +123,33 @@ class Problem:
         yield self.space.roads, False
         yield self.space.surroundings, False
 
+    @property
+    def is_whole_job(self) -> bool:
+        """Whether all the work is still to be shared out, as it is in all but a replan."""
+        return self.resume is None
+
+    @property
+    def given_sweeps(self) -> tuple[Sweep, ...]:
+        """The lanes that an earlier plan has begun, and which have to be kept. A new job has none."""
+        return self.resume.sweeps if self.resume else ()
+
+    @property
+    def earlier_regions(self) -> tuple[BaseGeometry | None, ...]:
+        """Each robot's ground in an earlier plan, or None for one that has joined. A new job has none."""
+        return tuple(state.region for state in self.resume.states) if self.resume else ()
+
+    @property
+    def half_done(self) -> tuple[BaseGeometry, ...]:
+        """For a crosshatch that is partly done, the ground that is covered in each direction."""
+        return self.resume.half_done if self.resume else ()
+
     def position_of(self, index: int) -> Point | None:
         """Return where a robot stands as a replan begins, or None if it sets out from its start."""
         return self.resume.states[index].position if self.resume else None
 
     @property
     def done(self) -> BaseGeometry:
+        """The ground that an earlier plan has covered."""
         return self.resume.done if self.resume else shapely.Polygon()
 
     @property
@@ -122,4 +157,23 @@ class Problem:
         return LAYERS.get(self.patterns.pattern, (0,))
 
     def done_in(self, layer: int) -> BaseGeometry:
-        return self.resume.half_done[layer - 1] if self.resume and self.resume.half_done else self.done
+        return self.half_done[layer - 1] if self.half_done else self.done
+
+
+def _chosen_pattern(job: Job, fleet: Sequence[Robot], space: FreeSpace) -> PatternParams:
+    """Return the job's pattern. A strip that bends is a corridor, unless the job says how to lay its lanes."""
+    patterns = job.part(PatternParams)
+    says_how = (
+        job.heading is not None
+        or not space.site.ab_lines.is_empty
+        or patterns != PatternParams()
+        or any(robot.headland_passes for robot in fleet)
+    )
+    if not says_how and space.is_corridor:
+        return PatternParams("corridor")
+    if patterns.pattern == "corridor" and not space.corridors:
+        raise InputError(
+            "pattern = 'corridor' needs a centre line, and this area is not long and narrow.",
+            "Draw a line, and give its `corridor_width`.",
+        )
+    return patterns

@@ -1,4 +1,4 @@
-"""How far an earlier plan had come."""
+"""How far an earlier plan had come. `api/replan` works this out, and a `Problem` carries it into planning."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,8 @@
-"""What the search compares: partitions, routed and timed, and the one figure that ranks them."""
+"""What the search compares, and the one figure that ranks it.
+
+A `Candidate` is one way to share the cells among the robots, with each robot's route found and timed. Its score
+is the last finish, raised a little for each of its `Flaws`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,21 +11,27 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from pipeline.model.cells import Cells
-from pipeline.planning.days import Day
+from pipeline.planning.finish_time import FinishTimeModel
 from pipeline.planning.patterns.passes import Pass
 from pipeline.vehicle.route import Route
+
+_FEW_CORNERS = 5
+"""Up to about this many bends a robot, each costs the same. More cost less and less."""
 
 
 @dataclass(frozen=True, eq=False)
 class TimedRoute:
+    """One robot's route, split into sorties, and when it ends."""
+
     route: Route
     time_s: float
-    day: Day
+    finish_model: FinishTimeModel
     left_out_m: float = 0.0
-    """Work that no link leads to."""
+    """The length of the passes that the robot has no way to, and so does not drive."""
     refusal: str = ""
     """Why the robot cannot drive it. The route is then not split into sorties."""
     tour: Sequence[Pass] = ()
+    """The robot's passes, in the order in which it drives them."""
 
 
 @dataclass(frozen=True)
@@ -68,14 +78,16 @@ class Objective:
     """How far from the last finish to the mean balancing usually gets."""
 
     def untidiness(self, flaws: Flaws) -> float:
-        return self.cut * flaws.cut + self.corners * float(np.log1p(flaws.corners / 5))
+        """Return the share of the finish that long and crooked borders are charged."""
+        return self.cut * flaws.cut + self.corners * float(np.log1p(flaws.corners / _FEW_CORNERS))
 
     def score(self, last_s: float, flaws: Flaws) -> float:
+        """Return the figure that ranks a candidate whose last robot finishes after `last_s`."""
         broken = self.off_share * max(flaws.off_share - self.agreed, 0) + self.unusable * flaws.unusable
         return last_s * (1 + self.untidiness(flaws) + self.spread * flaws.spread + broken)
 
     def estimate(self, last_s: float, mean_s: float, flaws: Flaws) -> float:
-        """Roughly the score that balancing the times would bring it to."""
+        """Guess the score that a candidate will have once its times are balanced."""
         even = mean_s * (1 + self.untidiness(flaws))
         return self.balanced_out * even + (1 - self.balanced_out) * self.score(last_s, flaws)
 
@@ -89,10 +101,12 @@ class Candidate:
 
     cells: Cells
     labels: np.ndarray
+    """The robot of each cell, as an index into the fleet."""
     routes: tuple[TimedRoute, ...]
     flaws: Flaws
     score: float
     estimate: float
+    """The score that balancing is expected to bring it to."""
     shapes: tuple[BaseGeometry, ...] = ()
     """The regions, where they are not just the robots' cells."""
 

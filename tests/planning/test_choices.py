@@ -6,7 +6,7 @@ import shapely
 from shapely import Polygon, box
 
 import pipeline
-from pipeline.planning.days import Day, even_work_s
+from pipeline.planning.finish_time import FinishTimeModel, even_work_s
 
 FIELD = Polygon([(0, 0), (210, 0), (230, 130), (20, 150)])
 
@@ -65,7 +65,11 @@ def test_a_steered_machine_leaves_dear_scraps_and_says_so_unless_the_coverage_is
 
 
 def test_work_goes_to_robots_with_room_in_their_last_sortie_before_one_needs_another():
-    days = [Day(1020, 100, 1000, 600), Day(900, 100, 1000, 600), Day(700, 400, 1000, 600)]
+    days = [
+        FinishTimeModel(1020, 100, 1000, 600),
+        FinishTimeModel(900, 100, 1000, 600),
+        FinishTimeModel(700, 400, 1000, 600),
+    ]
     work_s = even_work_s(days, np.ones(3), 0.0)
     assert work_s == pytest.approx([2920 / 3, 2920 / 3, 2020 / 3], abs=0.1)
     # Here equal finishes would have the near robots swap, and the far one can take the rest sooner.

@@ -80,7 +80,7 @@ class Partitioner:
         self._graph = fields.graph()
 
         self._no_pins = np.full(len(fleet), NO_PIN)
-        self.pins = self._no_pins if problem.resume else find_pins(fleet, cells)
+        self.pins = find_pins(fleet, cells) if problem.is_whole_job else self._no_pins
 
         self.crews = [Crew(np.arange(len(fleet)), np.arange(len(cells)))]
         has_fixed_shares = any(robot.share for robot in fleet)
