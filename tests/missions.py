@@ -1,4 +1,6 @@
-"""Sites on the Earth, terrain files, and mission files read as plain JSON: none of it uses the planner's logic."""
+"""Sites on the Earth, terrain files, and mission files read as plain JSON: none of it uses the planner's
+logic.
+"""
 
 import json
 from itertools import pairwise

@@ -11,7 +11,7 @@ import shapely
 import pipeline
 from pipeline.io.export.formats import FORMATS, Format
 from pipeline.io.store.save import write_plan
-from pipeline.planning.patterns import PATTERNS
+from pipeline.planning.patterns import PATTERNS, Pattern
 from pipeline.planning.patterns.passes import Pass
 from tests.conftest import ROOT
 from tests.plans import small_plan
@@ -30,7 +30,7 @@ def diagonals(workspace, sweeps):
 
 @pytest.mark.parametrize("vehicle", ["rover", "tractor"])
 def test_a_new_pattern_works_for_any_vehicle_with_sorties_and_replans(monkeypatch, vehicle):
-    monkeypatch.setitem(PATTERNS, "lanes", diagonals)
+    monkeypatch.setitem(PATTERNS, "lanes", Pattern(diagonals))
     site = site_of(shapely.box(0, 0, 200, 120), shapely.Point(90, 60).buffer(9))
     plan = pipeline.plan(
         site, 2, 6, vehicle=vehicle, tool_shape="disc", speed=3, endurance="10min", effort=0.1

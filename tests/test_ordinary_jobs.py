@@ -1,4 +1,7 @@
-"""Random presets, settings and replans. The outside judge holds their mission files against the raw inputs."""
+"""Random presets, settings and replans.
+
+The outside judge holds their mission files against the raw inputs.
+"""
 
 import numpy as np
 import pytest

@@ -1,4 +1,7 @@
-"""The mission files give what the user asked for. They are read as plain JSON, and held against the raw inputs."""
+"""The mission files give what the user asked for.
+
+They are read as plain JSON, and held against the raw inputs.
+"""
 
 import json
 import math

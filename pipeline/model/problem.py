@@ -1,7 +1,7 @@
 """A job, resolved into the small values that planning works on. Planning never sees a `Job`.
 
-A replan is the same problem with some work done and some robots under way. Planning asks for those facts, such
-as `done` and `position_of`, whose answers for a new job are "nothing" and "at its start".
+A replan is the same problem with some work done and some robots under way. Planning asks for those facts,
+such as `done` and `position_of`, whose answers for a new job are "nothing" and "at its start".
 """
 
 from __future__ import annotations
@@ -161,7 +161,10 @@ class Problem:
 
 
 def _chosen_pattern(job: Job, fleet: Sequence[Robot], space: FreeSpace) -> PatternParams:
-    """Return the job's pattern. A strip that bends is a corridor, unless the job says how to lay its lanes."""
+    """Return the job's pattern.
+
+    A strip that bends is a corridor, unless the job says how to lay its lanes.
+    """
     patterns = job.part(PatternParams)
     says_how = (
         job.heading is not None

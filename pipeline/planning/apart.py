@@ -1,7 +1,7 @@
 """Choose where each robot begins and which way it sweeps, so that none meets another.
 
-A tour is the order in which a robot drives its passes. `kept_apart` finds a few tours for each robot, and a beam
-search picks one for each. More are found only for the robots that still meet. What remains is left to
+A tour is the order in which a robot drives its passes. `kept_apart` finds a few tours for each robot, and a
+beam search picks one for each. More are found only for the robots that still meet. What remains is left to
 `with_waits`, because waits cost time and hold only on exact clocks.
 """
 
@@ -32,7 +32,10 @@ from pipeline.vehicle.trajectory import Trajectory, trajectories
 DRIFT = 0.1
 """Each robot's clock may be fast or slow by this share."""
 _DEPOT_DISTANCES = 10
-"""Meetings near both robots' starts are left to launch times. Near is this many of the distances they keep."""
+"""Meetings near both robots' starts are left to launch times.
+
+Near is this many of the distances they keep.
+"""
 _FIRST_PASSES = (0, 1, 0.5, 0.25, 0.75, 0.125, 0.875, 0.375, 0.625)
 """Other tours begin on the passes this far along the first tour, from either end."""
 _SEARCHES_A_ROUND = (1, 2, 4, 6, 10)
@@ -122,7 +125,9 @@ class _TourChoice:
         return found
 
     def miss(self, one: _Option, other: _Option) -> float:
-        """Return 0 for routes that keep apart, about 1 if drift could bring them together, and 2 if they meet."""
+        """Return 0 for routes that keep apart, about 1 if drift could bring them together, and 2 if they
+        meet.
+        """
         if (one, other) not in self._known_misses:
             self._known_misses[one, other] = self._measured_miss(one, other)
         return self._known_misses[one, other]

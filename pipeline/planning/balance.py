@@ -1,8 +1,8 @@
 """Route and time a partition of the cells, and correct it until the robots finish together.
 
 The partitioner balances loads, which are only estimates of time: they know nothing of links, ways home or
-battery swaps. So each partition is routed and timed in full. The times then say how much load each robot should
-have had, and the partitioner moves the borders by that much, starting from where they are.
+battery swaps. So each partition is routed and timed in full. The times then say how much load each robot
+should have had, and the partitioner moves the borders by that much, starting from where they are.
 """
 
 import logging
@@ -32,7 +32,8 @@ _LEAST_KEPT = 0.3
 _MOST_RATE_RATIO = 4
 """A robot's load a second is held within this factor of the fleet's, so that one odd route cannot mislead."""
 _SLACK_SHARE, _MOST_SLACK = 1 / 8, 0.003
-"""The partitioner may miss the loads by this share of the present imbalance, and by no more than the second."""
+"""The partitioner may miss the loads by this share of the present imbalance, and by no more than the second.
+"""
 _RANDOM_GAINS = (0.3, 1.1)
 """A route's time jumps when its tour changes, so full corrections can swing to and fro. These break that."""
 _FAILURES_BEFORE_RESTART = 3
@@ -117,7 +118,10 @@ class Balancer:
         )
 
     def rebalance(self, candidate: Candidate, rounds: int, budget: Budget) -> Candidate:
-        """Correct and measure until the times agree or the rounds are spent. Returns the best that was seen."""
+        """Correct and measure until the times agree or the rounds are spent.
+
+        Returns the best that was seen.
+        """
         random = np.random.default_rng(self.problem.search.seed)
         best = candidate
         failures = 0

@@ -1,7 +1,7 @@
 """What the search compares, and the one figure that ranks it.
 
-A `Candidate` is one way to share the cells among the robots, with each robot's route found and timed. Its score
-is the last finish, raised a little for each of its `Flaws`.
+A `Candidate` is one way to share the cells among the robots, with each robot's route found and timed. Its
+score is the last finish, raised a little for each of its `Flaws`.
 """
 
 from collections.abc import Sequence

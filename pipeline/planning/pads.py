@@ -38,7 +38,10 @@ _SPACING_SEPARATIONS = 1.25
 _OFF_ROW = 3.0
 """A metre towards the work or away from it counts as this many along the row."""
 _RING_STEP, _SPOT_STEP = 0.5, 0.25
-"""Spots are looked for on rings round the start. These spacings of pads lie between rings, and between spots."""
+"""Spots are looked for on rings round the start.
+
+These spacings of pads lie between rings, and between spots.
+"""
 _SPARE_RINGS = 8
 """Beyond those that a straight row needs, for a start in a corner or among obstacles."""
 _MOST_TRIES = 24
@@ -46,7 +49,8 @@ _MOST_TRIES = 24
 _HOME_SPOTS = 400
 """Along the edge of one field."""
 _AWAY_CLEARANCES, _LEAST_AWAY_M = 3.0, 10.0
-"""A home keeps this far from obstacles where it can: a person has to stand there, and GPS is poor by walls."""
+"""A home keeps this far from obstacles where it can: a person has to stand there, and GPS is poor by walls.
+"""
 _ROOM_M = 0.1
 """A pad lies this far within the drivable ground, so that rounding leaves it there."""
 _SAMPLES = 50

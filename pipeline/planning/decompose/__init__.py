@@ -17,6 +17,7 @@ from pipeline.planning.decompose.graph import build_cells
 from pipeline.planning.decompose.lattices import grid_tiles, hex_tiles, lane_tiles
 from pipeline.planning.decompose.morse import morse_cuts
 from pipeline.planning.decompose.rings import ring_cuts
+from pipeline.planning.patterns import pattern_of
 
 KINDS: dict[str, Cutter] = {"lanes": lane_tiles, "grid": grid_tiles, "hex": hex_tiles, "morse": morse_cuts}
 """The function that cuts a sweep region, for each value of the job's `cells`."""
@@ -36,15 +37,15 @@ def cut_cells(problem: Problem, sweeps: Sequence[Sweep]) -> Cells:
     space = problem.space
     kind = problem.cells.cells
     size_m = problem.cells.cell_size or _default_size_m(problem)
-    pattern = problem.patterns.pattern
+    pattern = pattern_of(problem.patterns)
     cost = problem.costs[problem.widest]
-    if pattern == "laps" and kind == "lanes":
+    if pattern.in_rings and kind == "lanes":
         cuts = [ring_cuts(space, sweep, cost.robot, size_m) for sweep in sweeps]
     else:
         cutter = KINDS[kind]
         cuts = [cutter(sweep, ground_edges(space, sweep), size_m) for sweep in sweeps]
     faces = cut_faces(space, sweeps, cuts)
-    return build_cells(space, tuple(sweeps), faces, cost, pattern)
+    return build_cells(space, tuple(sweeps), faces, cost, pattern.lane_turns_deg)
 
 
 def _default_size_m(problem: Problem) -> float:

@@ -45,14 +45,21 @@ class _Borders(NamedTuple):
 
 
 def build_cells(
-    space: FreeSpace, sweeps: tuple[Sweep, ...], faces: Faces, model: CostModel, pattern: str | None = None
+    space: FreeSpace,
+    sweeps: tuple[Sweep, ...],
+    faces: Faces,
+    model: CostModel,
+    lane_turns_deg: tuple[float, ...],
 ) -> Cells:
-    """Make cells of the faces. Each piece of drivable ground becomes one connected component of the graph."""
+    """Make cells of the faces. Each piece of drivable ground becomes one connected component of the graph.
+
+    `lane_turns_deg` has the directions of the pattern's lanes: see `Pattern`.
+    """
     swath_m = model.robot.swath_m
     drivable = np.ones(len(faces.area_m2), bool)
     if space.clearance_m:
         drivable = shapely.contains_xy(space.configuration_space, faces.centres)
-    borders = _priced_borders(space, sweeps, faces, drivable, model, pattern)
+    borders = _priced_borders(space, sweeps, faces, drivable, model, lane_turns_deg)
 
     is_core = _first_cores(space, faces, borders, drivable, swath_m)
     while True:
@@ -89,7 +96,7 @@ def _priced_borders(
     faces: Faces,
     drivable: np.ndarray,
     model: CostModel,
-    pattern: str | None,
+    lane_turns_deg: tuple[float, ...],
 ) -> _Borders:
     """Price each border between two faces at a lane change for each pass that it cuts, plus its length."""
     swath_m = model.robot.swath_m
@@ -98,13 +105,13 @@ def _priced_borders(
     segments = faces.segments[is_shared]
     length_m = lengths(segments)
 
-    if pattern in ("laps", "corridor"):
-        passes_cut = _depth_change_m(space, segments) / swath_m
+    if lane_turns_deg:
+        passes_cut = np.zeros(len(segments))
+        for turn_rad in np.radians(lane_turns_deg):
+            turned = tuple(replace(sweep, angle_rad=sweep.angle_rad + turn_rad) for sweep in sweeps)
+            passes_cut += _lanes_cut(segments, faces.sweep[pairs], turned)
     else:
-        passes_cut = _lanes_cut(segments, faces.sweep[pairs], sweeps)
-    if pattern == "crosshatch":
-        crosswise = tuple(replace(sweep, angle_rad=sweep.angle_rad + np.pi / 2) for sweep in sweeps)
-        passes_cut += _lanes_cut(segments, faces.sweep[pairs], crosswise)
+        passes_cut = _depth_change_m(space, segments) / swath_m
 
     lane_change_m = model.as_metres(model.lane_change_s)
     price_m = lane_change_m * (passes_cut + _TIDINESS * length_m / swath_m)

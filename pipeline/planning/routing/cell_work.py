@@ -54,7 +54,7 @@ class CellWork:
         self.works = [cut[work] for work in router.works]
         """The pieces for each robot. Robots that drive the same passes share one object."""
         self.lap_drivers: np.ndarray | None = None
-        """For each piece, a robot that drives it whoever has its cell, or -1. See `whole_laps.py`."""
+        """For each piece, a robot that drives it whoever has its cell, or -1. See `whole/laps.py`."""
 
     def cell_seconds(self) -> np.ndarray:
         """Return the time that each cell adds to the route of the robot with the widest swath.

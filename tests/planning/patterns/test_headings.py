@@ -1,10 +1,9 @@
-import numpy as np
 import pytest
 import shapely
 from shapely import affinity, box
 
 from pipeline.model.free_space import find_free_space
-from pipeline.planning.patterns.headings import find_sweeps, regional_sweeps
+from pipeline.planning.patterns.headings import find_sweeps
 from pipeline.vehicle.cost import CostModel
 from pipeline.vehicle.robot import Robot
 from tests.sites import ELL, random_site, site_of
@@ -41,14 +40,3 @@ def test_sweep_regions_tile_the_ground_with_lanes_no_wider_than_the_swath(seed):
     assert sum(each.shape.area for each in sweeps) == pytest.approx(space.reachable.area)
     assert shapely.union_all([each.shape for each in sweeps]).area == pytest.approx(space.reachable.area)
     assert max(each.spacing_m for each in sweeps) <= 5
-
-
-def test_a_region_that_lies_across_the_lanes_gets_a_heading_of_its_own():
-    space = find_free_space(site_of(box(0, 0, 300, 200)))
-    sweeps = find_sweeps(space, COST)
-    assert regional_sweeps(space, sweeps, [[box(0, 0, 300, 100)], [box(0, 100, 300, 200)]], COST) is None
-    relaid = regional_sweeps(space, sweeps, [[box(0, 0, 40, 200)], [box(40, 0, 300, 200)]], COST)
-    assert np.array([(each.heading_deg, each.shape.area) for each in relaid]).tolist() == [
-        [0, 8000],
-        [90, 52000],
-    ]

@@ -19,6 +19,7 @@ from pipeline.planning.patterns.gap_fill.gaps import gaps_after
 from pipeline.planning.patterns.gap_fill.offset_chords import offset_chord_passes
 from pipeline.planning.patterns.offset import beside_the_tool
 from pipeline.planning.patterns.passes import Pass, drivable_parts
+from pipeline.planning.patterns.table import pattern_of
 
 _SLIVER_LENGTH_SWATHS = 10.0
 _SLIVER_WIDTH_SWATHS = 0.02
@@ -100,7 +101,7 @@ def _tool_passes(
         return chord_passes(workspace, motion, bare, allowed_m2)
 
     passes = []
-    if workspace.patterns.pattern == "laps" and bare.area > allowed_m2:
+    if pattern_of(workspace.patterns).in_rings and bare.area > allowed_m2:
         # Laps leave their gaps in rows, along the lines that run in from the corners.
         passes = chord_passes(workspace, motion, bare, allowed_m2)
         bare = gaps_after(bare, passes, workspace.robot.footprint.centred)

@@ -11,10 +11,9 @@ from pipeline.model.free_space import FreeSpace
 from pipeline.model.sweep import Sweep
 from pipeline.planning.patterns.headings.arms import split_arms
 from pipeline.planning.patterns.headings.fit import fit_lanes
-from pipeline.planning.patterns.headings.regional import regional_sweeps
 from pipeline.vehicle.cost import CostModel
 
-__all__ = ["find_sweeps", "fit_lanes", "regional_sweeps"]
+__all__ = ["find_sweeps", "fit_lanes"]
 
 
 def find_sweeps(

@@ -1,0 +1,74 @@
+"""What the user should know about a plan's ground, balance and homes. `schedule` warns of the rest."""
+
+from collections.abc import Iterator, Sequence
+
+from pipeline.base.notice import Notice
+from pipeline.geometry.shapes import polygons
+from pipeline.model.problem import Problem
+from pipeline.planning.objective import Candidate
+from pipeline.planning.patterns import pattern_of
+from pipeline.vehicle.route import Route
+
+_UNEVEN = 0.1
+"""A greater imbalance is warned of."""
+_MUCH_LOST = 0.1
+"""Of the ground. A preset's clearance takes a few percent of an ordinary field."""
+
+
+def homes_chosen(asked: Problem, routes: Sequence[Route]) -> Iterator[Notice]:
+    """Say where the robots that were given no start come back to between their sorties."""
+    frame = asked.space.site.frame
+    homes = {
+        robot.name: route.robot.start or route.sorties[0][0].points[0]
+        for robot, route in zip(asked.fleet, routes, strict=True)
+        if robot.start is None and len(route.sorties) > len(route.stays())
+    }
+    if homes:
+        places = "; ".join(f"{name!r} at {frame.describe(home)}" for name, home in homes.items())
+        yield Notice(
+            "home-chosen",
+            f"With no start given, a robot swaps batteries or refills at a place chosen for it: {places}.",
+            "Give `starts` to choose them yourself.",
+            place=frame.to_user(next(iter(homes.values()))),
+        )
+
+
+def ground_warnings(problem: Problem, best: Candidate) -> Iterator[Notice]:
+    """Yield what the user should know about the ground that is left out, and about the balance."""
+    space = problem.space
+    for each in best.routes:
+        if each.left_out_m:
+            name = each.route.robot.name
+            text = f"{name!r} has no way to {each.left_out_m:,.0f} m of its work, which is left out."
+            yield Notice("work-left-out", text, robot=name)
+    if space.unreachable.area >= 1:
+        pieces = polygons(space.unreachable)
+        largest = max(pieces, key=lambda piece: piece.area)
+        yield Notice(
+            "unreachable-ground",
+            f"No robot can get to {space.unreachable.area:,.0f} m² of free ground, "
+            f"in {len(pieces)} place(s): see unreachable.geojson.",
+            "" if space.may_leave else "Where there is a way round outside the area, `may_leave` allows it.",
+            place=space.site.frame.to_user(largest.point_on_surface().coords[0]),
+        )
+    lost_share = 1 - problem.coverable.area / space.reachable.area
+    if lost_share > _MUCH_LOST:
+        yield Notice(
+            "lost-to-clearance",
+            f"The clearance of {space.clearance_m:g} m puts {lost_share:.0%} of the ground beyond the tool's "
+            "reach: see clearance.geojson.",
+            setting="clearance",
+        )
+    has_heading = problem.cells.heading is not None
+    if not space.site.ab_lines.is_empty and (has_heading or not pattern_of(problem.patterns).lane_turns_deg):
+        cause = "heading" if has_heading else f"pattern = {problem.patterns.pattern!r}"
+        text = f"The map has an ab_line, but the job's {cause} comes first where the two differ."
+        yield Notice("ab-line-overruled", text, setting="heading" if has_heading else "pattern")
+    if problem.search.method == "paper":
+        text = "method = 'paper' shares the work equally, and ignores speeds, shares and starts."
+        yield Notice("paper-method", text, setting="method")
+    elif best.flaws.imbalance > _UNEVEN:
+        what = "finish times" if problem.search.balance == "time" else "shares"
+        apart = f"{best.flaws.imbalance:.0%} apart"
+        text = f"The robots' {what} are {apart}: no closer split of this ground was found."
+        yield Notice("uneven-split", text)
