@@ -44,6 +44,8 @@ _MOST_MISSES = 4
 """A tour that costs more time than this many near misses would is not worth having."""
 _WORK_BUDGET = 3000
 """Passes that are routed again in all, for each unit of effort. The first round is free."""
+_STEERED_PASSES = 10
+"""A pass of a machine that steers takes as long to link and time as this many others."""
 _BEAM = 12
 """The partial selections that the beam search keeps."""
 _MOST_RETRIES = 16
@@ -236,7 +238,7 @@ def kept_apart(balancer: Balancer, candidate: Candidate, clock: Budget) -> Candi
             # To make way, a robot's other neighbours may have to change too.
             changing = set(choice.robots)
         else:
-            passes_left -= count * sum(len(candidate.routes[index].tour) for index in changing)
+            passes_left -= count * sum(_cost_in_passes(candidate.routes[index]) for index in changing)
             if passes_left < 0:
                 break
         choice.add(sorted(changing), count)
@@ -248,6 +250,11 @@ def kept_apart(balancer: Balancer, candidate: Candidate, clock: Budget) -> Candi
     for index, option in zip(choice.robots, options, strict=True):
         routes[index] = option.timed
     return replace(candidate, routes=tuple(routes))
+
+
+def _cost_in_passes(timed: TimedRoute) -> int:
+    """Return what routing a tour again takes of the budget."""
+    return len(timed.tour) * (_STEERED_PASSES if timed.route.robot.steers else 1)
 
 
 def with_waits(balancer: Balancer, candidate: Candidate) -> tuple[Routes, tuple[Encounter, ...]]:
