@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from pipeline.geometry.mesh import symmetric
+from pipeline.geometry.scanlines import lengths
 from pipeline.model.cells import Cells
 from pipeline.vehicle.cost import CostModel
 
@@ -53,7 +54,8 @@ class FieldGraph:
         """
         if self._field_count <= 1:
             return np.empty((0, 2), np.intp)
-        candidates = self._edge_cells()
+        touching, border_m = self._touching_cells()
+        candidates = np.union1d(self._edge_cells(), touching)
         centres = self._cells.centres[candidates]
         field = self._field_of_cell[candidates]
 
@@ -71,10 +73,29 @@ class FieldGraph:
             to_tree_m[closer] = to_added_m[closer]
             nearest_cell[closer] = candidates[added][nearest_added[closer]]
 
+            # A clearance may cut one field in two. Its parts are bridged at their longest common border, so
+            # that a region which holds both is one piece on the map too. Negative distances put those first.
+            for pair in np.flatnonzero(self._field_of_cell[touching[:, 0]] == newest_field):
+                cell, neighbour = touching[pair]
+                place = np.searchsorted(candidates, neighbour)
+                if -border_m[pair] < to_tree_m[place]:
+                    to_tree_m[place] = -border_m[pair]
+                    nearest_cell[place] = cell
+
             far_end = int(np.where(in_tree, np.inf, to_tree_m).argmin())
             bridges.append((nearest_cell[far_end], candidates[far_end]))
             newest_field = field[far_end]
         return np.array(bridges)
+
+    def _touching_cells(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the pairs of cells, both ways round, that share a border but no field; and the border's
+        length.
+        """
+        mesh = self._cells.mesh
+        field = self._field_of_cell[mesh.sides]
+        between = (mesh.sides >= 0).all(axis=1) & (field[:, 0] != field[:, 1])
+        pairs = mesh.sides[between]
+        return np.vstack([pairs, pairs[:, ::-1]]), np.tile(lengths(mesh.segments[between]), 2)
 
     def _edge_cells(self) -> np.ndarray:
         """Return the cells that a bridge may end at: those on an edge, and at least one of every field."""
