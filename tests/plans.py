@@ -47,7 +47,7 @@ def small_plan(frame=HELSINKI, names=("ada", "bo"), start=(1.0, 1.0), job=None, 
     outline = shapely.box(0, 0, 60 * len(names), 60)
     site = Site(outline, SHED, (start,) if start else (), frame, name="yard")
     # Vehicles stand on pads of their own. Robots with no vehicle share one spot.
-    spacing_m = 4.0 if machine.get("vehicle") else 0.0
+    spacing_m = 8.0 if machine.get("vehicle") else 0.0
     pads = [start and (start[0] + spacing_m * index, start[1]) for index in range(len(names))]
     fleet = [Robot(name, 6.0, start=pad, **machine) for name, pad in zip(names, pads, strict=True)]
     shapes = [shapely.box(60 * i, 0, 60 * i + 60, 60).difference(SHED) for i in range(len(names))]
