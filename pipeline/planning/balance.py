@@ -32,8 +32,7 @@ _LEAST_KEPT = 0.3
 _MOST_RATE_RATIO = 4
 """A robot's load a second is held within this factor of the fleet's, so that one odd route cannot mislead."""
 _SLACK_SHARE, _MOST_SLACK = 1 / 8, 0.003
-"""The partitioner may miss the loads by this share of the present imbalance, and by no more than the second.
-"""
+"""The partitioner may miss the loads by this share of the imbalance, but by no more than the second."""
 _RANDOM_GAINS = (0.3, 1.1)
 """A route's time jumps when its tour changes, so full corrections can swing to and fro. These break that."""
 _FAILURES_BEFORE_RESTART = 3

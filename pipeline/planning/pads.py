@@ -38,10 +38,7 @@ _SPACING_SEPARATIONS = 1.25
 _OFF_ROW = 3.0
 """A metre towards the work or away from it counts as this many along the row."""
 _RING_STEP, _SPOT_STEP = 0.5, 0.25
-"""Spots are looked for on rings round the start.
-
-These spacings of pads lie between rings, and between spots.
-"""
+"""Spots lie on rings round the start. These are the steps between rings and between spots, in spacings."""
 _SPARE_RINGS = 8
 """Beyond those that a straight row needs, for a start in a corner or among obstacles."""
 _MOST_TRIES = 24

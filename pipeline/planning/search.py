@@ -161,7 +161,7 @@ class Search:
         return [layouts[first]]
 
     def _layouts_to_try(self, usual: Layout) -> list[Layout]:
-        """Return the usual layout, the same with one heading for each field, and then some at other headings."""
+        """Return the usual layout, the same with one heading a field, and some at other headings."""
         problem = self._problem
         router = self._router(usual)
         most_others = int(problem.search.effort * min(_LAYOUT_BUDGET / max(router.size, 1), _MOST_LAYOUTS))

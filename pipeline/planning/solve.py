@@ -107,7 +107,7 @@ def _from_pads(balancer: Balancer, best: Candidate, budget: Budget) -> tuple[Bal
 
 
 def _with_borders_filled(balancer: Balancer, best: Candidate) -> tuple[list[Region], Candidate, BaseGeometry]:
-    """Return the regions, the candidate with any passes that their borders need, and the ground still bare."""
+    """Return the regions, the candidate with the passes that their borders need, and what is still bare."""
     router = balancer.router
 
     def regions_of_cells() -> list[Region]:

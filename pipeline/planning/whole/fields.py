@@ -79,9 +79,7 @@ class _Fields:
             times_s = candidate.times_s
 
     def one_whole(self, field: int, candidate: Candidate) -> Candidate | None:
-        """Give a field to the robot that has most of it, unless the estimate says that it would end far too
-        late.
-        """
+        """Give a field to the robot that has most of it, unless that robot would then end far too late."""
         robot = self._loads[field].argmax()
         gained_s = self._work_s[field, robot] * (1 - self._loads[field, robot] / self._loads[field].sum())
         if candidate.times_s[robot] + gained_s >= self._limit_s * (1 + OBJECTIVE.whole):
