@@ -71,7 +71,7 @@ def check_missions(plan: Plan, missions: Sequence[Mission]) -> Verdict:
         *route_faults(plan),
         *stray_faults(plan, legs),
     ]
-    if plan.promises > 6:
+    if not plan.is_of_first_format:
         faults += separation_faults(plan)
     if plan.checks_missions:
         faults += pad_faults(plan)
@@ -89,7 +89,7 @@ def place_faults(plan: Plan, space: FreeSpace) -> Iterator[Fault]:
     legs = LegTable.of(plan.routes)
     yield from obstacle_faults(plan, legs)
     yield from area_faults(plan, legs, space)
-    if plan.promises > 6:
+    if not plan.is_of_first_format:
         yield from height_faults(plan)
     if plan.checks_missions:
         yield from spray_faults(plan, legs)

@@ -1,4 +1,10 @@
-"""Promise 6: how much of the reachable ground the work legs cover, and what they leave or sweep outside."""
+"""Promise 6: how much of the reachable ground the work legs cover, and what they leave or sweep outside.
+
+Each work leg is widened to the strip that its tool sweeps. Free ground under no strip is unreachable, or too
+near an edge for any tool to get to, or missed. Only missed ground counts against the coverage.
+
+A layer is one direction of a crosshatch, 1 or 2. Layer 0 is all other work, and counts for both directions.
+"""
 
 from dataclasses import replace
 from itertools import groupby
@@ -43,9 +49,9 @@ def _of_layer(plan: Plan, legs: LegTable, space: FreeSpace, layer: int) -> Verdi
     """Return the verdict on one direction of the pattern. Only a crosshatch has more than one."""
     strips, twice_m2 = _strips(plan, legs, layer)
     swept = shapely.union_all(np.concatenate(strips))
-    verdict, bare = _figures(plan, space, swept, layer)
+    verdict, missed = _figures(plan, space, swept, layer)
     if verdict.coverage < plan.request.coverage - _ROUNDING_SHARE:
-        verdict = _judged_shortfall(plan, verdict, bare, layer)
+        verdict = _judged_shortfall(plan, verdict, missed, layer)
 
     # A camera covers only what is in its photos, however wide its lanes are laid.
     cameras = [index for index, robot in enumerate(plan.fleet) if not photos_hold_swath(robot)]
@@ -63,13 +69,14 @@ def _of_layer(plan: Plan, legs: LegTable, space: FreeSpace, layer: int) -> Verdi
 
 
 def _strips(plan: Plan, legs: LegTable, layer: int) -> tuple[list[np.ndarray], float]:
-    """Return the ground under each robot's tool, and how much more the legs would cover if none met another.
+    """Return the strips that each robot's tool sweeps, and the area that is worked twice.
 
-    The second leaves out a disc's round ends, whose ground would hide as much that is worked twice.
+    That area is the strips' own areas added up, less the area of their union. For this sum the strips have
+    square ends: the round ends of a disc would add to the union, and so hide ground that is worked twice.
     """
     strips = []
     between_ends = []
-    apart_m2 = 0.0
+    added_up_m2 = 0.0
     for index, robot in enumerate(plan.fleet):
         middles = legs.lines[(legs.kind == "work") & (legs.robot == index) & np.isin(legs.layer, (0, layer))]
         if robot.tool_offset_m:
@@ -80,8 +87,8 @@ def _strips(plan: Plan, legs: LegTable, layer: int) -> tuple[list[np.ndarray], f
             strips.append(shapely.buffer(bars, 2 * SEAM_M, join_style="mitre"))
         else:
             strips.append(shapely.buffer(middles, robot.swath_m / 2 + SEAM_M, quad_segs=8))
-        apart_m2 += shapely.length(middles).sum() * robot.swath_m
-    return strips, max(apart_m2 - shapely.union_all(between_ends).area, 0.0)
+        added_up_m2 += shapely.length(middles).sum() * robot.swath_m
+    return strips, max(added_up_m2 - shapely.union_all(between_ends).area, 0.0)
 
 
 def _photos(route: Route, layer: int) -> BaseGeometry:
@@ -95,31 +102,32 @@ def _photos(route: Route, layer: int) -> BaseGeometry:
 
 
 def _figures(plan: Plan, space: FreeSpace, swept: BaseGeometry, layer: int) -> tuple[Verdict, BaseGeometry]:
-    """Return a verdict with the figures of some swept ground, and all the reachable ground that it leaves."""
+    """Return a verdict with the figures of some swept ground, and the ground that it misses, crumbs included."""
     done = plan.done_in(layer)
     if not done.is_empty:
         swept = swept.union(done.buffer(SEAM_M, quad_segs=1))
-    left = polygonal(plan.site.free.difference(swept))
-    half_m = min(robot.swath_m / 2 for robot in plan.fleet)
-    beyond = polygonal(space.reachable.difference(space.configuration_space.buffer(half_m)))
+    unswept = polygonal(plan.site.free.difference(swept))
+    half_swath_m = min(robot.swath_m / 2 for robot in plan.fleet)
+    too_near_edges = polygonal(space.reachable.difference(space.configuration_space.buffer(half_swath_m)))
 
-    # Most gaps lie clear of the ground that no tool reaches, and need no overlay.
-    parts = polygons(left)
-    excused = shapely.STRtree(polygons([beyond, space.unreachable]))
-    near = np.isin(np.arange(len(parts)), excused.query(parts, "intersects")[0])
-    doubtful = polygonal(parts[near])
-    bare = polygonal([*parts[~near], polygonal(doubtful.intersection(space.reachable)).difference(beyond)])
+    # Overlays are slow, so only the gaps that touch ground which no tool can get to are cut against it.
+    gaps = polygons(unswept)
+    excused = shapely.STRtree(polygons([too_near_edges, space.unreachable]))
+    touches_excused = np.isin(np.arange(len(gaps)), excused.query(gaps, "intersects")[0])
+    partly_excused = polygonal(gaps[touches_excused])
+    not_excused = polygonal(partly_excused.intersection(space.reachable)).difference(too_near_edges)
+    missed = polygonal([*gaps[~touches_excused], not_excused])
     verdict = Verdict(
         faults=(),
-        coverage=1.0 - bare.area / (space.reachable.area - beyond.area),
-        missed=polygonal(bare, CRUMB_M2),
-        swept_share=1 - left.area / plan.site.free.area,
-        in_clearance=polygonal(doubtful.intersection(beyond), CRUMB_M2),
+        coverage=1.0 - missed.area / (space.reachable.area - too_near_edges.area),
+        missed=polygonal(missed, CRUMB_M2),
+        swept_share=1 - unswept.area / plan.site.free.area,
+        in_clearance=polygonal(partly_excused.intersection(too_near_edges), CRUMB_M2),
     )
-    return verdict, bare
+    return verdict, missed
 
 
-def _judged_shortfall(plan: Plan, verdict: Verdict, bare: BaseGeometry, layer: int) -> Verdict:
+def _judged_shortfall(plan: Plan, verdict: Verdict, missed: BaseGeometry, layer: int) -> Verdict:
     """Make too little coverage a fault, or a warning where a turning radius is the cause."""
     asked = plan.request.coverage
     text = (
@@ -128,12 +136,14 @@ def _judged_shortfall(plan: Plan, verdict: Verdict, bare: BaseGeometry, layer: i
     )
     if layer:
         text += f" in direction {layer}"
-    text += f"; {format_area(bare.area)} are missed"
+    text += f"; {format_area(missed.area)} are missed"
 
     # A turning radius excuses the ground of the robots that have one, down to what the plan reported.
     unsteered = [shapely.make_valid(each.shape) for each in plan.regions if not each.robot.steers]
-    allowed_m2 = (1 - asked) * bare.area / (1 - verdict.coverage)
-    others_miss = plan.promises > 6 and shapely.area(shapely.intersection(bare, unsteered)).sum() > allowed_m2
+    in_reach_m2 = missed.area / (1 - verdict.coverage)
+    missed_by_unsteered_m2 = shapely.area(shapely.intersection(missed, unsteered)).sum()
+    # In a plan of format 1, one turning radius excused the whole fleet.
+    others_miss = not plan.is_of_first_format and missed_by_unsteered_m2 > (1 - asked) * in_reach_m2
     some_robot_steers = len(unsteered) < len(plan.regions)
     if some_robot_steers and not others_miss:
         if verdict.coverage >= plan.reported_coverage - FLOOR_SLACK:

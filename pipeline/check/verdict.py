@@ -54,7 +54,7 @@ class Verdict:
     """The rest of that ground."""
     warnings: tuple[str, ...] = ()
     swept_share: float = 0.0
-    """The same fraction, of all the free ground."""
+    """The fraction of all the free ground that is worked, or was done before."""
     in_clearance: BaseGeometry = field(default_factory=shapely.Polygon)
     """Free ground that the clearance keeps the tool from."""
     worked_twice_m2: float = 0.0

@@ -97,6 +97,11 @@ class Plan(Shown):
         return Request.of(self.job, self.fleet)
 
     @property
+    def is_of_first_format(self) -> bool:
+        """Whether it was written before the promises about heights and about keeping apart."""
+        return self.promises <= 6
+
+    @property
     def checks_missions(self) -> bool:
         """Whether it was written under the promises about missions. Older plans promise only their routes."""
         return self.promises >= 10

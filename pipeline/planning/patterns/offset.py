@@ -1,7 +1,10 @@
 """Passes for a tool that is off the machine's centre line.
 
 Patterns draw where the tool's middle goes. The machine drives beside that line, on a side that depends on its
-direction, so each pass is given one direction for good.
+direction, so each pass is given one direction for good. The machine's path is then cut to the workspace's
+`work_room`, which is where its centre may be, so more of a pass may fit one way round than the other.
+
+A `Sweep` is a part of the site whose lanes share one heading and spacing.
 """
 
 import math
@@ -27,6 +30,10 @@ from pipeline.vehicle.cost import CostModel
 
 _CLEARLY_LONGER = 1.3
 """Lanes alternate direction. One is reversed only if that makes its drivable part this many times as long."""
+_TIE_M = INSET_M
+"""Cutting a pass to the room moves its ends by about this much, so a smaller difference means nothing."""
+_CROSSWISE_LAYER = 2
+"""The `layer` of a crosshatch's second set of lanes, which run at right angles to the first."""
 
 
 def tool_workspace(workspace: Workspace) -> Workspace:
@@ -65,7 +72,7 @@ def _in_the_better_direction(work: Pass, workspace: Workspace, sweeps: Sequence[
             forwards_m *= _CLEARLY_LONGER
         else:
             backwards_m *= _CLEARLY_LONGER
-    return backwards if backwards_m > forwards_m + INSET_M else forwards
+    return backwards if backwards_m > forwards_m + _TIE_M else forwards
 
 
 def _lane_number(work: Pass, sweeps: Sequence[Sweep]) -> int | None:
@@ -74,8 +81,8 @@ def _lane_number(work: Pass, sweeps: Sequence[Sweep]) -> int | None:
         return None
     angle_rad = work.poses[0, 2]
     across_m = rotated(work.points[0], angle_rad)[1]
-    if work.layer == 2:
-        # The sweep regions of a crosshatch's second direction are not kept, and lie a quarter turn round.
+    if work.layer == _CROSSWISE_LAYER:
+        # `sweeps` describes only the first set. Numbers need only alternate, so its spacing serves here too.
         return round(across_m / sweeps[0].spacing_m)
     parallel = [sweep for sweep in sweeps if sweep.angle_rad == angle_rad]
     if not parallel:
@@ -99,6 +106,7 @@ def _machine_passes(work: Pass, workspace: Workspace) -> list[Pass]:
 
 def _mitred_offset(work: Pass, left_m: float) -> list[Pass]:
     """Return the path to the left of a pass that has sharp corners. It may fall into several parts."""
+    # Shapely can lose a whole side of an exactly closed line, so a lap is opened by a small gap first.
     line = with_seam_gap(work).line
     parts = []
     for curve in lines(shapely.offset_curve(line, left_m, join_style="mitre", mitre_limit=2)):

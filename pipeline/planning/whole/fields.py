@@ -87,7 +87,7 @@ class _Fields:
         return self._balancer.measure(np.where(self._field_of_cell == field, robot, candidate.labels))
 
     def _evened(self, owners: np.ndarray, times_s: np.ndarray) -> np.ndarray:
-        """Let the last robot give a field away, or swap one, for as long as that brings the finish forward."""
+        """Let the last robot give a field away, or swap one, while that brings the finish forward."""
         owners = owners.copy()
         times_s = times_s.copy()
         no_field = len(owners)  # Swapping for this is giving away.
