@@ -228,3 +228,10 @@ def test_an_error_that_a_progress_of_one_causes_says_how_it_was_read(plan, folde
         CliRunner().invoke(app, ["replan", str(folder), "--done", "1", "--out", str(tmp_path / "new")]).output
     )
     assert "read as waypoint 1" in output and "give --done as 100%" in output
+
+
+def test_progress_counts_for_a_name_whose_no_break_space_is_typed_as_a_plain_one():
+    plan = pipeline.plan(
+        shapely.box(0, 0, 100, 60), swath=6, fleet=[{"name": "north\u00a0field"}], crs="local"
+    )
+    assert pipeline.replan(plan, done={"north field": "50%"}).done.area == pytest.approx(3000, rel=0.05)

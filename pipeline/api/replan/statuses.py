@@ -29,10 +29,9 @@ def fleet_statuses(
 
     `done` and `after` are those of `replan`. `placed` names the robots whose position the user has given.
     """
-    reports: dict[str | None, Report | None] = dict(done) if isinstance(done, Mapping) else {None: done}
     names = [robot.name for robot in plan.fleet]
-    for name in reports.keys() - {None}:
-        known(str(name), names)
+    given: Mapping[str | None, Report | None] = done if isinstance(done, Mapping) else {None: done}
+    reports = {None if name is None else known(name, names): report for name, report in given.items()}
     report_for_all = reports.get(None)
     if report_for_all is not None:
         _check_report_for_all(report_for_all, after, names)
