@@ -26,6 +26,7 @@ plugins:
           options:
             docstring_style: numpy
             preload_modules: [tamp_core]
+            heading_level: 3
             members: false
             show_bases: false
             show_source: false
