@@ -150,7 +150,7 @@ def fleet_size(
             "Allow more time or robots, with `deadline` or `max_robots`.",
             code="deadline-missed",
         )
-    # The neighbours show what a robot more or less would change.
+    # Plan two sizes on each side as well, to show what more or fewer robots would change.
     for robots in range(max(fewest - 2, 1), min(fewest + 2, len(pool)) + 1):
         makespan_s(robots)
     fewest = min(size for size, plan in plans.items() if plan.makespan_s <= deadline_s)

@@ -102,7 +102,7 @@ def _photos(route: Route, layer: int) -> BaseGeometry:
 
 
 def _figures(plan: Plan, space: FreeSpace, swept: BaseGeometry, layer: int) -> tuple[Verdict, BaseGeometry]:
-    """Return a verdict with the figures of some swept ground, and the ground that it misses, crumbs included."""
+    """Return a verdict with the figures of the swept ground, and all ground that is missed, even crumbs."""
     done = plan.done_in(layer)
     if not done.is_empty:
         swept = swept.union(done.buffer(SEAM_M, quad_segs=1))

@@ -31,7 +31,10 @@ class Pace(NamedTuple):
     stop_s: float
     """The time from arriving to disarming, less the time to come down."""
     chord_radii: float = 0.0
-    """How far inside a curve the steps of a mission may cut, in turning radii. Denser ones go worse."""
+    """How far inside a curve the steps of a mission may cut, in turning radii.
+
+    A smaller figure gives closer waypoints, which the autopilot follows less well.
+    """
     lead_radii: float = 0.0
     """The straight before a pass, to settle on its line, and after it, so as not to turn early."""
     drift_m: float = 0.0

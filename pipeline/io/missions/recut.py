@@ -69,7 +69,8 @@ def _flights(
 ) -> tuple[Sortie, ...]:
     """Return one sortie as flights that each fit a file, in file coordinates.
 
-    Rounding adds points to long steps, so a split may have to be made again, for a lower limit.
+    Putting a flight into file coordinates adds waypoints along its long steps. That can take it over
+    the limit again, and the sortie is then split afresh, with a lower limit.
     """
     robot = rounded.plan.routes[robot_index].robot
     flights = Route(robot, (rounded.in_files.routes[robot_index].sorties[sortie_index],))

@@ -86,7 +86,12 @@ def _split_once(shape: Polygon, cost: CostModel, least_saving_s: float) -> list[
 
 
 def _savings_s(shape: Polygon, outline: np.ndarray, cuts: _Cuts, cost: CostModel) -> np.ndarray:
-    """Estimate the seconds that each cut saves, when both halves take their best headings."""
+    """Estimate the seconds that each cut saves, when both halves take their best headings.
+
+    An edge's width is how far it reaches across the lanes. Every lane has two ends on the outline, so
+    the sum of the widths, divided by two swaths, is the number of lanes. A cut saves the turns of the
+    lanes that it removes, and costs the work of filling the seam along it.
+    """
     widths_of = partial(widths, angles=_ANGLES_RAD)
     # The summed widths of the edges, with a column for each heading and, for one half, a row for each cut.
     whole_m = widths_of(outline).sum(axis=0)
@@ -104,9 +109,11 @@ def _savings_s(shape: Polygon, outline: np.ndarray, cuts: _Cuts, cost: CostModel
     cut_m = widths_of(cuts.segments)
     other_half_m = whole_m - one_half_m
     both_halves_m = (one_half_m + cut_m).min(axis=1) + (other_half_m + cut_m).min(axis=1)
-    # Each of the two halves rounds its lanes up.
+    # Each of the two halves may need one more lane, because it cannot have part of one.
     lanes_saved = (whole_m.min() - both_halves_m) / (2 * cost.robot.swath_m) - 2
-    added_s = cost.lanes_s(_SEAM_FILL * lengths(cuts.segments), -lanes_saved)
+    seam_m = _SEAM_FILL * lengths(cuts.segments)
+    # The saved lanes go in as a negative count, so their turns are taken off the time of the seam.
+    added_s = cost.lanes_s(seam_m, -lanes_saved)
     return -added_s
 
 
