@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 
 import pipeline
 from benchmarks.judged import require_shared, selection
-from pipeline.planning import solve
+from pipeline.planning import apart, solve
 from pipeline.vehicle.trajectory import trajectories
 
 JOBS = {"default": {"robots": 4, "swath": 4.0}} | {
@@ -49,7 +49,7 @@ def careless(area, job: dict) -> pipeline.Plan:
     """The plan with no regard for other robots."""
     with (
         mock.patch.object(solve, "kept_apart", lambda balancer, best, *_: best),
-        mock.patch.object(solve, "deconflict", lambda routes, _: (tuple(routes), ())),
+        mock.patch.object(apart, "deconflict", lambda routes, _: (tuple(routes), ())),
     ):
         return pipeline.plan(area, **job)
 

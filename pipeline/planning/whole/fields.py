@@ -32,7 +32,7 @@ def with_whole_fields(
     good = [candidate for candidate in fields.all_whole(budget) if is_good(candidate)]
     if good:
         return min(good, key=lambda candidate: candidate.times_s.max())
-    for field in fields.shared:
+    for field in fields.shared.tolist():
         proposal = None if budget.out_of_time else fields.one_whole(field, best)
         if proposal is not None and is_good(proposal):
             best = proposal
