@@ -38,7 +38,9 @@ def test_a_new_pattern_works_for_any_vehicle_with_sorties_and_replans(monkeypatc
     steps = np.vstack(
         [np.diff(leg.points, axis=0) for r in plan.routes for leg in r.legs() if leg.kind == "work"]
     )
-    assert np.hypot(*steps[np.isclose(*steps.T)].T).sum() > 0.75 * np.hypot(*steps.T).sum()
+    # Routes hold the points of the files, which are rounded to a millimetre at both ends of a step.
+    diagonal = np.isclose(*steps.T, atol=0.002)
+    assert np.hypot(*steps[diagonal].T).sum() > 0.75 * np.hypot(*steps.T).sum()
     assert len(plan.routes[0].sorties) > 1 and pipeline.check_plan(plan).coverage > 0.98
     assert faults(plan) == faults(pipeline.replan(plan, done="40%", drop="robot-2")) == []
 

@@ -188,7 +188,7 @@ def test_robots_keep_a_set_separation_or_the_plan_says_that_they_do_not():
 
 def test_a_plan_is_held_only_to_the_promises_that_it_was_written_under():
     plan = with_leg(
-        drone_plan(job={"separation": 5, "charge": 0.1}, endurance_s=2000.0), 3, heights_m=np.full(2, 200.0)
+        drone_plan(job={"separation": 9, "charge": 0.1}, endurance_s=2000.0), 3, heights_m=np.full(2, 200.0)
     )
     assert {fault.promise for fault in check_plan(plan).faults} == {7, 8}
     assert check_plan(replace(plan, promises=6)).ok
