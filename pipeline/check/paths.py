@@ -139,6 +139,11 @@ def area_faults(plan: Plan, legs: LegTable, space: FreeSpace) -> Iterator[Fault]
         bad &= legs.kind == "work"
     elif bad_transit.any():
         bad &= ~_has_cause_to_leave(plan, legs, space, bad_transit)
+        bad_transit &= bad
+        if bad_transit.any() and plan.request.least_clearance_m < plan.request.clearance_m:
+            # A preset's clearance is narrowed round a start near the edge, also for a robot on the next pad.
+            zones = [*plan.narrowings, *space.aprons]
+            bad[bad_transit] = _too_near(plan, legs.lines[bad_transit], zones, Bounds.leave)
     for name, paths in _by_robot(plan, legs, bad):
         message = f"{len(paths)} leg(s) of {name!r} leave the area or the clearance inside its edge."
         yield Fault(4, message, bounds.where_left(paths), name)

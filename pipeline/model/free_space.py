@@ -63,11 +63,8 @@ class FreeSpace:
         return polygonal(self._transit.around.union(self.configuration_space))
 
     @cached_property
-    def with_aprons(self) -> BaseGeometry:
-        """The configuration space, with an apron for each start that lies in the area but too near its edge.
-
-        An apron is the ground that leads from such a start into the configuration space.
-        """
+    def aprons(self) -> list[Narrowing]:
+        """A zone round each start that lies in the area but too near its edge. Transit keeps less there."""
         room = self.configuration_space
         tight_starts = [
             start
@@ -75,9 +72,19 @@ class FreeSpace:
             if shapely.contains_xy(self.reachable, *start) and not shapely.intersects_xy(room, *start)
         ]
         if not tight_starts:
+            return []
+        return start_narrowings(outside_of(self.reachable), self.clearance_m, tight_starts)
+
+    @cached_property
+    def with_aprons(self) -> BaseGeometry:
+        """The configuration space, with an apron for each start that lies in the area but too near its edge.
+
+        An apron is the ground that leads from such a start into the configuration space.
+        """
+        room = self.configuration_space
+        if not self.aprons:
             return room
-        ways_out = start_narrowings(outside_of(self.reachable), self.clearance_m, tight_starts)
-        opened = room_in(self.reachable, self.clearance_m, ways_out)
+        opened = room_in(self.reachable, self.clearance_m, self.aprons)
         # A start that is close to the boundary is no reason to pass an obstacle closely.
         opened = polygonal(opened.intersection(self.surroundings))
         return polygonal(opened.union(room))
