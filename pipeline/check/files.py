@@ -28,8 +28,11 @@ _SAME_WAIT_S = 1.0
 """Files hold waits in whole seconds."""
 
 
-def is_as_planned(found: Mission, planned: Mission) -> bool:
-    """Tell whether a file holds the planned mission, but for rounding."""
+def _is_as_planned(files: Sequence[Mission], planned: Mission) -> bool:
+    """Tell whether a sortie has one file, which holds the planned mission but for rounding."""
+    if len(files) != 1:
+        return False
+    found = files[0]
     if len(found.waypoints) != len(planned.waypoints) or abs(found.circle_m - planned.circle_m) > SLACK_M:
         return False
     # An aircraft's file holds no wait on the ground.
@@ -52,7 +55,7 @@ def _waypoint_rows(mission: Mission) -> np.ndarray:
 
 def file_faults(plan: Plan, planned: Mission, files: Sequence[Mission]) -> Iterator[Fault]:
     """Test where the files of one sortie go. There are several where the sortie did not fit in one."""
-    if len(files) == 1 and is_as_planned(files[0], planned):
+    if _is_as_planned(files, planned):
         return
     space = space_of(plan)
     for group in _flights([_labelled(found, planned) for found in files]):
@@ -72,7 +75,7 @@ def edit_faults(
     plan: Plan, missions: Sequence[Mission], verdict: Verdict, planned: Mission, files: Sequence[Mission]
 ) -> Iterator[Fault]:
     """Return the faults that a plan gains if these files are run in place of one planned mission."""
-    if len(files) == 1 and is_as_planned(files[0], planned):
+    if _is_as_planned(files, planned):
         return
     flights = _flights([_labelled(found, planned) for found in files])
     robot = _at_speeds_of(flights)

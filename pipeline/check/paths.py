@@ -140,7 +140,7 @@ def area_faults(plan: Plan, legs: LegTable, space: FreeSpace) -> Iterator[Fault]
     elif bad_transit.any():
         bad &= ~_has_cause_to_leave(plan, legs, space, bad_transit)
         bad_transit &= bad
-        if bad_transit.any() and plan.request.least_clearance_m < plan.request.clearance_m:
+        if bad_transit.any() and plan.request.may_narrow:
             # A preset's clearance is narrowed round a start near the edge, also for a robot on the next pad.
             zones = [*plan.narrowings, *space.aprons]
             bad[bad_transit] = _too_near(plan, legs.lines[bad_transit], zones, Bounds.leave)

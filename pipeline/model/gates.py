@@ -46,7 +46,7 @@ def space_with_gates(
     """Return the fleet's free space, narrowed where the job needs that. The `known` narrowings are kept."""
     narrowings = list(known) if known else _for_narrow_site(site, request, fleet, may_leave)
     # No gap is safe for an aeroplane that its clearance does not fit.
-    may_narrow = request.least_clearance_m < request.clearance_m and all(robot.can_stop for robot in fleet)
+    may_narrow = request.may_narrow and all(robot.can_stop for robot in fleet)
     tried: set[tuple[Point, bool]] = set()
     while True:
         try:
@@ -68,7 +68,7 @@ def _for_narrow_site(
     Obstacles keep the full clearance, unless that too leaves no room.
     """
     clearance_m = request.clearance_m
-    if request.least_clearance_m >= clearance_m or site.free.is_empty:
+    if not request.may_narrow or site.free.is_empty:
         return []
     turning_m = 0.0
     if not may_leave:

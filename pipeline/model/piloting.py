@@ -109,9 +109,8 @@ def has_no_margin(robot: Robot, clearance_m: float) -> bool:
 
 def refuse_tight_starts(request: Request, site: Site, fleet: Sequence[Robot]) -> None:
     """Refuse a start within a clearance that cannot be narrowed: the user's own, or an aeroplane's."""
-    may_narrow = request.least_clearance_m < request.clearance_m
     for robot in fleet:
-        if robot.start is None or (may_narrow and robot.can_stop):
+        if robot.start is None or (request.may_narrow and robot.can_stop):
             continue
         if start_narrowings(site.barred, request.clearance_m, [robot.start]):
             raise start_refused(site, request.clearance_m, robot.start)

@@ -32,6 +32,11 @@ class Request:
     """Unless it is, a machine that steers may skip small corners that take long to reach."""
     pad_spacing_m: float | None
 
+    @property
+    def may_narrow(self) -> bool:
+        """Whether paths may keep less than the clearance at a gate or a start."""
+        return self.least_clearance_m < self.clearance_m
+
     @classmethod
     def of(cls, job: Job, fleet: Sequence[Robot]) -> Request:
         """Read the demands from a job that has been through `with_fleet_clearance`."""
