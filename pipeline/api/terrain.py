@@ -27,7 +27,7 @@ _TURN_RADII = 4.0
 _MOST_READS = 3
 """Each wider read is followed by a new plan, which may go a little farther still."""
 _SPARE_SHARE = 0.1
-"""Of the width of the flights, added on each side in a wider read."""
+"""When terrain is read again, this share of the flights' extent is added on each side."""
 
 
 def over_terrain(

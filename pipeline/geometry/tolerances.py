@@ -19,4 +19,4 @@ STANDING_M = 0.05
 CRUMB_M2 = 0.01
 """A smaller piece of ground is dropped, since rounding could fold it."""
 DECIMALS = 8
-"""Of a degree, in files. That is about a millimetre."""
+"""Files give degrees to this many decimals, which is about a millimetre."""

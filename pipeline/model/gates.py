@@ -26,7 +26,7 @@ from pipeline.settings.keys import Point
 from pipeline.vehicle.robot import Robot
 
 _HALVINGS = 8
-"""Enough to find a gate's width to a centimetre or two."""
+"""The bisection takes this many steps, which finds a gate's width to a centimetre or two."""
 _LEAST_PLAY_M = 0.1
 """A way through a gate needs some width."""
 _PLAY_RADII = 0.15

@@ -15,7 +15,7 @@ from pipeline.vehicle.energy import usable_s
 from pipeline.vehicle.route import Route
 
 _FILLED = 0.98
-"""Of a sortie's room for work. Asking for all of it would often tip a robot into one more."""
+"""Sorties are filled to this share. Filling them wholly would often tip a robot into one more."""
 _LEAST_WORKING, _LEAST_WORKING_IN_SORTIES = 1 / 4, 1 / 20
 """At least this share of a route counts as work, so that a robot with next to none still has a rate."""
 _HALVINGS = 40

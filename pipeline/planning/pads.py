@@ -40,18 +40,18 @@ _OFF_ROW = 3.0
 _RING_STEP, _SPOT_STEP = 0.5, 0.25
 """Spots lie on rings round the start. These are the steps between rings and between spots, in spacings."""
 _SPARE_RINGS = 8
-"""Beyond those that a straight row needs, for a start in a corner or among obstacles."""
+"""This many more rings are tried than a straight row needs, for a start in a corner or among obstacles."""
 _MOST_TRIES = 24
 """Each spot that is tried costs a route."""
 _HOME_SPOTS = 400
-"""Along the edge of one field."""
+"""A home is chosen from this many spots, spread evenly along the edge of a field."""
 _AWAY_CLEARANCES, _LEAST_AWAY_M = 3.0, 10.0
 """A home keeps this far from obstacles where it can: a person has to stand there, and GPS is poor by walls.
 """
 _ROOM_M = 0.1
 """A pad lies this far within the drivable ground, so that rounding leaves it there."""
 _SAMPLES = 50
-"""Of a robot's passes, for the mean distance from a spot to its work."""
+"""At most this many of a robot's passes give the mean distance from a spot to its work."""
 
 
 def with_pads(balancer: Balancer, best: Candidate) -> Balancer:
@@ -146,7 +146,7 @@ class _Pads:
 
         away_m = max(_AWAY_CLEARANCES * self._space.clearance_m, _LEAST_AWAY_M)
         lacking_m = np.nan_to_num(away_m - shapely.distance(self._space.site.obstacles, points)).clip(0)
-        others = [work.line for i, each in enumerate(self._best.routes) if i != index for work in each.tour]
+        others = [each.line for i, route in enumerate(self._best.routes) if i != index for each in route.tour]
         in_the_way = np.zeros(len(spots), bool)
         if others:
             in_the_way[shapely.STRtree(others).query(points, "dwithin", self._spacing_m / 2)[0]] = True

@@ -57,7 +57,7 @@ _ODD_LANES = 3
 _CLOSE = 1.015
 """A layout that takes one robot within this of the quickest may suit a fleet better."""
 _WARM_UP_PASSES = 4
-"""Enough for a tour that makes the router's kernels compile."""
+"""A tour of this many passes is enough to make the router's kernels compile."""
 _STRIP_FLIPS = {1: (False, False), 2: (True, False), 4: (False, True), 5: (True, True)}
 """The attempts that begin from strips along the lanes, one from each corner of the site."""
 

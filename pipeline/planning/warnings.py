@@ -12,7 +12,7 @@ from pipeline.vehicle.route import Route
 _UNEVEN = 0.1
 """A greater imbalance is warned of."""
 _MUCH_LOST = 0.1
-"""Of the ground. A preset's clearance takes a few percent of an ordinary field."""
+"""Losing more than this share of the ground is unusual: a preset's clearance takes a few percent."""
 
 
 def homes_chosen(asked: Problem, routes: Sequence[Route]) -> Iterator[Notice]:

@@ -14,9 +14,9 @@ from pipeline.planning.objective import OBJECTIVE, Candidate
 from pipeline.planning.stop import Budget
 
 _MOST_ASSIGNMENTS = 6
-"""That are routed and timed. Each corrects the estimates for the next."""
+"""At most this many assignments are routed and timed. Each corrects the estimates for the next."""
 _MOST_STEPS = 20
-"""Of the local search, between two assignments."""
+"""The local search takes at most this many steps between two assignments."""
 _DETOUR = 1.5
 """A field adds this many times its distance from the robot's nearest other stop to the robot's travel."""
 

@@ -22,7 +22,7 @@ from pipeline.planning.routing.cell_work import CutWork
 from pipeline.planning.stop import Budget
 
 _ROUNDS = 8
-"""Of rebalancing. A whole headland is much work to make up for."""
+"""The regions are rebalanced this many times, since a whole headland is much work to make up for."""
 _IN_NO_BAND = -1
 
 
